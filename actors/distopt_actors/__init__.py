@@ -1,0 +1,1 @@
+"""The Ray side of distopt. Nothing here is public."""

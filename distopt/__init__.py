@@ -1,0 +1,47 @@
+"""Optimize expensive simulators asynchronously on Ray."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from distopt.errors import DistoptError as DistoptError
+    from distopt.errors import DistoptWarning as DistoptWarning
+    from distopt.errors import InputError as InputError
+    from distopt.history import Trial as Trial
+    from distopt.methods import Method as Method
+    from distopt.optimizer import Optimizer as Optimizer
+    from distopt.result import Result as Result
+    from distopt.variables import Choice as Choice
+    from distopt.variables import Float as Float
+    from distopt.variables import Int as Int
+
+# Names load on first use, so that a worker, which imports this package, never pays for scipy.
+_HOMES = {
+    "Choice": "variables",
+    "DistoptError": "errors",
+    "DistoptWarning": "errors",
+    "Float": "variables",
+    "InputError": "errors",
+    "Int": "variables",
+    "Method": "methods",
+    "Optimizer": "optimizer",
+    "Result": "result",
+    "Trial": "history",
+}
+_PACKAGES = ("analysis", "methods", "models", "proposers", "replication", "stopping", "testbed")
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"distopt.{_HOMES[name]}"), name)
+    if name in _PACKAGES:
+        return import_module(f"distopt.{name}")
+    raise AttributeError(f"module 'distopt' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*_HOMES, *_PACKAGES, "__version__"]

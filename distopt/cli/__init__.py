@@ -1,0 +1,1 @@
+"""The `distopt` command. Each module here holds a few related subcommands."""

@@ -1,0 +1,106 @@
+"""Which free pool gets what, and when a study ends. The coordinator and the virtual clock share it.
+
+A driver calls `assign` for as long as it has a free worker and gets a trial, passes each outcome
+to `settle`, and asks `ending` after either. All calls come from one thread.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from distopt.history import EARLIER, Trial
+from distopt.optimizer import Optimizer
+from distopt.outcome import Outcome
+
+TIME_UP = "time limit reached"
+ALL_FAILED = "the first evaluations all failed"
+EARLY_FAILURES = 8  # a simulator that fails on half of its space gets past this 255 times in 256
+
+
+@dataclass(frozen=True)
+class Ending:
+    """The study is over. Trials that are still running are to be interrupted."""
+
+    reason: str
+    error: str | None = None  # the simulator's own, if the caller should get an exception
+
+
+class Dispatcher:
+    def __init__(self, optimizer: Optimizer, time_limit: float | None = None) -> None:
+        self.optimizer = optimizer
+        self.history = optimizer._history
+        self.time_limit = time_limit
+        # Trials that a resumed study finds unfinished run first, under their own id and seed.
+        self.waiting: dict[int, Trial] = dict(self.history.pending)
+        self._stopped = False
+        self._out_of_time = False
+        self._errors: list[str] = []  # of this run's target trials, until one works
+
+    @property
+    def running(self) -> int:
+        return len(self.history.pending) - len(self.waiting)
+
+    def assign(self, free: Mapping[str, int], sizes: Mapping[str, int], now: float) -> Trial | None:
+        """A trial for one free worker. `free` and `sizes` count each pool's idle workers and all
+        its workers; `now` is in seconds since the start."""
+        target = self.history.problem.target
+        self._out_of_time = not self._fits(target, now)
+        ready = [name for name, idle in free.items() if idle and self._fits(name, now)]
+        if self._stopped or (self._out_of_time and not self.running):
+            return None
+        for trial in self.waiting.values():
+            if trial.fidelity in ready:
+                return self.waiting.pop(trial.id)
+        return self.optimizer.ask(ready, horizon=self._horizon(sizes.get(target, 1), now))
+
+    def settle(self, trial_id: int, outcome: Outcome) -> bool:
+        """Records an outcome. False if the trial has one already, as after a late reply."""
+        if trial_id not in self.history.pending:
+            return False
+        self.waiting.pop(trial_id, None)
+        self.optimizer.tell(trial_id, outcome)
+        trial = self.history.trials[trial_id]
+        if trial.fidelity == self.history.problem.target and outcome.status != "ok":
+            self._errors.append(outcome.error or outcome.status)
+        return True
+
+    def stop(self, reason: str) -> None:
+        """Starts nothing more, and lets the running trials finish."""
+        self._stopped = True
+        self.optimizer._halt(reason)
+
+    def ending(self, now: float) -> Ending | None:
+        finished = not self.history.pending and self.optimizer.done
+        if (len(self._errors) >= EARLY_FAILURES or finished) and self._nothing_worked():
+            return self._end(ALL_FAILED, self._errors[0])
+        if finished or (self._stopped and not self.running):
+            return self._end(self.optimizer._reason() or "stopped")
+        overdue = self.time_limit is not None and now >= self.time_limit
+        if overdue or (self._out_of_time and not self.running):
+            return self._end(TIME_UP)
+        return None
+
+    def _end(self, reason: str, error: str | None = None) -> Ending:
+        self.optimizer._halt(reason)
+        return Ending(reason, error)
+
+    def _nothing_worked(self) -> bool:
+        history = self.history
+        return bool(self._errors) and not any(
+            outcome.status == "ok"
+            and (trial := history.trials[trial_id]).fidelity == history.problem.target
+            and trial.reason != EARLIER
+            for trial_id, outcome in history.outcomes.items()
+        )
+
+    def _fits(self, fidelity: str, now: float) -> bool:
+        if self.time_limit is None:
+            return True
+        return now + (self.history.mean_seconds(fidelity) or 0) < self.time_limit
+
+    def _horizon(self, workers: int, now: float) -> float:
+        seconds = self.history.mean_seconds(self.history.problem.target)
+        if self.time_limit is None or not seconds:
+            return math.inf
+        rounds = (self.time_limit - now) / seconds - 1  # the last round only finishes
+        return 1 + math.floor(max(rounds, 0) * workers)

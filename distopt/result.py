@@ -1,0 +1,121 @@
+"""What a study found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from distopt.problem import Problem
+from distopt.space import Params
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A point that may be the best."""
+
+    x: Params
+    fun: float
+    interval: tuple[float, float]
+    runs: int
+    chance: float  # of being the best among the contenders
+
+
+@dataclass(frozen=True)
+class Level:
+    """What one fidelity did, not counting earlier runs."""
+
+    name: str
+    runs: int
+    failed: int
+    cost: float
+    busy: float | None  # the share of its workers' time; None without run times
+    agreement: float | None  # correlation with the target; None at the target, or too early
+    dropped: str | None  # why it is no longer used
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """The standing of a study, small enough to send at every refresh of a display."""
+
+    x: Params | None  # a feasible point that was evaluated at the target fidelity
+    point: int | None  # its id in the table
+    fun: float | None  # its estimated true mean
+    interval: tuple[float, float] | None  # 95%
+    outputs: Mapping[str, float]  # the means of all numeric outputs at `x`
+    cost: float
+    stop_reason: str | None  # None while the study can go on
+    noisy: bool | None  # None: not declared, and no point was repeated yet
+    contenders: tuple[Contender, ...]  # under noise: `x`, then the runners-up
+    replicate_share: float
+    levels: tuple[Level, ...]
+    notes: tuple[str, ...]
+    objective: str
+
+    def __repr__(self) -> str:
+        lines = self._answer()
+        runs = sum(level.runs for level in self.levels)
+        spent = f"{runs} evaluation{'s' * (runs != 1)}"
+        if len(self.levels) > 1:
+            spent += f" at a cost of {self.cost:g}"
+        if failed := sum(level.failed for level in self.levels):
+            spent += f", {failed} failed"
+        if self.noisy and self.replicate_share:
+            spent += f", {self.replicate_share:.0%} replicates"
+        ending = f"Stopped: {self.stop_reason}." if self.stop_reason else "Not finished."
+        lines += ["", f"{spent}. {ending}", *self.notes]
+        if len(self.contenders) > 1:
+            lines += ["", *self._contender_table()]
+        if len(self.levels) > 1:
+            lines += ["", *self._level_table()]
+        return "\n".join(lines)
+
+    def _answer(self) -> list[str]:
+        if self.x is None or self.interval is None:
+            return ["No answer."]
+        low, high = self.interval
+        headline = f"Best {self.objective}: {self.fun:.6g}"
+        if low < high:
+            headline += f" (95% interval {low:.5g} to {high:.5g})"
+        lines = [headline, *_aligned([["  " + k, _shown(v)] for k, v in self.x.items()])]
+        if others := [f"{k} = {v:.6g}" for k, v in self.outputs.items() if k != self.objective]:
+            lines.append(f"Other outputs there: {', '.join(others)}")
+        return lines
+
+    def _contender_table(self) -> list[str]:
+        rows = [["Contender", self.objective, "95% interval", "runs", "chance best", "x"]]
+        for rank, c in enumerate(self.contenders, 1):
+            interval = "{:.5g} to {:.5g}".format(*c.interval)
+            where = ", ".join(f"{name}={_shown(value, 4)}" for name, value in c.x.items())
+            rows.append(
+                [str(rank), f"{c.fun:.6g}", interval, str(c.runs), f"{c.chance:.0%}", where]
+            )
+        return _aligned(rows)
+
+    def _level_table(self) -> list[str]:
+        rows = [["Fidelity", "runs", "cost", "busy", "agreement with target"]]
+        for level in self.levels:
+            busy = "-" if level.busy is None else f"{level.busy:.0%}"
+            agreement = "-" if level.agreement is None else f"{level.agreement:+.2f}"
+            agreement += " (dropped)" if level.dropped else ""
+            rows.append([level.name, str(level.runs), f"{level.cost:.6g}", busy, agreement])
+        return _aligned(rows)
+
+
+@dataclass(frozen=True, repr=False)
+class Result(Summary):
+    """The answer of a study, and every evaluation behind it."""
+
+    table: pa.Table
+    problem: Problem = field(compare=False)
+    store: Path | None = field(default=None, compare=False)
+
+
+def _shown(value: Any, digits: int = 6) -> str:
+    return f"{value:.{digits}g}" if isinstance(value, float) else repr(value)
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -1,0 +1,118 @@
+"""What a part of a method sees when it is asked, and the protocols of those parts.
+
+Parts are frozen and hold only settings, so one method object serves any number of studies.
+Whatever a part works out goes in `State.cached`, and must be recoverable from the history.
+"""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar, runtime_checkable
+
+import numpy as np
+
+from distopt.arrays import Array
+from distopt.history import History, exact
+from distopt.problem import Problem
+from distopt.space import Params, Space
+from distopt.tally import Tally
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Proposal:
+    params: Params
+    fidelity: str
+    reason: str  # shown to the user; a part finds its own past trials by it
+
+
+@dataclass(frozen=True)
+class State:
+    history: History
+    surrogate: Any  # the method's unfitted scikit-learn regressor, or None
+    seed: int
+    rng: np.random.Generator  # depends on the seed and the next trial's id alone
+    free: tuple[str, ...]  # fidelities that have a free worker, and that the budget can pay for
+    horizon: float  # target runs that are expected to start before a time limit
+    cache: dict[Hashable, Any]
+    warn: Callable[[str], None]  # tells the user, once for each text
+
+    @property
+    def problem(self) -> Problem:
+        return self.history.problem
+
+    @property
+    def space(self) -> Space:
+        return self.problem.space
+
+    @property
+    def tally(self) -> Tally:
+        """The runs at the target fidelity."""
+        return self.history.tallies[self.problem.target]
+
+    @property
+    def noisy(self) -> bool:
+        return is_noisy(self.history, self.problem.target)
+
+    @property
+    def runs_left(self) -> float:
+        """Target runs that can still start, the one being asked for included."""
+        budget, cost = self.problem.budget, self.problem.fidelities[self.problem.target]
+        if budget is None or cost is None:
+            return self.horizon
+        return min(self.horizon, math.floor((exact(budget) - self.history.charged()) / exact(cost)))
+
+    def cached(self, key: Hashable, make: Callable[[], T]) -> T:
+        if key not in self.cache:
+            self.cache[key] = make()
+        value: T = self.cache[key]
+        return value
+
+    def new(self, ranked: Array, reason: str, fidelity: str | None = None) -> Proposal | None:
+        """Proposes the first of these rows that is allowed and not yet tried at `fidelity`."""
+        fidelity = fidelity or self.problem.target
+        tried = self.history.tallies[fidelity].rows
+        for x in ranked:
+            params = self.space.decode(x)
+            if self.history.point_of(params) not in tried and self.problem.allows(params):
+                return Proposal(params, fidelity, reason)
+        return None
+
+    def repeat(self, point: int, reason: str, fidelity: str | None = None) -> Proposal:
+        """Proposes a known point again. `Tally.points` gives the point of a row."""
+        return Proposal(self.history.points[point], fidelity or self.problem.target, reason)
+
+
+def is_noisy(history: History, fidelity: str) -> bool:
+    """As declared, or else as the repeats so far show."""
+    declared = history.problem.noisy
+    return bool(history.tallies[fidelity].varies.any()) if declared is None else declared
+
+
+@runtime_checkable
+class Design(Protocol):
+    def start(self, state: State) -> Proposal | None:
+        """The next point of the initial design; None when a free worker has none left."""
+
+
+@runtime_checkable
+class Proposer(Protocol):
+    def propose(self, state: State) -> Proposal | None:
+        """The next trial at one of `state.free`; None to wait for a pending result.
+
+        It is asked only once the target has values at two points. It may also have a method
+        `check(surrogate)`, which raises `InputError` for a surrogate that it cannot use.
+        """
+
+
+@runtime_checkable
+class ReplicationRule(Protocol):
+    def replicate(self, state: State) -> Proposal | None:
+        """A repeat at the target fidelity; None to leave this run to a new point."""
+
+
+@runtime_checkable
+class StoppingRule(Protocol):
+    def reached(self, state: State) -> str | None:
+        """Why the study should stop now, or None. It is asked after each new result."""
