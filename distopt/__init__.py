@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from distopt.methods import Method as Method
     from distopt.optimizer import Optimizer as Optimizer
     from distopt.result import Result as Result
+    from distopt.simulators.fidelity import Fidelity as Fidelity
     from distopt.variables import Choice as Choice
     from distopt.variables import Float as Float
     from distopt.variables import Int as Int
@@ -22,6 +23,7 @@ _HOMES = {
     "Choice": "variables",
     "DistoptError": "errors",
     "DistoptWarning": "errors",
+    "Fidelity": "simulators.fidelity",
     "Float": "variables",
     "InputError": "errors",
     "Int": "variables",

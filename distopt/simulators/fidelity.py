@@ -1,0 +1,79 @@
+"""A simulator, and the pool of workers that runs it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from distopt.errors import InputError, finite, positive, whole
+
+MOST_WORKERS = 10_000
+_RAY_NAMES = {"cpu": "CPU", "gpu": "GPU", "memory": "memory"}
+
+
+@dataclass(frozen=True)
+class Fidelity:
+    """One level of a simulator, with a pool of workers of its own. List the target level last.
+
+    Args:
+        name: What the table and the display call this level.
+        simulator: A function of `params`, a class that each worker builds once and then calls,
+            or a `Command`. It also gets `seed` and `workdir` if it declares them.
+        cost: What one run takes out of the budget. In a study that has only a `time_limit`,
+            leave it out at every level, and the run times stand in for it.
+        workers: How many runs go on at once.
+        resources: What each worker needs, by Ray's names: `CPU` (default 1), `GPU`, `memory` in
+            bytes, or a custom resource such as a licence.
+        timeout: Seconds after which a run is killed and recorded as `timeout`.
+        retries: How often a run that fails or times out is tried again, at no further cost.
+    """
+
+    name: str
+    simulator: Callable[..., Any]
+    cost: float | None = None
+    _: KW_ONLY
+    workers: int = 1
+    resources: Mapping[str, float] | None = None
+    timeout: float | None = None
+    retries: int = 0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name:
+            raise InputError(f"A fidelity's name must be text, not {self.name!r}.")
+        if not callable(self.simulator):
+            raise InputError(
+                "simulator must be a function, a class or a distopt.Command, "
+                f"not {self.simulator!r}."
+            )
+        if self.cost is not None:
+            positive(f"The cost of fidelity {self.name!r}", self.cost)
+        checked = {
+            "workers": worker_count(self.workers, least=1),
+            "resources": None if self.resources is None else _resources(self.resources),
+            "timeout": None if self.timeout is None else positive("timeout", self.timeout),
+            "retries": whole("retries", self.retries, least=0),
+        }
+        for field, value in checked.items():
+            object.__setattr__(self, field, value)
+
+
+def worker_count(given: object, least: int) -> int:
+    count = whole("workers", given, least)
+    if count > MOST_WORKERS:
+        raise InputError(f"workers is {count}; the limit is {MOST_WORKERS} in one pool.")
+    return count
+
+
+def _resources(given: object) -> dict[str, float]:
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise InputError(f"resources must be a dict such as {{'CPU': 4}}, not {given!r}.")
+    amounts = {}
+    for name, value in given.items():
+        meant = _RAY_NAMES.get(name.lower().removeprefix("num_").removesuffix("s"), name)
+        if meant != name:
+            raise InputError(f"Unknown resource {name!r}. Did you mean {meant!r}?")
+        amount = amounts[name] = finite(f"resources[{name!r}]", value)
+        if amount < 0 or 0 < amount < 1e-4 or (amount > 1 and name != "memory" and amount % 1):
+            raise InputError(
+                f"resources[{name!r}] must be a whole number or a share of one, not {value!r}."
+            )
+    return amounts
