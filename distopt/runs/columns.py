@@ -1,0 +1,134 @@
+"""Finds the header, and in it the column of each variable and output."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import islice
+from typing import Any
+
+from distopt.errors import InputError
+from distopt.problem import Problem
+from distopt.runs.sheet import Row, Sheet, blank
+from distopt.runs.text import loosely
+
+HEADER_WITHIN = 100  # rows that hold anything
+_RECORDS = ("fidelity", "seed", "status", "error")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Positions in a row, by name."""
+
+    titles: list[str]
+    params: dict[str, int]
+    outputs: dict[str, int]
+    records: dict[str, int]  # those of `_RECORDS` that are there
+    exported: bool  # laid out as `Result.table`
+
+    @classmethod
+    def of(cls, sheet: Sheet, header: Row, problem: Problem) -> "Columns":
+        titles, exported = _titles(header[1]), _exported(header[1], problem)
+        before, after = ("params.", "outputs.") if exported else ("", "")
+        params = {name: before + name for name in problem.space.variables}
+        outputs = {name: after + name for name in problem.outputs}
+        if exported:
+            outputs |= {t.removeprefix(after): t for t in titles if t.startswith(after)}
+            if "outputs.objective" not in titles and "objective" in outputs:
+                outputs["objective"] = "objective"
+        taken = {*params.values(), *outputs.values()}
+        records = {name: name for name in _RECORDS if name not in taken}
+        found = _match(sheet, header[0], titles, [*params.values(), *outputs.values(), *records])
+        placed = [
+            {name: found[title] for name, title in group.items() if title in found}
+            for group in (params, outputs, records)
+        ]
+        return cls(titles, placed[0], placed[1], placed[2], exported)
+
+    @property
+    def others(self) -> list[str]:
+        used = {*self.params.values(), *self.outputs.values(), *self.records.values()}
+        return [title for i, title in enumerate(self.titles) if i not in used and title.strip()]
+
+    def lacks(self, sheet: Sheet, row: int, kind: str, name: str) -> InputError:
+        others = {loosely(title): title for title in self.others}
+        nearest = get_close_matches(loosely(name), others, n=1)
+        hint = f" Is it {others[nearest[0]]!r}? Then rename that column." if nearest else ""
+        titles = ", ".join(repr(title[:40]) for title in self.titles[:30])
+        cause = f"there is no column for the {kind} {name!r}.{hint} The header has {titles}."
+        return sheet.error(row, None, cause) if row else InputError(f"{sheet.name}: {cause}")
+
+
+def find_header(sheets: list[Sheet], problem: Problem) -> tuple[Sheet, Row] | None:
+    """The row that names the most variables and outputs. None if every sheet is empty."""
+    found, errors = [], []
+    for sheet in sheets:
+        try:
+            for row in islice(sheet.rows(), HEADER_WITHIN):
+                found.append((_named(row[1], problem), sheet, row))
+                if is_header(row[1], problem):
+                    break
+        except InputError as error:  # perhaps only because the delimiter is another one
+            errors.append(error)
+    whole = [(count, sheet, row) for count, sheet, row in found if is_header(row[1], problem)]
+    if len(whole) > 1 and whole[0][1].delimiter is None:
+        names = " and ".join(sheet.name for _, sheet, _ in whole[:2])
+        raise InputError(f"Both {names} hold runs. Hide or remove one of them.")
+    if errors and not any(count for count, _, _ in found):
+        raise errors[0]
+    if not found:
+        return None
+    _, sheet, row = max(whole or found, key=lambda f: (f[0], -f[2][0], len(f[2][1])))
+    return sheet, row
+
+
+def is_header(cells: Sequence[Any], problem: Problem) -> bool:
+    names = _names(cells)
+    needed = problem.space.columns or problem.space.variables
+    return all(loosely(name) in names for name in needed)
+
+
+def _titles(cells: Sequence[Any]) -> list[str]:
+    titles = ["" if blank(cell) else str(cell) for cell in cells]
+    if titles and titles[0].startswith("# "):  # as numpy.savetxt writes a header
+        titles[0] = titles[0][2:]
+    return titles
+
+
+def _names(cells: Sequence[Any]) -> set[str]:
+    names = {loosely(title) for title in _titles(cells)}
+    return names | {name.removeprefix("params.").strip() for name in names}
+
+
+def _named(cells: Sequence[Any], problem: Problem) -> int:
+    return len(_names(cells) & set(map(loosely, [*problem.space.variables, *problem.outputs])))
+
+
+def _exported(cells: Sequence[Any], problem: Problem) -> bool:
+    titles = set(map(loosely, _titles(cells)))
+    return any(loosely(f"params.{name}") in titles for name in problem.space.variables)
+
+
+def _match(sheet: Sheet, row: int, titles: list[str], wanted: list[str]) -> dict[str, int]:
+    """Exact names go first, so that variables `t` and `T` each find their own column."""
+    free: dict[str, list[int]] = {}
+    for index, title in enumerate(titles):
+        free.setdefault(loosely(title), []).append(index)
+
+    def fits(name: str) -> Iterator[list[int]]:
+        alike = free.get(loosely(name), [])
+        yield [i for i in alike if titles[i] == name]
+        yield [i for i in alike if titles[i].strip() == name]
+        yield [i for i in alike if titles[i].strip() not in wanted]
+
+    found: dict[str, int] = {}
+    for name in dict.fromkeys(wanted):
+        places = next(filter(None, fits(name)), [])
+        if len(places) > 1 and name not in _RECORDS[1:]:
+            cause = f"columns {places[0] + 1} and {places[1] + 1} both have this name."
+            raise sheet.error(row, name, f"{cause} Rename or remove one.")
+        if len(places) == 1 and places[0] in found.values():
+            cause = f"it could be {name!r} or another name that differs only in case or spaces."
+            raise sheet.error(row, titles[places[0]], cause)
+        if len(places) == 1:
+            found[name] = places[0]
+    return found

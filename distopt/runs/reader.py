@@ -1,0 +1,214 @@
+"""From the rows of a sheet to runs."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from distopt.errors import DistoptWarning, unknown
+from distopt.outcome import Outcome, Status
+from distopt.problem import ONLY_FIDELITY, Problem
+from distopt.runs.choices import read_choice
+from distopt.runs.columns import Columns, find_header, is_header
+from distopt.runs.numbers import Numbers, Unreadable
+from distopt.runs.sheet import Row, Sheet, blank
+from distopt.runs.sources import sheets_of
+from distopt.runs.text import loosely
+from distopt.space import Params
+from distopt.variables import LARGEST_INT, Choice, Float, Variable
+
+_NOT_YET = {"", "-", "\u2013", "\u2014", "?", "na", "n/a", "none", "null", "pending", "running"}
+_FAILURES: dict[str, Status] = {
+    **dict.fromkeys(["failed", "fail", "error", "crash", "crashed", "diverged"], "failed"),
+    **dict.fromkeys(["nan", "-nan", "inf", "+inf", "-inf", "infinity", "-infinity"], "failed"),
+    **dict.fromkeys(["#n/a", "#div/0!", "#num!", "#value!"], "failed"),
+    "timeout": "timeout",
+    "lost": "lost",
+}
+
+
+@dataclass(frozen=True)
+class Run:
+    params: Params  # may lie outside the space
+    fidelity: str
+    seed: int | None
+    outcome: Outcome | None  # None: no result yet
+    row: int
+
+
+def read_runs(source: Any, problem: Problem, *, planned: bool = False) -> list[Run]:
+    """The runs in a table, a data frame, or a CSV, Parquet or .xlsx file.
+
+    With `planned`, the source may be a list of runs to make, with no column for results yet.
+    """
+    found = find_header(sheets_of(source), problem)
+    if found is None:
+        return []
+    sheet, header = found
+    runs: list[Run] = []
+    for block_header, rows in _blocks(sheet, header, problem):
+        runs += _Block(sheet, block_header, rows, problem, planned).runs()
+    return runs
+
+
+def _blocks(sheet: Sheet, header: Row, problem: Problem) -> Iterator[tuple[Row, list[Row]]]:
+    """A file that was appended to repeats its header, perhaps in another order."""
+    titles = {str(cell).strip() for cell in header[1] if not blank(cell)}
+    titles |= set(problem.space.variables)
+    rows: list[Row] = []
+    for number, cells in sheet.rows():
+        if number <= header[0]:
+            continue
+        if sheet.delimiter and cells[0].strip() in titles and is_header(cells, problem):
+            yield header, rows
+            header, rows = (number, cells), []
+        else:
+            rows.append((number, cells))
+    yield header, rows
+
+
+class _Block:
+    """The rows under one header."""
+
+    def __init__(
+        self, sheet: Sheet, header: Row, rows: list[Row], problem: Problem, planned: bool
+    ) -> None:
+        self.sheet, self.problem = sheet, problem
+        self.columns = columns = Columns.of(sheet, header, problem)
+        self._require_columns(header[0], planned)
+        width = len(columns.titles)
+        padded = ((number, [*cells, *[None] * (width - len(cells))]) for number, cells in rows)
+        self.rows = [row for row in padded if not self._is_remark(row[1])]
+        variables = problem.space.variables
+        numeric = [i for name, i in columns.params.items() if type(variables[name]) is not Choice]
+        self.numbers = Numbers(self.rows, [*numeric, *columns.outputs.values()], sheet.delimiter)
+        self.levels = {self._record(cells, "fidelity") for _, cells in self.rows} - {""}
+        self.warned: set[str] = set()
+
+    def runs(self) -> Iterator[Run]:
+        width = len(self.columns.titles)
+        for number, cells in self.rows:
+            if self.sheet.delimiter == "," and not all(map(blank, cells[width:])):
+                cause = f"it has {len(cells)} cells, but the header has {width}."
+                raise self.sheet.error(number, None, f"{cause} Is there a decimal comma in it?")
+            variables = self.problem.space.variables.items()
+            params = {name: self._param(number, cells, name, v) for name, v in variables}
+            fidelity, seed = self._fidelity(number, cells), self._record(cells, "seed")
+            seed = seed.removesuffix(".0")
+            known = int(seed) if seed.isascii() and seed.isdigit() and len(seed) < 19 else None
+            yield Run(params, fidelity, known, self._outcome(number, cells, fidelity), number)
+
+    def _require_columns(self, row: int, planned: bool) -> None:
+        columns, problem = self.columns, self.problem
+        needed = [("variable", name, columns.params) for name in problem.space.columns]
+        if len(problem.fidelities) > 1:
+            needed.append(("name of each run's", "fidelity", columns.records))
+        if not planned or columns.outputs or columns.others:
+            # A constraint may be reported by the target alone, and so be absent from cheap runs.
+            outputs = problem.outputs if len(problem.fidelities) == 1 else [problem.objective]
+            needed += [("output", name, columns.outputs) for name in outputs]
+        for kind, name, present in needed:
+            if name not in present:
+                raise columns.lacks(self.sheet, row, kind, name)
+
+    def _is_remark(self, cells: Sequence[Any]) -> bool:
+        used = [*self.columns.params.values(), *self.columns.outputs.values()]
+        if self.columns.exported:
+            return all(blank(cells[i]) for i in [*used, *self.columns.records.values()])
+        comment = str(cells[0]).startswith("# ") and not any(
+            cells[0] in v for v in self.problem.space.variables.values() if isinstance(v, Choice)
+        )
+        return comment or all(blank(cells[i]) for i in used)
+
+    @contextmanager
+    def _at(self, row: int, column: int) -> Iterator[None]:
+        try:
+            yield
+        except Unreadable as cause:
+            raise self.sheet.error(row, self.columns.titles[column].strip(), str(cause)) from None
+
+    def _record(self, cells: Sequence[Any], name: str) -> str:
+        cell = cells[self.columns.records[name]] if name in self.columns.records else None
+        return "" if cell is None else str(cell)
+
+    def _param(self, row: int, cells: Sequence[Any], name: str, variable: Variable) -> Any:
+        column = self.columns.params.get(name)
+        if column is None:  # a fixed variable needs no column
+            return variable.decode(0)
+        with self._at(row, column):
+            if isinstance(variable, Choice):
+                as_json = self.columns.exported or self.sheet.delimiter is not None
+                value = read_choice(cells[column], variable, as_json)
+                if value not in variable and name not in self.warned:
+                    self.warned.add(name)
+                    offered = ", ".join(map(repr, variable.values))
+                    warnings.warn(
+                        f"{self.sheet.place(row, name)}: {value!r} is not one of the choices "
+                        f"({offered}). The model leaves such runs out.",
+                        DistoptWarning,
+                        stacklevel=2,
+                    )
+                return value
+            if blank(cells[column]):
+                raise Unreadable("the cell is empty.")
+            number = self.numbers.read(cells, column)
+            if not math.isfinite(number):
+                raise Unreadable(f"{number} is not a finite number.")
+            if isinstance(variable, Float):
+                return number
+            if number.is_integer() and abs(number) <= LARGEST_INT:
+                return int(number)
+            if self.columns.exported:  # of a study in which the variable was real
+                return number
+            raise Unreadable(f"{number!r} is not a whole number below 2^53.")
+
+    def _fidelity(self, row: int, cells: Sequence[Any]) -> str:
+        known, given = self.problem.fidelities, self._record(cells, "fidelity")
+        if given in known:
+            return given
+        if len(alike := [name for name in known if loosely(name) == loosely(given)]) == 1:
+            return alike[0]
+        unnamed = ONLY_FIDELITY in (given, self.problem.target) or not given
+        if len(known) == 1 and len(self.levels) <= 1 and unnamed:
+            return self.problem.target
+        cause = str(unknown("fidelity", given, known))
+        if list(known) == [ONLY_FIDELITY]:
+            cause = "the runs are of several fidelities, but the study has one. Keep those of one."
+        raise self.sheet.error(row, "fidelity", cause)
+
+    def _outcome(self, row: int, cells: Sequence[Any], fidelity: str) -> Outcome | None:
+        status = _FAILURES.get(loosely(self._record(cells, "status")))
+        outputs: dict[str, float | str] = {}
+        for name, column in self.columns.outputs.items():
+            cell = cells[column]
+            word = cell.strip().lower() if isinstance(cell, str) else None
+            if name not in self.problem.outputs:
+                if not blank(cell):
+                    outputs[name] = self._number_or_text(cells, column)
+            elif word in _FAILURES:
+                status = status or (_FAILURES[word] if name == self.problem.objective else None)
+                outputs[name] = math.nan
+            elif cell is not None and word not in _NOT_YET:
+                with self._at(row, column):
+                    try:
+                        outputs[name] = self.numbers.read(cells, column)
+                    except Unreadable as cause:
+                        if word is None or any(map(str.isdigit, word)):
+                            raise
+                        hint = "Write 'failed' if the run failed, or nothing if it is not done."
+                        raise Unreadable(f"{cause} {hint}") from None
+        outcome = Outcome.of(outputs, self.problem.required(fidelity))
+        if status:
+            kept = {k: v for k, v in outcome.outputs.items() if k != self.problem.objective}
+            return Outcome(status, kept, self._record(cells, "error") or f"Marked as {status}.")
+        return outcome if outputs else None
+
+    def _number_or_text(self, cells: Sequence[Any], column: int) -> float | str:
+        if self.sheet.delimiter is None and isinstance(cells[column], str):
+            return str(cells[column])
+        try:
+            return self.numbers.read(cells, column)
+        except Unreadable:
+            return str(cells[column])
