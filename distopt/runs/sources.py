@@ -14,8 +14,9 @@ import pyarrow as pa
 from distopt.errors import InputError
 from distopt.result import Result
 from distopt.runs.sheet import MOST_BYTES, Row, Sheet, check_bytes, check_size
-from distopt.runs.text import decode, unescaped
+from distopt.runs.text import unescaped
 from distopt.runs.workbook import worksheets
+from distopt.text import decode
 
 DELIMITERS = ",;\t|"
 TABLE = "The table of earlier runs"
