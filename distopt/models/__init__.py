@@ -1,1 +1,5 @@
 """Surrogates, as scikit-learn regressors."""
+
+from distopt.models.kriging import Kriging
+
+__all__ = ["Kriging"]

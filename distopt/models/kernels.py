@@ -1,0 +1,173 @@
+"""Correlation functions of the distance between two points.
+
+X, A, B   points, a row each: numbers scaled to about [0, 1], and choices as indices
+levels    for each column, how many choices it has; 0 for a number
+theta     a kernel's parameters, on scales where they are unbounded or nearly so
+W         the derivative of some loss by each entry of the kernel matrix; symmetric
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from distopt.arrays import Array, Indices
+
+Pullback = Callable[[Array], Array]  # from W to the derivative of the loss by theta
+Profile = Callable[[Array], tuple[Array, Array]]  # from r^2 to the correlation and its slope
+
+# The prior of the log lengths: a level that they share, and each one's departure from it.
+TYPICAL_LENGTH = 0.3  # times the root of the dimension, as distances in a cube grow with it
+LEVEL_SD = 1.2
+DEPARTURE_SD = 0.8
+SHEAR_SD = 0.5
+BOWL_SD = 4.0
+
+
+class Kernel(Protocol):
+    """Built from `levels`. Its variance is about 1: the likelihood finds the scale."""
+
+    start: Array  # a typical theta
+    bounds: list[tuple[float, float]]
+
+    def __call__(self, theta: Array, A: Array, B: Array) -> Array: ...
+
+    def diagonal(self, theta: Array, X: Array) -> Array: ...
+
+    def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
+        """The matrix of X with itself, which the caller may overwrite on its diagonal."""
+
+    def penalty(self, theta: Array) -> tuple[float, Array]:
+        """Minus the log prior density, up to a constant, and its gradient."""
+
+
+def gaussian(squares: Array) -> tuple[Array, Array]:
+    values = np.exp(-0.5 * np.minimum(squares, 200))  # subnormal floats are slow
+    return values, -0.5 * values
+
+
+def matern52(squares: Array) -> tuple[Array, Array]:
+    r = np.sqrt(5 * np.minimum(squares, 2000))
+    decay = np.exp(-r)
+    linear = (1 + r) * decay
+    return linear + 5 / 3 * np.minimum(squares, 2000) * decay, -5 / 6 * linear
+
+
+def matern32(squares: Array) -> tuple[Array, Array]:
+    r = np.sqrt(3 * np.minimum(squares, 3000))
+    decay = np.exp(-r)
+    return (1 + r) * decay, -1.5 * decay
+
+
+def exponential(squares: Array) -> tuple[Array, Array]:
+    r = np.sqrt(np.minimum(squares, 1e4)) * (squares > 1e-13)  # below that it is round-off
+    values = np.exp(-r)
+    return values, np.divide(-0.5 * values, r, out=np.zeros_like(r), where=r > 0)
+
+
+class Radial:
+    """A profile of the distance, with a length for each column. Two different choices are one
+    unit apart, as in Gower's distance. theta starts with the log lengths.
+
+    With `sheared`, the axes of the metric are learned too, for valleys that run aslant.
+    """
+
+    def __init__(self, profile: Profile, levels: Indices, sheared: bool = False) -> None:
+        self.profile, self.levels, self.dim = profile, levels, len(levels)
+        self._numeric, self._choices = np.flatnonzero(levels == 0), np.flatnonzero(levels)
+        # The column that each coordinate of the embedding comes from.
+        self._source = np.concatenate([self._numeric, np.repeat(np.arange(self.dim), levels)])
+        self._pairs = np.triu_indices(len(self._numeric) if sheared else 0, 1)
+        shears = len(self._pairs[0])
+        self._typical = math.log(TYPICAL_LENGTH * math.sqrt(self.dim))
+        self.start = np.concatenate([np.full(self.dim, self._typical), np.zeros(shears)])
+        self.bounds = [(-6.0, 7.0)] * self.dim + [(-20.0, 20.0)] * shears
+
+    def __call__(self, theta: Array, A: Array, B: Array) -> Array:
+        axes = self.axes(theta)
+        return self.profile(_squares(self.embed(A) @ axes, self.embed(B) @ axes))[0]
+
+    def diagonal(self, theta: Array, X: Array) -> Array:
+        return np.ones(len(X))
+
+    def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
+        E = self.embed(X)
+        Z = E @ self.axes(theta)
+        values, slopes = self.profile(_squares(Z, Z))
+
+        def pullback(W: Array) -> Array:
+            G = W * slopes
+            np.fill_diagonal(G, 0)
+            by_Z = 4 * (G.sum(axis=1)[:, None] * Z - G @ Z)
+            by_length = np.bincount(self._source, -(by_Z * Z).sum(axis=0), self.dim)
+            by_shear = (E.T @ by_Z * np.exp(-theta[self._source]))[self._pairs]
+            return np.concatenate([by_length, by_shear])
+
+        return values, pullback
+
+    def penalty(self, theta: Array) -> tuple[float, Array]:
+        lengths, shears = theta[: self.dim], theta[self.dim :]
+        level = lengths.mean()
+        off, departures = (level - self._typical) / LEVEL_SD, (lengths - level) / DEPARTURE_SD
+        # Departures have heavy tails (Student's t, 3 degrees), so that a variable can drop out.
+        pulls = 4 * departures / (3 + departures**2) / DEPARTURE_SD
+        value = off**2 / 2 + 2 * np.log1p(departures**2 / 3).sum()
+        value += shears @ shears / (2 * SHEAR_SD**2)
+        by_length = pulls - pulls.mean() + off / LEVEL_SD / self.dim
+        return float(value), np.concatenate([by_length, shears / SHEAR_SD**2])
+
+    def embed(self, X: Array) -> Array:
+        if not len(self._choices):
+            return X - 0.5
+        corners = [(X[:, [c]] == np.arange(self.levels[c])) * math.sqrt(0.5) for c in self._choices]
+        return np.hstack([X[:, self._numeric] - 0.5, *corners])
+
+    def axes(self, theta: Array) -> Array:
+        """The map from the embedding to coordinates in which the kernel is round."""
+        shear = np.eye(len(self._source))
+        shear[self._pairs] = theta[self.dim :]
+        return np.asarray(shear * np.exp(-theta[self._source]))
+
+
+class Bowl:
+    """A radial kernel on top of a random quadratic, whose log variance ends theta."""
+
+    def __init__(self, radial: Radial) -> None:
+        self.radial = radial
+        self.start = np.append(radial.start, 0.0)
+        self.bounds = [*radial.bounds, (-10.0, 16.0)]
+
+    def __call__(self, theta: Array, A: Array, B: Array) -> Array:
+        return self.radial(theta[:-1], A, B) + self._quadratic(theta, A, B)
+
+    def diagonal(self, theta: Array, X: Array) -> Array:
+        products = (self.radial.embed(X) ** 2).sum(axis=1) * (4 / self.radial.dim)
+        return np.asarray(1 + math.exp(theta[-1]) * products * (products + 1))
+
+    def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
+        values, pullback = self.radial.with_pullback(theta[:-1], X)
+        quadratic = self._quadratic(theta, X, X)
+        return values + quadratic, lambda W: np.append(pullback(W), np.vdot(W, quadratic))
+
+    def penalty(self, theta: Array) -> tuple[float, Array]:
+        value, gradient = self.radial.penalty(theta[:-1])
+        return value + (theta[-1] / BOWL_SD) ** 2 / 2, np.append(gradient, theta[-1] / BOWL_SD**2)
+
+    def _quadratic(self, theta: Array, A: Array, B: Array) -> Array:
+        products = self.radial.embed(A) * (4 / self.radial.dim) @ self.radial.embed(B).T
+        return np.asarray(math.exp(theta[-1]) * products * (products + 1))
+
+
+def _squares(A: Array, B: Array) -> Array:
+    squares = A @ (-2 * B.T)
+    squares += np.einsum("ij,ij->i", A, A)[:, None]
+    squares += np.einsum("ij,ij->i", B, B)
+    return np.asarray(np.maximum(squares, 0, out=squares))
+
+
+KERNELS: dict[str, Callable[[Indices], Kernel]] = {
+    profile.__name__: partial(Radial, profile)
+    for profile in (gaussian, matern52, matern32, exponential)
+}
