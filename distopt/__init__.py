@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from distopt.optimizer import Optimizer as Optimizer
     from distopt.result import Result as Result
     from distopt.simulators.fidelity import Fidelity as Fidelity
+    from distopt.simulators.command import Command as Command
     from distopt.variables import Choice as Choice
     from distopt.variables import Float as Float
     from distopt.variables import Int as Int
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 # Names load on first use, so that a worker, which imports this package, never pays for scipy.
 _HOMES = {
     "Choice": "variables",
+    "Command": "simulators.command",
     "DistoptError": "errors",
     "DistoptWarning": "errors",
     "Fidelity": "simulators.fidelity",

@@ -1,0 +1,106 @@
+"""Arithmetic over named values, for study files and templates. It can do nothing else."""
+
+import ast
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from types import CodeType
+from typing import Any
+
+from distopt.errors import InputError, unknown
+
+LONGEST = 1000  # characters
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{function.__name__: function for function in (abs, max, min, round)},
+    **{name: getattr(math, name) for name in ("ceil", "floor", "sqrt", "exp", "log", "log10")},
+    **{name: getattr(math, name) for name in ("sin", "cos", "tan", "atan2", "hypot", "radians")},
+}
+_SYNTAX = (
+    *(ast.Expression, ast.Constant, ast.Name, ast.Load, ast.Call, ast.List, ast.Tuple, ast.IfExp),
+    *(ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow),
+    *(ast.UnaryOp, ast.UAdd, ast.USub, ast.Not, ast.BoolOp, ast.And, ast.Or, ast.Compare),
+    *(ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.In, ast.NotIn),
+)
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Such as `2 * pi * radius` or `inner < outer and alloy != "Ti"`, in Python's notation."""
+
+    text: str
+
+    def __post_init__(self) -> None:
+        _compiled(self.text)
+
+    @property
+    def names(self) -> frozenset[str]:
+        return _compiled(self.text)[1]
+
+    def require(self, known: Iterable[str], kind: str = "variable") -> None:
+        """Refuses a name that is not among `known`."""
+        names = list(known)
+        for name in sorted(self.names - {*names, "pi"}):
+            raise unknown(kind, name, names)
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        return eval(_compiled(self.text)[0], _SCOPE, values)  # `_Checker` has vetted the code
+
+
+def _power(base: float, exponent: float) -> float:
+    """Whole numbers stay whole, but 9**9**9 overflows at once instead of running for hours."""
+    value = math.pow(base, exponent)
+    return base**exponent if isinstance(base, int) and isinstance(exponent, int) else value
+
+
+# Functions go under names that no formula can spell, so that a variable may be called `max`.
+_SCOPE = {"__builtins__": {}, "pi": math.pi, "**": _power}
+_SCOPE |= {f"{name}()": function for name, function in FUNCTIONS.items()}
+
+
+class _Checker(ast.NodeTransformer):
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.names: set[str] = set()
+
+    def generic_visit(self, node: ast.AST) -> ast.AST:
+        if not isinstance(node, _SYNTAX):
+            hint = "write ** for a power" if isinstance(node, ast.BitXor) else "use arithmetic only"
+            raise InputError(f"{self.text!r} is not a formula: {hint}.")
+        return super().generic_visit(node)
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        node.id = ast.get_source_segment(self.text, node) or node.id  # Python turns µ into μ
+        self.names.add(node.id)
+        return node
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        name = ast.unparse(node.func)
+        if name not in FUNCTIONS:
+            raise unknown("function", name, sorted(FUNCTIONS))
+        return self._call(f"{name}()", [*node.args, *node.keywords])
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        if isinstance(node.op, ast.Pow):
+            return self._call("**", [node.left, node.right])
+        return self.generic_visit(node)
+
+    def _call(self, name: str, arguments: list[ast.AST]) -> ast.AST:
+        return ast.Call(ast.Name(name, ast.Load()), [self.visit(a) for a in arguments], [])
+
+
+@cache
+def _compiled(text: str) -> tuple[CodeType, frozenset[str]]:
+    if len(text) > LONGEST:
+        raise InputError(f"A formula has {len(text)} characters; the limit is {LONGEST}.")
+    checker = _Checker(" ".join(text.splitlines()).strip())
+    try:
+        tree = checker.visit(ast.parse(checker.text, mode="eval"))
+        return compile(ast.fix_missing_locations(tree), "formula", "eval"), frozenset(checker.names)
+    except InputError:
+        raise
+    except (SyntaxError, ValueError) as error:
+        raise InputError(f"{text!r} is not a formula: {error.args[0]}.") from None
+    except (RecursionError, MemoryError):
+        raise InputError(f"The formula {text[:30]!r}... is nested too deeply.") from None

@@ -1,0 +1,90 @@
+"""Holds a study's commands against its problem, before anything runs."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from distopt.errors import InputError, unknown
+from distopt.formula import Formula
+from distopt.problem import Problem
+from distopt.simulators.command import Command
+from distopt.space import Params, Space
+from distopt.variables import Choice
+
+_LARGEST_SEED = 2**31 - 1
+
+
+def check_commands(simulators: Mapping[str, object], problem: Problem, here: bool) -> list[str]:
+    """Refuses what would fail, and returns warnings. `simulators` go by their fidelity's name;
+    `here` says that the programs will run on this machine."""
+    warnings = []
+    for fidelity, command in simulators.items():
+        if not isinstance(command, Command):
+            continue
+        prefix = f"Fidelity {fidelity!r}: " if len(simulators) > 1 else ""
+        try:
+            used = _names_in_templates(command, problem) | _names_in_outputs(command, problem)
+            _require_outputs(command, problem.required(fidelity))
+            if here:
+                command.require_program()
+        except InputError as error:
+            raise InputError(f"{prefix}{error}") from None
+        if fidelity == problem.target:  # a cheap level may well ignore a detail
+            warnings += [
+                f"{prefix}Nothing uses the variable {name!r}: "
+                f"write {{{{ {name} }}}} in a template or in the command."
+                for name in problem.space.variables
+                if name not in used
+            ]
+    return warnings
+
+
+def _names_in_templates(command: Command, problem: Problem) -> set[str]:
+    """Also fills them in at the edges of the space, where a field is likeliest to overflow."""
+    space, used = problem.space, set()
+    known = command._values(space.centre(), 0, Path())
+    for template in command._templates():
+        names = template.names(known)
+        used |= names
+        for params in filter(problem.allows, _edges(space, names)):
+            try:
+                template.fill(command._values(params, _LARGEST_SEED, Path()))
+            except InputError as error:
+                # A division by zero at one point fails only the trials there.
+                if not isinstance(error.__cause__, ArithmeticError):
+                    raise
+    return used
+
+
+def _edges(space: Space, names: set[str]) -> Iterator[Params]:
+    centre = space.centre()
+    yield centre
+    for name, variable in space.variables.items():
+        if name in names:
+            ends = (
+                variable.values if isinstance(variable, Choice) else (variable.low, variable.high)
+            )
+            yield from ({**centre, name: value} for value in ends)
+
+
+def _names_in_outputs(command: Command, problem: Problem) -> set[str]:
+    known, used = list(problem.space.variables), set[str]()
+    for name, output in command._outputs.items():
+        if output.formula is not None:
+            try:
+                formula = Formula(output.formula)
+                formula.require(known, "variable or output")
+            except InputError as error:
+                raise InputError(f"outputs.{name}: {error}") from None
+            used |= formula.names
+        known.append(name)
+    return used
+
+
+def _require_outputs(command: Command, required: tuple[str, ...]) -> None:
+    known = list(command._outputs) or required[:1]
+    for name in required:
+        if name not in known:
+            role = "objective" if name == required[0] else "constraint"
+            raise InputError(
+                f"The {role} is not among the outputs. {unknown('output', name, known)}"
+            )

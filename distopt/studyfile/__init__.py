@@ -1,0 +1,144 @@
+"""The study file: TOML that says what the arguments of `minimize` say.
+
+Reading one runs none of the user's code. Only `run_arguments` loads the simulator.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import ValidationError
+
+from distopt.errors import InputError
+from distopt.formula import Formula
+from distopt.problem import Problem
+from distopt.studyfile.document import read_text, tables
+from distopt.studyfile.mistakes import explained
+from distopt.studyfile.references import is_reference, resolve
+from distopt.studyfile.schema import COMMAND_KEYS, POOL_KEYS, SimulatorTable, StudyTable
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    path: Path
+    folder: Path  # where the file's paths start
+    _table: StudyTable
+
+    @classmethod
+    def read(cls, path: str | Path) -> "StudyFile":
+        with _within(path):
+            text = read_text(Path(path))
+        return cls.parse(text, Path(path))
+
+    @classmethod
+    def parse(cls, text: str, path: Path = Path("study.toml")) -> "StudyFile":
+        with _within(path):
+            try:
+                table = StudyTable.model_validate(tables(text))
+            except ValidationError as error:
+                raise explained(error) from None
+            study = cls(path, path.absolute().parent, table)
+            study.problem()
+            if table.allowed is not None and not is_reference(table.allowed):
+                with _within("allowed"):
+                    Formula(table.allowed).require(table.variables)
+        return study
+
+    @property
+    def name(self) -> str | None:
+        return self._table.name
+
+    @property
+    def store_as_written(self) -> str | Literal[False] | None:
+        store: str | Literal[False] | None = self._table.store
+        return store
+
+    @property
+    def store(self) -> Path | Literal[False] | None:
+        """With an `address` the store is on the head node, where this file's folder is not."""
+        store = self.store_as_written
+        if not isinstance(store, str):
+            return store
+        return Path(store) if self._table.address else self._located(store)
+
+    def problem(self) -> Problem:
+        """What is to be optimized, but for `allowed`, which may be code."""
+        return Problem.define(**self._problem_arguments())
+
+    def optimizer_arguments(self) -> dict[str, Any]:
+        """The arguments of `Optimizer`."""
+        table = self._table
+        arguments = self._problem_arguments() | table.given(["seed"])
+        for key, value in table.given(["method", "replication", "stop", "allowed"]).items():
+            with _within(f"{self.path}: {key}"):
+                if is_reference(value):
+                    arguments[key] = resolve(value, self.folder)
+                else:
+                    arguments[key] = Formula(value) if key == "allowed" else value
+        if table.initial is not None:
+            arguments["initial"] = self._located(table.initial)
+        return arguments
+
+    def run_arguments(self) -> dict[str, Any]:
+        """The arguments of `minimize`, and `direction` if the file gives one."""
+        table = self._table
+        arguments = self.optimizer_arguments() | {"direction": table.direction}
+        arguments |= table.given(["time_limit", "keep", "address", "progress"])
+        if self.store is not None:
+            arguments["store"] = self.store
+        if not table.fidelities:
+            pool = table.simulator or SimulatorTable()
+            simulator = self._simulator(pool, "simulator")
+            return arguments | pool.given(POOL_KEYS) | {"simulator": simulator}
+
+        from distopt.simulators.fidelity import Fidelity
+
+        del arguments["fidelities"]
+        arguments["simulator"] = [
+            Fidelity(
+                level.name,
+                self._simulator(level, f"fidelity {level.name!r}"),
+                **level.given(["cost", *POOL_KEYS]),
+            )
+            for level in table.fidelities
+        ]
+        return arguments
+
+    def _problem_arguments(self) -> dict[str, Any]:
+        table = self._table
+        arguments = table.given(["budget", "objective", "direction", "noisy"])
+        arguments["space"] = {name: v.variable() for name, v in table.variables.items()}
+        if table.constraints:
+            arguments["constraints"] = {k: (c.low, c.high) for k, c in table.constraints.items()}
+        if table.fidelities:
+            arguments["fidelities"] = {level.name: level.cost for level in table.fidelities}
+        return arguments
+
+    def _simulator(self, table: SimulatorTable, field: str) -> Any:
+        from distopt.simulators.command import Command
+
+        with _within(f"{self.path}: {field}"):
+            if table.command is not None:
+                return Command(table.command, folder=self.folder, **table.given(COMMAND_KEYS))
+            if table.function is None:
+                raise InputError(
+                    'There is nothing to run. Give function = "model:simulate" or '
+                    'command = ["program", "argument"] under [simulator] or [[fidelities]].'
+                )
+            with _within("function"):
+                if not callable(function := resolve(table.function, self.folder)):
+                    raise InputError(f"{table.function!r} is not a function or a class.")
+            return function
+
+    def _located(self, path: str) -> Path:
+        return self.folder / Path(path).expanduser()
+
+
+@contextmanager
+def _within(place: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error.__cause__

@@ -1,0 +1,77 @@
+import pytest
+
+from distopt import Choice, Command, Float, InputError
+from distopt.problem import Problem
+from distopt.simulators.preflight import check_commands
+
+SPACE = {"width": Float(0, 1000), "alloy": Choice(["Al", "steel"])}
+BOTH = "{{ width }} {{ alloy }}"
+
+
+@pytest.fixture
+def check(tmp_path):
+    def check(deck=BOTH, argv=("cat", "deck"), outputs=None, here=True, **problem):
+        (tmp_path / "deck").write_text(deck)
+        command = Command(argv, ["deck"], outputs, shell=isinstance(argv, str), folder=tmp_path)
+        return check_commands({"default": command}, Problem.define(SPACE, **problem), here)
+
+    return check
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"deck": "a\r\n{{ widht }}"}, "deck, line 2, {{ widht }}: Unknown variable 'widht'. Did"),
+        ({"argv": ["echo", "{{ 2 * heigth }}"]}, "command, {{ 2 * heigth }}: Unknown variable"),
+        ({"deck": "{{ width:6.2f }}"}, "1000.00 does not fit in 6 characters"),
+        ({"deck": "{{ alloy:4 }}"}, "steel does not fit"),
+        ({"deck": "{{ alloy:.2f }}"}, "Unknown format code 'f'"),
+        ({"deck": "int a[1][2] = {{1, 2}};"}, "For two plain braces"),
+        ({"argv": ["no-such-solver"]}, "'no-such-solver' was not found on the PATH"),
+        ({"argv": "no-such-solver < deck"}, "'no-such-solver' was not found"),
+        ({"argv": ["./solver"]}, "'./solver' was not found"),
+        ({"argv": ["cat deck"]}, "an item of its own"),
+        ({"argv": ["./deck"]}, "chmod +x"),
+        ({"outputs": {"mas": {}}, "objective": "mass"}, "objective is not among the outputs"),
+        ({"constraints": {"stress": (None, 1)}}, "constraint is not among the outputs"),
+        ({"outputs": {"objective": {"formula": "drag"}}}, "Unknown variable or output 'drag'"),
+    ],
+)
+def test_what_would_fail_is_refused_before_anything_runs(check, arguments, message):
+    with pytest.raises(InputError) as caught:
+        check(**arguments)
+    assert message in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"argv": ["only-on-the-cluster"], "here": False},
+        {"argv": "cd . && cat deck"},
+        {"argv": "N=1 cat deck"},
+        {"argv": ["solver-{{ alloy }}"]},
+        {"deck": "{{ 1 / width }} {{ alloy }} {{ seed:10 }}"},
+        {"deck": "{{ sqrt(width - 1) }} {{ alloy }}", "allowed": lambda p: p["width"] > 1},
+        {"deck": "{{ alloy }}", "outputs": {"objective": {"formula": "width"}}},
+    ],
+)
+def test_what_may_work_passes_in_silence(check, arguments):
+    assert check(**arguments) == []
+
+
+def test_a_variable_that_nothing_uses_gets_a_warning(check):
+    (warning,) = check("{{ width }} {{ alloy }")
+    assert "Nothing uses the variable 'alloy'" in warning
+
+
+def test_a_script_saved_on_windows_is_named_as_the_cause(check, tmp_path):
+    (tmp_path / "run").write_bytes(b"#!/bin/sh\r\necho 1\r\n")
+    (tmp_path / "run").chmod(0o755)
+    with pytest.raises(InputError, match="Windows line ends"):
+        check(argv=["./run"])
+
+
+def test_a_cheap_level_may_leave_out_variables_and_constraints():
+    problem = Problem.define(SPACE, constraints={"s": (0, 1)}, fidelities={"cheap": 1, "fine": 2})
+    simulators = {"cheap": Command(["echo", "{{ width }}"]), "fine": lambda params: 0}
+    assert check_commands(simulators, problem, here=True) == []
