@@ -1,6 +1,7 @@
 """From the rows of a sheet to runs."""
 
 import math
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,11 +15,12 @@ from distopt.runs.choices import read_choice
 from distopt.runs.columns import Columns, find_header, is_header
 from distopt.runs.numbers import Numbers, Unreadable
 from distopt.runs.sheet import Row, Sheet, blank
-from distopt.runs.sources import sheets_of
+from distopt.runs.sources import TABLE, sheets_of
 from distopt.runs.text import loosely
 from distopt.space import Params
 from distopt.variables import LARGEST_INT, Choice, Float, Variable
 
+_NUMBER_LIKE = re.compile(r"\W*\d(?!/)|#|nan|inf", re.IGNORECASE)  # but 1/s is a unit
 _NOT_YET = {"", "-", "\u2013", "\u2014", "?", "na", "n/a", "none", "null", "pending", "running"}
 _FAILURES: dict[str, Status] = {
     **dict.fromkeys(["failed", "fail", "error", "crash", "crashed", "diverged"], "failed"),
@@ -69,21 +71,30 @@ def _blocks(sheet: Sheet, header: Row, problem: Problem) -> Iterator[tuple[Row, 
     yield header, rows
 
 
+def _are_units(cells: list[Any]) -> bool:
+    """For the cells right below the header, in the columns that hold numbers."""
+    texts = [cell for cell in cells if not blank(cell)]
+    return len(texts) > 1 and all(isinstance(t, str) and not _NUMBER_LIKE.match(t) for t in texts)
+
+
 class _Block:
     """The rows under one header."""
 
     def __init__(
         self, sheet: Sheet, header: Row, rows: list[Row], problem: Problem, planned: bool
     ) -> None:
-        self.sheet, self.problem = sheet, problem
+        self.sheet, self.problem, self.planned = sheet, problem, planned
         self.columns = columns = Columns.of(sheet, header, problem)
-        self._require_columns(header[0], planned)
+        self._require_columns(header[0])
         width = len(columns.titles)
         padded = ((number, [*cells, *[None] * (width - len(cells))]) for number, cells in rows)
         self.rows = [row for row in padded if not self._is_remark(row[1])]
         variables = problem.space.variables
         numeric = [i for name, i in columns.params.items() if type(variables[name]) is not Choice]
-        self.numbers = Numbers(self.rows, [*numeric, *columns.outputs.values()], sheet.delimiter)
+        numeric += columns.outputs.values()
+        if sheet.name != TABLE and self.rows and _are_units([self.rows[0][1][i] for i in numeric]):
+            del self.rows[0]
+        self.numbers = Numbers(self.rows, numeric, sheet.delimiter)
         self.levels = {self._record(cells, "fidelity") for _, cells in self.rows} - {""}
         self.warned: set[str] = set()
 
@@ -100,12 +111,12 @@ class _Block:
             known = int(seed) if seed.isascii() and seed.isdigit() and len(seed) < 19 else None
             yield Run(params, fidelity, known, self._outcome(number, cells, fidelity), number)
 
-    def _require_columns(self, row: int, planned: bool) -> None:
+    def _require_columns(self, row: int) -> None:
         columns, problem = self.columns, self.problem
         needed = [("variable", name, columns.params) for name in problem.space.columns]
         if len(problem.fidelities) > 1:
             needed.append(("name of each run's", "fidelity", columns.records))
-        if not planned or columns.outputs or columns.others:
+        if not self.planned or columns.outputs or columns.others:
             # A constraint may be reported by the target alone, and so be absent from cheap runs.
             outputs = problem.outputs if len(problem.fidelities) == 1 else [problem.objective]
             needed += [("output", name, columns.outputs) for name in outputs]
@@ -141,15 +152,8 @@ class _Block:
             if isinstance(variable, Choice):
                 as_json = self.columns.exported or self.sheet.delimiter is not None
                 value = read_choice(cells[column], variable, as_json)
-                if value not in variable and name not in self.warned:
-                    self.warned.add(name)
-                    offered = ", ".join(map(repr, variable.values))
-                    warnings.warn(
-                        f"{self.sheet.place(row, name)}: {value!r} is not one of the choices "
-                        f"({offered}). The model leaves such runs out.",
-                        DistoptWarning,
-                        stacklevel=2,
-                    )
+                if value not in variable:
+                    self._not_offered(row, name, value, variable)
                 return value
             if blank(cells[column]):
                 raise Unreadable("the cell is empty.")
@@ -163,6 +167,15 @@ class _Block:
             if self.columns.exported:  # of a study in which the variable was real
                 return number
             raise Unreadable(f"{number!r} is not a whole number below 2^53.")
+
+    def _not_offered(self, row: int, name: str, value: Any, choice: Choice) -> None:
+        cause = f"{value!r} is not one of the choices ({', '.join(map(repr, choice.values))})."
+        if self.planned and not self.columns.exported:  # typed by hand, so most likely a slip
+            raise Unreadable(f"{cause} Correct it, add it to the choices, or remove the row.")
+        if name not in self.warned:
+            self.warned.add(name)
+            text = f"{self.sheet.place(row, name)}: {cause} The model leaves such runs out."
+            warnings.warn(text, DistoptWarning, stacklevel=2)
 
     def _fidelity(self, row: int, cells: Sequence[Any]) -> str:
         known, given = self.problem.fidelities, self._record(cells, "fidelity")
