@@ -69,7 +69,10 @@ class History:
             eligible = trial.reason != EARLIER or (
                 trial.params in space and self.problem.allows(trial.params)
             )
-            self.tallies[trial.fidelity].start(trial.point, x, eligible)
+            tally = self.tallies[trial.fidelity]
+            tally.start(trial.id, trial.point, x, eligible)
+            if trial.reason == EARLIER:
+                tally.earlier = len(tally)
 
     def settle(self, trial_id: int, outcome: Outcome) -> None:
         trial = self.awaited(trial_id)

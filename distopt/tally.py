@@ -14,6 +14,7 @@ import numpy as np
 from distopt.arrays import Array, Indices, Mask
 
 ROUND_OFF = 1e-10  # a threaded solver's repeats differ by about this share, and are not noisy
+_COUNTERS = ("points", "first_trial", "pending", "failed")
 
 
 class Tally:
@@ -22,11 +23,12 @@ class Tally:
         self.rows: dict[int, int] = {}  # by point
         self.varies: Mask = np.zeros(len(limits), dtype=bool)  # by output: has a repeat differed?
         self.runs = 0  # finished, whether they failed or not
+        self.earlier = 0  # the first rows, which come from the user's earlier runs
         outputs = (len(limits),)
         shapes = {"X": (dim,), "count": outputs, "mean": outputs, "spread": outputs}
         self._arrays: dict[str, Any] = {
             **{name: np.zeros((16, *shape)) for name, shape in shapes.items()},
-            **{name: np.zeros(16, dtype=np.intp) for name in ("points", "pending", "failed")},
+            **{name: np.zeros(16, dtype=np.intp) for name in _COUNTERS},
             "eligible": np.zeros(16, dtype=bool),
         }
 
@@ -40,6 +42,10 @@ class Tally:
     @property
     def points(self) -> Indices:
         return np.asarray(self._view("points"))
+
+    @property
+    def first_trial(self) -> Indices:
+        return np.asarray(self._view("first_trial"))
 
     @property
     def eligible(self) -> Mask:
@@ -98,14 +104,15 @@ class Tally:
         rows = self.feasible
         return int(rows[self.mean[rows, 0].argmin()]) if len(rows) else None
 
-    def start(self, point: int, x: Array, eligible: bool) -> None:
+    def start(self, trial_id: int, point: int, x: Array, eligible: bool) -> None:
         row = self.rows.get(point)
         if row is None:
             row = self.rows[point] = len(self.rows)
             if row == len(self._arrays["X"]):
                 for name, array in self._arrays.items():
                     self._arrays[name] = np.concatenate([array, np.zeros_like(array)])
-            for name, value in (("X", x), ("points", point), ("eligible", eligible)):
+            first = {"X": x, "points": point, "first_trial": trial_id, "eligible": eligible}
+            for name, value in first.items():
                 self._arrays[name][row] = value
         self._arrays["pending"][row] += 1
 

@@ -1,7 +1,59 @@
-"""Finds out whether a simulator is noisy."""
+"""With `noisy=None`, finds out whether the simulator is noisy by repeating a point or two."""
+
+import numpy as np
 
 from distopt.state import Proposal, State
+from distopt.tally import Tally
+
+REASON = "noise check"
+FEWEST_RUNS = 5  # a smaller study has no run to spare
+MOST_CHECKS = 4  # at one fidelity, where values tie
 
 
 def probe(state: State) -> Proposal | None:
+    if state.problem.noisy is not None:
+        return None
+    for fidelity in state.free:
+        tally = state.history.tallies[fidelity]
+        if tally.varies.any():
+            continue
+        checks = sum(t.fidelity == fidelity for t in state.history.by_reason[REASON])
+        row = _early(state, tally, checks) if checks < MOST_CHECKS else None
+        if row is None and fidelity == state.problem.target and state.runs_left == 1:
+            row = unconfirmed_winner(state)
+        if row is not None:
+            return state.repeat(tally.points[row], REASON, fidelity)
     return None
+
+
+def unconfirmed_winner(state: State) -> int | None:
+    """The winner is run again before its value is called exact."""
+    tally, row = state.tally, state.tally.best()
+    unsure = (
+        state.problem.noisy is None and not state.noisy and tally.allocated.sum() >= FEWEST_RUNS
+    )
+    return row if unsure and row is not None and tally.allocated[row] == 1 else None
+
+
+def _early(state: State, tally: Tally, checks: int) -> int | None:
+    """The most unusual value is the likeliest to be a lucky or an unlucky draw.
+
+    One repeat settles it, unless different points share a value. That is how counts behave, whose
+    repeats may well tie, so then the next most unusual are repeated too.
+    """
+    rows = tally.observed
+    if (
+        len(rows) < 4
+        or state.runs_left < 2
+        or tally.allocated.sum() + state.runs_left <= FEWEST_RUNS
+    ):
+        return None
+    if not checks and (tally.count[:, 0] > 1).any():
+        checks = 1  # another rule, or the earlier runs, did the first
+    y = tally.mean[rows, 0]
+    if checks and (len(np.unique(y)) > 0.8 * len(y) or len(rows) < 4 * checks):
+        return None
+    oddness = np.abs(y - np.median(y))
+    oddness[(tally.allocated[rows] > 1) | ~tally.eligible[rows]] = -1
+    enough = oddness.max() > 0 if checks else oddness.max() >= 0
+    return int(rows[oddness.argmax()]) if enough else None

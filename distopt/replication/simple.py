@@ -1,11 +1,14 @@
-"""Rules that do not look at the values."""
+"""Rules that do not look at the values, and what the other rules share."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from distopt.arrays import Array
 from distopt.errors import whole
+from distopt.proposers.design import DESIGN
 from distopt.state import Proposal, State
+from distopt.tally import Tally
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,7 @@ class NoReplication:
 
 @dataclass(frozen=True)
 class Fixed:
-    """Every point is run `count` times."""
+    """Every point that the study proposes is run `count` times."""
 
     count: int
 
@@ -27,5 +30,23 @@ class Fixed:
 
     def replicate(self, state: State) -> Proposal | None:
         tally = state.tally
-        short = np.flatnonzero((tally.allocated < self.count) & tally.eligible)
-        return state.repeat(tally.points[short[0]], "replicate") if len(short) else None
+        # A point that has only ever failed is not worth more runs, and earlier runs stay as given.
+        short = (tally.allocated < self.count) & ((tally.failed == 0) | (tally.count[:, 0] > 0))
+        short[: tally.earlier] = False
+        return state.repeat(tally.points[short.argmax()], "replicate") if short.any() else None
+
+
+def searched(state: State) -> int:
+    """The number of points at the target that came after the design."""
+    designed = sum(t.fidelity == state.problem.target for t in state.history.by_reason[DESIGN])
+    return len(state.tally) - state.tally.earlier - designed
+
+
+def steadied_sd(tally: Tally) -> Array:
+    """Each point's sd, with one degree of freedom from the pooled one: a point with a single
+    run, or with two that happen to tie, is not taken for certain."""
+    sd, freedom = tally.sd[:, 0], np.maximum(tally.count[:, 0] - 1, 0)
+    unit = sd.max() or 1.0
+    squares = freedom * (sd / unit) ** 2
+    pooled = squares.sum() / max(freedom.sum(), 1)
+    return np.asarray(unit * np.sqrt((squares + pooled) / (freedom + 1)))

@@ -1,0 +1,35 @@
+"""Sharpening, as in SPOT (Bartz-Beielstein 2015, section 3.1)."""
+
+from dataclasses import dataclass
+
+from distopt.errors import whole
+from distopt.replication.simple import Fixed, searched
+from distopt.state import Proposal, State
+
+REASON = "sharpening"
+
+
+@dataclass(frozen=True)
+class Sharpening:
+    """Design points are run `initial` times. Each later point earns the leader one more run, up
+    to `most`, and is itself run as often as the leader, so that the comparison is fair."""
+
+    initial: int = 2
+    most: int = 10
+
+    def __post_init__(self) -> None:
+        whole("most", self.most, least=whole("initial", self.initial, least=1))
+
+    def replicate(self, state: State) -> Proposal | None:
+        tally, leader = state.tally, state.tally.best()
+        first = Fixed(self.initial).replicate(state)
+        if first or leader is None or not searched(state):
+            return first
+        runs, newest = tally.allocated, len(tally) - 1
+        sharpened = state.history.by_reason[REASON]
+        earned = not sharpened or sharpened[-1].id < tally.first_trial[newest]
+        if earned and runs[leader] < self.most:
+            return state.repeat(tally.points[leader], REASON)
+        if runs[newest] < min(runs[leader], self.most) and not tally.failed[newest]:
+            return state.repeat(tally.points[newest], "replicate")
+        return None

@@ -1,0 +1,40 @@
+"""Smart replication (Anahideh 2018, Algorithm 7, whose test is printed the wrong way round)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from distopt.errors import InputError, finite, whole
+from distopt.replication.simple import Fixed
+from distopt.state import Proposal, State
+
+
+@dataclass(frozen=True)
+class Smart:
+    """Runs each point twice, and then again, up to `most` times, for as long as its confidence
+    interval overlaps that of the best sample mean."""
+
+    most: int = 10
+    confidence: float = 0.95
+
+    def __post_init__(self) -> None:
+        whole("most", self.most, least=2)
+        if not 0 < finite("confidence", self.confidence) < 1:
+            raise InputError(f"confidence must be between 0 and 1, not {self.confidence}.")
+
+    def replicate(self, state: State) -> Proposal | None:
+        if second := Fixed(2).replicate(state):
+            return second
+        tally = state.tally
+        rows = tally.feasible[tally.count[tally.feasible, 0] >= 2]
+        if not len(rows):
+            return None
+        # Runs in flight narrow the interval already, or all free workers would pile onto one point.
+        runs, mean = tally.count[rows, 0] + tally.pending[rows], tally.mean[rows, 0]
+        half = stdtrit(runs - 1, (1 + self.confidence) / 2) * tally.sd[rows, 0] / np.sqrt(runs)
+        best = mean.argmin()
+        unsettled = (mean - half < mean[best] + half[best]) & (tally.allocated[rows] < self.most)
+        if not unsettled.any():
+            return None
+        return state.repeat(tally.points[rows[unsettled][mean[unsettled].argmin()]], "smart")
