@@ -8,12 +8,14 @@ from typing import Annotated
 import typer
 
 import distopt
+from distopt.cli.check import check
 from distopt.cli.suggest import suggest
 from distopt.errors import DistoptError, DistoptWarning, InputError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, name="distopt"
 )
+app.command()(check)
 app.command()(suggest)
 
 

@@ -1,6 +1,6 @@
 """The study file: TOML that says what the arguments of `minimize` say.
 
-Reading one runs none of the user's code. Only `run_arguments` loads the simulator.
+Reading one runs none of the user's code. A simulator is loaded only when it is asked for.
 """
 
 from collections.abc import Iterator
@@ -13,7 +13,9 @@ from pydantic import ValidationError
 
 from distopt.errors import InputError
 from distopt.formula import Formula
-from distopt.problem import Problem
+from distopt.problem import ONLY_FIDELITY, Problem
+from distopt.simulators.command import Command
+from distopt.simulators.fidelity import Fidelity
 from distopt.studyfile.document import read_text, tables
 from distopt.studyfile.mistakes import explained
 from distopt.studyfile.references import is_reference, resolve
@@ -51,6 +53,10 @@ class StudyFile:
         return self._table.name
 
     @property
+    def time_limit(self) -> float | None:
+        return self._table.time_limit
+
+    @property
     def store_as_written(self) -> str | Literal[False] | None:
         store: str | Literal[False] | None = self._table.store
         return store
@@ -82,29 +88,24 @@ class StudyFile:
         return arguments
 
     def run_arguments(self) -> dict[str, Any]:
-        """The arguments of `minimize`, and `direction` if the file gives one."""
+        """The arguments of `minimize`, and `direction`."""
         table = self._table
         arguments = self.optimizer_arguments() | {"direction": table.direction}
         arguments |= table.given(["time_limit", "keep", "address", "progress"])
         if self.store is not None:
             arguments["store"] = self.store
+        levels = self.fidelities()
+        if arguments.pop("fidelities", None):
+            return arguments | {"simulator": levels}
+        pool = table.simulator.given(POOL_KEYS) if table.simulator else {}
+        return arguments | pool | {"simulator": levels[0].simulator}
+
+    def fidelities(self) -> list[Fidelity]:
+        """Loads the simulators. A `[simulator]` is the only fidelity."""
+        table = self._table
         if not table.fidelities:
-            pool = table.simulator or SimulatorTable()
-            simulator = self._simulator(pool, "simulator")
-            return arguments | pool.given(POOL_KEYS) | {"simulator": simulator}
-
-        from distopt.simulators.fidelity import Fidelity
-
-        del arguments["fidelities"]
-        arguments["simulator"] = [
-            Fidelity(
-                level.name,
-                self._simulator(level, f"fidelity {level.name!r}"),
-                **level.given(["cost", *POOL_KEYS]),
-            )
-            for level in table.fidelities
-        ]
-        return arguments
+            return [self._fidelity(table.simulator or SimulatorTable(), ONLY_FIDELITY, "simulator")]
+        return [self._fidelity(t, t.name, f"fidelity {t.name!r}") for t in table.fidelities]
 
     def _problem_arguments(self) -> dict[str, Any]:
         table = self._table
@@ -116,21 +117,22 @@ class StudyFile:
             arguments["fidelities"] = {level.name: level.cost for level in table.fidelities}
         return arguments
 
-    def _simulator(self, table: SimulatorTable, field: str) -> Any:
-        from distopt.simulators.command import Command
-
+    def _fidelity(self, table: SimulatorTable, name: str, field: str) -> Fidelity:
         with _within(f"{self.path}: {field}"):
-            if table.command is not None:
-                return Command(table.command, folder=self.folder, **table.given(COMMAND_KEYS))
-            if table.function is None:
-                raise InputError(
-                    'There is nothing to run. Give function = "model:simulate" or '
-                    'command = ["program", "argument"] under [simulator] or [[fidelities]].'
-                )
-            with _within("function"):
-                if not callable(function := resolve(table.function, self.folder)):
-                    raise InputError(f"{table.function!r} is not a function or a class.")
-            return function
+            return Fidelity(name, self._simulator(table), **table.given(["cost", *POOL_KEYS]))
+
+    def _simulator(self, table: SimulatorTable) -> Any:
+        if table.command is not None:
+            return Command(table.command, folder=self.folder, **table.given(COMMAND_KEYS))
+        if table.function is None:
+            raise InputError(
+                'There is nothing to run. Give function = "model:simulate" or '
+                'command = ["program", "argument"] under [simulator] or [[fidelities]].'
+            )
+        with _within("function"):
+            if not callable(function := resolve(table.function, self.folder)):
+                raise InputError(f"{table.function!r} is not a function or a class.")
+        return function
 
     def _located(self, path: str) -> Path:
         return self.folder / Path(path).expanduser()

@@ -1,0 +1,93 @@
+"""`distopt check`: one run of each fidelity, with all that went in and came out."""
+
+import re
+import shlex
+import tempfile
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from distopt.errors import DistoptError, DistoptWarning
+
+if TYPE_CHECKING:
+    from distopt.outcome import Outcome
+    from distopt.problem import Problem
+    from distopt.simulators.command import Command
+
+LONGEST_DECK = 80  # lines; of a longer one, only those that were filled in are shown
+
+
+def check(study_file: Annotated[Path, typer.Argument(help="The study file.")]) -> None:
+    """Run each fidelity once at the centre of the space, and show what goes in and comes out."""
+    from distopt.optimizer import Optimizer
+    from distopt.simulators.command import Command
+    from distopt.simulators.preflight import check_commands
+    from distopt.studyfile import StudyFile
+    from distopt.studyfile.rehearsal import SEED, central_point, rehearse
+
+    study = StudyFile.read(study_file)
+    problem = Optimizer(**study.optimizer_arguments())._problem
+    levels = study.fidelities()
+    for text in check_commands({f.name: f.simulator for f in levels}, problem, here=True):
+        warnings.warn(text, DistoptWarning, stacklevel=1)
+    if problem.budget is None and study.time_limit is None:
+        warnings.warn("To run, the study needs a budget or a time_limit.", DistoptWarning, 1)
+
+    params = central_point(problem)
+    _section("Point", [f"{name} = {value!r}" for name, value in params.items()], first=True)
+    failed = []
+    for number, level in enumerate(levels):
+        if len(levels) > 1:
+            print(f"\n== Fidelity {level.name} ==")
+        workdir = Path(tempfile.mkdtemp(prefix="distopt-check-"))
+        if isinstance(level.simulator, Command):
+            _show_inputs(level.simulator, Command._values(params, SEED, workdir))
+        outcome = rehearse(study, number, params, workdir, level.timeout)
+        _show_outcome(outcome, problem)
+        if any(workdir.iterdir()):
+            print(f"Its files are in {workdir}")
+        else:
+            workdir.rmdir()
+        if outcome.status != "ok":
+            failed.append(f"fidelity {level.name!r}" if len(levels) > 1 else "the simulator")
+    if failed:
+        raise DistoptError(f"The check of {' and '.join(failed)} failed.")
+    print("\nThe check passed.")
+
+
+def _show_inputs(command: "Command", values: Mapping[str, Any]) -> None:
+    for file in command._files:
+        if file.is_template:
+            lines = list(enumerate(file.template.fill(values).splitlines(), 1))
+            if len(lines) > LONGEST_DECK:
+                unchanged = set(file.template.text.splitlines())
+                lines = [line for line in lines if line[1] not in unchanged][:LONGEST_DECK]
+            _section(file.name, [f"{number:4}  {line}" for number, line in lines])
+    if copied := [file.name for file in command._files if not file.is_template]:
+        _section("Copied", [*copied[:10], *[f"and {len(copied) - 10} more"] * (len(copied) > 10)])
+    argv, env = command._invocation.fill(values)
+    settings = [f"{name}={shlex.quote(value)}" for name, value in env.items()]
+    _section("Command", [" ".join([*settings, shlex.join(argv)])])
+
+
+def _show_outcome(outcome: "Outcome", problem: "Problem") -> None:
+    if outcome.status != "ok":
+        _section("Failed", (outcome.error or "").splitlines())
+        return
+    lines = []
+    for name, value in outcome.outputs.items():
+        note = "  (the objective)" if name == problem.objective else ""
+        if name in problem.constraints and isinstance(value, float):
+            low, high = problem.limits[problem.outputs.index(name, 1)]
+            note += f"  ({'within' if low <= value <= high else 'outside'} its limits)"
+        lines.append(f"{name} = {value!r}{note}")
+    _section(f"Outputs after {outcome.seconds:.2f} s", lines)
+
+
+def _section(title: str, lines: list[str], first: bool = False) -> None:
+    # A deck may hold control characters, and bytes of an unknown encoding.
+    shown = [re.sub(r"[\x00-\x08\x0a-\x1f\ud800-\udfff]", "?", line).rstrip() for line in lines]
+    print("\n" * (not first) + f"{title}:", *shown, sep="\n  ", flush=True)

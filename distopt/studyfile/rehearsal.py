@@ -1,0 +1,66 @@
+"""Runs one of a study file's simulators once, without Ray, much as a worker would."""
+
+import multiprocessing
+import sys
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import numpy as np
+
+from distopt.errors import InputError
+from distopt.outcome import Outcome
+from distopt.problem import Problem
+from distopt.simulators.calling import Runner, described
+from distopt.simulators.processes import ProcessTree
+from distopt.space import Params
+from distopt.studyfile import StudyFile
+
+SEED = 1
+
+
+def central_point(problem: Problem) -> Params:
+    """The centre of the space or, if `allowed` forbids it, an allowed point near it."""
+    space = problem.space
+    centre = space.quantile(np.full((1, space.dim), 0.5))
+    X = np.vstack([centre, space.sample(10_000, np.random.default_rng(0))])
+    for x in X[np.argsort(space.distances(centre, X)[0], kind="stable")]:
+        if problem.allows(params := space.decode(x)):
+            return params
+    raise InputError("allowed refuses each of 10,000 points drawn from the space.")
+
+
+def rehearse(
+    study: StudyFile, level: int, params: Params, workdir: Path, timeout: float | None
+) -> Outcome:
+    """In a process of its own, so that a hang or a crash can be reported."""
+    context = multiprocessing.get_context("spawn")
+    reader, writer = context.Pipe(duplex=False)
+    child = context.Process(target=_perform, args=(study.path, level, params, workdir, writer))
+    child.start()
+    writer.close()
+    try:
+        outcome: Outcome | None = reader.recv()  # None: the simulator is built, and starts now
+        if outcome is None and not reader.poll(timeout):
+            return Outcome("timeout", error=f"No result within the timeout of {timeout:g} s.")
+        return outcome or reader.recv()
+    except EOFError:
+        child.join()
+        return Outcome("lost", error=f"The simulator's process died with code {child.exitcode}.")
+    finally:
+        child.kill()  # its guardian ends whatever it started
+        child.join()
+
+
+def _perform(path: Path, level: int, params: Params, workdir: Path, writer: Connection) -> None:
+    study = StudyFile.read(path)
+    fidelity = study.fidelities()[level]
+    sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
+    try:
+        runner = Runner(fidelity.simulator, ProcessTree())
+    except Exception as error:
+        writer.send(Outcome("failed", error=described(error)))
+        return
+    writer.send(None)
+    with suppress(KeyboardInterrupt):  # the parent has it too
+        writer.send(runner.run(params, SEED, workdir, study.problem().required(fidelity.name)))
