@@ -6,6 +6,12 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from distopt.api import attach as attach
+    from distopt.api import load as load
+    from distopt.api import maximize as maximize
+    from distopt.api import minimize as minimize
+    from distopt.api import studies as studies
+    from distopt.api import submit as submit
     from distopt.errors import DistoptError as DistoptError
     from distopt.errors import DistoptWarning as DistoptWarning
     from distopt.errors import InputError as InputError
@@ -13,8 +19,10 @@ if TYPE_CHECKING:
     from distopt.methods import Method as Method
     from distopt.optimizer import Optimizer as Optimizer
     from distopt.result import Result as Result
-    from distopt.simulators.fidelity import Fidelity as Fidelity
     from distopt.simulators.command import Command as Command
+    from distopt.simulators.fidelity import Fidelity as Fidelity
+    from distopt.status import Status as Status
+    from distopt.study import Study as Study
     from distopt.variables import Choice as Choice
     from distopt.variables import Float as Float
     from distopt.variables import Int as Int
@@ -32,7 +40,15 @@ _HOMES = {
     "Method": "methods",
     "Optimizer": "optimizer",
     "Result": "result",
+    "Status": "status",
+    "Study": "study",
     "Trial": "history",
+    "attach": "api",
+    "load": "api",
+    "maximize": "api",
+    "minimize": "api",
+    "studies": "api",
+    "submit": "api",
 }
 _PACKAGES = ("analysis", "methods", "models", "proposers", "replication", "stopping", "testbed")
 

@@ -5,7 +5,7 @@ to `settle`, and asks `ending` after either. All calls come from one thread.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from distopt.history import EARLIER, Trial
@@ -53,6 +53,19 @@ class Dispatcher:
                 return self.waiting.pop(trial.id)
         return self.optimizer.ask(ready, horizon=self._horizon(sizes.get(target, 1), now))
 
+    def why_resting(self, fidelity: str, now: float) -> str:
+        """For the user, after `assign` has had nothing for a free worker of this pool."""
+        problem = self.history.problem
+        if self._stopped or self.optimizer.done:
+            return "the last runs are under way"
+        if not self._fits(fidelity, now):
+            return "another run would not finish within the time limit"
+        if not self.optimizer._affordable(fidelity):
+            return "the rest of the budget is kept for the target"
+        if len(problem.fidelities) > 1 and problem.budget is not None:
+            return "a run is not worth its cost just now"
+        return "the next trial depends on a result to come"
+
     def settle(self, trial_id: int, outcome: Outcome) -> bool:
         """Records an outcome. False if the trial has one already, as after a late reply."""
         if trial_id not in self.history.pending:
@@ -64,8 +77,10 @@ class Dispatcher:
             self._errors.append(outcome.error or outcome.status)
         return True
 
-    def stop(self, reason: str) -> None:
-        """Starts nothing more, and lets the running trials finish."""
+    def stop(self, reason: str, unstarted: Iterable[Trial] = ()) -> None:
+        """Starts nothing more, and lets the running trials finish. `unstarted` are trials that
+        were assigned but found no worker; they wait for the study to be resumed."""
+        self.waiting.update((trial.id, trial) for trial in unstarted)
         self._stopped = True
         self.optimizer._halt(reason)
 

@@ -21,7 +21,10 @@ def history_table(history: History) -> pa.Table:
     return rows_table(history.problem, rows)
 
 
-def rows_table(problem: Problem, rows: Sequence[tuple[Trial, Outcome]]) -> pa.Table:
+def rows_table(
+    problem: Problem, rows: Sequence[tuple[Trial, Outcome]], kinds: dict[str, bool] | None = None
+) -> pa.Table:
+    """`kinds`, from `output_kinds`, gives a piece of a table the columns of the whole."""
     trials, outcomes = [row[0] for row in rows], [row[1] for row in rows]
     columns = {
         "trial": pa.array([t.id for t in trials], pa.int64()),
@@ -41,9 +44,18 @@ def rows_table(problem: Problem, rows: Sequence[tuple[Trial, Outcome]]) -> pa.Ta
     }
     for name, variable in problem.space.variables.items():
         columns[f"params.{name}"] = _params(variable, [t.params[name] for t in trials])
-    for name in dict.fromkeys([*problem.outputs, *(key for o in outcomes for key in o.outputs)]):
-        columns[f"outputs.{name}"] = _outputs([o.outputs.get(name) for o in outcomes])
+    kinds = output_kinds(outcomes, {}) if kinds is None else kinds
+    for name, text in {**dict.fromkeys(problem.outputs, False), **kinds}.items():
+        columns[f"outputs.{name}"] = _outputs([o.outputs.get(name) for o in outcomes], text)
     return pa.table(columns)
+
+
+def output_kinds(outcomes: Iterable[Outcome], kinds: dict[str, bool]) -> dict[str, bool]:
+    """Adds to `kinds`, which says of each output whether it has ever been text."""
+    for outcome in outcomes:
+        for name, value in outcome.outputs.items():
+            kinds[name] = kinds.get(name, False) or isinstance(value, str)
+    return kinds
 
 
 def shared_type(values: Iterable[Any]) -> pa.DataType | None:
@@ -65,7 +77,7 @@ def _params(variable: Variable, values: list[Any]) -> pa.Array:
     return pa.array(values, pa.float64() if real else pa.int64())
 
 
-def _outputs(values: list[float | str | None]) -> pa.Array:
-    if any(isinstance(value, str) for value in values):
+def _outputs(values: list[float | str | None], text: bool) -> pa.Array:
+    if text:
         return pa.array([None if value is None else str(value) for value in values], pa.string())
     return pa.array(values, pa.float64())

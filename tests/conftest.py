@@ -1,4 +1,35 @@
+from contextlib import ExitStack
+
+import pytest
 from hypothesis import settings
 
 settings.register_profile("quick", max_examples=50, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def _shared_ray():
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def cluster(_shared_ray, monkeypatch):
+    """An embedded Ray that stays up from test to test, since one takes seconds to start."""
+    from distopt_actors import cluster
+
+    monkeypatch.delenv("RAY_ADDRESS", raising=False)
+    if not cluster.is_embedded():
+        _shared_ray.close()
+        _shared_ray.enter_context(cluster.connect(cluster.EMBEDDED))
+
+
+@pytest.fixture(scope="module")
+def no_cluster(_shared_ray):
+    """For a module that connects to a Ray of its own."""
+    from distopt_actors import cluster
+
+    cluster.disconnect()
+    _shared_ray.close()
+    yield
+    cluster.disconnect()

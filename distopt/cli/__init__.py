@@ -8,15 +8,26 @@ from typing import Annotated
 import typer
 
 import distopt
+from distopt.cli import studies
 from distopt.cli.check import check
+from distopt.cli.compare import compare
+from distopt.cli.export import export
+from distopt.cli.run import run
 from distopt.cli.suggest import suggest
 from distopt.errors import DistoptError, DistoptWarning, InputError
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, name="distopt"
 )
+app.command()(run)
+app.command()(studies.status)
+app.command()(studies.stop)
+app.command()(studies.resize)
+app.command("list")(studies.list_studies)
+app.command()(export)
 app.command()(check)
 app.command()(suggest)
+app.command()(compare)
 
 
 @app.callback(invoke_without_command=True)

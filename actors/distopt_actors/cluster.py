@@ -1,0 +1,175 @@
+"""This process's one connection to Ray: the user's own, one to an address, or an embedded Ray."""
+
+import logging
+import os
+import socket
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import urlsplit
+
+import ray
+import ray.util.client
+
+from distopt.errors import DistoptError, InputError
+from distopt_actors import embedded
+
+ray_client: Any = ray.util.client.ray
+
+EMBEDDED = "local"  # Ray's own word
+ANSWER_WITHIN = 10  # seconds
+_HTTP2_HELLO = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0"
+
+
+@dataclass
+class _Connection:
+    """One that we made. A connection that the user made is never closed."""
+
+    address: str
+    identity: object
+    users: int = 0
+    lingers: bool = False
+
+
+_ours: _Connection | None = None
+_lock = threading.RLock()
+# Linux ends Ray's processes with the thread that started them, so that thread must stay. And off
+# the main thread, Ray leaves the program's signal handlers alone.
+_starter = ThreadPoolExecutor(1, "distopt-ray")
+
+
+@contextmanager
+def connect(address: str | None, *, linger: bool = False, embed: bool = True) -> Iterator[None]:
+    """Ray is connected within this block. With `linger` it stays so, for a `Study` to use."""
+    with _lock:
+        connection = _join(address, embed)
+        if connection:
+            connection.users += 1
+            connection.lingers |= linger
+    try:
+        yield
+    finally:
+        with _lock:
+            if connection:
+                connection.users -= 1
+                if not connection.users and not connection.lingers and connection is _current():
+                    disconnect()
+
+
+def disconnect() -> None:
+    global _ours
+    with _lock:
+        was_embedded, _ours = is_embedded(), None
+        ray.shutdown(**({"wait_for_processes": True} if was_embedded else {}))
+        embedded.forget_token()
+
+
+def is_embedded() -> bool:
+    connection = _current()
+    return connection is not None and connection.address == EMBEDDED
+
+
+def is_foreign() -> bool:
+    """Connected to a Ray that may reach beyond this machine."""
+    return ray.is_initialized() and not is_embedded()
+
+
+def is_remote() -> bool:
+    """Connected through ray://, from outside the cluster."""
+    return bool(ray_client.is_connected())
+
+
+def identity() -> object:
+    if is_remote():
+        return ray_client.get_context().client_worker
+    return ray.get_runtime_context().get_worker_id() if ray.is_initialized() else None
+
+
+def _current() -> _Connection | None:
+    """Ours, unless the user has shut it down since."""
+    return _ours if _ours and _ours.identity == identity() else None
+
+
+def _join(address: str | None, embed: bool) -> _Connection | None:
+    global _ours
+    if ray.is_initialized():
+        ours = _current()
+        if address is None or (ours and ours.address == address) or _is_connected_to(address):
+            return ours
+        if not ours or ours.users or ours.address == EMBEDDED:
+            raise InputError(
+                f"This program is connected to another Ray than the one at {address}. "
+                "Leave address out to use that one, or call ray.shutdown() first."
+            )
+        disconnect()
+    address = address or os.environ.get("RAY_ADDRESS") or EMBEDDED
+    if address == EMBEDDED and not embed:
+        raise InputError("No cluster is named. Give its address, or set RAY_ADDRESS.")
+    if address not in (EMBEDDED, "auto"):
+        _require_answer(address)
+    starting = _starter.submit(_start, address)
+    try:
+        starting.result()
+    except BaseException:
+        starting.exception()  # after Ctrl-C, let the start finish, so that all of it can be ended
+        ray.shutdown()
+        embedded.forget_token()
+        raise
+    _ours = _Connection(address, identity())
+    return _ours
+
+
+def _start(address: str) -> None:
+    quiet = {"log_to_driver": False, "logging_level": logging.ERROR}
+    settings = {
+        "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",  # it would answer SIGTERM with a stack dump
+        "PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT", ""),  # Ray would take it over
+    }
+    try:
+        with embedded.environment(settings):
+            if address == EMBEDDED:
+                embedded.start(**quiet)
+            else:
+                ray.init(address, **quiet)  # type: ignore[arg-type]
+    except Exception as error:
+        what = "start Ray" if address == EMBEDDED else f"connect to Ray at {address}"
+        raise DistoptError(f"Cannot {what}: {error}") from error
+
+
+def _is_connected_to(address: str) -> bool:
+    if address in ("auto", EMBEDDED):
+        return is_embedded() == (address == EMBEDDED)
+    if is_remote():
+        return _place(address) == _place(
+            f"ray://{ray_client.get_context().client_worker._conn_str}"
+        )
+    return _place(address)[1] == _place(ray.get_runtime_context().gcs_address)[1]
+
+
+def _place(address: str) -> tuple[str, int]:
+    with suppress(ValueError):
+        parts = urlsplit(address if "://" in address else f"//{address}")
+        port = parts.port or (10001 if parts.scheme == "ray" else None)
+        if parts.scheme in ("", "ray") and parts.hostname and port:
+            return parts.hostname, port
+    raise InputError(f"address must be 'host:port' or 'ray://host:port', not {address!r}.")
+
+
+def _require_answer(address: str) -> None:
+    """Ray itself would keep trying for minutes. Any gRPC server answers this greeting."""
+    place = _place(address)
+    try:
+        with socket.create_connection(place, ANSWER_WITHIN) as line:
+            if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):
+                line.sendall(_HTTP2_HELLO)
+                if line.recv(9)[3:4] != b"\4":  # the type of a SETTINGS frame
+                    raise OSError("what listens there is not Ray")
+    except OSError as error:
+        raise DistoptError(
+            f"No Ray cluster answers at {address} ({error.strerror or error}). From one of its "
+            "nodes the address is host:6379. From elsewhere it is ray://host:10001, with the "
+            "tunnel or port-forward open."
+        ) from None

@@ -1,0 +1,131 @@
+"""The actor that users talk to. It answers on its event loop, and never waits for a model."""
+
+import asyncio
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+import ray
+from ray.exceptions import RayError
+
+import distopt
+from distopt.errors import DistoptError, InputError, unknown
+from distopt.plan import Plan
+from distopt.result import Result
+from distopt.status import Status
+from distopt_actors.keeper import KEEPERS
+from distopt_actors.run import Run, store_folder
+
+BEGIN_WITHIN = 600  # seconds; if no plan has come by then, the submitter has died
+LINGER = 7 * 24 * 3600  # seconds for which a study that has ended can still be attached to
+
+
+class Coordinator:
+    def __init__(self, plan_id: str, name: str, embedded: bool) -> None:
+        """Ray restarts it with these arguments after their sender has gone, so they are small."""
+        self._keeper: Any = ray.get_actor(plan_id, KEEPERS)
+        self._name, self._embedded = name, embedded
+        self._plan: Plan | None = None
+        self._planned = asyncio.Event()
+        self._opened: asyncio.Future[Run] = asyncio.get_event_loop().create_future()
+        self._tasks = [asyncio.ensure_future(job) for job in (self._live(), self._keep_keeper())]
+
+    async def version(self) -> str:
+        return distopt.__version__
+
+    async def begin(self, plan: Plan) -> None:
+        """Returns once the store is open, or raises why it cannot be."""
+        self._plan = self._plan or plan
+        self._planned.set()
+        await self._run()
+
+    async def status(self, wait: float) -> Status:
+        """Waits up to `wait` seconds for the study to end."""
+        if not self._opened.done():
+            await asyncio.wait([self._opened], timeout=wait)
+            if not self._opened.done() and self._plan is None:
+                return Status(self._name, "starting", None, None, ())
+        run = await self._run()
+        if wait:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(run.closed.wait(), wait)
+        return run.status()
+
+    async def rows(self, start: int) -> pa.Table | None:
+        """Some rows from `start` on, perhaps none yet; None when there will be no more."""
+        run = await self._run()
+        await run.ledger.wait_for_row(start, 5)
+        if start >= len(run.ledger.rows) and run.ledger.complete:
+            await run.closed.wait()
+            return None
+        return await run.ledger.table(start)
+
+    async def result(self) -> Result:
+        return await (await self._run()).result()
+
+    async def stop(self, now: bool) -> None:
+        (await self._run()).stop(now)
+
+    async def resize(self, workers: int, fidelity: str | None) -> None:
+        run = await self._run()
+        assert self._plan is not None
+        if fidelity is None and len(run.pools) > 1:
+            raise InputError(f"Say which fidelity to resize: {', '.join(run.pools)}.")
+        if (name := fidelity or next(iter(run.pools))) not in run.pools:
+            raise unknown("fidelity", name, run.pools)
+        if run.closed.is_set():
+            raise DistoptError(f"The study {self._name!r} has ended.")
+        run.resize(name, workers)
+        self._plan = replace(self._plan, pools=tuple(pool.plan for pool in run.pools.values()))
+        await self._ask_keeper("hold", self._plan)
+
+    async def uses_store(self, store: str) -> bool:
+        return self._plan is not None and store_folder(self._plan.store) == store_folder(store)
+
+    async def release(self) -> None:
+        ray.kill(self._keeper)
+
+    async def _run(self) -> Run:
+        return await asyncio.shield(self._opened)
+
+    async def _live(self) -> None:
+        try:
+            self._opened.set_result(run := await self._open())
+        except Exception as error:
+            self._opened.set_exception(error)
+            await asyncio.sleep(BEGIN_WITHIN)  # for the callers to hear of it
+        else:
+            await run.drive()
+            await asyncio.sleep(LINGER)
+        ray.kill(ray.get_runtime_context().current_actor)
+
+    async def _open(self) -> Run:
+        workers = {}
+        restarted = ray.get_runtime_context().was_current_actor_reconstructed
+        if restarted:
+            held, workers = await self._ask_keeper("holdings")
+            self._plan = held or self._plan
+        if self._plan is None:
+            with suppress(TimeoutError):  # a `begin` that the crash cut short is sent again
+                await asyncio.wait_for(self._planned.wait(), 10 if restarted else BEGIN_WITHIN)
+        if self._plan is None:
+            raise DistoptError(
+                f"The study {self._name!r} lost its coordinator and its keeper at once. "
+                "Run it again on the same store to resume it."
+            )
+        await self._ask_keeper("hold", self._plan)
+        return await Run.open(self._plan, self._ask_keeper, self._embedded, workers)
+
+    async def _ask_keeper(self, method: str, *arguments: Any) -> Any:
+        return await getattr(self._keeper, method).options(max_task_retries=-1).remote(*arguments)
+
+    async def _keep_keeper(self) -> None:
+        """Gives a keeper that has restarted what it needs."""
+        while True:
+            with suppress(RayError):
+                await self._keeper.serve.remote(ray.get_runtime_context().current_actor)
+            await asyncio.sleep(0.2)
+            if self._plan:
+                with suppress(RayError):
+                    await self._ask_keeper("hold", self._plan)

@@ -1,0 +1,79 @@
+"""A Ray on this machine alone, which prints nothing and contacts nothing."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+from unittest.mock import patch
+
+import ray
+from ray._private import ray_constants
+from ray._private.node import Node
+from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
+
+# A study sends only its simulators through the object store. Ray's default is 30% of the memory,
+# which it then warns about in any container.
+OBJECT_STORE_BYTES = 2**30
+_SETTINGS = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, this means 127.0.0.1 on Linux too
+    "RAY_USAGE_STATS_ENABLED": "0",
+}
+_DEFAULTS = {
+    # Simulators run as they would by hand: at the usual priority, and seeing the GPUs.
+    "RAY_worker_niceness": "0",
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
+    # These only feed the dashboard.
+    "RAY_task_events_report_interval_ms": "0",
+    "RAY_enable_metrics_collection": "0",
+}
+
+
+@contextmanager
+def environment(settings: dict[str, str]) -> Iterator[None]:
+    """Unlike `patch.dict`, leaves alone what other threads set in the meantime."""
+    before = {name: os.environ.get(name) for name in settings}
+    os.environ.update(settings)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
+def quiet_nodes() -> Iterator[None]:
+    """The Ray nodes that start within this block listen on loopback, and call nobody.
+
+    Even with the dashboard and usage statistics off, Ray's API server asks the cloud providers'
+    metadata addresses where it is. No option stops that, so the server is not started. Nor are
+    the autoscaler and the relay of logs, which have nothing to do here and take a second to load.
+    """
+    defaults = {name: value for name, value in _DEFAULTS.items() if name not in os.environ}
+    with ExitStack() as stack:
+        stack.enter_context(environment({**defaults, **_SETTINGS}))
+        stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
+        for process in ("start_api_server", "start_monitor", "start_log_monitor"):
+            stack.enter_context(patch.object(Node, process))
+        yield
+
+
+def start(**options: Any) -> None:
+    """With a token of its own, unless the user has named one: no file is left in their home."""
+    named = {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & set(os.environ)
+    with quiet_nodes(), environment({} if named else {"RAY_AUTH_TOKEN": secrets.token_hex(32)}):
+        forget_token()
+        ray.init(
+            address="local",
+            include_dashboard=False,
+            object_store_memory=OBJECT_STORE_BYTES,
+            **options,
+        )
+
+
+def forget_token() -> None:
+    """Ray reads its token once, and the next cluster will have another."""
+    AuthenticationTokenLoader.instance().reset_cache()

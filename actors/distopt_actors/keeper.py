@@ -1,0 +1,54 @@
+"""Owns a study's workers, so that they outlive a crash of the coordinator, but not the study.
+
+Ray ends an actor together with the one that made it, even one that is stuck in native code or
+still waits for room. So the workers go when the keeper goes, and it goes with the coordinator.
+"""
+
+import asyncio
+from contextlib import suppress
+from typing import Any
+
+import ray
+from ray.exceptions import RayError
+
+from distopt.plan import Plan
+from distopt_actors.worker import Worker
+
+KEEPERS = "distopt-keepers"  # their namespace; each is named by its plan's id
+COORDINATOR_PATIENCE = 600  # seconds that the workers wait for a crashed coordinator to return
+
+
+class Keeper:
+    def __init__(self) -> None:
+        self._plan: Plan | None = None
+        self._workers: dict[int, tuple[str, Any]] = {}  # fidelity and actor, by key
+        self._watch: asyncio.Task[None] | None = None
+        self._worker_class: Any = ray.remote(Worker)
+
+    async def serve(self, coordinator: Any) -> None:
+        """Never returns: the coordinator learns of the keeper's death by this call's failure."""
+        self._watch = self._watch or asyncio.create_task(self._follow(coordinator))
+        await asyncio.shield(self._watch)
+
+    async def hold(self, plan: Plan) -> None:
+        self._plan = plan
+
+    async def holdings(self) -> tuple[Plan | None, dict[int, tuple[str, Any]]]:
+        return self._plan, self._workers
+
+    async def hire(self, key: int, fidelity: str, options: dict[str, Any]) -> Any:
+        if key not in self._workers:
+            self._workers[key] = fidelity, self._worker_class.options(**options).remote()
+        return self._workers[key][1]
+
+    async def dismiss(self, key: int) -> None:
+        if key in self._workers:
+            ray.kill(self._workers.pop(key)[1])
+
+    async def _follow(self, coordinator: Any) -> None:
+        # Ray retries this call across restarts, so it fails only when there will be no more.
+        with suppress(RayError, TimeoutError):
+            while True:
+                await asyncio.wait_for(coordinator.version.remote(), COORDINATOR_PATIENCE)
+                await asyncio.sleep(1)
+        ray.kill(ray.get_runtime_context().current_actor)

@@ -1,0 +1,119 @@
+"""The optimizer, in a thread of its own. Nothing else touches it or its history."""
+
+import asyncio
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+from distopt.dispatch import Dispatcher, Ending
+from distopt.history import Trial
+from distopt.optimizer import Optimizer
+from distopt.outcome import Outcome
+from distopt.result import Result, Summary
+
+T = TypeVar("T")
+
+STEP = 0.003  # seconds of asking after which the trials at hand are sent off
+SUMMARY_EVERY = 0.5  # seconds at the least
+SUMMARY_SHARE = 0.04  # of the thread's time at the most: a summary may cost a fit
+RUNNERS_UP = 10  # points whose folders stay for now, since under noise any of them may yet win
+
+
+@dataclass
+class Step:
+    trials: list[Trial] = field(default_factory=list)
+    declined: list[str] = field(default_factory=list)  # fidelities whose free workers get nothing
+    ending: Ending | None = None
+
+
+@dataclass(frozen=True)
+class Standing:
+    summary: Summary
+    results: int  # how many it takes in
+    leaders: frozenset[int]  # points
+
+
+class Planner:
+    def __init__(self, optimizer: Optimizer, time_limit: float | None) -> None:
+        self.dispatcher = Dispatcher(optimizer, time_limit)
+        self.standing: Standing | None = None
+        self.rests: dict[str, str] = {}  # why each pool was last given nothing
+        self.ask_seconds = 0.0  # a running mean
+        self._optimizer, self._history = optimizer, optimizer._history
+        self._thread = ThreadPoolExecutor(1, "planner")
+        self._summary_due = 0.0
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._optimizer._warnings)
+
+    @property
+    def summary_is_due(self) -> bool:
+        stale = self.standing is None or self.standing.results < len(self._history.outcomes)
+        return stale and time.monotonic() >= self._summary_due
+
+    async def do(self, work: Callable[..., T], *arguments: object) -> T:
+        return await asyncio.wrap_future(self._thread.submit(work, *arguments))
+
+    # All that follows runs in the thread, through `do`.
+
+    def step(
+        self,
+        rows: Sequence[tuple[Trial, Outcome]],
+        free: dict[str, int],
+        sizes: Mapping[str, int],
+        clock: Callable[[], float],
+    ) -> Step:
+        began, step = time.perf_counter(), Step()
+        self._catch_up(rows)
+        step.ending = self.dispatcher.ending(clock())
+        while step.ending is None and any(free.values()):
+            if (trial := self.dispatcher.assign(free, sizes, clock())) is None:
+                step.declined = [name for name, idle in free.items() if idle]
+                for name in step.declined:
+                    self.rests[name] = self.dispatcher.why_resting(name, clock())
+                step.ending = self.dispatcher.ending(clock())
+                break
+            step.trials.append(trial)
+            free[trial.fidelity] -= 1
+            if time.perf_counter() - began > STEP:
+                break
+        if step.trials:
+            each = (time.perf_counter() - began) / len(step.trials)
+            self.ask_seconds += 0.1 * (each - self.ask_seconds)
+        return step
+
+    def summarize(self) -> Standing:
+        began = time.monotonic()
+        standing = self._stand(self._optimizer._summary())
+        now = time.monotonic()
+        self._summary_due = now + max(SUMMARY_EVERY, (now - began) / SUMMARY_SHARE)
+        return standing
+
+    def result(self, rows: Sequence[tuple[Trial, Outcome]], reason: str | None) -> Result:
+        self._catch_up(rows)
+        if reason:
+            self._optimizer._halt(reason)
+        result = self._optimizer.result()
+        self._stand(Summary(**{name: getattr(result, name) for name in Summary.__match_args__}))
+        # `allowed` is the submitter's code, which whoever reads this may not have.
+        return replace(result, problem=replace(result.problem, allowed=None))
+
+    def trials_from(self, first: int) -> list[Trial]:
+        return self._history.trials[first:]
+
+    def _catch_up(self, rows: Sequence[tuple[Trial, Outcome]]) -> None:
+        for trial, outcome in rows[len(self._history.outcomes) :]:
+            self.dispatcher.settle(trial.id, outcome)
+
+    def _stand(self, summary: Summary) -> Standing:
+        leaders = {self._history.point_of(contender.x) for contender in summary.contenders}
+        leaders |= set() if summary.point is None else {summary.point}
+        if summary.noisy is not False:
+            tally = self._history.tallies[self._history.problem.target]
+            rows = tally.feasible
+            leaders |= set(tally.points[rows[tally.mean[rows, 0].argsort()[:RUNNERS_UP]]].tolist())
+        self.standing = Standing(summary, len(self._history.outcomes), frozenset(leaders))
+        return self.standing

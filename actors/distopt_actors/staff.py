@@ -1,0 +1,206 @@
+"""Keeps every pool at its size, as far as the cluster has room, and lets no pool starve.
+
+Workers that find no room stay requested, so Ray places them as nodes join, and its autoscaler
+sees the demand.
+"""
+
+import asyncio
+import itertools
+import time
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import ray
+
+from distopt.errors import DistoptError
+from distopt.outcome import Outcome
+from distopt.problem import ONLY_FIDELITY
+from distopt_actors import capacity
+from distopt_actors.pool import Pool
+from distopt_actors.seat import Seat
+
+if TYPE_CHECKING:
+    from distopt_actors.run import Run
+
+PATIENCE = 600  # seconds to wait for a node, where one can come
+JOINING = 3  # seconds for the nodes of a cluster that has only just started
+TURN = 10  # seconds for which a pool keeps room that it has to share with another
+SLOW_START = 30  # seconds after which a worker that has not arrived is taken to have no room
+
+
+class Staff:
+    def __init__(self, run: "Run", embedded: bool) -> None:
+        self._run, self._embedded = run, embedded
+        self._pools = list(run.pools.values())
+        self._keys = itertools.count(1)
+        self._tasks: dict[Seat, asyncio.Task[None]] = {}
+        self._plans: dict[str, Any] = {}
+        self._nodes: dict[str, capacity.Amounts] = {}
+        self._empty_since: dict[Pool, float] = {}  # pools that want workers, and have none
+        self._unfit_since: dict[Pool, float] = {}  # of these, those that no node can hold
+        self._changed = asyncio.Event()
+
+    def changed(self) -> None:
+        self._changed.set()
+
+    def seat(self, pool: Pool, key: int | None = None, actor: Any = None) -> Seat:
+        if key is not None:
+            self._keys = itertools.count(max(next(self._keys), key + 1))
+        seat = Seat(self._run, pool, key or next(self._keys), actor)
+        pool.seats.append(seat)
+        self._tasks[seat] = self._run.spawn(self._serve(seat))
+        return seat
+
+    async def hire(self, seat: Seat) -> Any:
+        need = dict(seat.pool.need)
+        claims = {"num_cpus": need.pop("CPU", 0), "num_gpus": need.pop("GPU", None)}
+        options = {**claims, "memory": int(need.pop("memory", 0)) or None, "resources": need}
+        return await self._run.ask_keeper("hire", seat.key, seat.pool.plan.name, options)
+
+    def stored_plan(self, pool: Pool) -> Any:
+        """A simulator may carry large input files, which then reach each node only once."""
+        if pool.plan.name not in self._plans:
+            self._plans[pool.plan.name] = ray.put(pool.plan)
+        return self._plans[pool.plan.name]
+
+    async def maintain(self) -> None:
+        while True:
+            self._nodes = await asyncio.to_thread(capacity.nodes)
+            self._changed.clear()
+            await self._review(time.monotonic())
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._changed.wait(), 1)
+
+    async def dismiss_all(self) -> None:
+        seats = [seat for pool in self._pools for seat in pool.seats]
+        await asyncio.gather(*(seat.dismiss() for seat in seats), return_exceptions=True)
+        for seat in seats:
+            seat.abandon_folder()
+            seat.pool.seats.remove(seat)
+
+    async def _serve(self, seat: Seat) -> None:
+        await seat.serve()
+        self._forget(seat)
+
+    def _forget(self, seat: Seat) -> None:
+        seat.pool.seats.remove(seat)
+        del self._tasks[seat]
+        self.changed()
+
+    async def _review(self, now: float) -> None:
+        needs, wanted = [p.need for p in self._pools], [p.wanted for p in self._pools]
+        shares = capacity.shares(needs, wanted, self._nodes.values())
+        for pool, share in zip(self._pools, shares, strict=True):
+            await self._check_room(pool, share, now)
+        starved = [p for p in self._empty_since if p not in self._unfit_since]
+        blocked = [p for p in starved if self._is_blocked(p, now)]
+        for pool, share in reversed(list(zip(self._pools, shares, strict=True))):
+            size = pool.wanted
+            if starved and len(self._pools) > 1:  # the others must not take the room first
+                size = min(size, max(len(_placed(pool)), 1 if blocked else share, 1))
+            await self._resize(pool, size, now)
+        for pool in blocked:
+            self._make_room(pool, now)
+
+    async def _resize(self, pool: Pool, size: int, now: float) -> None:
+        staying = [seat for seat in pool.seats if not seat.leaving]
+        for _ in range(size - len(staying) if now >= pool.hire_after else 0):
+            self.seat(pool)
+        staying.sort(key=lambda seat: (seat.ticket is None, seat.where is None))
+        for seat in staying[size:]:
+            seat.leave()
+            if seat.where is None and seat in self._tasks:
+                self._tasks[seat].cancel()
+                await seat.dismiss()
+                self._forget(seat)
+
+    async def _check_room(self, pool: Pool, share: int, now: float) -> None:
+        room = list(self._nodes.values())
+        unfit = not any(capacity.fits(pool.need, node) for node in room)
+        empty = pool.wanted > 0 and not _placed(pool)
+        for since, holds in ((self._empty_since, empty), (self._unfit_since, empty and unfit)):
+            if holds:
+                since.setdefault(pool, now)
+            else:
+                since.pop(pool, None)
+        pool.shortage = None
+        if empty and unfit:
+            await self._wait_for_node(pool, capacity.shortfall(pool.need, room), now)
+        elif share < pool.wanted and not unfit:
+            pool.shortage = f"the cluster has room for {share} of {pool.wanted} workers"
+            cure = "More join as room comes free." if share else "The fidelities take turns."
+            self._run.warn(
+                f"The cluster has room for {share} of the {pool.wanted} workers{_of(pool)}, "
+                f"at {capacity.in_words(pool.need)} each. {cure}",
+                key=("room", pool.plan.name),
+            )
+        elif empty and now - self._empty_since[pool] > SLOW_START and pool.need:
+            pool.shortage = "waiting for room, which other work on the cluster takes up"
+
+    async def _wait_for_node(self, pool: Pool, shortfall: str, now: float) -> None:
+        text, patience = f"Each worker{_of(pool)} {shortfall}.", self._run.plan.patience
+        if self._embedded:
+            raise DistoptError(f"{text} Ask for less in resources, or name a larger cluster.")
+        if patience is None:
+            hope = pool.ever_ready or await asyncio.to_thread(capacity.could_grow_to_fit, pool.need)
+            patience = PATIENCE if hope else JOINING
+        left = self._unfit_since[pool] + patience - now
+        pool.shortage = f"waiting for a node with {capacity.in_words(pool.need)}"
+        if left > 0:
+            if patience > JOINING:
+                waiting = f"{text} Waiting up to {patience:g} s for such a node to join."
+                self._run.warn(waiting, key=("node", pool.plan.name))
+        elif pool is self._pools[-1] or not pool.ever_ready:
+            raise DistoptError(
+                f"{text} No such node joined within {patience:g} s. Ask for less in resources, "
+                "add a node, or set DISTOPT_PATIENCE to the seconds to wait for one."
+            )
+        else:  # a study can do without a cheap level
+            while pool.queue:
+                await self._run.ledger.record(pool.queue.pop().trial, Outcome("lost", error=text))
+
+    def _is_blocked(self, pool: Pool, now: float) -> bool:
+        """Whether a pool without workers is kept out by the study's own other pools."""
+        if self._run.is_dropped(pool):
+            return False
+        return now - self._empty_since[pool] > SLOW_START or not self._fits_beside_others(pool)
+
+    def _fits_beside_others(self, pool: Pool) -> bool:
+        seats = [seat for other in self._pools for seat in other.seats if seat.where]
+        return any(
+            capacity.fits(
+                pool.need,
+                capacity.less(
+                    has, (s.pool.need for s in seats if s.where and s.where.node == node)
+                ),
+            )
+            for node, has in self._nodes.items()
+        )
+
+    def _make_room(self, starved: Pool, now: float) -> None:
+        """Sends away one worker that is in the way. A pool's last one goes only after its turn."""
+        rivals = [
+            seat
+            for pool in self._pools
+            if pool.need.keys() & starved.need.keys()
+            for seat in pool.seats
+            if seat.where and capacity.fits(starved.need, self._nodes.get(seat.where.node, {}))
+        ]
+        if any(seat.leaving for seat in rivals):
+            return
+        certain = not self._fits_beside_others(starved)
+        for seat in sorted(rivals, key=lambda s: (-len(_placed(s.pool)), s.ticket is not None)):
+            since = seat.ready_since
+            had_turn = since is not None and (seat.pool.resting or now - since > TURN)
+            if len(_placed(seat.pool)) > 1 or (certain and had_turn):
+                seat.leave()
+                seat.pool.resting = False
+                return
+
+
+def _placed(pool: Pool) -> list[Seat]:
+    return [seat for seat in pool.seats if seat.where and not seat.leaving]
+
+
+def _of(pool: Pool) -> str:
+    return "" if pool.plan.name == ONLY_FIDELITY else f" of fidelity {pool.plan.name!r}"

@@ -1,0 +1,134 @@
+"""Runs one simulator, one trial at a time. Every import here adds to the start of each worker."""
+
+import faulthandler
+import os
+import signal
+import socket
+import sys
+import tempfile
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import ray
+
+import distopt
+from distopt.errors import DistoptError
+from distopt.plan import PoolPlan
+from distopt.simulators.calling import Runner, described
+from distopt.simulators.processes import ProcessTree
+from distopt.store import journal
+from distopt.store.records import outcome_record
+
+WORK, LOGS = "work", "logs"  # folders in the store
+
+
+@dataclass(frozen=True)
+class Whereabouts:
+    name: str
+    node: str
+    host: str
+    guardian: int  # a process that ends once the worker and all that it started have
+    log: Path | None
+    work: Path  # holds its attempts' folders
+    version: str
+
+
+class Worker:
+    def __init__(self) -> None:
+        self._where: Whereabouts | None = None
+        self._runner: Runner | None = None
+        self._last: tuple[object, bytes] = None, b""
+        # Ray's own handler raises SystemExit, which would be recorded as the simulator's failure.
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+    def ping(self) -> None:
+        pass
+
+    def arrive(self, marker: Path) -> Whereabouts:
+        """`marker` is a file in the store: whoever sees it shares the store's filesystem."""
+        if self._where is None:
+            host, shared = socket.gethostname(), marker.exists()
+            scratch = os.environ.get("DISTOPT_SCRATCH") or (not shared and tempfile.gettempdir())
+            log = marker.parent / LOGS / f"worker-{host}-{os.getpid()}.log"
+            self._tree = ProcessTree()
+            self._where = Whereabouts(
+                name=f"{host}:{os.getpid()}",
+                node=ray.get_runtime_context().get_node_id(),
+                host=host,
+                guardian=self._tree.guardian,
+                log=log if shared and _print_to(log) else None,
+                work=Path(scratch, f"distopt{marker.name}") if scratch else marker.parent / WORK,
+                version=distopt.__version__,
+            )
+            faulthandler.enable(2, all_threads=False)
+        return self._where
+
+    def load(self, pool: PoolPlan) -> bool:
+        """Returns whether the simulator wants a folder."""
+        if self._runner is None:
+            self._required = pool.required
+            try:
+                simulator = pool.simulator.unpack()
+                if type(simulator).__module__ == "distopt.simulators.command":
+                    simulator.require_program()
+                self._runner = Runner(simulator, self._tree)
+            except (Exception, SystemExit) as error:
+                raise DistoptError(described(error)) from None
+        return self._runner.wants_workdir
+
+    def run(self, job: tuple[int, int, dict[str, Any], int]) -> bytes:
+        """The outcome, as an Arrow record batch. Asked for the same attempt again, as by a
+        coordinator that has restarted, it gives the same outcome and runs nothing."""
+        assert self._runner is not None and self._where is not None
+        trial_id, attempt, params, seed = job
+        if self._last[0] != (trial_id, attempt):
+            workdir = None
+            if self._runner.wants_workdir:
+                workdir = _fresh(self._where.work / folder_name(trial_id, attempt))
+            outcome = self._runner.run(params, seed, workdir, self._required)
+            for stream in (sys.stdout, sys.stderr):
+                with suppress(OSError, ValueError):
+                    stream.flush()
+            record = outcome_record(trial_id, replace(outcome, worker=self._where.name))
+            self._last = (trial_id, attempt), journal.encode([record])
+        return self._last[1]
+
+
+def folder_name(trial_id: int, attempt: int) -> str:
+    return f"{trial_id:05}-{attempt}"
+
+
+def version_mismatch(theirs: str | None, place: str) -> str | None:
+    if theirs == distopt.__version__:
+        return None
+    has = "has no distopt" if theirs is None else f"has distopt {theirs}"
+    return (
+        f"This is distopt {distopt.__version__}, but {place} {has}. "
+        "Install the same version of distopt-ray here and on every node."
+    )
+
+
+def _fresh(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise DistoptError(
+            f"Cannot make the folder {folder} on {socket.gethostname()}: {error.strerror}. "
+            "Put that right, then run the same call again to resume."
+        ) from None
+    return folder
+
+
+def _print_to(log: Path) -> bool:
+    try:
+        log.parent.mkdir(exist_ok=True)
+        with log.open("ab") as file:
+            os.dup2(file.fileno(), 1)
+            os.dup2(file.fileno(), 2)
+    except OSError:
+        return False
+    # Ray's own streams would put its markers among the simulator's lines.
+    sys.stdout = sys.stderr = open(1, "w", 1, errors="backslashreplace", closefd=False)  # noqa: SIM115
+    return True

@@ -1,0 +1,153 @@
+"""Checks the arguments of `minimize`, so that a mistake is refused before Ray starts."""
+
+import os
+import re
+import secrets
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, get_args
+
+from distopt.errors import InputError, positive, unknown
+from distopt.optimizer import Optimizer
+from distopt.plan import Keep, Plan, PoolPlan
+from distopt.problem import ONLY_FIDELITY
+from distopt.simulators.calling import declared_extras
+from distopt.simulators.fidelity import Fidelity
+from distopt.simulators.fingerprint import fingerprint
+from distopt.simulators.parcel import Parcel
+from distopt.simulators.preflight import check_commands
+
+RUNS_FOLDER = "distopt-runs"
+_OF_OPTIMIZER = (
+    *("space", "budget", "seed", "method", "noisy", "replication", "objective"),
+    *("constraints", "allowed", "initial", "stop"),
+)
+_OF_POOL = ("workers", "resources", "timeout", "retries")
+
+
+@dataclass(frozen=True)
+class Call:
+    plan: Plan
+    address: str | None
+    progress: bool
+
+
+def checked(given: Mapping[str, Any], direction: str, name: str | None = None) -> Call:
+    """`given` has a value for each parameter of `minimize`."""
+    for misspelt in given["misspelt"]:
+        raise unknown("argument", misspelt, [key for key in given if key != "misspelt"])
+    if given["budget"] is None and given["time_limit"] is None:
+        raise InputError("Give a budget, such as budget=100, or a time_limit in seconds.")
+    time_limit = given["time_limit"]
+    time_limit = None if time_limit is None else positive("time_limit", time_limit)
+    if given["keep"] not in get_args(Keep):
+        raise unknown("value of keep", given["keep"], get_args(Keep))
+    if not isinstance(given["progress"], bool | None):
+        raise InputError(f"progress must be True or False, not {given['progress']!r}.")
+    address = checked_address(given["address"])
+    levels = _levels(given)
+    optimizer = Optimizer(
+        **{key: given[key] for key in _OF_OPTIMIZER},
+        direction=direction,
+        fidelities={level.name: level.cost for level in levels},
+    )
+    simulators = {level.name: level.simulator for level in levels}
+    for text in check_commands(simulators, optimizer._problem, here=not _on_cluster(address)):
+        optimizer._warn(text)
+    unique = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+    plan = Plan(
+        id=secrets.token_hex(8),
+        name=unique if name is None else checked_name(name),
+        optimizer=Parcel.pack(optimizer, "The method, or `allowed`,"),
+        seed_given=given["seed"] is not None,
+        pools=tuple(_pool(level, optimizer) for level in levels),
+        time_limit=time_limit,
+        store=_store(given["store"], unique if name is None else f"{name}-{unique}"),
+        keep=given["keep"],
+        patience=_patience(),
+        warnings=tuple(optimizer._warnings),
+    )
+    return Call(plan, address, given["progress"] is not False)
+
+
+def checked_name(name: object) -> str:
+    if not isinstance(name, str) or not re.fullmatch(r"\w[\w .+-]{0,99}", name):
+        raise InputError(
+            f"A study's name is up to 100 letters, digits, spaces and . _ + -, not {name!r}."
+        )
+    return name
+
+
+def checked_address(address: object) -> str | None:
+    if address is not None and (not isinstance(address, str) or not address.strip()):
+        raise InputError(f"address must be 'host:port' or 'ray://host:port', not {address!r}.")
+    return address and address.strip()
+
+
+def _levels(given: Mapping[str, Any]) -> list[Fidelity]:
+    simulator = given["simulator"]
+    pool = {key: given[key] for key in _OF_POOL if given[key] is not None}
+    levels = [simulator] if isinstance(simulator, Fidelity) else simulator
+    if isinstance(levels, str) or not isinstance(levels, Sequence):
+        return [Fidelity(ONLY_FIDELITY, simulator, 1.0, **pool)]
+    if not levels or not all(isinstance(level, Fidelity) for level in levels):
+        raise InputError(f"A list of simulators must hold distopt.Fidelity objects: {levels!r}.")
+    for key in pool:
+        raise InputError(f"With fidelities, give {key} to each Fidelity, not to the study.")
+    names = [level.name for level in levels]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"The fidelity name {name!r} is used twice.")
+    if len(levels) == 1 and levels[0].cost is None:
+        return [replace(levels[0], cost=1.0)]
+    return list(levels)
+
+
+def _pool(level: Fidelity, optimizer: Optimizer) -> PoolPlan:
+    declared_extras(level.simulator)
+    which = "" if level.name == ONLY_FIDELITY else f" of fidelity {level.name!r}"
+    return PoolPlan(
+        name=level.name,
+        simulator=Parcel.pack(level.simulator, f"The simulator{which}"),
+        fingerprint=fingerprint(level.simulator),
+        required=optimizer._problem.required(level.name),
+        workers=level.workers,
+        resources=dict(level.resources or {}),
+        timeout=level.timeout,
+        retries=level.retries,
+    )
+
+
+def _store(store: object, fresh: str) -> str | None:
+    if store is False:
+        return None
+    if store is None or store is True:
+        return str(Path(RUNS_FOLDER, fresh))
+    if not isinstance(store, str | os.PathLike) or not os.fspath(store):
+        raise InputError(f"store must be the path of a folder, or False, not {store!r}.")
+    if "://" in (path := os.fsdecode(store)):
+        raise InputError(f"store must be a folder on the head node, not a URL: {path!r}.")
+    return path
+
+
+def _on_cluster(address: str | None) -> bool:
+    """Whether the workers may be on other machines, which have other programs."""
+    if (address or os.environ.get("RAY_ADDRESS") or "local") != "local":
+        return True
+    if "ray" not in sys.modules:
+        return False
+    from distopt_actors.cluster import is_foreign
+
+    return is_foreign()
+
+
+def _patience() -> float | None:
+    if not (text := os.environ.get("DISTOPT_PATIENCE")):
+        return None
+    try:
+        return positive("DISTOPT_PATIENCE", float(text))
+    except ValueError:
+        raise InputError(f"DISTOPT_PATIENCE must be a number of seconds, not {text!r}.") from None

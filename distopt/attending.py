@@ -1,0 +1,135 @@
+"""The caller's side of a study: start it, watch it, and take it down with the caller."""
+
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from distopt.arguments import Call
+from distopt.errors import DistoptWarning
+from distopt.plan import Plan
+from distopt.progress import Progress
+from distopt.result import Result
+from distopt.store.reading import read_result
+from distopt.study import Study
+
+REFRESH = 0.25  # seconds between looks at the study
+PARTING = 5  # seconds that an interrupted study gets to write its results
+
+
+def run_attended(call: Call) -> Result:
+    from distopt_actors import client, cluster
+
+    progress = Progress(call.progress)
+    with _sigterm_as_exit(), cluster.connect(call.address):
+        plan = _located(call.plan)
+        link = client.launch(plan, call.address, detached=False)
+        study = Study(link, plan.warnings)
+        try:
+            link.call("begin", plan)
+            _announce(study, progress)
+            while not (status := study._status(wait=REFRESH)).done:
+                progress.show(status)
+            progress.show(status)
+            return study.result()
+        except BaseException as error:
+            progress.close()
+            summary = _interrupt(study, plan)
+            if not isinstance(error, Exception):
+                _say_farewell(summary, plan)
+            raise
+        finally:
+            progress.close()
+            link.close()
+
+
+def start_detached(call: Call) -> Study:
+    from distopt_actors import client, cluster
+
+    with cluster.connect(call.address, linger=True):
+        if cluster.is_embedded():
+            warnings.warn(
+                "No cluster is named, so the study runs on an embedded one and ends with this "
+                "program. Pass address= for it to go on.",
+                DistoptWarning,
+                stacklevel=3,
+            )
+        plan = _located(call.plan)
+        link = client.launch(plan, call.address, detached=True)
+        try:
+            link.call("begin", plan)
+        except BaseException:
+            link.close()
+            raise
+        study = Study(link, plan.warnings)
+        _announce(study, Progress(call.progress))
+        return study
+
+
+def _located(plan: Plan) -> Plan:
+    """A relative store starts at the caller's folder, unless the caller is outside the cluster."""
+    from distopt_actors.cluster import is_remote
+
+    if plan.store is None or is_remote():
+        return plan
+    return replace(plan, store=str(Path(plan.store).expanduser().absolute()))
+
+
+def _announce(study: Study, progress: Progress) -> None:
+    status = study.status()
+    if status.store:
+        verb = (
+            f"Resuming after {status.evaluations} evaluations" if status.evaluations else "Saving"
+        )
+        progress.say(f"{verb} in {status.store}")
+
+
+def _interrupt(study: Study, plan: Plan) -> Result | None:
+    """The signal may have reached Ray's processes too, so nothing here may wait for long."""
+    with suppress(Exception):
+        deadline = time.monotonic() + PARTING
+        study._link.call("stop", True, timeout=PARTING)
+        while not study._link.call("status", 0.5, timeout=2).done:
+            if time.monotonic() > deadline:
+                raise TimeoutError
+        result: Result = study._link.call("result", timeout=PARTING)
+        return result
+    with suppress(Exception):
+        return read_result(Path(plan.store)) if plan.store else None
+    return None
+
+
+def _say_farewell(result: Result | None, plan: Plan) -> None:
+    store = (result and result.store) or plan.store
+    advice = "Nothing was saved, since store=False."
+    if store:
+        advice = f"All that has finished is saved. To resume, run it again with the store {store}"
+    with suppress(OSError):
+        print(f"\nInterrupted.\n{'' if result is None else result}\n{advice}", file=sys.stderr)
+
+
+@contextmanager
+def _sigterm_as_exit() -> Iterator[None]:
+    """Lets a batch scheduler's warning end the study as Ctrl-C does. A user's own handler stays."""
+    before = signal.getsignal(signal.SIGTERM)
+    rays = getattr(before, "__module__", "").startswith("ray.")
+    if threading.current_thread() is not threading.main_thread() or not (
+        before is signal.SIG_DFL or rays
+    ):
+        yield
+        return
+
+    def leave(number: int, frame: object) -> None:
+        signal.signal(number, signal.SIG_IGN)  # schedulers repeat themselves
+        sys.exit(128 + number)
+
+    signal.signal(signal.SIGTERM, leave)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

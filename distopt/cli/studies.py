@@ -1,0 +1,74 @@
+"""The commands that look at a study, or steer one that is running."""
+
+from typing import Annotated
+
+import typer
+
+import distopt
+from distopt.cli.target import Address, Target, folder_of
+from distopt.errors import DistoptError
+
+
+def status(target: Target, address: Address = None) -> None:
+    """Show where a study stands: budget, workers and the best point so far."""
+    from distopt.store.status import read_status
+
+    if folder := folder_of(target, address):
+        print(read_status(folder))
+    else:
+        study = distopt.attach(target, address)
+        print(study._link.call("status", 0))  # it lists the warnings itself
+
+
+def stop(
+    target: Target,
+    address: Address = None,
+    now: Annotated[
+        bool, typer.Option("--now", help="Interrupt the running trials; a resume runs them again.")
+    ] = False,
+    forget: Annotated[
+        bool,
+        typer.Option("--forget", help="Stop now, and free the study's name. Its store stays."),
+    ] = False,
+) -> None:
+    """Stop a study: no more trials start, and those that are running finish."""
+    from distopt.store import live
+    from distopt.store.reading import require_journal
+
+    if folder := folder_of(target, address):
+        require_journal(folder)
+        if forget:
+            raise DistoptError("--forget takes a study's name and its cluster, not a folder.")
+        if live.read(folder) is None:
+            print(f"The study in {folder} is not running.")
+            return
+        live.ask_to_stop(folder, now)
+    else:
+        study = distopt.attach(target, address)
+        if forget:
+            study.forget()
+            print(f"Forgot {target}.")
+            return
+        if study._link.call("status", 0).done:
+            print(f"{target} has ended already.")
+            return
+        study.stop(now=now)
+    print("Stopping now." if now else "Stopping once the running trials have finished.")
+
+
+def resize(
+    name: Annotated[str, typer.Argument(help="The study's name.")],
+    workers: Annotated[int, typer.Argument(help="The new number of workers; 0 pauses the pool.")],
+    fidelity: Annotated[str | None, typer.Option(help="Which pool, if there are several.")] = None,
+    address: Address = None,
+) -> None:
+    """Add workers to a running study, or take some away once their runs have finished."""
+    distopt.attach(name, address).resize(workers, fidelity)
+    print(f"{fidelity or name} now wants {workers} worker{'s' * (workers != 1)}.")
+
+
+def list_studies(address: Address = None) -> None:
+    """List the studies on a cluster."""
+    from distopt.display import list_lines
+
+    print("\n".join(list_lines(distopt.studies(address))))

@@ -1,0 +1,54 @@
+"""The study that a command is about: a store's folder, or a name on a cluster."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import distopt
+from distopt.errors import InputError
+
+if TYPE_CHECKING:
+    from distopt.result import Result
+
+Target = Annotated[
+    str, typer.Argument(metavar="STUDY", help="The folder of a store, or a study's name.")
+]
+Address = Annotated[
+    str | None,
+    typer.Option(
+        help="The Ray cluster: host:port from one of its nodes, ray://host:port from elsewhere. "
+        "Default: RAY_ADDRESS."
+    ),
+]
+
+
+def folder_of(target: str, address: str | None) -> Path | None:
+    """None if `target` is a name on a cluster."""
+    from distopt.store.reading import JOURNAL
+
+    path = Path(target).expanduser()
+    if path.suffix == ".toml" and path.is_file():
+        from distopt.studyfile import StudyFile
+
+        if not (store := StudyFile.read(path).store):
+            raise InputError(f"{target} names no store. Give the folder that the run announced.")
+        return Path(store)
+    if os.sep in target or (address is None and (path / JOURNAL).exists()):
+        return path.absolute()
+    if address or os.environ.get("RAY_ADDRESS"):
+        return None
+    if not path.exists():
+        raise InputError(
+            f"There is no study at {path.absolute()}: it does not exist. "
+            "To find a study by its name, give the cluster's --address."
+        )
+    return path.absolute()
+
+
+def result_of(target: str, address: str | None) -> "Result":
+    """The answer so far, whether or not the study has ended."""
+    if folder := folder_of(target, address):
+        return distopt.load(folder)
+    return distopt.attach(target, address).result(wait=False)

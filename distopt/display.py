@@ -1,0 +1,103 @@
+"""A status in words."""
+
+from distopt.result import Summary
+from distopt.showing import as_text, estimate, shown
+from distopt.status import PoolStatus, Status
+
+
+def status_lines(status: Status) -> list[str]:
+    summary = status.summary
+    reason = summary and summary.stop_reason if status.state == "finished" else None
+    lines = [f"Study {status.name}: {status.state}" + (f" ({reason})" if reason else "")]
+    lines += [f"Store: {status.store}"] if status.store else []
+    lines += [progress_line(status), *detail_lines(status)]
+    lines += [f"Warning: {text}" for text in status.warnings]
+    return [*lines, f"Error: {status.error}"] if status.error else lines
+
+
+def list_lines(statuses: list[Status]) -> list[str]:
+    rows = [["Study", "state", "spent", "at work", "best", "store"]]
+    for s in statuses:
+        spent = f"{s.spent:.6g}" + (f" of {s.budget:g}" if s.budget else "")
+        best = "-" if s.summary is None or s.summary.fun is None else shown(s.summary.fun)
+        rows.append([s.name, s.state, spent, str(s.running), best, s.store or "-"])
+    return as_text([rows]).splitlines() if statuses else ["The cluster has no studies."]
+
+
+def progress_line(status: Status) -> str:
+    counted = len(status.pools) == 1 and status.spent == status.evaluations
+    runs = f"{status.evaluations} evaluation{'s' * (status.evaluations != 1)}"
+    if status.budget is None:
+        parts = [runs]
+    elif counted:
+        parts = [f"{status.evaluations} of {status.budget:g} evaluations"]
+    else:
+        parts = [f"cost {status.spent:.6g} of {status.budget:g}", runs]
+    if status.failed:
+        parts.append(f"{status.failed} failed")
+    if not status.done:
+        workers = sum(pool.workers for pool in status.pools)
+        parts.append(f"{status.running} of {workers} workers busy" if workers else "no worker yet")
+    if status.elapsed is not None:
+        parts.append(f"{duration(status.elapsed)} elapsed")
+    if status.time_left is not None and not status.done:
+        parts.append(f"about {duration(status.time_left)} left")
+    return ", ".join(parts)
+
+
+def leader(summary: Summary | None) -> str:
+    if summary is None or summary.fun is None or summary.interval is None:
+        return "No answer yet"
+    value, low, high = estimate(summary.fun, summary.interval)
+    text = f"Best {summary.objective}: {value}"
+    if summary.interval[0] < summary.interval[1]:
+        text += f" (95% interval {low} to {high})"
+    if summary.noisy:
+        text += f", {summary.replicate_share:.0%} of runs are replicates"
+    return text
+
+
+def detail_lines(status: Status) -> list[str]:
+    summary = status.summary
+    lines = [leader(summary)]
+    if summary and summary.x:
+        lines.append("  at " + ", ".join(f"{k}={shown(v, 5)}" for k, v in summary.x.items()))
+    if len(status.pools) > 1:
+        head = ["Fidelity", "at work", "runs", "failed", "cost", "busy", "agreement"]
+        lines += as_text([[head, *(_level_row(p, status) for p in status.pools)]]).splitlines()
+    return [*lines, *pool_notes(status)]
+
+
+def pool_notes(status: Status) -> list[str]:
+    several = len(status.pools) > 1
+    notes = ((pool.name, pool.note) for pool in status.pools if pool.note)
+    return [f"{name}: {note}" if several else note[0].upper() + note[1:] for name, note in notes]
+
+
+def duration(seconds: float) -> str:
+    minutes, seconds = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    if hours:
+        return f"{hours} h {minutes:02} min"
+    return f"{minutes} min {seconds:02} s" if minutes else f"{seconds} s"
+
+
+def _level_row(pool: PoolStatus, status: Status) -> list[str]:
+    levels = status.summary.levels if status.summary else ()
+    level = next((level for level in levels if level.name == pool.name), None)
+    busy = "-" if level is None or level.busy is None else f"{level.busy:.0%}"
+    agreement = "-" if level is None or level.agreement is None else f"{level.agreement:+.2f}"
+    if pool is status.pools[-1]:
+        agreement = "target"
+    elif level and level.dropped:
+        agreement += " (dropped)"
+    at_work = "-" if status.done else f"{pool.busy} of {pool.workers}"
+    return [
+        pool.name,
+        at_work,
+        str(pool.runs),
+        str(pool.failed),
+        f"{pool.cost:.6g}",
+        busy,
+        agreement,
+    ]

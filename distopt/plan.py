@@ -1,0 +1,34 @@
+"""A checked call of `minimize`, in the form in which it travels to a cluster."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from distopt.simulators.parcel import Parcel
+
+Keep = Literal["auto", "all", "none"]
+
+
+@dataclass(frozen=True)
+class PoolPlan:
+    name: str
+    simulator: Parcel
+    fingerprint: str
+    required: tuple[str, ...]  # outputs
+    workers: int
+    resources: dict[str, float]
+    timeout: float | None
+    retries: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    id: str  # of this call; a study that is resumed gets a new one
+    name: str
+    optimizer: Parcel
+    seed_given: bool
+    pools: tuple[PoolPlan, ...]  # the target last
+    time_limit: float | None
+    store: str | None  # a path on the head node
+    keep: Keep
+    patience: float | None  # seconds to wait for a node that fits; None: see if one can come
+    warnings: tuple[str, ...]  # that the caller has had already

@@ -1,0 +1,111 @@
+"""Calls a user's simulator, and turns whatever happens into an outcome."""
+
+import asyncio
+import inspect
+import time
+import traceback
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from distopt.errors import DistoptError, InputError
+from distopt.outcome import Outcome
+from distopt.simulators.processes import ProcessTree
+
+LONGEST_ERROR = 8000  # characters
+
+
+class Runner:
+    """Builds a simulator that is a class, once, and then runs it as often as asked."""
+
+    def __init__(self, simulator: Callable[..., Any], tree: ProcessTree | None = None) -> None:
+        self._call = simulator() if isinstance(simulator, type) else simulator
+        self._extras = declared_extras(self._call)
+        self._tree = tree
+        self.wants_workdir = "workdir" in self._extras
+
+    def run(
+        self,
+        params: dict[str, Any],
+        seed: int | None,
+        workdir: Path | None,
+        required: Sequence[str],
+    ) -> Outcome:
+        offered = {"seed": seed, "workdir": workdir}
+        with self._tree.run() if self._tree else nullcontext():
+            started = time.time()
+            try:
+                returned = self._call(params, **{name: offered[name] for name in self._extras})
+                if inspect.iscoroutine(returned):
+                    returned = asyncio.run(returned)
+                outcome = Outcome.of(returned, required)
+            except BaseException as error:  # a script turned simulator may well call sys.exit
+                if isinstance(error, KeyboardInterrupt):
+                    raise
+                outcome = Outcome("failed", error=described(error))
+            finished = time.time()
+        outputs = {
+            _text(name): _text(value) if isinstance(value, str) else value
+            for name, value in outcome.outputs.items()
+        }
+        return replace(outcome, outputs=outputs, started=started, finished=finished)
+
+
+def declared_extras(simulator: Callable[..., Any]) -> tuple[str, ...]:
+    """Which of `seed` and `workdir` the simulator takes. Refuses one that cannot be called."""
+    name = getattr(simulator, "__name__", type(simulator).__name__)
+    if isinstance(simulator, type):
+        if not any("__call__" in vars(base) for base in simulator.__mro__):
+            raise InputError(f"The simulator class {name} needs a method __call__(self, params).")
+        if complaint := _misfit(simulator):
+            raise InputError(
+                f"Each worker builds the simulator class {name} without arguments: {complaint}. "
+                "Give them defaults, or pass an instance."
+            )
+        return ()
+    try:
+        parameters = list(inspect.signature(simulator).parameters)
+    except (TypeError, ValueError):  # compiled code may have no signature
+        return ()
+    extras = tuple(extra for extra in ("seed", "workdir") if extra in parameters[1:])
+    if complaint := _misfit(simulator, {}, **dict.fromkeys(extras)):
+        raise InputError(
+            f"The simulator {name} must take one dict of params, and may take `seed` and "
+            f"`workdir` by name: {complaint}."
+        )
+    return extras
+
+
+def described(error: BaseException) -> str:
+    """The cause on the first line, then the user's part of the traceback."""
+    if isinstance(error, DistoptError):
+        text = str(error)
+    else:
+        frames = error.__traceback__
+        while frames and frames.tb_frame.f_globals.get("__name__", "").startswith("distopt"):
+            frames = frames.tb_next
+        lines = traceback.format_exception(type(error), error, frames)
+        cause = traceback.format_exception_only(error)[-1].strip().partition("\n")[0]
+        text = f"{cause}\n{''.join(lines)}".strip() if frames else "".join(lines).strip()
+    if len(text) > LONGEST_ERROR:
+        text = f"{text[: LONGEST_ERROR // 2]}\n[...]\n{text[-LONGEST_ERROR // 2 :]}"
+    return _text(text)
+
+
+def _misfit(function: Callable[..., Any], *arguments: object, **named: object) -> str | None:
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return None
+    try:
+        signature.bind(*arguments, **named)
+    except TypeError as error:
+        return str(error)
+    return None
+
+
+def _text(text: str) -> str:
+    """Arrow refuses the lone surrogates that stand for a solver's undecodable bytes."""
+    return text.encode(errors="backslashreplace").decode()

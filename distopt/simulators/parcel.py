@@ -1,0 +1,141 @@
+"""Carries an object to another process, together with the user's own modules that it needs.
+
+A Ray runtime environment can take local files only when the connection is made, so it could not
+serve a program that has started Ray itself. A parcel works the same on every kind of cluster.
+"""
+
+import hashlib
+import importlib
+import io
+import os
+import pickle
+import shutil
+import sys
+import tempfile
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+
+from distopt.errors import DistoptError, InputError
+from distopt.simulators.sources import importable, imports_of_code, is_own, own_files
+
+LARGEST_MODULES = 100 * 2**20
+
+
+@dataclass(frozen=True)
+class Parcel:
+    what: str  # for messages
+    pickled: bytes
+    modules: dict[str, dict[str, bytes]]  # contents by relative path, by the sender's folder
+    cwd: str
+
+    @classmethod
+    def pack(cls, content: object, what: str) -> "Parcel":
+        try:
+            pickled, needed = _pickle(content)
+        except Exception as error:
+            raise InputError(
+                f"{what} cannot be pickled, so it cannot be sent to another process: {error}. "
+                "Create open files, locks, connections and solver handles inside the function, "
+                "or in the __init__ of a class, and pass the class itself."
+            ) from error
+        files = own_files(needed)
+        sizes = {file: file.stat().st_size for found in files.values() for file in found}
+        if sum(sizes.values()) > LARGEST_MODULES:
+            raise InputError(
+                f"{what} imports packages that hold over {LARGEST_MODULES >> 20} MB, such as "
+                f"{max(sizes, key=sizes.__getitem__)}. Install them, or move their data out."
+            )
+        modules = {
+            str(root): {file.relative_to(root).as_posix(): file.read_bytes() for file in found}
+            for root, found in files.items()
+        }
+        return cls(what, pickled, modules, str(Path.cwd()))
+
+    def unpack(self) -> Any:
+        with suppress(OSError):
+            os.chdir(self.cwd)
+        for root, files in self.modules.items():
+            # The original folder is better where it can be seen: data may lie beside a module.
+            homes = [root] if _holds(Path(root), files) else []
+            sys.path[:0] = [home for home in [*homes, _copy(files)] if home not in sys.path[:8]]
+        importlib.invalidate_caches()
+        try:
+            return pickle.loads(self.pickled)
+        except ModuleNotFoundError as error:
+            raise DistoptError(
+                f"{self.what} needs the module {error.name!r}, which this node cannot import. "
+                "Install it on every node of the cluster, or keep it as a file beside your "
+                "script, from where it is sent along."
+            ) from error
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Notes the modules that the pickle refers to."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.needed: set[str] = set()
+
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, ModuleType):
+            self.needed.add(obj.__name__)
+        elif isinstance(obj, type) or callable(obj):
+            module = getattr(obj, "__module__", None)
+            if isinstance(module, str):
+                self.needed.add(module)
+            if isinstance(obj, FunctionType) and (is_own(module) or module not in sys.modules):
+                self.needed.update(imports_of_code(obj.__code__))
+        return super().reducer_override(obj)
+
+
+def _pickle(content: object) -> tuple[bytes, set[str]]:
+    """A module that no import would find, such as a test file, goes into the pickle itself."""
+    by_value: set[str] = set()
+    try:
+        while True:
+            pickler = _Pickler(buffer := io.BytesIO())
+            pickler.dump(content)
+            own = {name for name in pickler.needed - {"__main__"} if is_own(name)}
+            own -= cloudpickle.list_registry_pickle_by_value()
+            if not (loose := {name for name in own if not importable(name)}):
+                return buffer.getvalue(), pickler.needed - by_value
+            for name in loose:
+                cloudpickle.register_pickle_by_value(sys.modules[name])
+            by_value |= loose
+    finally:
+        for name in by_value:
+            cloudpickle.unregister_pickle_by_value(sys.modules[name])
+
+
+def _holds(root: Path, files: dict[str, bytes]) -> bool:
+    try:
+        code = (name for name in files if name.endswith(".py"))
+        return root.is_dir() and all((root / name).read_bytes() == files[name] for name in code)
+    except OSError:
+        return False
+
+
+def _copy(files: dict[str, bytes]) -> str:
+    """Writes the files once on each node, into a folder that only this user can change."""
+    cache = Path(tempfile.gettempdir(), f"distopt-modules-{os.getuid()}")
+    cache.mkdir(mode=0o700, exist_ok=True)
+    if cache.lstat().st_uid != os.getuid():
+        cache = Path(tempfile.mkdtemp(prefix="distopt-modules-"))
+    home = cache / hashlib.sha256(pickle.dumps(files)).hexdigest()[:32]
+    if not _holds(home, files):
+        draft = Path(tempfile.mkdtemp(dir=cache))
+        for name, content in files.items():
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            (draft / name).write_bytes(content)
+        try:
+            draft.rename(home)
+        except OSError:
+            if not _holds(home, files):  # thinned out by a cleaner of temporary files
+                return str(draft)
+            shutil.rmtree(draft)  # another worker was quicker
+    return str(home)

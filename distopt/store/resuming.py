@@ -1,0 +1,78 @@
+"""Whether a call may carry on a stored study, and what its user should know if it does."""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from distopt.errors import InputError
+from distopt.history import EARLIER, exact
+from distopt.optimizer import Optimizer
+from distopt.problem import Problem
+from distopt.simulators.fingerprint import edited
+from distopt.store.reading import Stored
+
+AFRESH = "To start afresh, name another store or delete this one."
+
+
+def require_same_study(folder: Path, stored: Stored, problem: Problem) -> None:
+    if differences := list(_differences(stored, problem)):
+        raise InputError(
+            f"The store {folder} holds another study: {'; '.join(differences)}. {AFRESH} "
+            "A new study can learn from this one through initial=distopt.load(store).table."
+        )
+    charged = sum(exact(trial.cost or 0) for trial in stored.trials)
+    unfinished = len(stored.trials) - len(stored.outcomes)
+    if unfinished and problem.budget is not None and charged > exact(problem.budget):
+        raise InputError(
+            f"budget ({problem.budget:g}) is below the {float(charged):g} that the study in "
+            f"{folder} has spent, its {unfinished} interrupted trials included."
+        )
+
+
+def cautions(
+    stored: Stored, optimizer: Optimizer, fingerprints: Mapping[str, str], seed_given: bool
+) -> Iterator[str]:
+    for name, now in fingerprints.items():
+        if any(edited(run["simulators"].get(name, now), now) for run in stored.runs):
+            which = f" of fidelity {name!r}" if len(fingerprints) > 1 else ""
+            yield (
+                f"The simulator{which} was edited since this study began, so old and new "
+                f"results are being mixed. {AFRESH}"
+            )
+    if seed_given and optimizer._seed != (seed := stored.runs[0]["seed"]):
+        yield f"The stored study keeps its seed {seed}; seed={optimizer._seed} is ignored. {AFRESH}"
+    given = [trial.params for trial in optimizer._history.by_reason[EARLIER]]
+    if given and given != [trial.params for trial in stored.trials if trial.reason == EARLIER]:
+        yield f"The stored study keeps the earlier runs it began with; initial is ignored. {AFRESH}"
+
+
+def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
+    old, new = stored.runs[-1]["problem"], problem.to_json()
+    for name in {**old["space"], **new["space"]}:
+        was, now = _variable(old["space"].get(name)), _variable(new["space"].get(name))
+        if was != now:
+            yield f"variable {name!r} was {was} and is now {now}"
+    if list(old["fidelities"].items()) != list(new["fidelities"].items()):
+        yield f"the fidelities and costs were {old['fidelities']} and are now {new['fidelities']}"
+    for field in ("objective", "direction"):
+        if old[field] != new[field]:
+            yield f"the {field} was {old[field]!r} and is now {new[field]!r}"
+    for name in new["constraints"].keys() - old["constraints"].keys():
+        if any(
+            outcome.status == "ok"
+            and stored.trials[trial_id].fidelity == problem.target
+            and not isinstance(outcome.outputs.get(name), float)
+            for trial_id, outcome in stored.outcomes.items()
+        ):
+            yield f"its runs did not record {name!r}, which now has a constraint"
+
+
+def _variable(fields: Mapping[str, Any] | None) -> str:
+    if fields is None:
+        return "absent"
+    if fields["type"] == "choice":
+        return f"Choice({json.dumps(fields['values'], ensure_ascii=False)})"
+    step = f", step={fields['step']}" if fields.get("step", 1) != 1 else ""
+    log = ", log=True" if fields["log"] else ""
+    return f"{fields['type'].title()}({fields['low']}, {fields['high']}{step}{log})"

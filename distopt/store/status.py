@@ -1,0 +1,38 @@
+"""The status of a study, from its store alone."""
+
+from pathlib import Path
+
+from distopt.answer import summary_of
+from distopt.history import EARLIER, History
+from distopt.status import PoolStatus, Status, from_facts
+from distopt.store import live
+from distopt.store.reading import read_study
+
+
+def read_status(folder: Path) -> Status:
+    facts = live.read(folder)  # first: a study that ends in between has then said how
+    stored = read_study(folder)
+    history, ending = stored.history(), stored.ending or {}
+    summary = summary_of(history, ending.get("reason"))
+    if facts and not ending:
+        return from_facts(facts, summary)
+    return Status(
+        name=folder.name,
+        state=ending.get("state", "interrupted"),
+        store=str(folder),
+        budget=history.problem.budget,
+        pools=tuple(_pool(history, name) for name in history.problem.fidelities),
+        summary=summary,
+        warnings=tuple(stored.warnings),
+        error=ending.get("error"),
+    )
+
+
+def _pool(history: History, name: str) -> PoolStatus:
+    rows = [
+        (trial, outcome)
+        for trial_id, outcome in history.outcomes.items()
+        if (trial := history.trials[trial_id]).fidelity == name and trial.reason != EARLIER
+    ]
+    cost = sum((o.seconds or 0.0) if t.cost is None else t.cost for t, o in rows)
+    return PoolStatus(name, len(rows), sum(o.status != "ok" for _, o in rows), round(cost, 9))

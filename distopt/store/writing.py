@@ -1,0 +1,151 @@
+"""The one writer of a store."""
+
+import os
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pyarrow as pa
+from filelock import FileLock, Timeout
+
+import distopt
+from distopt.errors import DistoptError
+from distopt.history import EARLIER, History
+from distopt.optimizer import Optimizer
+from distopt.store import journal, live
+from distopt.store.reading import JOURNAL, Stored
+from distopt.store.records import END, RUN, outcome_record, trial_record
+from distopt.store.resuming import cautions, require_same_study
+
+RESULTS = "results.parquet"
+LOCK_WAIT = 3  # seconds; the coordinator of a caller that was just killed takes a moment to go
+
+
+class Store:
+    """Locks the folder and reads it. Nothing in it changes before `begin`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._journal: journal.Writer | None = None
+        # The system lets go of this lock when its owner dies, so none is ever left behind.
+        self._lock = FileLock(folder / ".lock", thread_local=False)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire(timeout=LOCK_WAIT)
+        except Timeout:
+            raise DistoptError(
+                f"The store {folder} is in use by another run. Wait for that one, end it with "
+                f"`distopt stop {folder}`, or name another store."
+            ) from None
+        except OSError as error:
+            raise DistoptError(f"Cannot use {folder} as a store: {error}") from error
+        try:
+            self.stored = Stored.read(folder)
+        except BaseException:
+            self._lock.release()
+            raise
+
+    def begin(
+        self, optimizer: Optimizer, run_id: str, fingerprints: Mapping[str, str], seed_given: bool
+    ) -> list[str]:
+        """Brings the optimizer to where the stored study stood, and returns any warnings.
+
+        With the `run_id` of the last run, that run carries on, as after a crash.
+        """
+        stored, records = self.stored, []
+        warnings = list(filter(None, [stored.loss(self.folder)]))
+        if stored.runs:
+            require_same_study(self.folder, stored, optimizer._problem)
+            warnings += cautions(stored, optimizer, fingerprints, seed_given)
+            optimizer._restore(stored.history(optimizer._problem), stored.runs[0]["seed"])
+        else:
+            records = _history_records(optimizer._history)
+        with self._writing():
+            if stored.rest:
+                (self.folder / f"damaged-{time.time_ns()}.bin").write_bytes(stored.rest)
+            self._journal = journal.Writer(self.folder / JOURNAL, stored.end)
+            if not stored.runs or stored.runs[-1]["id"] != run_id:
+                live.clear(self.folder)
+                self.append([_run_record(optimizer, run_id, fingerprints), *records], durable=True)
+                (self.folder / RESULTS).unlink(missing_ok=True)  # about to be out of date
+                _sync(self.folder)
+        return warnings
+
+    def append(self, records: Sequence[journal.Record], durable: bool) -> None:
+        assert self._journal is not None
+        with self._writing():
+            self._journal.append(records, durable)
+
+    def end(self, state: str, reason: str, error: str | None = None) -> None:
+        self.append([(END, {"state": state, "reason": reason, "error": error})], durable=True)
+
+    def write_results(self, table: pa.Table) -> None:
+        import pyarrow.parquet as pq
+
+        draft = self.folder / f".{RESULTS}"
+        with self._writing():
+            pq.write_table(table, draft)
+            _sync(draft)
+            draft.replace(self.folder / RESULTS)
+
+    def close(self) -> None:
+        if self._journal is not None:
+            self._journal.close()
+            self._journal = None
+            live.clear(self.folder)
+        self._lock.release()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise DistoptError(
+                f"Cannot write to the store {self.folder}: {error.strerror or error}. What it "
+                "holds is safe. Make room, then run the same call again to resume."
+            ) from error
+
+
+def save(optimizer: Optimizer, folder: Path) -> None:
+    """Writes the study of an ask/tell optimizer to a new store."""
+    store = Store(folder)
+    try:
+        if store.stored.runs:
+            raise DistoptError(f"{folder} holds a study already.")
+        store.begin(optimizer, "saved", {}, seed_given=False)
+        result = optimizer.result()
+        if result.stop_reason:
+            store.end("finished", result.stop_reason)
+        store.write_results(result.table)
+    finally:
+        store.close()
+
+
+def _run_record(optimizer: Optimizer, run_id: str, prints: Mapping[str, str]) -> journal.Record:
+    problem, earlier = optimizer._problem, optimizer._history.by_reason[EARLIER]
+    inside = (trial for trial in earlier if trial.params in problem.space)
+    return RUN, {
+        "id": run_id,
+        "time": time.time(),
+        "version": distopt.__version__,
+        "problem": problem.to_json(),
+        "seed": optimizer._seed,
+        "method": optimizer._method.name,
+        "simulators": dict(prints),
+        "barred": [trial.id for trial in inside if not problem.allows(trial.params)],
+    }
+
+
+def _history_records(history: History) -> list[journal.Record]:
+    outcomes = [outcome_record(*pair) for pair in history.outcomes.items()]
+    return [*map(trial_record, history.trials), *outcomes]
+
+
+def _sync(path: Path) -> None:
+    with suppress(OSError):  # not every filesystem can sync a folder
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
