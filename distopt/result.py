@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 
 from distopt.problem import Problem
+from distopt.showing import Rows, as_html, as_text, estimate, shown
 from distopt.space import Params
 
 
@@ -54,7 +54,12 @@ class Summary:
     objective: str
 
     def __repr__(self) -> str:
-        lines = self._answer()
+        return as_text(self._blocks())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._blocks())
+
+    def _blocks(self) -> list[str | Rows]:
         runs = sum(level.runs for level in self.levels)
         spent = f"{runs} evaluation{'s' * (runs != 1)}"
         if len(self.levels) > 1:
@@ -64,43 +69,43 @@ class Summary:
         if self.noisy and self.replicate_share:
             spent += f", {self.replicate_share:.0%} replicates"
         ending = f"Stopped: {self.stop_reason}." if self.stop_reason else "Not finished."
-        lines += ["", f"{spent}. {ending}", *self.notes]
+        blocks = [*self._answer(), "", f"{spent}. {ending}", *self.notes]
         if len(self.contenders) > 1:
-            lines += ["", *self._contender_table()]
+            blocks += ["", self._contender_table()]
         if len(self.levels) > 1:
-            lines += ["", *self._level_table()]
-        return "\n".join(lines)
+            blocks += ["", self._level_table()]
+        return blocks
 
-    def _answer(self) -> list[str]:
-        if self.x is None or self.interval is None:
+    def _answer(self) -> list[str | Rows]:
+        if self.x is None or self.fun is None or self.interval is None:
             return ["No answer."]
-        low, high = self.interval
-        headline = f"Best {self.objective}: {self.fun:.6g}"
-        if low < high:
-            headline += f" (95% interval {low:.5g} to {high:.5g})"
-        lines = [headline, *_aligned([["  " + k, _shown(v)] for k, v in self.x.items()])]
+        value, low, high = estimate(self.fun, self.interval)
+        headline = f"Best {self.objective}: {value}"
+        if self.interval[0] < self.interval[1]:
+            headline += f" (95% interval {low} to {high})"
+        blocks: list[str | Rows] = [headline, [["  " + k, shown(v)] for k, v in self.x.items()]]
         if others := [f"{k} = {v:.6g}" for k, v in self.outputs.items() if k != self.objective]:
-            lines.append(f"Other outputs there: {', '.join(others)}")
-        return lines
+            blocks.append(f"Other outputs there: {', '.join(others)}")
+        return blocks
 
-    def _contender_table(self) -> list[str]:
+    def _contender_table(self) -> Rows:
         rows = [["Contender", self.objective, "95% interval", "runs", "chance best", "x"]]
         for rank, c in enumerate(self.contenders, 1):
-            interval = "{:.5g} to {:.5g}".format(*c.interval)
-            where = ", ".join(f"{name}={_shown(value, 4)}" for name, value in c.x.items())
+            value, low, high = estimate(c.fun, c.interval)
+            where = ", ".join(f"{name}={shown(setting, 4)}" for name, setting in c.x.items())
             rows.append(
-                [str(rank), f"{c.fun:.6g}", interval, str(c.runs), f"{c.chance:.0%}", where]
+                [str(rank), value, f"{low} to {high}", str(c.runs), f"{c.chance:.0%}", where]
             )
-        return _aligned(rows)
+        return rows
 
-    def _level_table(self) -> list[str]:
+    def _level_table(self) -> Rows:
         rows = [["Fidelity", "runs", "cost", "busy", "agreement with target"]]
         for level in self.levels:
             busy = "-" if level.busy is None else f"{level.busy:.0%}"
             agreement = "-" if level.agreement is None else f"{level.agreement:+.2f}"
             agreement += " (dropped)" if level.dropped else ""
             rows.append([level.name, str(level.runs), f"{level.cost:.6g}", busy, agreement])
-        return _aligned(rows)
+        return rows
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,12 +115,3 @@ class Result(Summary):
     table: pa.Table
     problem: Problem = field(compare=False)
     store: Path | None = field(default=None, compare=False)
-
-
-def _shown(value: Any, digits: int = 6) -> str:
-    return f"{value:.{digits}g}" if isinstance(value, float) else repr(value)
-
-
-def _aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -65,11 +65,11 @@ def find_header(sheets: list[Sheet], problem: Problem) -> tuple[Sheet, Row] | No
         try:
             for row in islice(sheet.rows(), HEADER_WITHIN):
                 found.append((_named(row[1], problem), sheet, row))
-                if is_header(row[1], problem):
+                if _is_header(row[1], problem):
                     break
         except InputError as error:  # perhaps only because the delimiter is another one
             errors.append(error)
-    whole = [(count, sheet, row) for count, sheet, row in found if is_header(row[1], problem)]
+    whole = [(count, sheet, row) for count, sheet, row in found if _is_header(row[1], problem)]
     if len(whole) > 1 and whole[0][1].delimiter is None:
         names = " and ".join(sheet.name for _, sheet, _ in whole[:2])
         raise InputError(f"Both {names} hold runs. Hide or remove one of them.")
@@ -81,7 +81,25 @@ def find_header(sheets: list[Sheet], problem: Problem) -> tuple[Sheet, Row] | No
     return sheet, row
 
 
-def is_header(cells: Sequence[Any], problem: Problem) -> bool:
+def blocks(sheet: Sheet, header: Row, problem: Problem) -> Iterator[tuple[Row, list[Row]]]:
+    """A file that was appended to repeats its header, perhaps in another order."""
+    titles = {str(cell).strip() for cell in header[1] if not blank(cell)}
+    titles |= set(problem.space.variables)
+    telling = any(name not in variable for name, variable in problem.space.columns.items())
+    repeats = telling and sheet.delimiter is not None  # choices may be called like their variable
+    rows: list[Row] = []
+    for number, cells in sheet.rows():
+        if number <= header[0]:
+            continue
+        if repeats and cells[0].strip() in titles and _is_header(cells, problem):
+            yield header, rows
+            header, rows = (number, cells), []
+        else:
+            rows.append((number, cells))
+    yield header, rows
+
+
+def _is_header(cells: Sequence[Any], problem: Problem) -> bool:
     names = _names(cells)
     needed = problem.space.columns or problem.space.variables
     return all(loosely(name) in names for name in needed)

@@ -12,7 +12,7 @@ from distopt.errors import DistoptWarning, unknown
 from distopt.outcome import Outcome, Status
 from distopt.problem import ONLY_FIDELITY, Problem
 from distopt.runs.choices import read_choice
-from distopt.runs.columns import Columns, find_header, is_header
+from distopt.runs.columns import Columns, blocks, find_header
 from distopt.runs.numbers import Numbers, Unreadable
 from distopt.runs.sheet import Row, Sheet, blank
 from distopt.runs.sources import TABLE, sheets_of
@@ -50,25 +50,9 @@ def read_runs(source: Any, problem: Problem, *, planned: bool = False) -> list[R
         return []
     sheet, header = found
     runs: list[Run] = []
-    for block_header, rows in _blocks(sheet, header, problem):
+    for block_header, rows in blocks(sheet, header, problem):
         runs += _Block(sheet, block_header, rows, problem, planned).runs()
     return runs
-
-
-def _blocks(sheet: Sheet, header: Row, problem: Problem) -> Iterator[tuple[Row, list[Row]]]:
-    """A file that was appended to repeats its header, perhaps in another order."""
-    titles = {str(cell).strip() for cell in header[1] if not blank(cell)}
-    titles |= set(problem.space.variables)
-    rows: list[Row] = []
-    for number, cells in sheet.rows():
-        if number <= header[0]:
-            continue
-        if sheet.delimiter and cells[0].strip() in titles and is_header(cells, problem):
-            yield header, rows
-            header, rows = (number, cells), []
-        else:
-            rows.append((number, cells))
-    yield header, rows
 
 
 def _are_units(cells: list[Any]) -> bool:

@@ -1,0 +1,81 @@
+"""A result's table as arrays, with an entry for each of its rows."""
+
+import json
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distopt.arrays import Array, Indices, Mask
+from distopt.errors import InputError, unknown
+from distopt.result import Result
+from distopt.space import Params
+from distopt.table import shared_type
+from distopt.variables import Choice
+
+
+class Evaluations:
+    def __init__(self, result: Result) -> None:
+        self.table, self.problem = result.table, result.problem
+        self.point: Indices = self.table["point"].to_numpy()
+        self.ok = self.where("status", "ok")
+        self.at_target = self.where("fidelity", self.problem.target)
+
+    def where(self, column: str, value: str) -> Mask:
+        return np.asarray(pc.equal(self.table[column], value), dtype=bool)
+
+    def output(self, name: str) -> Array:
+        """NaN where a run failed, or did not report it."""
+        known = [c.removeprefix("outputs.") for c in self.table.column_names if "outputs." in c[:8]]
+        if name not in known:
+            raise unknown("output", name, known)
+        cells = self.table[f"outputs.{name}"].to_pylist()
+        try:
+            values = [cell if ok else None for cell, ok in zip(cells, self.ok, strict=True)]
+            return np.array(values, dtype=float)
+        except ValueError:
+            raise InputError(f"The output {name!r} is text, not numbers.") from None
+
+    def means(self, name: str) -> Array:
+        """For each run, the mean over all runs of its point at its fidelity."""
+        values, means = self.output(name), np.full(len(self.point), np.nan)
+        for fidelity in self.problem.fidelities:
+            rows = self.where("fidelity", fidelity) & np.isfinite(values)
+            groups = np.unique(self.point[rows], return_inverse=True)[1]
+            means[rows] = (np.bincount(groups, values[rows]) / np.bincount(groups))[groups]
+        return means
+
+    def seconds(self, column: str) -> Array:
+        """Since the epoch; NaN where it is not known."""
+        return np.array(self.table[column].cast(pa.int64()).to_pylist(), dtype=float) / 1e6
+
+    @cached_property
+    def params(self) -> list[Params]:
+        names = list(self.problem.space.variables)
+        columns = map(self._values, names)
+        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+    @cached_property
+    def X(self) -> Array:
+        """Rows of codes; NaN for a run that has no place in the space."""
+        space = self.problem.space
+        _, firsts, groups = np.unique(self.point, return_index=True, return_inverse=True)
+        X = np.full((len(firsts), space.dim), np.nan)
+        for group, row in enumerate(firsts):
+            if (x := space.encode(self.params[row])) is not None:
+                X[group] = x
+        return X[groups]
+
+    def _values(self, name: str) -> list[Any]:
+        variable, cells = self.problem.space.variables[name], self.table[f"params.{name}"]
+        values: list[Any] = cells.to_pylist()
+        if not isinstance(variable, Choice) or cells.type != pa.string():
+            return values
+        as_json = shared_type(variable.values) != pa.string()
+        # Choices that are all text go as JSON too if an earlier run had another kind of value.
+        quoted = {json.dumps(value, ensure_ascii=False) for value in variable.values}
+        if as_json or (not quoted.isdisjoint(values) and set(variable.values).isdisjoint(values)):
+            return [json.loads(text) for text in values]
+        return values

@@ -1,0 +1,109 @@
+"""The top of the page: the answer, how sure it is, and why the study stopped."""
+
+from dataclasses import dataclass
+
+from distopt.analysis.evaluations import Evaluations
+from distopt.history import EARLIER
+from distopt.problem import Limits
+from distopt.report.clock import Clock
+from distopt.report.parts import counted, duration
+from distopt.result import Result
+from distopt.showing import estimate, shown
+from distopt.variables import Choice, Variable
+
+AT_END = 1e-3  # of the range
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    value: str
+    remark: str = ""
+    ends: tuple[str, str] | None = None  # of its range
+    place: float = 0.0  # in the range, from 0 to 1
+
+
+@dataclass(frozen=True)
+class Answer:
+    heading: str
+    value: str | None
+    certainty: str
+    ending: str
+    facts: list[tuple[str, str]]
+    settings: list[Setting]
+    outputs: list[Setting]
+    notes: tuple[str, ...]
+
+
+def answer_of(result: Result, runs: Evaluations) -> Answer:
+    problem, value, settings = result.problem, None, []
+    certainty = _why_none(runs)
+    if result.x is not None and result.fun is not None and result.interval is not None:
+        value, low, high = estimate(result.fun, result.interval)
+        count = int((runs.ok & runs.at_target & (runs.point == result.point)).sum())
+        if result.interval[0] < result.interval[1]:
+            certainty = f"95% interval {low} to {high}, with {counted(count, 'run')} at this point"
+        elif result.noisy is None:
+            certainty = "As evaluated. No point was run twice, so noise is not ruled out."
+        else:
+            certainty = "As evaluated, and taken to be free of noise."
+        settings = [_setting(n, result.x[n], v) for n, v in problem.space.variables.items()]
+    ending = "Still running, or interrupted"
+    if result.stop_reason:
+        ending = f"Stopped: {result.stop_reason}"
+    elif runs.point.size and runs.where("reason", EARLIER).all():
+        ending = "From earlier runs"
+    return Answer(
+        f"{'Lowest' if problem.sign > 0 else 'Highest'} {result.objective}",
+        value,
+        certainty,
+        ending,
+        _facts(result, runs),
+        settings,
+        [
+            Setting(name, shown(mean, 5), _limits(problem.constraints.get(name, (None, None))))
+            for name, mean in result.outputs.items()
+            if name != result.objective or name in problem.constraints
+        ],
+        result.notes,
+    )
+
+
+def _why_none(runs: Evaluations) -> str:
+    if not runs.point.size:
+        return "No evaluation has finished yet."
+    if not runs.ok.any():
+        return "Every evaluation failed."
+    if not (runs.ok & runs.at_target).any():
+        return f"The target fidelity, {runs.problem.target}, has no result."
+    return "No point that was evaluated is feasible."
+
+
+def _facts(result: Result, runs: Evaluations) -> list[tuple[str, str]]:
+    earlier, budget = int(runs.where("reason", EARLIER).sum()), result.problem.budget
+    own, several, clock = len(runs.point) - earlier, len(result.levels) > 1, Clock(runs)
+    of_budget = "" if budget is None else f" of {budget:,g}"
+    facts = {
+        "Evaluations": (own or not earlier) and f"{own:,}{'' if several else of_budget}",
+        "Cost": own and several and f"{result.cost:,.4g}{of_budget}",
+        "Earlier runs": earlier and f"{earlier:,}",
+        "Failed": not runs.ok.all() and f"{(~runs.ok).sum():,}",
+        "Replicates": result.noisy and result.replicate_share and f"{result.replicate_share:.0%}",
+        "Time": clock.span and duration(clock.span),
+    }
+    return [(name, str(text)) for name, text in facts.items() if text]
+
+
+def _setting(name: str, value: float, variable: Variable) -> Setting:
+    if variable.size == 1:
+        return Setting(name, shown(value), "fixed")
+    if isinstance(variable, Choice):
+        return Setting(name, shown(value), f"of {variable.size} choices")
+    place = variable.encode(value) or 0.0
+    remark = "at an end of its range" if min(place, 1 - place) < AT_END else ""
+    return Setting(name, shown(value), remark, (shown(variable.low), shown(variable.high)), place)
+
+
+def _limits(limits: Limits) -> str:
+    ends = zip(("at least", "at most"), limits, strict=True)
+    return ", ".join(f"{words} {end:g}" for words, end in ends if end is not None)

@@ -1,0 +1,88 @@
+"""Failed runs, grouped by cause."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from distopt.analysis.evaluations import Evaluations
+from distopt.arrays import Mask
+from distopt.report.parts import Glance, Section, counted
+from distopt.result import Result
+from distopt.showing import shown
+from distopt.variables import Choice
+
+MOST_CAUSES = 20
+MOST_TRIALS = 12  # named for each cause
+LONGEST_CAUSE, LONGEST_EXAMPLE = 300, 8000  # characters
+# What differs between two failures of one kind: paths, ids and numbers, but not an exit code.
+_INCIDENTAL = re.compile(r"((?:code|status|signal) -?\d+)|\S*[/\\]\S+|-?\w*\d[\w.+-]*")
+
+
+@dataclass(frozen=True)
+class Cause:
+    text: str
+    count: int
+    where: str
+    example: str
+
+
+def failures(result: Result, runs: Evaluations) -> Section | None:
+    if runs.ok.all():
+        return None
+    table = runs.table.select(["trial", "fidelity", "status", "error"]).to_pylist()
+    groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for row in np.flatnonzero(~runs.ok).tolist():
+        run = table[row]
+        kind = _INCIDENTAL.sub(lambda found: found[1] or "#", cause_of(run["error"]))
+        groups[run["fidelity"], run["status"], kind].append(row)
+    causes = []
+    for rows in sorted(groups.values(), key=len, reverse=True)[:MOST_CAUSES]:
+        first = table[rows[0]]
+        ids = ", ".join(str(table[row]["trial"]) for row in rows[:MOST_TRIALS])
+        where = f"Trial{'s' * (len(rows) > 1)} {ids}{' and more' * (len(rows) > MOST_TRIALS)}"
+        where += f", at {first['fidelity']}." if len(result.levels) > 1 else "."
+        good = runs.ok & runs.where("fidelity", first["fidelity"])
+        where += _corner(runs, np.isin(np.arange(len(table)), rows), good)
+        text, example = cause_of(first["error"]) or first["status"], first["error"] or ""
+        causes.append(Cause(text, len(rows), where, example[:LONGEST_EXAMPLE] * (example != text)))
+    failed = f"{(~runs.ok).sum():,} of {counted(len(table), 'run')}"
+    lead = f"{failed} gave no result, for {counted(len(groups), 'reason')}."
+    if len(groups) > MOST_CAUSES:
+        lead += f" These are the {MOST_CAUSES} most common."
+    glance = None
+    if runs.ok.mean() < 0.8:
+        glance = Glance("What failed?", failed, causes[0].text[:120], "poor")
+    return Section("failures", "Failures", lead, glance=glance, details=causes)
+
+
+def cause_of(error: str | None) -> str:
+    """The first line, unless that only opens a traceback."""
+    lines = (error or "").strip().splitlines() or [""]
+    return lines[-1 if lines[0].startswith("Traceback") else 0][:LONGEST_CAUSE]
+
+
+def _corner(runs: Evaluations, failed: Mask, good: Mask) -> str:
+    """Names a part of one variable's range that holds all these failures and few good runs."""
+    placed = np.isfinite(runs.X).all(axis=1)
+    bad, fine = np.flatnonzero(failed & placed), runs.X[good & placed]
+    points = len(set(runs.point[bad]))
+    if points < 3 or not len(fine):
+        return ""
+    found = []
+    for column, (name, variable) in enumerate(runs.problem.space.columns.items()):
+        codes = runs.X[bad, column]
+        low, high = (shown(runs.params[bad[i]][name], 4) for i in (codes.argmin(), codes.argmax()))
+        if not isinstance(variable, Choice):
+            found.append(((fine[:, column] >= codes.min()).sum(), f"{name} of {low} or more"))
+            found.append(((fine[:, column] <= codes.max()).sum(), f"{name} of {high} or less"))
+        elif codes.min() == codes.max():
+            found.append(((fine[:, column] == codes[0]).sum(), f"{name} = {low}"))
+    if not found:
+        return ""
+    inside, part = min(found)
+    by_chance = len(found) * ((inside + len(bad)) / (len(fine) + len(bad))) ** points
+    if inside > len(bad) or by_chance > 0.02:
+        return ""
+    return f" All have {part}, where {counted(inside, 'run') if inside else 'no run'} succeeded."

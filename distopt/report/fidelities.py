@@ -1,0 +1,61 @@
+"""What each fidelity cost, and how well the cheap ones agree with the target."""
+
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from distopt.analysis import canvas
+from distopt.analysis.evaluations import Evaluations
+from distopt.analysis.model import NoModel, model_of
+from distopt.arrays import Array, Mask
+from distopt.report.parts import Panel, Section, panel
+from distopt.result import Result
+
+
+def fidelities(result: Result, runs: Evaluations) -> Section | None:
+    if len(result.levels) < 2 or not runs.point.size:
+        return None
+    target = result.problem.target
+    rows = [["Fidelity", "Runs", "Failed", "Cost", f"Correlation with {target}"]]
+    for level in result.levels:
+        own = runs.where("fidelity", level.name)
+        agreement = "" if level.agreement is None else f"{level.agreement:+.3f}"
+        counts = [f"{own.sum():,}", f"{(own & ~runs.ok).sum():,}"]
+        rows.append([level.name, *counts, f"{level.cost:,.4g}", agreement])
+    lead = (
+        f"The answer is always a run of {target}. A cheaper level helps if the dots follow a line, "
+    )
+    lead += "whatever its offset or slope."
+    for level in result.levels:
+        if level.dropped:
+            lead += f" {level.name} was dropped: {level.dropped.rstrip('.')}."
+    pairs = [(lv.name, name) for lv in result.levels[:-1] for name in result.problem.outputs[:3]]
+    panels = [found for pair in pairs if (found := _agreement(result, runs, *pair))]
+    return Section("fidelities", "Fidelities", lead, rows, [("", panels)])
+
+
+def _agreement(result: Result, runs: Evaluations, level: str, name: str) -> Panel | None:
+    rows = np.flatnonzero(runs.ok & runs.at_target & np.isfinite(runs.X).all(axis=1))
+    rows = rows[np.unique(runs.point[rows], return_index=True)[1]]
+    means, there = runs.means(name), runs.ok & runs.where("fidelity", level)
+    known = dict(zip(runs.point[there], means[there], strict=True))
+    cheap = np.array([known.get(point, np.nan) for point in runs.point[rows]])
+    modelled = np.isnan(cheap)
+    with suppress(NoModel):
+        if modelled.any():
+            cheap[modelled] = model_of(result, name, level).predict(runs.X[rows[modelled]])
+    usable = np.isfinite(cheap)
+    if usable.sum() < 3:
+        return None
+    draw = partial(_draw, cheap[usable], means[rows][usable], modelled[usable], level, result)
+    caption = f"Rings: {level} is estimated."
+    return panel(draw, "third", name, caption if modelled[usable].any() else "")
+
+
+def _draw(cheap: Array, y: Array, modelled: Mask, level: str, result: Result, axes: Axes) -> None:
+    canvas.dots(axes, cheap[~modelled], y[~modelled])
+    rings = {"edgecolors": canvas.BLUE, "linewidths": 1}
+    canvas.dots(axes, cheap[modelled], y[modelled], "none", **rings)
+    canvas.name_axes(axes, level, result.problem.target)

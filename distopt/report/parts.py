@@ -1,0 +1,105 @@
+"""What a page is made of, and how figures and numbers are put on it."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+from distopt.analysis import canvas
+
+_WIDTHS = {"quarter": 2.75, "third": canvas.PANEL[0], "half": 5.5, "full": 11.2}  # inches
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    caption: str
+    width: str
+    image: Markup
+    small_image: Markup | None  # drawn anew for a phone, since shrunk text cannot be read
+
+
+@dataclass(frozen=True)
+class Glance:
+    """A section's finding in a few words, for the top of the page."""
+
+    question: str
+    answer: str
+    detail: str
+    tone: str = ""  # "good", "fair" or "poor"
+
+
+@dataclass(frozen=True)
+class Section:
+    anchor: str
+    title: str
+    lead: str
+    rows: Sequence[Sequence[str]] = ()  # a small table, the header first
+    groups: Sequence[tuple[str, Sequence[Panel]]] = ()  # panels, under a sentence about them
+    glance: Glance | None = None
+    details: Any = None  # for the template that is named like the anchor
+
+
+def panel(
+    draw: Callable[[Axes], None],
+    width: str,
+    title: str = "",
+    caption: str = "",
+    height: float = canvas.PANEL[1],
+) -> Panel:
+    def drawn(inches: float) -> Markup:
+        figure, (axes,) = canvas.panels(size=(inches, height))
+        text = io.StringIO()
+        as_text = matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "distopt"})
+        with as_text, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # the browser has its own fonts
+            draw(axes)
+            ConstrainedLayoutEngine().execute(figure)
+            figure.set_layout_engine(None)  # or else saving draws everything twice
+            figure.savefig(text, format="svg", dpi=150, transparent=True)
+        return _inline(text.getvalue())
+
+    phone = canvas.PANEL[0]
+    small = drawn(phone) if _WIDTHS[width] > phone else None
+    return Panel(title, caption, width, drawn(_WIDTHS[width]), small)
+
+
+def _inline(svg: str) -> Markup:
+    """matplotlib has escaped all text. What goes is the part that only a file of its own needs."""
+    box = re.findall(r'viewBox="[^"]*"', svg)[0]
+    body = svg[svg.index("</defs>") + len("</defs>") :]
+    body = re.sub(r'<g id="[^"]*"', "<g", body)
+    body = re.sub(r"<[^>]*>\s*", lambda tag: _shorter(tag[0]), body)
+    return Markup(f"<svg {box}>{body}")
+
+
+def _shorter(tag: str) -> str:
+    return re.sub(r"(?<=\d\.\d\d)\d+|font-family:[^;\"]*;?", "", " ".join(tag.split()))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def time_unit(seconds: float) -> tuple[str, float]:
+    """The unit in which this span reads best, and its length in seconds."""
+    units = [("days", 86400.0), ("hours", 3600.0), ("minutes", 60.0)]
+    return next((unit for unit in units if seconds >= 3 * unit[1]), ("seconds", 1.0))
+
+
+def duration(seconds: float) -> str:
+    name, length = time_unit(seconds)
+    return (
+        f"{seconds / length:.3g} {'d' if name == 'days' else name[:3] if length == 60 else name[0]}"
+    )

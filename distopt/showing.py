@@ -1,0 +1,61 @@
+"""Numbers, values and small tables as a reader wants them: in plain text, or in a notebook."""
+
+import math
+import re
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+Rows = list[list[str]]
+
+_NOT_PLAINLY_TEXT = re.compile(r"[-+.\de]*\d[-+.\de]*|True|False|None|\s.*|.*\s|", re.DOTALL)
+
+
+def shown(value: Any, digits: int = 6) -> str:
+    """Text is quoted only where it could be taken for something else."""
+    if isinstance(value, float):
+        return f"{value:.{digits}g}"
+    plain = isinstance(value, str) and value.isprintable() and len(value) < 1000
+    return value if plain and not _NOT_PLAINLY_TEXT.fullmatch(value) else repr(value)
+
+
+def estimate(value: float, interval: tuple[float, float]) -> list[str]:
+    """The value and the ends of its interval, to the digit that the interval's width warrants."""
+    numbers, width = [value, *interval], interval[1] - interval[0]
+    if not 0 < width < math.inf:
+        return [shown(number) for number in numbers]
+    place, size = math.floor(math.log10(width / 2)) - 1, max(map(abs, numbers))
+    place = max(place, math.floor(math.log10(size)) - 11)
+    if 1e-4 <= size < 1e7:
+        return [f"{round(number, -place) + 0.0:.{max(-place, 0)}f}" for number in numbers]
+    return [f"{number:.{math.floor(math.log10(size)) - place}e}" for number in numbers]
+
+
+def as_text(blocks: Sequence[str | Rows]) -> str:
+    return "\n".join(block if isinstance(block, str) else _aligned(block) for block in blocks)
+
+
+def as_html(blocks: Sequence[str | Rows]) -> str:
+    """The first block is a headline. The classes keep a notebook from reading $x$ as maths."""
+    parts = [f"<p><b>{escape(str(blocks[0]))}</b></p>"]
+    for block in filter(None, blocks[1:]):
+        parts.append(f"<p>{escape(block)}</p>" if isinstance(block, str) else _table(block))
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _aligned(rows: Rows) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _table(rows: Rows) -> str:
+    """Two columns are names and values; more have a header."""
+    lines = []
+    for index, row in enumerate(rows):
+        tags = ["th", "td"] if len(row) == 2 else ["td" if index else "th"] * len(row)
+        cells = (
+            f'<{tag} style="text-align: left">{escape(cell).replace("$", "<span>$</span>")}</{tag}>'
+            for tag, cell in zip(tags, row, strict=True)
+        )
+        lines.append(f"<tr>{''.join(cells)}</tr>")
+    return f"<table>{''.join(lines)}</table>"
