@@ -1,0 +1,86 @@
+"""The cost of coming within 1% of the demo bracket's best known mass, with and without the coarse
+mesh. A fine run costs 1 and a coarse one 0.1. One run at a time, through ask and tell.
+
+    python benchmarks/bracket_cost.py [SEED...]    ten seeds unless named
+    python benchmarks/bracket_cost.py --reference  finds the best known mass again, by SLSQP
+"""
+
+import math
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import minimize
+
+import distopt
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "examples/bracket"))
+import bracket
+from optimize import LIMIT, SPACE
+
+BEST_KNOWN = 249.3  # grams
+BUDGET = 60
+LEVELS = {"fine alone": {"fine": 1.0}, "coarse and fine": {"coarse": 0.1, "fine": 1.0}}
+
+
+def cost_to_come_close(fidelities, seed):
+    optimizer = distopt.Optimizer(
+        SPACE,
+        BUDGET,
+        seed=seed,
+        objective="mass",
+        constraints={"stress": (None, LIMIT)},
+        fidelities=fidelities,
+    )
+    spent = 0
+    while trial := optimizer.ask():
+        outputs = getattr(bracket, trial.fidelity)(trial.params)
+        optimizer.tell(trial, outputs)
+        spent += fidelities[trial.fidelity]
+        close = outputs["stress"] <= LIMIT and outputs["mass"] <= 1.01 * BEST_KNOWN
+        if close and trial.fidelity == "fine":
+            return spent
+    return math.inf
+
+
+def reference():
+    """From the middle of the space on a medium mesh, then from there on the fine one."""
+    low, high = np.array([(v.low, v.high) for v in SPACE.values()]).T
+    start = np.full(len(SPACE), 0.5)
+    for across, steps in ((6, 30), (bracket.FINE, 8)):
+
+        @cache
+        def run(*shares, across=across):
+            design = low + (high - low) * shares
+            return bracket.analyse(dict(zip(SPACE, design, strict=True)), across)
+
+        start = minimize(
+            lambda u, run=run: run(*u)["mass"] / 300,
+            start,
+            method="SLSQP",
+            bounds=[(0, 1)] * len(SPACE),
+            constraints={"type": "ineq", "fun": lambda u, run=run: 1 - run(*u)["stress"] / LIMIT},
+            options={"eps": 1e-4, "maxiter": steps},
+        ).x
+        print(across, low + (high - low) * start, run(*start), flush=True)
+
+
+def main(seeds):
+    costs = {name: [] for name in LEVELS}
+    for seed in seeds:
+        for name, fidelities in LEVELS.items():
+            costs[name].append(cost_to_come_close(fidelities, seed))
+            print(f"seed {seed}, {name}: {costs[name][-1]:.1f}", flush=True)
+    for name, values in costs.items():
+        print(
+            f"{name}: median {np.median(values):.1f}, from {min(values):.1f} to {max(values):.1f}; "
+            f"{np.isfinite(values).sum()} of {len(values)} within a budget of {BUDGET}"
+        )
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["--reference"]:
+        reference()
+    else:
+        main(list(map(int, sys.argv[1:])) or range(10))

@@ -1,0 +1,74 @@
+import re
+import runpy
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+FOLDER = Path(__file__).parents[2] / "examples/bracket"
+WIDTH, RADIUS = 25, 20
+# A bar of one width, bent through a quarter of a circle.
+BAR = {"leg": WIDTH, "root": WIDTH, "tip": WIDTH, "fillet": RADIUS, "heel": np.sqrt(2) - 1}
+
+
+@pytest.fixture
+def bracket(monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER)
+    return import_module("bracket")
+
+
+@pytest.fixture
+def demo(bracket):
+    return runpy.run_path(FOLDER / "optimize.py")
+
+
+def test_the_mass_of_a_bent_bar_is_that_of_its_centre_line(bracket):
+    straight = bracket.HEIGHT + bracket.REACH - 2 * (WIDTH + RADIUS)
+    length = straight + np.pi / 2 * (RADIUS + WIDTH / 2)
+    expected = bracket.DENSITY * bracket.THICKNESS * WIDTH * length
+    assert bracket.analyse(BAR, 4)["mass"] == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_stress_in_a_bent_bar_matches_the_closed_forms(bracket):
+    points, stress = bracket.von_mises(*bracket.solve(BAR, bracket.FINE))
+    force, a, b = bracket.LOAD / bracket.THICKNESS, RADIUS, RADIUS + WIDTH
+
+    def at(x, y):
+        return stress.flat[np.argmin(np.hypot(points[0] - x, points[1] - y))]
+
+    # Beam theory, at the edge of the arm and of the leg.
+    middle = (b + bracket.REACH) / 2
+    assert at(middle, 0) == pytest.approx(6 * force * (bracket.REACH - middle) / WIDTH**2, rel=1e-3)
+    bending = 6 * force * (bracket.REACH - WIDTH / 2) / WIDTH**2
+    assert at(WIDTH, bracket.HEIGHT) == pytest.approx(bending + force / WIDTH, rel=2e-3)
+
+    # Golovin's curved bar under a moment and a shear force, halfway round its inner edge.
+    log, moment = np.log(b / a), force * (bracket.REACH - b)
+    by_moment = 4 * moment * (2 * b**2 * log - b**2 + a**2)
+    by_moment /= (b**2 - a**2) ** 2 - (2 * a * b * log) ** 2
+    by_force = 2 * force * (b**2 - a**2) / a / (a**2 - b**2 + (a**2 + b**2) * log)
+    halfway = b - a / np.sqrt(2)
+    assert at(halfway, halfway) == pytest.approx(by_moment + by_force / np.sqrt(2), rel=0.015)
+
+
+def test_the_stress_is_smooth_in_the_variables(bracket):
+    stress = [bracket.analyse(BAR | {"leg": leg}, 3)["stress"] for leg in np.linspace(24, 25, 6)]
+    assert np.ptp(np.diff(stress)) < 0.2 * abs(np.diff(stress)).min()
+
+
+def test_the_plain_design_is_a_fair_one(bracket, demo):
+    assert 0.98 * demo["LIMIT"] < bracket.fine(demo["PLAIN"])["stress"] <= demo["LIMIT"]
+
+
+def test_the_demo_prints_a_design_within_the_limit_and_its_true_gain(
+    bracket, demo, cluster, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    demo["main"](budget=10)
+    printed = capsys.readouterr().out
+    design = {n: float(re.search(rf"^{n} .* (\S+)$", printed, re.M)[1]) for n in demo["SPACE"]}
+    again, plain = bracket.fine(design), bracket.fine(demo["PLAIN"])
+    assert again["stress"] <= 1.01 * demo["LIMIT"]  # the design is printed rounded
+    gain = float(re.search(r"(\S+)% lighter", printed)[1]) / 100
+    assert gain == pytest.approx(1 - again["mass"] / plain["mass"], abs=0.005)
