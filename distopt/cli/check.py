@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import sys
 import tempfile
 import warnings
 from collections.abc import Mapping
@@ -88,6 +89,7 @@ def _show_outcome(outcome: "Outcome", problem: "Problem") -> None:
 
 
 def _section(title: str, lines: list[str], first: bool = False) -> None:
-    # A deck may hold control characters, and bytes of an unknown encoding.
-    shown = [re.sub(r"[\x00-\x08\x0a-\x1f\ud800-\udfff]", "?", line).rstrip() for line in lines]
-    print("\n" * (not first) + f"{title}:", *shown, sep="\n  ", flush=True)
+    # A deck may hold control characters, and others that the terminal cannot show.
+    shown = [re.sub(r"[\x00-\x08\x0a-\x1f]", "?", line).rstrip() for line in lines]
+    text, encoding = "\n  ".join([f"{title}:", *shown]), sys.stdout.encoding or "utf-8"
+    print("\n" * (not first) + text.encode(encoding, "replace").decode(encoding), flush=True)
