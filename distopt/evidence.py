@@ -27,6 +27,17 @@ class Evidence:
         at = rows, output
         return Sample(tally.X[rows], tally.mean[at], tally.count[at], tally.sd[at])
 
+    def nearest(
+        self, centre: Array, count: int, lengths: Array | float = 1.0
+    ) -> tuple[Indices, Array]:
+        """The `count` rows nearest to `centre`, nearest first, and their offsets from it."""
+        offsets = self.tally.X[self.rows] - centre
+        choices = self.space.categorical
+        offsets[:, choices] = offsets[:, choices] != 0
+        distances = offsets**2 @ (np.ones(self.space.dim) / lengths**2)
+        order = np.argsort(distances)[:count]
+        return self.rows[order], offsets[order]
+
     @cached_property
     def ranked(self) -> Indices:
         """The rows inside the space, best first: the feasible by value, then the others by how

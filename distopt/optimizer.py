@@ -18,7 +18,9 @@ from distopt.methods import Method, compose
 from distopt.outcome import Outcome
 from distopt.problem import Limits, Problem
 from distopt.proposers.filling import fill, require_allowed_point
-from distopt.replication.probe import probe
+from distopt.replication import Fixed, NoReplication
+from distopt.replication.ocba import next_by_sample_means
+from distopt.replication.probe import confirmation, probe
 from distopt.result import Result, Summary
 from distopt.seeds import trial_seed
 from distopt.space import Params
@@ -64,6 +66,7 @@ class Optimizer:
         self._seed = secrets.randbits(32) if seed is None else whole("seed", seed, least=0)
         self._history = History(problem)
         self._cache: dict[Hashable, Any] = {}
+        self._summary_cache: dict[Hashable, Any] = {}  # apart, so that looking changes no trial
         self._warnings: list[str] = []
         self._stop_reason: str | None = None
         self._judged = -1  # the number of results when the stopping rules were last asked
@@ -134,14 +137,14 @@ class Optimizer:
 
     def _restore(self, history: History, seed: int) -> None:
         """Carries on from a replayed history, which replaces any earlier runs."""
-        self._history, self._seed, self._cache = history, seed, {}
+        self._history, self._seed, self._cache, self._summary_cache = history, seed, {}, {}
 
     def _halt(self, reason: str) -> None:
         self._stop_reason = reason
 
     def _summary(self) -> Summary:
         with _blas().limit(limits=1):
-            return summary_of(self._history, self._reason(), self._warnings)
+            return summary_of(self._history, self._reason(), self._warnings, self._summary_cache)
 
     # The steps of `ask`.
 
@@ -151,12 +154,21 @@ class Optimizer:
         if proposal is None and at_target:
             proposal = self._guarded(self._method.replication.replicate, state)
         proposal = proposal or self._method.design.start(state)
-        if proposal is None and len(state.tally.observed) >= 2 and self._problem.space.dim:
+        untried = state.tally.eligible.sum() < state.space.size
+        if proposal is None and untried and len(state.tally.observed) >= 2:
             proposal = self._guarded(self._method.proposer.propose, state, fallback=True)
             if proposal is None and self._history.pending:
                 return None
-        proposal = proposal or fill(state)
-        if proposal is None and at_target and not self._history.pending:
+        proposal = proposal or (fill(state) if untried else None)
+        return proposal or (self._when_exhausted(state) if at_target else None)
+
+    def _when_exhausted(self, state: State) -> Proposal | None:
+        """With no new point left, only repeats can still improve the answer."""
+        if state.noisy and not isinstance(self._method.replication, NoReplication | Fixed):
+            proposal = next_by_sample_means(state)
+        else:
+            proposal = confirmation(state)
+        if proposal is None and not self._history.pending:
             self._stop_reason = EXHAUSTED
         return proposal
 
@@ -166,7 +178,7 @@ class Optimizer:
         """A model that breaks must not end a study whose runs took hours."""
         try:
             return step(state)
-        except InputError:
+        except (InputError, DistoptWarning):
             raise
         except Exception as error:
             if not self._fell_back:

@@ -68,6 +68,11 @@ class Problem:
         return list(self.fidelities)[-1]
 
     @property
+    def target_runs(self) -> float:
+        """How many the whole budget would pay for."""
+        return (self.budget or math.inf) / (self.fidelities[self.target] or 1)
+
+    @property
     def sign(self) -> float:
         """Times the objective, gives what the optimizer minimizes."""
         return -1.0 if self.direction == "maximize" else 1.0

@@ -35,8 +35,7 @@ class _Range:
             raise InputError(f"a log scale needs low above 0, not {self.low}.")
 
     def _codes(self, values: Any) -> Any:
-        if self.log:
-            low, high = math.log(self.low), math.log(self.high)
+        if self.log and (low := math.log(self.low)) < (high := math.log(self.high)):
             return (np.log(values) - low) / (high - low)
         return (values - self.low) / (self.high - self.low)
 

@@ -1,11 +1,15 @@
 """The default method, and the baseline that it has to beat."""
 
 from distopt.methods.method import Method
-from distopt.proposers import LatinHypercube, RandomSearch
+from distopt.proposers.adaptive import Adaptive
+from distopt.proposers.design import LatinHypercube
+from distopt.proposers.filling import RandomSearch
+from distopt.proposers.scouting import Scouting
+from distopt.replication.informed import Informed
 
 
 def auto() -> Method:
-    return Method(name="auto", proposer=RandomSearch())
+    return Method(name="auto", design=Scouting(), proposer=Adaptive(), replication=Informed())
 
 
 def random() -> Method:

@@ -1,6 +1,7 @@
 """Surrogates, as scikit-learn regressors."""
 
 from distopt.models import product_kernels  # noqa: F401 (adds its kernels to the known names)
+from distopt.models.cokriging import CoKriging
 from distopt.models.ensemble import Ensemble
 from distopt.models.hybrids import ForestGP, TreedGP
 from distopt.models.interpolation import RBF, KernelInterpolation
@@ -18,6 +19,7 @@ __all__ = [
     "SVR",
     "TKMARS",
     "CategoricalSplines",
+    "CoKriging",
     "Ensemble",
     "ForestGP",
     "KernelInterpolation",

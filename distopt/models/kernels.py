@@ -23,7 +23,6 @@ TYPICAL_LENGTH = 0.3  # times the root of the dimension, as distances in a cube 
 LEVEL_SD = 1.2
 DEPARTURE_SD = 0.8
 SHEAR_SD = 0.5
-BOWL_SD = 4.0
 
 
 class Kernel(Protocol):
@@ -129,35 +128,6 @@ class Radial:
         shear = np.eye(len(self._source))
         shear[self._pairs] = theta[self.dim :]
         return np.asarray(shear * np.exp(-theta[self._source]))
-
-
-class Bowl:
-    """A radial kernel on top of a random quadratic, whose log variance ends theta."""
-
-    def __init__(self, radial: Radial) -> None:
-        self.radial = radial
-        self.start = np.append(radial.start, 0.0)
-        self.bounds = [*radial.bounds, (-10.0, 16.0)]
-
-    def __call__(self, theta: Array, A: Array, B: Array) -> Array:
-        return self.radial(theta[:-1], A, B) + self._quadratic(theta, A, B)
-
-    def diagonal(self, theta: Array, X: Array) -> Array:
-        products = (self.radial.embed(X) ** 2).sum(axis=1) * (4 / self.radial.dim)
-        return np.asarray(1 + math.exp(theta[-1]) * products * (products + 1))
-
-    def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
-        values, pullback = self.radial.with_pullback(theta[:-1], X)
-        quadratic = self._quadratic(theta, X, X)
-        return values + quadratic, lambda W: np.append(pullback(W), np.vdot(W, quadratic))
-
-    def penalty(self, theta: Array) -> tuple[float, Array]:
-        value, gradient = self.radial.penalty(theta[:-1])
-        return value + (theta[-1] / BOWL_SD) ** 2 / 2, np.append(gradient, theta[-1] / BOWL_SD**2)
-
-    def _quadratic(self, theta: Array, A: Array, B: Array) -> Array:
-        products = self.radial.embed(A) * (4 / self.radial.dim) @ self.radial.embed(B).T
-        return np.asarray(math.exp(theta[-1]) * products * (products + 1))
 
 
 def _squares(A: Array, B: Array) -> Array:

@@ -22,8 +22,10 @@ from distopt.arrays import Array
 from distopt.models.kernels import Kernel
 from distopt.models.posterior import cholesky
 from distopt.models.sample import Sample
+from distopt.models.warps import Versions
 
 LEAST_SQUARES = 1e-20  # keeps the logarithm finite on a constant
+LEAST_SQUARES_ON_TREND = 0.01  # a trend may pass through three standardized values by luck
 
 
 @dataclass(frozen=True)
@@ -67,8 +69,8 @@ class Fit:
 
 
 class Likelihood:
-    """`versions` has a column for each transformation of y to choose from, and `costs` has minus
-    the log Jacobian of each. One factorization serves them all, so the choice is nearly free."""
+    """`versions` are transformations of the sample to choose from. One factorization serves them
+    all, so the choice is nearly free."""
 
     def __init__(
         self,
@@ -78,17 +80,17 @@ class Likelihood:
         *,
         loudness: Array | float = 1.0,
         F: Array | None = None,
-        versions: Array | None = None,
-        costs: Array | float = 0.0,
+        versions: Versions | None = None,
     ) -> None:
-        self.kernel, self.nugget, self.X, self.costs = kernel, nugget, sample.X, costs
-        self.Y = sample.y[:, None] if versions is None else versions
+        self.kernel, self.nugget, self.X = kernel, nugget, sample.X
+        self.versions = versions or Versions.plain(sample)
         self.F = np.ones((len(sample), 1)) if F is None else F
         self.weights = loudness / sample.count
-        self.scatter = float((sample.scatter / loudness).sum())
+        self.scatter = (sample.scatter / loudness) @ self.versions.slopes**2
         # Repeats that tie exactly would claim that there is no noise anywhere.
-        self.repeats = float((sample.count - 1).sum()) if self.scatter else 0.0
+        self.repeats = float((sample.count - 1).sum()) if sample.sd.any() else 0.0
         self.freedom = max(len(sample) + self.repeats - self.F.shape[1], 1)
+        self.least = LEAST_SQUARES if F is None else LEAST_SQUARES_ON_TREND
 
     def maximize(self, start: Array | None = None, steps: int = 100) -> Fit:
         """The best fit within `steps` evaluations from `start`, or from the priors' centre."""
@@ -123,16 +125,16 @@ class Likelihood:
             length = math.sqrt(direction @ direction)
             M = M - np.outer(direction / length**2, direction @ M)
             log_volume += math.log(length)
-        residuals = M @ self.Y
-        squares = (residuals**2).sum(axis=0) + self.scatter / nugget + LEAST_SQUARES
-        misfits = self.freedom / 2 * np.log(squares) + self.costs
+        residuals = M @ self.versions.values
+        squares = (residuals**2).sum(axis=0) + self.scatter / nugget + self.least
+        misfits = self.freedom / 2 * np.log(squares) + self.versions.costs
         version = int(misfits.argmin())
         variance = float(squares[version] / self.freedom)
 
         alpha = residuals[:, version] @ M
         W = (M.T @ M - np.outer(alpha, alpha / variance)) / 2
         by_nugget = nugget * W.diagonal() @ self.weights
-        by_nugget += (self.repeats - self.scatter / nugget / variance) / 2
+        by_nugget += (self.repeats - self.scatter[version] / nugget / variance) / 2
         penalty, by_prior = self.kernel.penalty(theta)
         off = (log_nugget - self.nugget.mean) / self.nugget.sd
         loss = misfits[version] + log_volume + self.repeats * log_nugget / 2 + penalty + off**2 / 2

@@ -52,6 +52,11 @@ class Posterior:
         white = self._whiten @ y
         self.beta = self._R_inverse @ (self._Q.T @ white)
         self._alpha = (white - self._Q @ (self._Q.T @ white)) @ self._whiten
+        self._recent: list[tuple[Array, tuple[Array, Array, Array]]] = []
+
+    @property
+    def beta_sd(self) -> Array:
+        return np.asarray(np.linalg.norm(self._R_inverse, axis=1))
 
     def mean(self, X: Array) -> Array:
         return np.asarray(self.trend(X) @ self.beta + self.prior(X, self.X) @ self._alpha)
@@ -76,12 +81,22 @@ class Posterior:
         return Posterior(self.prior, np.vstack([self.X, X]), y, noise, self.trend)
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """Each y as the others predict it, and the sd of the error, noise included (Dubrule 1983)."""
+        """Each y as the others predict it, and the error's sd with noise (Dubrule 1983)."""
         projected = self._whiten - self._Q @ (self._Q.T @ self._whiten)
         precision = np.maximum((projected**2).sum(axis=0), 1e-300)
         return self.y - self._alpha / precision, precision**-0.5
 
     def _parts(self, X: Array) -> tuple[Array, Array, Array]:
+        """The mean, and the factors of what the data explain and of the trend's own doubt.
+
+        A level above asks about the same arrays several times, so the last few are remembered.
+        """
+        found = next((entry for entry in self._recent if entry[0] is X), None)
+        found = found or (X, self._computed_parts(X))
+        self._recent = [found, *(entry for entry in self._recent if entry is not found)][:4]
+        return found[1]
+
+    def _computed_parts(self, X: Array) -> tuple[Array, Array, Array]:
         F, cross = self.trend(X), self.prior(X, self.X)
         mean = F @ self.beta + cross @ self._alpha
         explained = blas.dtrmm(1.0, self._whiten, cross.T, lower=1, overwrite_b=1)

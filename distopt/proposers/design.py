@@ -1,4 +1,4 @@
-"""The initial design."""
+"""The initial design at the target fidelity."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,12 @@ import numpy as np
 from distopt.arrays import Array
 from distopt.designs import latin_hypercube
 from distopt.errors import whole
-from distopt.history import EARLIER
+from distopt.proposers.filling import fill
 from distopt.state import Proposal, State
 
 DESIGN = "design"
+NOISY_MORE = 1
+MORE = 1
 
 
 @dataclass(frozen=True)
@@ -26,20 +28,31 @@ class LatinHypercube:
         whole("per_variable", self.per_variable, least=0)
 
     def start(self, state: State) -> Proposal | None:
-        if state.problem.target not in state.free:
-            return None
-        plan = state.cached(self, lambda: self._plan(state))
-        return state.new(plan[len(state.history.by_reason[DESIGN]) :], DESIGN)
-
-    def _plan(self, state: State) -> Array:
         problem, size = state.problem, self.size
+        if problem.target not in state.free:
+            return None
         if size is None:
             size = self.per_variable * state.space.dim + 2
-            if problem.budget is not None:
-                runs = problem.budget / (problem.fidelities[problem.target] or 1)
-                size = min(size, max(int(runs / 2), 2))
-        earlier = {
-            t.point for t in state.history.by_reason[EARLIER] if t.fidelity == problem.target
-        }
-        rng = np.random.default_rng([state.seed, 0, 1])
-        return latin_hypercube(state.space, max(size - len(earlier), 0), rng)
+            size = int(size * (NOISY_MORE if problem.noisy else MORE))
+            size = int(min(size, max(problem.target_runs / 2, 2)))
+        return next_of(state, problem.target, size, hypercube(state, size))
+
+
+def hypercube(state: State, size: int) -> Array:
+    rng = np.random.default_rng([state.seed, 0, 1])
+    return state.cached(("hypercube", size), lambda: latin_hypercube(state.space, size, rng))
+
+
+def designed(state: State, fidelity: str) -> int:
+    return sum(trial.fidelity == fidelity for trial in state.history.by_reason[DESIGN])
+
+
+def next_of(state: State, fidelity: str, size: int, plan: Array) -> Proposal | None:
+    """The next of the first `size` rows of `plan`. Each earlier run stands in for its nearest."""
+    tally, plan = state.history.tallies[fidelity], plan[:size]
+    if tally.earlier + designed(state, fidelity) >= size:
+        return None
+    for x in tally.X[: tally.earlier]:
+        plan = np.delete(plan, state.space.distances(plan, x[None]).argmin(), axis=0)
+    # Where `allowed` or rounding takes points away, others make up for them.
+    return state.new(plan, DESIGN, fidelity) or fill(state, DESIGN, fidelity)

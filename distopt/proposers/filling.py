@@ -26,15 +26,16 @@ class RandomSearch:
         return next(filter(None, found), None)
 
 
-def fill(state: State, reason: str = "space-filling") -> Proposal | None:
-    """A point at the target, far from those tried. None if there is no new point."""
-    if state.problem.target not in state.free:
+def fill(state: State, reason: str = "space-filling", fidelity: str = "") -> Proposal | None:
+    """A point far from those tried, by default at the target. None if there is no new point."""
+    fidelity = fidelity or state.problem.target
+    if fidelity not in state.free:
         return None
-    tried = state.tally.X[-RECENT:]
+    tried = state.history.tallies[fidelity].X[-RECENT:]
     for X in _draws(state.space, state.rng, first=64):
         if len(tried) and len(X) <= 1000:
             X = X[np.argsort(-state.space.distances(X, tried).min(axis=1))]
-        if proposal := state.new(X, reason):
+        if proposal := state.new(X, reason, fidelity):
             return proposal
     return None
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from distopt.arrays import Array
+from distopt.arrays import Array, Mask
 from distopt.problem import Problem
 from distopt.space import Space
 
@@ -34,6 +34,9 @@ class Region:
     def whole(cls, space: Space) -> "Region":
         return cls(np.zeros(space.dim), np.ones(space.dim))
 
+    def holds(self, space: Space, X: Array) -> Mask:
+        return np.asarray(((self.low <= X) & (self.high >= X) | space.categorical).all(axis=1))
+
     def snap(self, space: Space, X: Array) -> Array:
         return space.snap(np.where(space.categorical, X, np.clip(X, self.low, self.high)))
 
@@ -44,6 +47,7 @@ def search(
     rng: np.random.Generator,
     near: Array,
     region: Region | None = None,
+    count: int | None = None,
 ) -> tuple[Array, Array]:
     """Valid points and their values, best first. `near` holds good points to look around.
 
@@ -51,7 +55,7 @@ def search(
     """
     space = problem.space
     region = region or Region.whole(space)
-    X = candidates(space, rng, near, region, CANDIDATES)
+    X = candidates(space, rng, near, region, count or CANDIDATES)
     X, values = _ranked(X, acquisition(X))
     starts = _starts(problem, X, region)
     if not len(starts):

@@ -19,20 +19,21 @@ def probe(state: State) -> Proposal | None:
             continue
         checks = sum(t.fidelity == fidelity for t in state.history.by_reason[REASON])
         row = _early(state, tally, checks) if checks < MOST_CHECKS else None
-        if row is None and fidelity == state.problem.target and state.runs_left == 1:
-            row = unconfirmed_winner(state)
         if row is not None:
             return state.repeat(tally.points[row], REASON, fidelity)
-    return None
+    last_run = state.runs_left == 1 and state.problem.target in state.free
+    return confirmation(state) if last_run else None
 
 
-def unconfirmed_winner(state: State) -> int | None:
+def confirmation(state: State) -> Proposal | None:
     """The winner is run again before its value is called exact."""
     tally, row = state.tally, state.tally.best()
     unsure = (
         state.problem.noisy is None and not state.noisy and tally.allocated.sum() >= FEWEST_RUNS
     )
-    return row if unsure and row is not None and tally.allocated[row] == 1 else None
+    if unsure and row is not None and tally.allocated[row] == 1:
+        return state.repeat(tally.points[row], REASON)
+    return None
 
 
 def _early(state: State, tally: Tally, checks: int) -> int | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from distopt.arrays import Array
 from distopt.errors import whole
-from distopt.proposers.design import DESIGN
+from distopt.proposers.design import designed
 from distopt.state import Proposal, State
 from distopt.tally import Tally
 
@@ -38,8 +38,7 @@ class Fixed:
 
 def searched(state: State) -> int:
     """The number of points at the target that came after the design."""
-    designed = sum(t.fidelity == state.problem.target for t in state.history.by_reason[DESIGN])
-    return len(state.tally) - state.tally.earlier - designed
+    return len(state.tally) - state.tally.earlier - designed(state, state.problem.target)
 
 
 def steadied_sd(tally: Tally) -> Array:

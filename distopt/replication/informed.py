@@ -1,0 +1,56 @@
+"""The default rule: repeat a point when that teaches as much as a new one would."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from distopt.beliefs import MOST_NOISY_POINTS
+from distopt.proposers.duel import FAVOURITE, Duel
+from distopt.replication import ocba
+from distopt.replication.simple import searched
+from distopt.state import Proposal, State
+
+# A repeat costs the model nothing and shows the noise, so it wins with this share of a new
+# point's worth; and with less once the model is full, so that it can go on using every run.
+ENOUGH = 0.95
+ENOUGH_WHEN_FULL = 0.5
+CONTENDERS = 5
+TOLD_APART = 2.0  # standard errors
+
+
+@dataclass(frozen=True)
+class Informed:
+    """Compares repeats and new points by one criterion, and ends with OCBA among the points that
+    the model cannot tell from the best. It never repeats a simulator that shows no noise."""
+
+    def replicate(self, state: State) -> Proposal | None:
+        tally = state.tally
+        started = searched(state) > 0 or len(tally) - tally.earlier >= state.space.size
+        if not state.noisy or not started or len(tally.observed) < 3:
+            return None
+        duel = Duel.of(state)
+        fresh = duel.fresh
+        if not len(duel.rows) or (fresh and fresh.reason == FAVOURITE):
+            return None
+        if duel.closing:
+            return _among_contenders(state, duel)
+        if fresh and fresh.fidelity != state.problem.target:
+            return None
+        worth = duel.worth(tally.X[duel.rows])
+        if fresh and (x := state.space.encode(fresh.params)) is not None:
+            enough = ENOUGH if len(tally) < 0.6 * MOST_NOISY_POINTS else ENOUGH_WHEN_FULL
+            if worth.max() < duel.worth(x[None])[0] + math.log(enough):
+                return None
+        return state.repeat(tally.points[duel.rows[worth.argmax()]], "replicate")
+
+
+def _among_contenders(state: State, duel: Duel) -> Proposal:
+    rows, tally = duel.rows[:CONTENDERS], state.tally
+    X = tally.X[rows]
+    means, covariance = duel.surface.mean(X), duel.surface.covariance(X, X)
+    variances = covariance.diagonal() + covariance[0, 0] - 2 * covariance[0]
+    close = (means >= means[0]) & ((means - means[0]) ** 2 <= TOLD_APART**2 * np.abs(variances))
+    sds = np.sqrt(duel.surface.noise(X[close]))
+    row = rows[close][ocba.most_starved(means[close], sds, tally.allocated[rows[close]])]
+    return state.repeat(tally.points[row], ocba.REASON)

@@ -1,0 +1,56 @@
+"""A study on a virtual clock: the real optimizer and dispatch rule, with no Ray and no waiting."""
+
+import heapq
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from distopt.dispatch import Dispatcher
+from distopt.history import Trial
+from distopt.optimizer import Optimizer
+from distopt.outcome import Outcome
+from distopt.result import Result
+
+
+def simulate(
+    optimizer: Optimizer,
+    evaluate: Callable[[Trial], object],
+    *,
+    workers: int | Mapping[str, int] = 1,
+    seconds: Callable[[Trial], float] = lambda trial: 1.0,
+    time_limit: float | None = None,
+    batches: bool = False,
+) -> Result:
+    """Runs a study in which each trial takes `seconds(trial)`, and proposing takes no time.
+
+    `workers` is the size of every pool, or of each by name. With `batches`, no worker starts
+    again until all are done, for comparison. The table's times count from the epoch.
+    """
+    problem, dispatcher = optimizer._problem, Dispatcher(optimizer, time_limit)
+    sizes = dict.fromkeys(problem.fidelities, workers) if isinstance(workers, int) else workers
+    idle = {name: [f"{name}-{i}" for i in range(size)] for name, size in sizes.items()}
+    running: list[tuple[float, int, float, str]] = []  # end, trial, start, worker
+    now = 0.0
+    while True:
+        while (free := {name: len(pool) for name, pool in idle.items() if pool}) and (
+            trial := dispatcher.assign(free, sizes, now)
+        ):
+            heapq.heappush(
+                running, (now + seconds(trial), trial.id, now, idle[trial.fidelity].pop())
+            )
+        if dispatcher.ending(now) or not running:
+            return optimizer.result()
+        for _ in range(len(running) if batches else 1):
+            now, trial_id, started, worker = heapq.heappop(running)
+            if time_limit is not None and now > time_limit:
+                break
+            trial = dispatcher.history.trials[trial_id]
+            try:
+                outcome = Outcome.of(evaluate(trial), problem.required(trial.fidelity))
+            except Exception as error:
+                outcome = Outcome("failed", error=repr(error))
+            dispatcher.settle(
+                trial_id, replace(outcome, started=started, finished=now, worker=worker)
+            )
+            idle[trial.fidelity].append(worker)
+        if dispatcher.ending(now):
+            return optimizer.result()
