@@ -50,7 +50,16 @@ _HOMES = {
     "studies": "api",
     "submit": "api",
 }
-_PACKAGES = ("analysis", "methods", "models", "proposers", "replication", "stopping", "testbed")
+_PACKAGES = (
+    "analysis",
+    "methods",
+    "models",
+    "proposers",
+    "replication",
+    "report",
+    "stopping",
+    "testbed",
+)
 
 __all__ = list(_HOMES)
 

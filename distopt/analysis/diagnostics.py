@@ -80,6 +80,8 @@ def diagnose(result: Result, output: str | None = None) -> Diagnosis:
         )
     elif verdict == "poor":
         findings.append("More runs, or narrower ranges, would help.")
+    if not isinstance(model.kriging, Kriging):
+        findings.append("It also draws on the cheaper fidelities.")
     if count < model.available:
         findings.append(f"It was fitted to an even spread of the {model.available:,} points.")
     formula = better[0] if better else None

@@ -10,8 +10,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from distopt.analysis.evaluations import Evaluations
+from distopt.analysis.top_level import TopLevel
 from distopt.arrays import Array, Indices
 from distopt.errors import InputError
+from distopt.evidence import _penalties
 from distopt.models.kriging import Kriging
 from distopt.models.thinning import Thinning
 from distopt.result import Result
@@ -30,16 +32,20 @@ class NoModel(InputError):
 
 
 @dataclass(frozen=True)
-class Model:
-    """`X`, `y` and `point` have an entry for each run that was fitted."""
+class Data:
+    """`X`, `y` and `point` have an entry for each run that is fitted."""
 
-    name: str  # of the output
-    space: Space
     X: Array
     y: Array
     point: Indices
-    available: int  # points; more than were fitted if they were thinned out
-    kriging: Kriging
+    available: int  # points; more than are fitted if they were thinned out
+
+
+@dataclass(frozen=True)
+class Model(Data):
+    name: str  # of the output
+    space: Space
+    kriging: Kriging | TopLevel  # while the target has few runs, cheaper levels help
 
     def predict(self, X: Array) -> Array:
         blocks = np.array_split(X, -(-len(X) // 512))  # small enough to stay in the CPU's cache
@@ -76,21 +82,36 @@ def model_of(result: Result, output: str | None = None, fidelity: str | None = N
 
 @once
 def _model(result: Result, name: str, fidelity: str) -> Model:
-    runs, space = evaluations_of(result), result.problem.space
+    space = result.problem.space
     if not 0 < space.dim <= MOST_VARIABLES:
         raise NoModel(f"A model needs from 1 to {MOST_VARIABLES} variables, not {space.dim}.")
+    own, needed = _spread(result, name, fidelity, MOST_POINTS), max(FEWEST_POINTS, space.dim + 2)
+    helpers = []
+    if fidelity == result.problem.target and FEWEST_POINTS <= own.available < MOST_POINTS // 3:
+        kept = [level.name for level in result.levels[:-1] if not level.dropped]
+        cheap = (_spread(result, name, level, MOST_POINTS // 2) for level in kept[-2:])
+        helpers = [level for level in cheap if level.available >= needed and np.ptp(level.y)]
+    if own.available < needed and not helpers:
+        raise NoModel(f"A model of {name} needs results at {needed} points, not {own.available}.")
+    if not np.ptp(own.y):
+        raise NoModel(f"{name} is {own.y[0]:g} in every run, so there is nothing to explain.")
+    with threadpool_limits(1):
+        kriging: Kriging | TopLevel
+        if helpers:
+            kriging = TopLevel([(level.X, level.y) for level in [*helpers, own]], space.categorical)
+        else:
+            kriging = Kriging(categorical=space.categorical).fit(own.X, own.y)
+    return Model(**vars(own), name=name, space=space, kriging=kriging)
+
+
+def _spread(result: Result, name: str, fidelity: str, most: int) -> Data:
+    """The good runs at up to `most` points that cover the space."""
+    runs = evaluations_of(result)
     y = runs.output(name)
     usable = runs.where("fidelity", fidelity) & np.isfinite(y) & np.isfinite(runs.X).all(axis=1)
     X, y, point = runs.X[usable], y[usable], runs.point[usable]
     points, firsts = np.unique(point, return_index=True)
-    if len(points) < (needed := max(FEWEST_POINTS, space.dim + 2)):
-        raise NoModel(f"A model of {name} needs results at {needed} points, not {len(points)}.")
-    if y.min() == y.max():
-        raise NoModel(f"{name} is {y[0]:g} in every run, so there is nothing to explain.")
-    rows = np.arange(len(points))
-    rows = Thinning(MOST_POINTS).of(rows, X[firsts], result.problem.sign * y[firsts])
-    kept = np.isin(point, points[rows])
-    X, y = X[kept], y[kept]
-    with threadpool_limits(1):
-        kriging = Kriging(categorical=space.categorical).fit(X, y)
-    return Model(name, space, X, y, point[kept], len(points), kriging)
+    merit = y[firsts] * (result.problem.sign if name == result.objective else 1)
+    rows = np.flatnonzero(~_penalties(X[firsts], merit))
+    kept = np.isin(point, points[Thinning(most).of(rows, X[firsts], merit)])
+    return Data(X[kept], y[kept], point[kept], len(rows))

@@ -12,6 +12,7 @@ from distopt.cli import studies
 from distopt.cli.check import check
 from distopt.cli.compare import compare
 from distopt.cli.export import export
+from distopt.cli.report import report
 from distopt.cli.run import run
 from distopt.cli.suggest import suggest
 from distopt.errors import DistoptError, DistoptWarning, InputError
@@ -28,6 +29,7 @@ app.command()(export)
 app.command()(check)
 app.command()(suggest)
 app.command()(compare)
+app.command()(report)
 
 
 @app.callback(invoke_without_command=True)

@@ -9,6 +9,7 @@ from distopt.report.clock import Clock
 from distopt.report.parts import counted, duration
 from distopt.result import Result
 from distopt.showing import estimate, shown
+from distopt.store import live
 from distopt.variables import Choice, Variable
 
 AT_END = 1e-3  # of the range
@@ -43,21 +44,14 @@ def answer_of(result: Result, runs: Evaluations) -> Answer:
         count = int((runs.ok & runs.at_target & (runs.point == result.point)).sum())
         if result.interval[0] < result.interval[1]:
             certainty = f"95% interval {low} to {high}, with {counted(count, 'run')} at this point"
-        elif result.noisy is None:
-            certainty = "As evaluated. No point was run twice, so noise is not ruled out."
         else:
-            certainty = "As evaluated, and taken to be free of noise."
+            certainty = "As evaluated" + ", and taken to be free of noise" * (result.noisy is False)
         settings = [_setting(n, result.x[n], v) for n, v in problem.space.variables.items()]
-    ending = "Still running, or interrupted"
-    if result.stop_reason:
-        ending = f"Stopped: {result.stop_reason}"
-    elif runs.point.size and runs.where("reason", EARLIER).all():
-        ending = "From earlier runs"
     return Answer(
         f"{'Lowest' if problem.sign > 0 else 'Highest'} {result.objective}",
         value,
         certainty,
-        ending,
+        _ending(result, runs),
         _facts(result, runs),
         settings,
         [
@@ -69,14 +63,21 @@ def answer_of(result: Result, runs: Evaluations) -> Answer:
     )
 
 
+def _ending(result: Result, runs: Evaluations) -> str:
+    if result.stop_reason:
+        return f"Stopped: {result.stop_reason}"
+    if result.store and live.read(result.store) is not None:
+        return "Still running"
+    only_earlier = runs.point.size and runs.where("reason", EARLIER).all()
+    return "From earlier runs" if only_earlier else "Not finished"
+
+
 def _why_none(runs: Evaluations) -> str:
     if not runs.point.size:
         return "No evaluation has finished yet."
     if not runs.ok.any():
         return "Every evaluation failed."
-    if not (runs.ok & runs.at_target).any():
-        return f"The target fidelity, {runs.problem.target}, has no result."
-    return "No point that was evaluated is feasible."
+    return ""  # the notes say why
 
 
 def _facts(result: Result, runs: Evaluations) -> list[tuple[str, str]]:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from distopt.analysis.evaluations import Evaluations
-
-SHORTEST_PAUSE = 60.0  # seconds
+from distopt.answer import PAUSE
 
 
 class Clock:
@@ -16,8 +15,7 @@ class Clock:
         order = np.flatnonzero(self.timed)[np.argsort(started[self.timed])]
         reached = np.maximum.accumulate(finished[order])
         gaps = np.maximum(started[order] - np.append(started[order][:1], reached[:-1]), 0)
-        active = reached[-1] - started[order[0]] - gaps.sum() if len(order) else 0
-        pauses = np.where(gaps > max(SHORTEST_PAUSE, active / 4), gaps, 0)
+        pauses = np.where(gaps > PAUSE, gaps, 0)
         shift = np.full(len(started), np.nan)
         shift[order] = started[order][:1] + np.cumsum(pauses)
         self.started, self.finished = started - shift, finished - shift

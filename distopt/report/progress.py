@@ -59,8 +59,8 @@ class _Curve:
                 self.score[self.feasible] = model_of(result).predict(runs.X[self.feasible])
         # A few terrible runs must not flatten the rest.
         signed = self.sign * self.y[self.shown]
-        least, typical = signed.min(), np.quantile(signed, 0.75)
-        edge = least + 4 * (typical - least) if typical > least else np.inf
+        least, typical = signed.min(), max(np.median(signed), np.quantile(signed[:10], 0.3))
+        edge = least + 5 * (typical - least) if typical > least else np.inf
         if result.fun is not None and self.sign * result.fun > edge:
             edge = 2 * self.sign * result.fun - least
         self.clipped = self.sign * np.minimum(self.sign * self.y, edge)

@@ -30,7 +30,7 @@ def workers(result: Result, runs: Evaluations) -> Section | None:
             continue
         lanes, lengths = _lanes(runs, clock, rows), (clock.finished - clock.started)[rows]
         count = int(lanes.max()) + 1
-        busy = lengths.sum() / (count * clock.span) if level.busy is None else level.busy
+        busy = min(lengths.sum() / (count * clock.span), 1)
         shares[level.name] = busy, count
         typical, longest = map(duration, np.quantile(lengths, [0.5, 1]))
         summary = (

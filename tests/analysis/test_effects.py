@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import qmc
 
-from distopt import Choice, Float, InputError, Int, analysis
+from distopt import Choice, Float, InputError, Int, Optimizer, analysis
 from distopt.analysis.model import model_of
 
 A, B, PI = 7, 0.1, math.pi
@@ -104,3 +104,24 @@ def test_what_cannot_be_analysed_is_refused_with_the_reason(result, sampled):
         analysis.diagnose(sampled(lambda x: 1, {"x": Float(0, 1)}, 9))
     with pytest.raises(InputError, match=r"Pass a distopt\.Result"):
         analysis.diagnose(result.table)
+
+
+def test_a_penalty_is_left_out_of_the_model(sampled):
+    square = dict.fromkeys("xy", Float(0, 1))
+    penalized = sampled(lambda x, y: 1e30 if x + y > 1.5 else 2 * x + y, square, 30)
+    shares = analysis.variance_shares(penalized)["main"].to_pylist()
+    assert shares == pytest.approx([0.8, 0.2], abs=0.01)
+
+
+def test_cheap_runs_fill_in_the_effects_where_the_target_has_few():
+    def forrester(x):
+        return (6 * x - 2) ** 2 * np.sin(12 * x - 4)
+
+    rows = [(x, "cheap", 3 - forrester(x) / 2) for x in np.linspace(0, 1, 15)]
+    rows += [(x, "fine", forrester(x)) for x in np.linspace(0, 1, 5)]
+    initial = [dict(zip(["x", "fidelity", "objective"], row, strict=True)) for row in rows]
+    levels = {"cheap": 0.1, "fine": 1}
+    result = Optimizer({"x": Float(0, 1)}, fidelities=levels, initial=initial).result()
+    effect = analysis.main_effects(result)["x"].to_pandas()
+    assert effect["effect"].tolist() == pytest.approx(forrester(effect["params.x"]), abs=0.2)
+    assert analysis.diagnose(result).r2 > 0.99

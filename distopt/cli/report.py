@@ -1,0 +1,40 @@
+"""`distopt report`: a study as one HTML file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from distopt.cli.target import Address, Target, result_of
+from distopt.errors import InputError
+
+
+def report(
+    study: Target,
+    runs: Annotated[
+        Path | None,
+        typer.Argument(
+            help="A spreadsheet of runs made by hand. STUDY is then their study file.",
+            metavar="[RUNS.csv]",
+        ),
+    ] = None,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The file to write.")] = Path(
+        "report.html"
+    ),
+    address: Address = None,
+) -> None:
+    """Explain a study in one HTML file that needs no network, also while it runs."""
+    if output.suffix.lower() not in (".html", ".htm"):  # or a slip could overwrite the runs
+        raise InputError(f"--output must end in .html, unlike {output}.")
+    if runs is None:
+        result, title = result_of(study, address), Path(study).resolve().name
+    else:
+        from distopt.by_hand import HandStudy
+        from distopt.studyfile import StudyFile
+
+        result = HandStudy(StudyFile.read(Path(study)), runs).optimizer.result()
+        title = f"{runs.resolve().parent.name}/{runs.name}"
+
+    from distopt.report import write_report
+
+    print(f"Wrote {write_report(result, output, title)}")
