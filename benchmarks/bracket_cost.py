@@ -19,7 +19,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "examples/bracket"))
 import bracket
 from optimize import LIMIT, SPACE
 
-BEST_KNOWN = 249.3  # grams
+BEST_KNOWN = 248.55  # grams
 BUDGET = 60
 LEVELS = {"fine alone": {"fine": 1.0}, "coarse and fine": {"coarse": 0.1, "fine": 1.0}}
 
@@ -45,25 +45,26 @@ def cost_to_come_close(fidelities, seed):
 
 
 def reference():
-    """From the middle of the space on a medium mesh, then from there on the fine one."""
+    """With a limit for each element, since the largest stress has a kink at the optimum."""
     low, high = np.array([(v.low, v.high) for v in SPACE.values()]).T
-    start = np.full(len(SPACE), 0.5)
-    for across, steps in ((6, 30), (bracket.FINE, 8)):
 
-        @cache
-        def run(*shares, across=across):
-            design = low + (high - low) * shares
-            return bracket.analyse(dict(zip(SPACE, design, strict=True)), across)
+    def design(shares):
+        return dict(zip(SPACE, (low + (high - low) * shares).tolist(), strict=True))
 
-        start = minimize(
-            lambda u, run=run: run(*u)["mass"] / 300,
-            start,
-            method="SLSQP",
-            bounds=[(0, 1)] * len(SPACE),
-            constraints={"type": "ineq", "fun": lambda u, run=run: 1 - run(*u)["stress"] / LIMIT},
-            options={"eps": 1e-4, "maxiter": steps},
-        ).x
-        print(across, low + (high - low) * start, run(*start), flush=True)
+    @cache
+    def solved(*shares):
+        basis, displacement = bracket.solve(design(shares), bracket.FINE)
+        return basis.dx.sum() / 5000, 1 - bracket.von_mises(basis, displacement)[1].max(1) / LIMIT
+
+    found = minimize(
+        lambda shares: solved(*shares)[0],
+        np.full(len(SPACE), 0.5),
+        method="SLSQP",
+        bounds=[(0, 1)] * len(SPACE),
+        constraints={"type": "ineq", "fun": lambda shares: solved(*shares)[1]},
+        options={"eps": 1e-5, "ftol": 1e-5, "maxiter": 15},
+    )
+    print(found.message, design(found.x), bracket.fine(design(found.x)), sep="\n")
 
 
 def main(seeds):

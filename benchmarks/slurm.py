@@ -2,6 +2,7 @@
 
 It starts a private Slurm of two nodes, both on this machine, and ends it afterwards. Needs root and
 `apt-get install slurm-wlm`. Name scenarios to run only those: `python benchmarks/slurm.py requeue`.
+Slurm wants an IPv4 address besides 127.0.0.1; with no network, `ip addr add 127.0.0.2/8 dev lo`.
 """
 
 import os
@@ -114,25 +115,23 @@ class Job:
     def starts(self):
         return [line.split() for line in (self.folder / "starts").read_text().splitlines()]
 
-    def field(self, name):
-        return output("squeue", "-h", "--states=all", "-j", self.id, "-O", name)
+    def state(self):
+        state = output("squeue", "-h", "--states=all", "-j", self.id, "-O", "State")
+        assert state != "FAILED", f"The job failed: see {self.folder}."
+        return state
 
     def await_hang(self):
-        def hanging():
-            assert self.field("State") != "FAILED", f"The job failed: see {self.folder}."
-            return len(self.starts()) >= self.free + self.workers
-
-        until(hanging, "the runs to start")
+        hanging = self.free + self.workers
+        until(lambda: self.state() and len(self.starts()) >= hanging, "the runs to start")
 
     def await_requeue(self):
-        until(lambda: self.field("State") == "PENDING", "the requeue")
+        until(lambda: self.state() == "PENDING", "the requeue")
         return set(distopt.load(self.folder / "store").table["seed"].to_pylist())
 
     def finish(self, recorded=()):
         """`recorded` are the seeds of the results from before an interruption."""
         (self.folder / "hold").unlink()
-        until(lambda: self.field("State") in ("COMPLETED", "FAILED"), "the end of the job")
-        assert self.field("State") == "COMPLETED", f"The job failed: see {self.folder}."
+        until(lambda: self.state() == "COMPLETED", "the end of the job")
         statuses = distopt.load(self.folder / "store").table["status"].to_pylist()
         counts = Counter(int(seed) for seed, _ in self.starts())
         assert statuses == ["ok"] * 12 and len(counts) == 12, (statuses, counts)

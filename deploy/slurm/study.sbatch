@@ -32,8 +32,10 @@ out_of_time=
 
 # Only by process id: `ray stop` would also end the user's other jobs on the node.
 end_ray() {
+  echo "Ending Ray. Slurm reports its steps as killed."
   kill "${steps[@]}" 2>/dev/null || true
   wait
+  ((SLURM_JOB_NUM_NODES == 1)) || srun --overlap --immediate=5 rm -rf "$scratch" || true
   rm -rf "$scratch"
 }
 end_study() {
@@ -88,7 +90,7 @@ while kill -0 "$driver" 2>/dev/null; do wait "$driver" || true; done
 status=0
 wait "$driver" || status=$?
 
-if [[ -n $out_of_time && $status == 143 ]]; then
+if [[ -n $out_of_time && $status != 0 ]]; then
   if ((${SLURM_RESTART_COUNT:-0} < most_requeues)); then
     echo "The wall time is near. The study is saved, and goes back in the queue."
     scontrol requeue "$SLURM_JOB_ID"
