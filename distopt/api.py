@@ -4,12 +4,11 @@ import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from distopt.arguments import checked, checked_address, checked_name
 from distopt.attending import run_attended, start_detached
 from distopt.errors import InputError
-from distopt.methods import Method
 from distopt.plan import Keep
 from distopt.problem import Limits
 from distopt.result import Result
@@ -17,9 +16,11 @@ from distopt.simulators.fidelity import Fidelity
 from distopt.space import Params
 from distopt.state import ReplicationRule
 from distopt.status import Status
-from distopt.store.reading import read_result
 from distopt.study import Study
 from distopt.variables import Variable
+
+if TYPE_CHECKING:  # looking in on a study need not load scikit-learn
+    from distopt.methods import Method
 
 Simulator = Callable[..., Any] | Fidelity | Sequence[Fidelity]
 
@@ -40,7 +41,7 @@ def minimize(
     noisy: bool | None = None,
     initial: Any = None,
     seed: int | None = None,
-    method: str | Method = "auto",
+    method: "str | Method" = "auto",
     replication: str | int | ReplicationRule = "auto",
     stop: Any = None,
     store: str | os.PathLike[str] | bool | None = None,
@@ -135,6 +136,8 @@ def studies(address: str | None = None) -> list[Status]:
 
 def load(store: str | os.PathLike[str]) -> Result:
     """Reads the result in a store, without Ray. The study may still be running."""
+    from distopt.store.reading import read_result
+
     if not isinstance(store, str | os.PathLike):
         raise InputError(f"store must be the path of a folder, not {store!r}.")
     return read_result(Path(store).expanduser().absolute())

@@ -1,5 +1,6 @@
 """Checks the arguments of `minimize`, so that a mistake is refused before Ray starts."""
 
+import math
 import os
 import re
 import secrets
@@ -8,10 +9,10 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
+import distopt
 from distopt.errors import InputError, positive, unknown
-from distopt.optimizer import Optimizer
 from distopt.plan import Keep, Plan, PoolPlan
 from distopt.problem import ONLY_FIDELITY
 from distopt.simulators.calling import declared_extras
@@ -19,6 +20,9 @@ from distopt.simulators.fidelity import Fidelity
 from distopt.simulators.fingerprint import fingerprint
 from distopt.simulators.parcel import Parcel
 from distopt.simulators.preflight import check_commands
+
+if TYPE_CHECKING:
+    from distopt.optimizer import Optimizer
 
 RUNS_FOLDER = "distopt-runs"
 _OF_OPTIMIZER = (
@@ -49,7 +53,7 @@ def checked(given: Mapping[str, Any], direction: str, name: str | None = None) -
         raise InputError(f"progress must be True or False, not {given['progress']!r}.")
     address = checked_address(given["address"])
     levels = _levels(given)
-    optimizer = Optimizer(
+    optimizer = distopt.Optimizer(
         **{key: given[key] for key in _OF_OPTIMIZER},
         direction=direction,
         fidelities={level.name: level.cost for level in levels},
@@ -106,8 +110,9 @@ def _levels(given: Mapping[str, Any]) -> list[Fidelity]:
     return list(levels)
 
 
-def _pool(level: Fidelity, optimizer: Optimizer) -> PoolPlan:
+def _pool(level: Fidelity, optimizer: "Optimizer") -> PoolPlan:
     declared_extras(level.simulator)
+    budget = optimizer._problem.budget
     which = "" if level.name == ONLY_FIDELITY else f" of fidelity {level.name!r}"
     return PoolPlan(
         name=level.name,
@@ -115,6 +120,7 @@ def _pool(level: Fidelity, optimizer: Optimizer) -> PoolPlan:
         fingerprint=fingerprint(level.simulator),
         required=optimizer._problem.required(level.name),
         workers=level.workers,
+        most_runs=max(budget / level.cost + 1e-9, 1) if budget and level.cost else math.inf,
         resources=dict(level.resources or {}),
         timeout=level.timeout,
         retries=level.retries,
@@ -130,6 +136,8 @@ def _store(store: object, fresh: str) -> str | None:
         raise InputError(f"store must be the path of a folder, or False, not {store!r}.")
     if "://" in (path := os.fsdecode(store)):
         raise InputError(f"store must be a folder on the head node, not a URL: {path!r}.")
+    if Path(path).is_file():
+        raise InputError(f"store must be a folder, but {path} is a file.")
     return path
 
 

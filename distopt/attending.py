@@ -10,12 +10,12 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
+import distopt
 from distopt.arguments import Call
 from distopt.errors import DistoptWarning
 from distopt.plan import Plan
 from distopt.progress import Progress
 from distopt.result import Result
-from distopt.store.reading import read_result
 from distopt.study import Study
 
 REFRESH = 0.25  # seconds between looks at the study
@@ -100,7 +100,7 @@ def _interrupt(study: Study, plan: Plan) -> Result | None:
         result: Result = study._link.call("result", timeout=PARTING)
         return result
     with suppress(Exception):
-        return read_result(Path(plan.store)) if plan.store else None
+        return distopt.load(plan.store) if plan.store else None
     return None
 
 

@@ -1,6 +1,7 @@
 """A checked call of `minimize`, in the form in which it travels to a cluster."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from distopt.simulators.parcel import Parcel
@@ -15,6 +16,7 @@ class PoolPlan:
     fingerprint: str
     required: tuple[str, ...]  # outputs
     workers: int
+    most_runs: float  # that the budget pays for; more workers than this would get nothing
     resources: dict[str, float]
     timeout: float | None
     retries: int
@@ -32,3 +34,8 @@ class Plan:
     keep: Keep
     patience: float | None  # seconds to wait for a node that fits; None: see if one can come
     warnings: tuple[str, ...]  # that the caller has had already
+
+    @property
+    def folder(self) -> Path | None:
+        """Only a caller outside the cluster sends a relative store, which starts at home."""
+        return None if self.store is None else Path.home() / Path(self.store).expanduser()

@@ -1,10 +1,39 @@
+import time
 from contextlib import ExitStack
 
+import psutil
 import pytest
 from hypothesis import settings
 
 settings.register_profile("quick", max_examples=50, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def until():
+    """Waits for a condition, and returns its value. The deadline is for a very busy machine."""
+
+    def wait(condition, seconds=180):
+        deadline = time.monotonic() + seconds
+        while not (value := condition()):
+            assert time.monotonic() < deadline, "The condition never came to hold."
+            time.sleep(0.05)
+        return value
+
+    return wait
+
+
+@pytest.fixture(scope="session")
+def alive():
+    """Those of some process ids that are still running."""
+
+    def is_alive(pid):
+        try:
+            return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return lambda pids: [pid for pid in pids if is_alive(pid)]
 
 
 @pytest.fixture(scope="session")

@@ -9,10 +9,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
+from unittest.mock import patch
 from urllib.parse import urlsplit
 
 import ray
 import ray.util.client
+from ray._private import ray_constants
 
 from distopt.errors import DistoptError, InputError
 from distopt_actors import embedded
@@ -124,12 +126,13 @@ def _join(address: str | None, embed: bool) -> _Connection | None:
 
 def _start(address: str) -> None:
     quiet = {"log_to_driver": False, "logging_level": logging.ERROR}
-    settings = {
-        "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",  # it would answer SIGTERM with a stack dump
-        "PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT", ""),  # Ray would take it over
-    }
     try:
-        with embedded.environment(settings):
+        with (
+            # Ray would take over the debugger, and answer SIGTERM with a stack dump and an abort.
+            embedded.environment({"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT", "")}),
+            patch.object(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
+            patch("ray._private.worker.listen_error_messages"),  # the table tells of dead workers
+        ):
             if address == EMBEDDED:
                 embedded.start(**quiet)
             else:

@@ -3,7 +3,8 @@
 import asyncio
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import ray
@@ -15,7 +16,10 @@ from distopt.plan import Plan
 from distopt.result import Result
 from distopt.status import Status
 from distopt_actors.keeper import KEEPERS
-from distopt_actors.run import Run, store_folder
+from distopt_actors.pool import Pool
+
+if TYPE_CHECKING:
+    from distopt_actors.run import Run
 
 BEGIN_WITHIN = 600  # seconds; if no plan has come by then, the submitter has died
 LINGER = 7 * 24 * 3600  # seconds for which a study that has ended can still be attached to
@@ -44,7 +48,7 @@ class Coordinator:
         """Waits up to `wait` seconds for the study to end."""
         if not self._opened.done():
             await asyncio.wait([self._opened], timeout=wait)
-            if not self._opened.done() and self._plan is None:
+            if not self._opened.done() and self._plan is None:  # nobody may ever send one
                 return Status(self._name, "starting", None, None, ())
         run = await self._run()
         if wait:
@@ -76,17 +80,20 @@ class Coordinator:
             raise unknown("fidelity", name, run.pools)
         if run.closed.is_set():
             raise DistoptError(f"The study {self._name!r} has ended.")
-        run.resize(name, workers)
+        run.pools[name].resize(workers)
+        run.staff.changed()
         self._plan = replace(self._plan, pools=tuple(pool.plan for pool in run.pools.values()))
         await self._ask_keeper("hold", self._plan)
 
     async def uses_store(self, store: str) -> bool:
-        return self._plan is not None and store_folder(self._plan.store) == store_folder(store)
+        return (
+            self._plan is not None and self._plan.folder == replace(self._plan, store=store).folder
+        )
 
     async def release(self) -> None:
         ray.kill(self._keeper)
 
-    async def _run(self) -> Run:
+    async def _run(self) -> "Run":
         return await asyncio.shield(self._opened)
 
     async def _live(self) -> None:
@@ -100,7 +107,7 @@ class Coordinator:
             await asyncio.sleep(LINGER)
         ray.kill(ray.get_runtime_context().current_actor)
 
-    async def _open(self) -> Run:
+    async def _open(self) -> "Run":
         workers = {}
         restarted = ray.get_runtime_context().was_current_actor_reconstructed
         if restarted:
@@ -115,7 +122,20 @@ class Coordinator:
                 "Run it again on the same store to resume it."
             )
         await self._ask_keeper("hold", self._plan)
-        return await Run.open(self._plan, self._ask_keeper, self._embedded, workers)
+        workers = workers if restarted else await self._hire_early(self._plan)
+        # This takes seconds, and whoever holds a handle of this actor imports this module.
+        module = await asyncio.to_thread(import_module, "distopt_actors.run")
+        run: Run = await module.Run.open(self._plan, self._ask_keeper, self._embedded, workers)
+        return run
+
+    async def _hire_early(self, plan: Plan) -> dict[int, tuple[str, Any]]:
+        """Workers that can keep no other pool out start while the optimizer is loading."""
+        pools = [Pool(pool, self._embedded) for pool in plan.pools]
+        early = [p for p in pools if len(pools) == 1 or not p.need for _ in range(p.wanted)]
+        return {
+            key: (pool.plan.name, await self._ask_keeper("hire", key, pool.plan.name, pool.claims))
+            for key, pool in enumerate(early, 1)
+        }
 
     async def _ask_keeper(self, method: str, *arguments: Any) -> Any:
         return await getattr(self._keeper, method).options(max_task_retries=-1).remote(*arguments)

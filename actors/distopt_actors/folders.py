@@ -29,6 +29,7 @@ class Folders:
         self._home, self._keep, self._target, self._warn = home, keep, target, warn
         self._root = home / WORK
         self._for_now: dict[int, tuple[Path, asyncio.Task[None] | None]] = {}  # by trial
+        self._any_failed = False
         self._judged: set[Trial] = set()
         self._chores: set[asyncio.Task[None]] = set()
         self._collect: Any = ray.remote(collect)
@@ -47,6 +48,7 @@ class Folders:
         good = outcome is not None and outcome.status == "ok"
         of_interest = outcome is not None and (not good or trial.fidelity == self._target)
         stays = self._keep == "all" or (self._keep == "auto" and of_interest)
+        self._any_failed |= of_interest and not good
         fetching = None
         if where.work != self._root:
             fetching = self._chore(self._fetch(where, name, stays))
@@ -84,9 +86,10 @@ class Folders:
         for folder in (logs, self._root):
             with suppress(OSError):
                 folder.rmdir()
-        which = "every attempt" if self._keep == "all" else "failed attempts and of the best point"
+        which = "the best point" + " and of failed attempts" * self._any_failed
+        which = "every attempt" if self._keep == "all" else which
         notes = {
-            self._root: f"The folders of {which} are in {self._root}",
+            self._root: f"The working folders of {which} are in {self._root}",
             logs: f"What the simulator printed is in {logs}",
         }
         return [text for folder, text in notes.items() if folder.exists()]

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
@@ -85,12 +86,12 @@ class Planner:
             self.ask_seconds += 0.1 * (each - self.ask_seconds)
         return step
 
-    def summarize(self) -> Standing:
+    def summarize(self) -> None:
         began = time.monotonic()
-        standing = self._stand(self._optimizer._summary())
+        with suppress(Exception):  # a display is no reason to end a study
+            self._stand(self._optimizer._summary())
         now = time.monotonic()
         self._summary_due = now + max(SUMMARY_EVERY, (now - began) / SUMMARY_SHARE)
-        return standing
 
     def result(self, rows: Sequence[tuple[Trial, Outcome]], reason: str | None) -> Result:
         self._catch_up(rows)
@@ -108,7 +109,7 @@ class Planner:
         for trial, outcome in rows[len(self._history.outcomes) :]:
             self.dispatcher.settle(trial.id, outcome)
 
-    def _stand(self, summary: Summary) -> Standing:
+    def _stand(self, summary: Summary) -> None:
         leaders = {self._history.point_of(contender.x) for contender in summary.contenders}
         leaders |= set() if summary.point is None else {summary.point}
         if summary.noisy is not False:
@@ -116,4 +117,3 @@ class Planner:
             rows = tally.feasible
             leaders |= set(tally.points[rows[tally.mean[rows, 0].argsort()[:RUNNERS_UP]]].tolist())
         self.standing = Standing(summary, len(self._history.outcomes), frozenset(leaders))
-        return self.standing

@@ -3,13 +3,13 @@
 import asyncio
 import math
 from collections import deque
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
-from distopt.history import Trial
 from distopt.plan import PoolPlan
 
 if TYPE_CHECKING:
+    from distopt.history import Trial
     from distopt_actors.seat import Seat
 
 NOTICEABLE = 0.02  # the share of a run's time that a worker may spend waiting for its next trial
@@ -20,7 +20,7 @@ HANDOVER = 0.002  # seconds that passing a result to the planner and a trial bac
 class Ticket:
     """A trial on its way through its attempts."""
 
-    trial: Trial
+    trial: "Trial"
     attempt: int = 0  # the number of the latest
     losses: int = 0  # attempts whose worker died
     failures: int = 0
@@ -33,7 +33,6 @@ class Pool:
         # only what it was told to.
         claims = {"CPU": 0.0 if embedded else 1.0, **plan.resources}
         self.need = {name: amount for name, amount in claims.items() if amount}
-        self.wanted = plan.workers
         self.seats: list[Seat] = []
         self.queue: deque[Ticket] = deque()
         self.idle: deque[asyncio.Future[None]] = deque()
@@ -42,6 +41,20 @@ class Pool:
         self.false_starts = 0  # workers in a row that did not come up
         self.hire_after = 0.0  # on the monotonic clock
         self.shortage: str | None = None  # why it has fewer workers than it wants
+
+    @property
+    def wanted(self) -> int:
+        return int(min(self.plan.workers, self.plan.most_runs))
+
+    @property
+    def claims(self) -> dict[str, Any]:
+        """`need`, as the options of a Ray actor."""
+        need = dict(self.need)
+        claims = {"num_cpus": need.pop("CPU", 0), "num_gpus": need.pop("GPU", None)}
+        return {**claims, "memory": int(need.pop("memory", 0)) or None, "resources": need}
+
+    def resize(self, workers: int) -> None:
+        self.plan = replace(self.plan, workers=workers)
 
     @property
     def ready(self) -> int:

@@ -26,6 +26,7 @@ from distopt_actors.planner import Planner
 from distopt_actors.pool import Pool, Ticket
 from distopt_actors.reporting import status_of
 from distopt_actors.roster import Roster
+from distopt_actors.seat import Seat
 from distopt_actors.staff import Staff
 
 STOPPED, INTERRUPTED = "stopped by the user", "interrupted"
@@ -64,18 +65,19 @@ class Run:
         self.roster = Roster(self._home, plan.id)
         self.folders = Folders(self._home, plan.keep, self.problem.target, self.warn)
         self.staff = Staff(self, embedded)
-        for pool in plan.pools:
-            self.resize(pool.name, pool.workers)
 
     @classmethod
     async def open(
         cls, plan: Plan, ask_keeper: AskKeeper, embedded: bool, workers: Mapping[int, Any]
     ) -> "Run":
-        """`workers` are those of a coordinator that crashed: fidelity and actor, by key."""
+        """`workers` are those that the keeper has already: fidelity and actor, by key."""
         optimizer, store, cautions = await asyncio.to_thread(_open, plan)
         run = cls(plan, optimizer, store, ask_keeper, embedded)
+        seats = [
+            run.staff.seat(run.pools[name], key, actor) for key, (name, actor) in workers.items()
+        ]
         if store and store.stored.runs and store.stored.runs[-1]["id"] == plan.id:
-            run._carry_on(store, workers)
+            run._carry_on(store, seats)
         for text in cautions:
             run.warn(text)
         return run
@@ -120,14 +122,6 @@ class Run:
             if self.store:  # for a coordinator that restarts
                 with suppress(OSError):
                     live.ask_to_stop(self.store.folder, now=False)
-
-    def resize(self, fidelity: str, workers: int) -> None:
-        pool, cost = self.pools[fidelity], self.problem.fidelities[fidelity]
-        pool.plan, pool.wanted = replace(pool.plan, workers=workers), workers
-        if self.problem.budget and cost:  # more than this could never all get a trial
-            runs_left = (self.problem.budget - sum(self.ledger.cost.values())) / cost
-            pool.wanted = min(workers, max(math.floor(min(runs_left, 1e9) + 1e-6), 1))
-        self.staff.changed()
 
     # What the seats and the staff use.
 
@@ -174,7 +168,8 @@ class Run:
             self.spawn(self.staff.maintain())
         while not self._ending.done():
             if self.planner.summary_is_due:
-                self._prune((await self.planner.do(self.planner.summarize)).leaders)
+                await self.planner.do(self.planner.summarize)
+                self._prune()
             await self._woken.wait()
             await self._step()
 
@@ -217,7 +212,7 @@ class Run:
 
     # The start and the end.
 
-    def _carry_on(self, store: Store, workers: Mapping[int, Any]) -> None:
+    def _carry_on(self, store: Store, seats: list[Seat]) -> None:
         self._origin = store.stored.runs[-1]["time"]
         self.spent_before = 0.0
         self.warnings = {text: text for text in store.stored.warnings}
@@ -226,14 +221,11 @@ class Run:
         elif live.stop_request(store.folder):
             self.state = "stopping"
         waiting = self.planner.dispatcher.waiting
-        for key, (fidelity, actor) in sorted(
-            workers.items(), reverse=True
-        ):  # latest attempts first
-            seat = self.staff.seat(self.pools[fidelity], key, actor)
-            if recalled := self.roster.recall(key):
-                (trial_id, *counts, began), where, has_folders = recalled
-                if trial := waiting.pop(trial_id, None):
-                    seat.take_back(Ticket(trial, *counts), began, where, has_folders)
+        found = [(recalled, seat) for seat in seats if (recalled := self.roster.recall(seat.key))]
+        found.sort(key=lambda pair: pair[0][0], reverse=True)  # of a trial, its latest attempt
+        for ((trial_id, *counts, began), where, has_folders), seat in found:
+            if trial := waiting.pop(trial_id, None):
+                seat.take_back(Ticket(trial, *counts), began, where, has_folders)
 
     def _end(self, ending: Ending) -> None:
         if not self._ending.done():
@@ -250,8 +242,7 @@ class Run:
             self.store.end(state, reason, self.error)
         ledger.hand_out(await planner.do(planner.trials_from, ledger.trials))  # of a cut-off step
         result = await planner.do(planner.result, ledger.rows, reason)
-        assert planner.standing is not None
-        self._prune({result.point} if state == "finished" else planner.standing.leaders)
+        self._prune({result.point} if state == "finished" else None)
         self._relay_warnings()
         notes = await self.folders.finish()
         for text in notes:
@@ -260,24 +251,19 @@ class Run:
         if self.store:
             await asyncio.to_thread(self.store.write_results, result.table)
 
-    def _prune(self, leaders: Collection[int | None]) -> None:
-        assert self.planner.standing is not None
-        before, self._judged = self._judged, self.planner.standing.results
-        self.folders.prune(self.ledger.rows[before : self._judged], leaders)
+    def _prune(self, winner: Collection[int | None] | None = None) -> None:
+        if standing := self.planner.standing:
+            before, self._judged = self._judged, standing.results
+            self.folders.prune(self.ledger.rows[before : self._judged], winner or standing.leaders)
 
     def _relay_warnings(self) -> None:
         for text in self.planner.warnings:
             self.warn(text)
 
 
-def store_folder(store: str | None) -> Path | None:
-    """Only a caller outside the cluster sends a relative path, which then starts at home."""
-    return None if store is None else Path.home() / Path(store).expanduser()
-
-
 def _open(plan: Plan) -> tuple[Optimizer, Store | None, list[str]]:
     optimizer = plan.optimizer.unpack()
-    if (folder := store_folder(plan.store)) is None:
+    if (folder := plan.folder) is None:
         return optimizer, None, []
     store = Store(folder)
     try:

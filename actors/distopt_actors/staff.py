@@ -52,10 +52,7 @@ class Staff:
         return seat
 
     async def hire(self, seat: Seat) -> Any:
-        need = dict(seat.pool.need)
-        claims = {"num_cpus": need.pop("CPU", 0), "num_gpus": need.pop("GPU", None)}
-        options = {**claims, "memory": int(need.pop("memory", 0)) or None, "resources": need}
-        return await self._run.ask_keeper("hire", seat.key, seat.pool.plan.name, options)
+        return await self._run.ask_keeper("hire", seat.key, seat.pool.plan.name, seat.pool.claims)
 
     def stored_plan(self, pool: Pool) -> Any:
         """A simulator may carry large input files, which then reach each node only once."""

@@ -86,10 +86,13 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             self.needed.add(obj.__name__)
         elif isinstance(obj, type) or callable(obj):
             module = getattr(obj, "__module__", None)
-            if isinstance(module, str):
-                self.needed.add(module)
+            imports = []
             if isinstance(obj, FunctionType) and (is_own(module) or module not in sys.modules):
-                self.needed.update(imports_of_code(obj.__code__))
+                imports = list(imports_of_code(obj.__code__))
+            # A lambda or a closure travels whole, and needs its package only to import from it.
+            whole = "<" in str(getattr(obj, "__qualname__", ""))
+            if isinstance(module, str) and (imports or not whole):
+                self.needed.update([module, *imports])
         return super().reducer_override(obj)
 
 

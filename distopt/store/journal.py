@@ -53,9 +53,7 @@ class Reader:
         return self._content[self.end :]
 
     def __iter__(self) -> Iterator[Record]:
-        if _HEADER.startswith(self._content.rstrip(b"\0")[: len(_HEADER)]) and (
-            len(self._content) < len(_HEADER)
-        ):
+        if _HEADER.startswith(self._content.rstrip(b"\0")):  # cut within the header
             return
         source = pa.BufferReader(self._content)
         stream = self._open(source)
@@ -132,9 +130,15 @@ def _up_to_damage(chunk: list[tuple[pa.RecordBatch, int]]) -> Iterator[tuple[lis
 
 
 def _records(batches: list[pa.RecordBatch]) -> list[Record]:
+    from pydantic_core import from_json
+
     table = batches[0] if len(batches) == 1 else pa.Table.from_batches(batches)
     table.validate(full=True)
-    data = json.loads(f"[{','.join(table.column(1).to_pylist())}]")
+    text = f"[{','.join(table.column(1).to_pylist())}]"
+    try:
+        data = from_json(text, cache_strings="keys")  # three times as fast as `json`
+    except ValueError:
+        data = json.loads(text)  # takes the lone surrogates that a file name may hold
     return list(zip(table.column(0).to_pylist(), data, strict=True))
 
 

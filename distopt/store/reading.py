@@ -13,6 +13,7 @@ from distopt.errors import DistoptError, DistoptWarning, InputError
 from distopt.history import History, Trial
 from distopt.outcome import Outcome
 from distopt.problem import Problem
+from distopt.replay import replayed
 from distopt.result import Result
 from distopt.store import journal, live
 from distopt.store.records import END, NOTE, OUTCOME, RUN, TRIAL, WARNING, outcome_from
@@ -68,13 +69,8 @@ class Stored:
 
     def history(self, problem: Problem | None = None) -> History:
         """Under `problem`, or else under that of the last run."""
-        history = History(problem or self._problem())
         with _no_collection():
-            for trial in self.trials:
-                history.add(trial)
-            for trial_id, outcome in self.outcomes.items():
-                history.settle(trial_id, outcome)
-        return history
+            return replayed(problem or self._problem(), self.trials, self.outcomes)
 
     def loss(self, folder: Path) -> str | None:
         if not self.rest:

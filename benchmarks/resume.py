@@ -1,0 +1,119 @@
+"""How long a large store takes to resume, and how that grows.
+
+Writes journals of 10,000 and 100,000 rows of 6 variables. Then, in a fresh process each, it
+opens one as the coordinator does and brings an optimizer to where the study stood. Beside it,
+Optuna loads the same trials from its JournalStorage, if it is installed.
+
+A study of this size has many workers, whose records share writes; `--per-write 1` is the worst
+case, in which every trial and every result was written alone.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+import distopt
+from distopt.history import Trial
+from distopt.outcome import Outcome
+from distopt.store.records import outcome_record, trial_record
+from distopt.store.writing import Store
+
+NAMES = [f"x{i}" for i in range(6)]
+
+
+def optimizer():
+    return distopt.Optimizer(dict.fromkeys(NAMES, distopt.Float(0, 1)), 10**6, noisy=False)
+
+
+def write(folder, rows, per_write):
+    store = Store(folder)
+    store.begin(optimizer(), "first", {}, seed_given=False)
+    points, now = np.random.default_rng(0).random((rows, 6)).tolist(), time.time()
+    for first in range(0, rows, per_write):
+        ids = range(first, min(first + per_write, rows))
+        params = {i: dict(zip(NAMES, points[i], strict=True)) for i in ids}
+        trials = [Trial(i, i, params[i], "default", 10**9 + i, 1.0, "random") for i in ids]
+        store.append([trial_record(trial) for trial in trials], durable=False)
+        values = {i: {"objective": sum(points[i])} for i in ids}
+        outcomes = {i: Outcome("ok", values[i], None, now + i, now + i + 1, "node:1") for i in ids}
+        store.append([outcome_record(*pair) for pair in outcomes.items()], durable=False)
+    store.close()
+    return points
+
+
+def optuna_storage(folder):
+    from optuna.storages.journal import JournalFileBackend, JournalStorage
+
+    return JournalStorage(JournalFileBackend(str(folder / "optuna.log")))
+
+
+def write_optuna(folder, points):
+    import os
+    from unittest.mock import patch
+
+    import optuna
+
+    optuna.logging.disable_default_handler()
+    ranges = dict.fromkeys(NAMES, optuna.distributions.FloatDistribution(0, 1))
+    study = optuna.create_study(storage=optuna_storage(folder), study_name="study")
+    with patch.object(os, "fsync"):
+        for point in points:
+            params = dict(zip(NAMES, point, strict=True))
+            trial = optuna.trial.create_trial(params=params, distributions=ranges, value=sum(point))
+            study.add_trial(trial)
+
+
+def measure(folder, which):
+    study = optimizer()
+    if which == "Optuna":
+        import optuna
+    memory, began, cpu = (
+        psutil.Process().memory_info().rss,
+        time.perf_counter(),
+        time.process_time(),
+    )
+    if which == "Optuna":
+        loaded = optuna.load_study(storage=optuna_storage(folder), study_name="study")
+        rows = len(loaded.get_trials(deepcopy=False))
+    else:
+        Store(folder).begin(study, "second", {}, seed_given=False)
+        rows = len(study._history.outcomes)
+    seconds = time.perf_counter() - began, time.process_time() - cpu
+    peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
+    print(json.dumps([rows, *seconds, (peak - memory) / 2**20]))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--per-write", type=int, nargs="+", default=[4, 1])
+    parser.add_argument("--no-peer", action="store_true")
+    parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.measure:
+        return measure(Path(options.measure[0]), options.measure[1])
+    cases = [(f"distopt, {n} per write", n) for n in options.per_write]
+    cases += [("Optuna", 1)] * (not options.no_peer and find_spec("optuna") is not None)
+    print(f"{'':24}{'rows':>8}{'wall s':>8}{'CPU s':>8}{'MB':>7}")
+    for which, per_write in cases:
+        for rows in (10_000, 100_000):
+            with tempfile.TemporaryDirectory() as folder:
+                points = write(Path(folder), rows, per_write)
+                if which == "Optuna":
+                    write_optuna(Path(folder), points)
+                said = subprocess.check_output(
+                    [sys.executable, __file__, "--measure", folder, which]
+                )
+            print("{:24}{:8}{:8.2f}{:8.2f}{:7.0f}".format(which, *json.loads(said)), flush=True)
+    return None
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,253 @@
+"""A real Ray of several nodes on this machine, with a token, as a user's cluster would have."""
+
+import os
+import secrets
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from types import SimpleNamespace
+
+import psutil
+import pyarrow as pa
+import pyarrow.csv
+import pytest
+import ray
+from ray.cluster_utils import Cluster
+
+import distopt
+from distopt import DistoptError, DistoptWarning, InputError
+from distopt_actors import cluster as connection
+from distopt_actors.embedded import environment, forget_token, quiet_nodes
+
+LINE = {"x": distopt.Float(0, 1)}
+QUICK = {"method": "random", "noisy": False, "progress": False}
+MODEL = """
+import ray
+
+def simulate(params, workdir):
+    from private_maths import square  # imported late, and only the submitter has it
+
+    (workdir / "solver.log").write_text("converged")
+    return {"objective": square(params["x"] - 0.3), "node": ray.get_runtime_context().get_node_id()}
+"""
+STUDY = """
+budget = 6
+noisy = false
+[variables]
+x = { low = 0, high = 1 }
+[[fidelities]]
+name = "coarse"
+cost = 0.1
+function = "private_model:simulate"
+resources = { mesher = 1 }
+[[fidelities]]
+name = "fine"
+cost = 1
+function = "private_model:simulate"
+resources = { licence = 1 }
+"""
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+@pytest.fixture(scope="module")
+def site(no_cluster):
+    # A short folder, for the sake of Ray's sockets.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, quiet_nodes():
+        settings = {"RAY_AUTH_TOKEN": secrets.token_hex(16), "RAY_TMPDIR": folder, "HOME": folder}
+        with environment(settings):
+            forget_token()
+            port, notice_soon = free_port(), {"health_check_period_ms": 500}
+            head = {"num_cpus": 0, "ray_client_server_port": port, "_system_config": notice_soon}
+            nodes = Cluster(initialize_head=True, head_node_args=head)
+            try:
+                with environment(
+                    {"DISTOPT_SCRATCH": f"{folder}/scratch"}
+                ):  # as with no shared disk
+                    mesher = nodes.add_node(num_cpus=3, resources={"mesher": 1})
+                licensed = nodes.add_node(num_cpus=1, resources={"licence": 1})
+                yield SimpleNamespace(
+                    nodes=nodes,
+                    address=nodes.address,
+                    client=f"ray://127.0.0.1:{port}",
+                    mesher=mesher,
+                    licensed=licensed,
+                    folder=folder,
+                )
+            finally:
+                connection.disconnect()
+                nodes.shutdown()
+
+
+def shell(*arguments, cwd=None, code=0):
+    command = [sys.executable, "-m", "distopt", *map(str, arguments)]
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == code, done.stderr
+    return done.stdout + done.stderr
+
+
+def held_back(folder):
+    """A simulator that notes its start, and then waits until it is let go."""
+
+    def simulate(params, seed):
+        (folder / f"start-{seed}-{os.getpid()}").touch()
+        while not (folder / "go").exists():
+            time.sleep(0.05)
+        return params["x"]
+
+    return simulate
+
+
+def starts(folder):
+    return [tuple(map(int, path.name.split("-")[1:])) for path in folder.glob("start-*")]
+
+
+@pytest.mark.parametrize("route", ["address", "client"])
+def test_a_study_outlives_its_submitter_and_another_streams_every_row_once(site, tmp_path, route):
+    address, laptop = getattr(site, route), tmp_path / "laptop"
+    laptop.mkdir()
+    (laptop / "private_model.py").write_text(MODEL)
+    (laptop / "private_maths.py").write_text("def square(x):\n    return x * x\n")
+    (laptop / "beam.toml").write_text(STUDY)
+    store = "beam-store" if route == "client" else tmp_path / "store"
+    flags = ["--detach", "--name", route, "--store", store, "--address", address]
+    assert f"distopt status {route}" in shell("run", "beam.toml", *flags, cwd=laptop)
+    shutil.rmtree(laptop)
+
+    study = distopt.attach(route, address=address)
+    streamed = pa.Table.from_batches(study.stream())
+    result = study.result()
+
+    assert streamed.sort_by("trial").equals(result.table)
+    assert pa.Table.from_batches(study.stream(3)).equals(streamed.slice(3))
+    assert set(result.table["status"].to_pylist()) == {"ok"} and 5 < result.cost <= 6
+    assert {(row["fidelity"], row["outputs.node"]) for row in result.table.to_pylist()} == {
+        ("coarse", site.mesher.node_id),
+        ("fine", site.licensed.node_id),
+    }
+    assert str(result.store).startswith(site.folder) == (route == "client")  # the head's home
+    assert {log.read_text() for log in result.store.glob("work/*/solver.log")} == {"converged"}
+    assert [status.name for status in distopt.studies(address)] == [route]
+    if route == "client":
+        shell("export", route, tmp_path / "rows.csv", "--address", address)
+        assert pyarrow.csv.read_csv(tmp_path / "rows.csv").num_rows == streamed.num_rows
+    else:
+        assert "finished (budget spent)" in shell("status", route, "--address", address)
+        with pytest.raises(InputError, match=f"Unknown study 'bream'.*Known: {route}"):
+            distopt.attach("bream", address=address)
+        with pytest.raises(InputError, match="already in use"):
+            distopt.submit(abs, LINE, 5, name=route, address=address, store=False)
+    study.forget()
+    connection.disconnect()
+
+
+def test_a_coordinator_that_is_killed_takes_its_running_evaluations_back(site, tmp_path, until):
+    options = {"workers": 2, "store": tmp_path / "store", "address": site.address, **QUICK}
+    study = distopt.submit(held_back(tmp_path), LINE, budget=6, name="long", **options)
+    until(lambda: len(starts(tmp_path)) == 2)
+    study.resize(3)
+    until(lambda: len(starts(tmp_path)) == 3)
+
+    coordinator = ray.get_actor("long", "distopt")
+    os.kill(ray.get(coordinator.__ray_call__.remote(lambda _: os.getpid())), signal.SIGKILL)
+    until(lambda: study.status().running == 3)
+    study.resize(1)
+    assert study.status().running == 3
+    (tmp_path / "go").touch()
+    table = study.result().table
+
+    assert sorted(seed for seed, _ in starts(tmp_path)) == sorted(table["seed"].to_pylist())
+    assert table["status"].to_pylist() == ["ok"] * 6
+    until(lambda: ray.available_resources().get("CPU") == 4)
+    study.forget()
+
+
+def test_a_node_is_killed_and_a_new_one_joins(site, tmp_path, until, alive):
+    doomed = site.nodes.add_node(num_cpus=2, resources={"spot": 2})
+    options = {"workers": 2, "resources": {"spot": 1}, "store": tmp_path / "store", **QUICK}
+    study = distopt.submit(held_back(tmp_path), LINE, budget=8, address=site.address, **options)
+    until(lambda: len(starts(tmp_path)) == 2)
+
+    site.nodes.remove_node(doomed, allow_graceful=False)
+    with pytest.warns(DistoptWarning, match="Waiting up to 600 s for such a node"):
+        until(lambda: "waiting for a node with 1 CPU and 1 spot" in repr(study.status()).lower())
+    until(lambda: not alive(pid for _, pid in starts(tmp_path)))
+    (tmp_path / "go").touch()
+    joined = site.nodes.add_node(num_cpus=2, resources={"spot": 2})
+    result = study.result()
+
+    assert result.table["status"].to_pylist() == ["ok"] * 8
+    assert len(starts(tmp_path)) == 8 + 2
+    study.forget()
+    site.nodes.remove_node(joined)
+
+
+def test_a_study_runs_with_the_workers_that_fit_and_stops_when_its_store_is_told_to(
+    site, tmp_path, until
+):
+    options = {"workers": 3, "resources": {"CPU": 2}, "store": tmp_path / "store", **QUICK}
+    with pytest.warns(DistoptWarning, match="room for 1 of the 3 workers, at 2 CPU each"):
+        study = distopt.submit(
+            held_back(tmp_path), LINE, budget=50, address=site.address, **options
+        )
+        until(lambda: study.status().running == 1 and study.status().warnings)
+    from ray.autoscaler.v2.sdk import get_cluster_resource_state
+
+    def demand():
+        state = get_cluster_resource_state(ray._raylet.GcsClient(site.address))
+        return {r.request.resources_bundle["CPU"]: r.count for r in state.pending_resource_requests}
+
+    until(lambda: demand() == {2: 2})  # what an autoscaler would see
+
+    assert "Stopping once" in shell("stop", tmp_path / "store")
+    until(lambda: study.status().state == "stopping")
+    (tmp_path / "go").touch()
+    result = study.result()
+    assert (result.stop_reason, result.table.num_rows, result.cost) == ("stopped by the user", 1, 1)
+    study.forget()
+
+
+def test_the_workers_of_minimize_end_with_a_caller_that_is_killed(site, tmp_path, until, alive):
+    script = f"""
+import ctypes, os, pathlib, distopt
+def simulate(params):
+    pathlib.Path(f"start-0-{{os.getpid()}}").touch()
+    ctypes.PyDLL(None).sleep(600)
+distopt.minimize(simulate, {{"x": distopt.Float(0, 1)}}, 5, address={site.address!r})
+"""
+    caller = psutil.Popen([sys.executable, "-c", script], cwd=tmp_path)
+    try:
+        until(lambda: starts(tmp_path) or caller.poll())
+    finally:
+        caller.kill()
+    assert caller.wait() == -signal.SIGKILL
+    until(lambda: not alive(pid for _, pid in starts(tmp_path)))
+
+
+def test_a_resource_that_no_node_has_is_refused(site):
+    with pytest.raises(DistoptError, match="needs 1 CPU and 1 GPU, .* is 3 CPU and 0 GPU"):
+        distopt.minimize(len, LINE, 5, resources={"GPU": 1}, address=site.address, store=False)
+
+
+def test_another_version_on_the_cluster_is_named(site, monkeypatch):
+    theirs = distopt.__version__
+    monkeypatch.setattr(distopt, "__version__", "0.0.1")
+    with pytest.raises(DistoptError, match=f"This is distopt 0.0.1, but .* has distopt {theirs}"):
+        distopt.submit(len, LINE, 5, address=site.address, store=False)
+
+
+@pytest.mark.parametrize("form", ["127.0.0.1:{}", "ray://127.0.0.1:{}"])
+def test_an_address_where_nothing_answers_is_a_clear_error(no_cluster, monkeypatch, form):
+    connection.disconnect()
+    monkeypatch.setattr(connection, "ANSWER_WITHIN", 0.2)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        for port in (free_port(), mute.getsockname()[1]):
+            with pytest.raises(DistoptError, match=f"No Ray cluster answers at .*{port}"):
+                distopt.attach("beam", address=form.format(port))

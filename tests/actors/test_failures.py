@@ -1,0 +1,99 @@
+"""Simulators that hang, crash and leave children behind, and a disk that fills up."""
+
+import ctypes
+import os
+import resource
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+import distopt
+from distopt import DistoptError
+
+pytestmark = pytest.mark.usefixtures("cluster")
+QUICK = {"method": "random", "noisy": False, "progress": False}
+# A grandchild in a session of its own, with no environment, that ignores SIGTERM.
+STUBBORN = """setsid env -i sh -c 'trap "" TERM; echo $$; exec sleep 600 >&-' &"""
+
+
+def test_every_way_to_go_wrong_ends_in_its_row_and_leaves_no_process(tmp_path, alive):
+    log, store = tmp_path / "log", tmp_path / "store"
+
+    def simulate(params, workdir):
+        mode = params["mode"]
+        child = subprocess.Popen(STUBBORN, shell=True, stdout=subprocess.PIPE).stdout.readline()
+        with log.open("a") as file:
+            print(mode, int(child), os.getpid(), file=file)
+        (workdir / "same-name.txt").open("x").write(mode)
+        first = log.read_text().count(mode) == 1
+        if mode == "hang":
+            ctypes.PyDLL(None).sleep(600)  # holds the interpreter's lock
+        if mode == "segfault":
+            ctypes.string_at(0)
+        if mode == "killed" and first:
+            os.kill(os.getpid(), signal.SIGKILL)
+        if mode == "raises":
+            raise RuntimeError("mesh inverted")
+        if mode == "exits":
+            sys.exit(3)
+        return 0.0 if mode == "best" else 1.0
+
+    modes = ["hang", "segfault", "killed", "raises", "exits", "best", "worse"]
+    space = {"mode": distopt.Choice(modes)}
+    result = distopt.minimize(simulate, space, 7, workers=2, timeout=6, store=store, **QUICK)
+
+    rows = {row["params.mode"]: row for row in result.table.to_pylist()}
+    expected = ["timeout", "lost", "ok", "failed", "failed", "ok", "ok"]
+    assert [rows[mode]["status"] for mode in modes] == expected
+    attempts = [line.split() for line in log.read_text().splitlines()]
+    assert [sum(a[0] == mode for a in attempts) for mode in modes] == [1, 3, 2, 1, 1, 1, 1]
+    assert not alive(pid for _, *pids in attempts for pid in pids)
+    assert result.cost == 7
+    assert "Segmentation fault" in rows["segfault"]["error"]
+    assert "timeout of 6 s" in rows["hang"]["error"]
+    assert rows["raises"]["error"].startswith("RuntimeError: mesh inverted\nTraceback")
+
+    kept = sorted(path.read_text() for path in store.glob("work/*/same-name.txt"))
+    assert kept == sorted(["best", "exits", "hang", "killed", "raises", *["segfault"] * 3])
+    assert f"Its folder: {store / 'work'}" in rows["raises"]["error"]
+    assert any(str(store / "work") in note for note in result.notes)
+
+
+def test_an_exception_is_retried_if_asked_under_the_same_seed_and_charge(tmp_path):
+    def flaky(params, seed, workdir):
+        if not (flag := tmp_path / f"seed-{seed}").exists():
+            flag.touch()
+            raise ConnectionError("no licence")
+        return params["x"]
+
+    space, store = {"x": distopt.Float(0, 1)}, tmp_path / "store"
+    result = distopt.minimize(flaky, space, 3, retries=1, keep="none", store=store, **QUICK)
+    assert result.table["status"].to_pylist() == ["ok"] * 3
+    assert len(list(tmp_path.glob("seed-*"))) == 3
+    assert not (store / "work").exists()
+
+
+def test_a_full_disk_stops_the_study_clearly_and_it_can_be_resumed(tmp_path):
+    journal, caller = tmp_path / "journal.arrows", os.getpid()
+
+    def fill_disk(params):  # `allowed` runs in the coordinator
+        if os.getpid() != caller and (size := journal.stat().st_size) > 5000:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (size + 50, resource.RLIM_INFINITY))
+        return True
+
+    def simulate(params):
+        time.sleep(0.01)
+        return params["x"]
+
+    space = {"x": distopt.Float(0, 1)}
+    with pytest.raises(DistoptError, match=r"Cannot write to the store.*run the same call again"):
+        distopt.minimize(simulate, space, 30, allowed=fill_disk, store=tmp_path, **QUICK)
+    saved = distopt.load(tmp_path).table
+    assert 0 < saved.num_rows < 30
+
+    result = distopt.minimize(simulate, space, 30, store=tmp_path, **QUICK)
+    assert result.table.num_rows == 30
+    assert result.table.slice(0, saved.num_rows).equals(saved)

@@ -1,0 +1,29 @@
+import asyncio
+import os
+
+import distopt
+from distopt.outcome import Outcome
+from distopt.store.writing import Store
+from distopt_actors.ledger import Ledger
+
+
+def test_results_count_once_and_only_after_one_sync_for_all_that_came_together(
+    tmp_path, monkeypatch
+):
+    optimizer = distopt.Optimizer({"x": distopt.Float(0, 1)}, 9, method="random", noisy=False)
+    store = Store(tmp_path)
+    store.begin(optimizer, "run", {}, seed_given=False)
+    counted_at_sync = []
+
+    async def scenario():
+        ledger = Ledger(optimizer._history, store, lambda: None)
+        monkeypatch.setattr(os, "fsync", lambda _: counted_at_sync.append(len(ledger.rows)))
+        ledger.hand_out(trials := [optimizer.ask() for _ in range(3)])
+        await asyncio.gather(*(ledger.record(t, Outcome("ok", {"objective": 1.0})) for t in trials))
+        await ledger.record(trials[0], Outcome("ok", {"objective": -5.0}))  # a late reply
+        return len(ledger.rows)
+
+    assert asyncio.run(scenario()) == 3
+    store.close()
+    assert counted_at_sync == [0]
+    assert distopt.load(tmp_path).table["objective"].to_pylist() == [1.0] * 3

@@ -1,0 +1,67 @@
+import pyarrow as pa
+import pytest
+
+import distopt
+from distopt import Choice, Float, InputError, Int
+from distopt.store.writing import Store, save
+
+SPACE = {"x": Float(0, 1), "c": Choice([1, 2])}
+FIRST = {"space": SPACE, "budget": 10, "seed": 1, "method": "random", "noisy": False}
+
+
+@pytest.fixture
+def resume(tmp_path):
+    study = distopt.Optimizer(**FIRST)
+    for _ in range(4):
+        study.tell(study.ask(), {"objective": 1.0, "mass": 2.0})
+    study.ask()
+    save(study, tmp_path)
+
+    def again(fingerprint="py:a", **changes):
+        store, study = Store(tmp_path), distopt.Optimizer(**{**FIRST, **changes})
+        try:
+            return store.begin(study, fingerprint, {"default": fingerprint}, seed_given=True)
+        finally:
+            store.close()
+
+    return again
+
+
+@pytest.mark.parametrize(
+    ("changes", "difference"),
+    [
+        ({"space": {**SPACE, "x": Float(0, 2)}}, r"'x' was Float\(0.0, 1.0\) and is now Float"),
+        ({"space": {**SPACE, "x": Int(0, 1)}}, r"'x' was Float.* is now Int\(0, 1\)"),
+        ({"space": {**SPACE, "c": Choice([True, 2])}}, r"'c' was Choice\(\[1, 2\]\)"),
+        ({"space": {**SPACE, "y": Float(0, 1)}}, "'y' was absent"),
+        ({"space": {"x": Float(0, 1)}}, "'c' was .* is now absent"),
+        ({"fidelities": {"coarse": 0.1, "default": 1}}, "fidelities and costs were"),
+        ({"objective": "mass"}, "objective was 'objective' and is now 'mass'"),
+        ({"direction": "maximize"}, "direction was 'minimize'"),
+        ({"constraints": {"stress": (None, 1)}}, "did not record 'stress'"),
+        ({"budget": 4}, r"budget \(4\) is below the 5"),
+    ],
+)
+def test_another_study_is_refused_and_the_store_is_untouched(resume, tmp_path, changes, difference):
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(InputError, match=difference):
+        resume(**changes)
+    assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+
+def test_the_budget_the_method_and_limits_on_recorded_outputs_may_change(resume, tmp_path):
+    reordered = dict(reversed(SPACE.items()))
+    assert resume(space=reordered, budget=50, method="auto", constraints={"mass": (0, 1)}) == []
+    result = distopt.load(tmp_path)
+    assert (result.problem.budget, result.x, result.stop_reason) == (50, None, None)
+    assert not (tmp_path / "results.parquet").exists()
+
+
+def test_what_a_stored_study_cannot_take_on_is_a_warning(resume):
+    assert "keeps its seed 1" in resume(seed=2)[0]
+    assert (
+        "initial is ignored"
+        in resume(initial=pa.table({"x": [0.5], "c": [1], "objective": [0]}))[0]
+    )
+    assert resume("another-python:b") == []
+    assert "was edited" in resume("py:b")[0] and "start afresh" in resume("py:b")[0]
