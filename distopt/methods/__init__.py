@@ -6,12 +6,15 @@ from dataclasses import replace
 from distopt.errors import InputError, unknown
 from distopt.methods.default import auto, random
 from distopt.methods.method import Method
+from distopt.methods.presets import ego, keiego, parof, spo, spot, tkmars
 from distopt.replication import rule_from
 from distopt.stopping import rules_from
 
-__all__ = ["Method", "auto", "random"]
+__all__ = ["Method", "auto", "ego", "keiego", "parof", "random", "spo", "spot", "tkmars"]
 
-PRESETS: dict[str, Callable[[], Method]] = {"auto": auto, "random": random}
+PRESETS: dict[str, Callable[[], Method]] = {
+    preset.__name__: preset for preset in (auto, random, ego, keiego, parof, tkmars, spot, spo)
+}
 
 
 def compose(method: object, replication: object, stop: object) -> Method:

@@ -27,7 +27,8 @@ class Ensemble(RegressorMixin, BaseEstimator):
 
     `members` maps names to regressors. After a fit, `weights_` and `errors_` give each one's
     weight and its own root mean square error. A member that fails gets no weight. With
-    `warm_start`, a refit keeps the weights.
+    `warm_start`, a refit keeps the weights. Kriging leaves out one point at a time, which costs it
+    nothing; the other members are refitted `folds` times.
     """
 
     def __init__(
@@ -60,7 +61,7 @@ class Ensemble(RegressorMixin, BaseEstimator):
         return np.asarray(np.sum(shares, axis=0))
 
     def _weigh(self, X: Array, y: Array) -> None:
-        members = _usual_members() if self.members is None else self.members
+        members = usual_members() if self.members is None else self.members
         if not isinstance(members, Mapping) or not members:
             raise InputError(f"members must be a dict of name: regressor, not {members!r}.")
         # The runs at one point stay in one fold, or an interpolator would seem to predict them.
@@ -87,6 +88,8 @@ class Ensemble(RegressorMixin, BaseEstimator):
         }
 
     def _held_out(self, member: Any, X: Array, y: Array, folds: Indices) -> Array:
+        if hasattr(member, "leave_one_out"):  # in closed form, from one fit
+            return np.asarray(prepared(member, self.categorical).fit(X, y).leave_one_out()[0])
         predicted = np.empty(len(y))
         for fold in np.unique(folds):
             out = folds == fold
@@ -110,7 +113,7 @@ def convex_weights(residuals: Array) -> list[float]:
     return [float(weight) for weight in weights / weights.sum()]
 
 
-def _usual_members() -> dict[str, Any]:
+def usual_members() -> dict[str, Any]:
     return {
         "Kriging": Kriging(),
         "RBF": RBF(),

@@ -37,30 +37,35 @@ class _Product:
 class PowerExponential(_Product):
     """exp(-sum(gap^p) / 2), with an exponent p from 1 to 2 for each column (Schonlau 1997).
 
-    Close to 2 a small change in p matters much, so theta ends with log(2 - p).
+    Close to 2 a small change in p matters much, so theta ends with log(2 - p) / `STRETCH`.
     """
+
+    STRETCH = 6.0  # without it, the search for the likeliest theta stalls short of p = 2
 
     def __init__(self, levels: Indices) -> None:
         super().__init__(levels)
-        self.start = np.append(self.start, np.full(self.dim, -4.0))
-        self.bounds = self.bounds + [(-25.0, 0.0)] * self.dim
+        self.start = np.append(self.start, np.full(self.dim, -4 / self.STRETCH))
+        self.bounds = self.bounds + [(-25 / self.STRETCH, 0.0)] * self.dim
 
     def __call__(self, theta: Array, A: Array, B: Array) -> Array:
-        powers = map(np.power, self._gaps(theta, A, B), 2 - np.exp(theta[self.dim :]))
+        powers = map(np.power, self._gaps(theta, A, B), 2 - self._slack(theta))
         return gaussian(sum(powers, np.zeros((len(A), len(B)))))[0]
 
     def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
-        slack = np.exp(theta[self.dim :])
+        slack = self._slack(theta)
         logs = np.log(np.maximum(list(self._gaps(theta, X, X)), 1e-40))
         powers = np.exp(logs * (2 - slack)[:, None, None])
         values, slopes = gaussian(powers.sum(axis=0))
 
         def pullback(W: Array) -> Array:
             G = powers * (W * slopes)
-            by_slack = -slack * np.einsum("cij,cij->c", G, logs)
+            by_slack = -self.STRETCH * slack * np.einsum("cij,cij->c", G, logs)
             return np.append((slack - 2) * G.sum(axis=(1, 2)), by_slack)
 
         return values, pullback
+
+    def _slack(self, theta: Array) -> Array:
+        return np.exp(self.STRETCH * theta[self.dim :])
 
 
 class Spline(_Product):

@@ -36,7 +36,8 @@ def test_the_exponent_is_2_for_a_smooth_function_and_near_1_for_a_random_walk():
     X = np.linspace(0, 1, 80)[:, None]
 
     def exponent(y):
-        return 2 - np.exp(models.Kriging("power_exponential", noise="none").fit(X, y).fit_.theta[1])
+        theta = models.Kriging("power_exponential", noise="none").fit(X, y).fit_.theta
+        return 2 - np.exp(PowerExponential.STRETCH * theta[1])
 
     assert exponent(np.sin(6 * X[:, 0])) > 1.99
     assert exponent(np.random.default_rng(0).standard_normal(80).cumsum()) < 1.3

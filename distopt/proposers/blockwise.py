@@ -1,0 +1,117 @@
+"""ParOF (Halstrup 2016, 5.2): find blocks of variables that do not interact, and optimize them
+side by side."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from distopt.errors import InputError, finite
+from distopt.evidence import Evidence
+from distopt.history import EARLIER, History
+from distopt.models.additive import additive_blocks
+from distopt.proposers.design import DESIGN, LatinHypercube
+from distopt.proposers.filling import fill
+from distopt.proposers.infill import Infill
+from distopt.proposers.slices import Slice, add_copy
+from distopt.state import Proposal, Proposer, State
+
+COMBINED = "best of each block"
+MOST_POINTS = 300  # that the blocks are found from
+PREDICTIONS = 50_000  # that the interaction indices may take, unless there are many variables
+DESIGN_PER_VARIABLE = 10  # in a block, but at most a third of its share of the budget
+
+
+@dataclass(frozen=True)
+class Blockwise:
+    """Once the design is in, each block gets a design and an `inner` search of its own, with the
+    other variables held at the design's best point. The blocks take turns at the free workers,
+    and now and then their best values are run together.
+
+    The last `finish` share of the budget goes to `inner` on all variables at once, which makes up
+    for interactions that were missed, and for constraints that tie blocks together.
+    """
+
+    inner: Proposer = field(default_factory=Infill)
+    finish: float = 0.15
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.inner, Proposer) or isinstance(self.inner, type):
+            raise InputError(f"inner must be a Proposer object, not {self.inner!r}.")
+        if not 0 <= finite("finish", self.finish) <= 1:
+            raise InputError(f"finish is a share of the budget, and cannot be {self.finish!r}.")
+
+    def check(self, surrogate: Any) -> None:
+        if check := getattr(self.inner, "check", None):
+            check(surrogate)
+
+    def propose(self, state: State) -> Proposal | None:
+        if state.problem.target not in state.free:
+            return None
+        slices = _slices(state)
+        if len(slices) < 2:
+            return self.inner.propose(state)
+        states = {part: part.state(state) for part in slices}
+        trials, combined = state.history.trials, state.history.by_reason[COMBINED]
+        ending = state.runs_left <= max(self.finish * (len(trials) + state.runs_left), 1)
+        if ending or len(trials) - (combined[-1].id if combined else 0) > 4 * state.space.dim:
+            best = slices[0].anchor | {k: v for part in slices for k, v in part.best().items()}
+            if state.history.point_of(best) not in state.tally.rows and state.problem.allows(best):
+                return Proposal(best, state.problem.target, COMBINED)
+        if not ending:
+            for part in sorted(slices, key=lambda p: len(p.history.trials) / len(p.names)):
+                if proposal := self._step(states[part], state):
+                    params, reason = part.anchor | proposal.params, part.label + proposal.reason
+                    return replace(proposal, params=params, reason=reason)
+        return self.inner.propose(state)
+
+    def _step(self, block: State, whole: State) -> Proposal | None:
+        budget = whole.problem.budget or math.inf
+        runs = budget / (whole.problem.fidelities[whole.problem.target] or 1)
+        each = min(DESIGN_PER_VARIABLE, max(runs / whole.space.dim / 5, 2))
+        proposal = LatinHypercube(int(each * block.space.dim)).start(block)
+        if proposal is None and len(block.tally.observed) >= 2:
+            return self.inner.propose(block)
+        return proposal or fill(block)
+
+
+def _slices(state: State) -> list[Slice]:
+    """A slice for each block; none until as many points have finished as the design has."""
+    by_reason, target = state.history.by_reason, state.problem.target
+    planned = {t.point for t in by_reason[DESIGN] + by_reason[EARLIER] if t.fidelity == target}
+    size = min(max(len(planned & state.tally.rows.keys()), 2 * state.space.dim + 2), MOST_POINTS)
+    if len(state.tally.observed) < size or state.space.dim < 2:
+        return []
+    if "slices" not in state.cache:
+        state.cache["slices"] = []  # if the analysis breaks, once is enough
+        state.cache["slices"] = _decompose(state, _first_results(state, size))
+    slices: list[Slice] = state.cache["slices"]
+    return slices
+
+
+def _first_results(state: State, size: int) -> History:
+    """The study as it was when `size` points had a value. A resumed study finds the same."""
+    history, target = History(state.problem), state.problem.target
+    for trial_id, outcome in state.history.outcomes.items():
+        history.settle(add_copy(history, state.history.trials[trial_id]), outcome)
+        if len(history.tallies[target].observed) == size:
+            break
+    return history
+
+
+def _decompose(state: State, history: History) -> list[Slice]:
+    space, tally = state.space, history.tallies[state.problem.target]
+    evidence = Evidence(space, tally)
+    if not len(evidence.ranked):
+        return []
+    sample, rng = evidence.sample(evidence.rows), np.random.default_rng([state.seed, 0, 3])
+    A, B = (space.sample(int(np.clip(PREDICTIONS / space.dim**2, 50, 1000)), rng) for _ in "AB")
+    columns = list(space.columns)
+    blocks = additive_blocks(sample.X, sample.y, space.categorical, A, B)
+    groups = [[columns[j] for j in block] for block in blocks]
+    shown = "; ".join(", ".join(group) for group in groups)
+    state.cached("notes", dict[str, str])["blocks"] = f"Variables that act together: {shown}."
+    anchor = history.points[tally.points[evidence.ranked[0]]]
+    problem = replace(state.problem, noisy=state.noisy)  # a slice may hold no repeat to tell by
+    return [Slice(problem, g, anchor, f"block {k}: ") for k, g in enumerate(groups, 1)]

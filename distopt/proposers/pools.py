@@ -1,0 +1,151 @@
+"""Proposers that choose from a pool of points, by prediction and by distance to the points tried.
+They need no uncertainty, so they take any regressor."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from distopt.arrays import Array, Indices
+from distopt.errors import unknown, whole
+from distopt.models.mars import leaves
+from distopt.models.scaled import Encoder
+from distopt.proposers.criteria import PredictedValue
+from distopt.proposers.fitted import Fitted, fitted_surrogate
+from distopt.proposers.outlook import Outlook
+from distopt.proposers.requirements import require_surrogate
+from distopt.proposers.search import search
+from distopt.space import Space
+from distopt.state import Proposal, State
+
+METRICS = ("euclidean", "cosine")
+RECENT = 2000  # points to keep away from; bounds the cost of a step
+EXPLOIT, EXPLORE = "exploit", "explore"
+
+
+@dataclass(frozen=True)
+class Pareto:
+    """EEPA (Anahideh 2018, 2.4.1, 3.3 and 3.4). Each `batch` of points comes from one front of a
+    low prediction against a large distance: first its lowest point, then its most remote ones.
+
+    Each batch has a pool of its own: `pool` random points and, with `centroids`, the centres of a
+    regression tree's leaves. "cosine" measures angles from the middle of the space. Variables
+    that the surrogate has screened out do not count towards a distance.
+    """
+
+    metric: str = "euclidean"
+    centroids: bool = True
+    pool: int = 1000
+    batch: int = 3
+
+    def __post_init__(self) -> None:
+        if self.metric not in METRICS:
+            raise unknown("metric", self.metric, METRICS)
+        whole("pool", self.pool, least=1)
+        whole("batch", self.batch, least=1)
+
+    def check(self, surrogate: Any) -> None:
+        require_surrogate(surrogate, "Pareto")
+
+    def propose(self, state: State) -> Proposal | None:
+        if state.problem.target not in state.free:
+            return None
+        stage, turn = divmod(_proposed(state), self.batch)
+        outlook = Outlook(state, fitted_surrogate(state, stage))
+        fitted, tried = outlook.fitted, state.tally.X[-RECENT:]
+        X = state.space.sample(self.pool, np.random.default_rng([state.seed, stage, 2]))
+        X = _allowed(state, np.vstack([_centroids(state, fitted), X]) if self.centroids else X)
+        if not len(X):
+            return outlook.first(X, EXPLORE)
+        worth = PredictedValue().acquisition(outlook)(X)
+        if turn == 0:
+            return outlook.first(X[np.argsort(-worth, kind="stable")], EXPLOIT)
+        X = X[_safe(outlook, X)]
+        gaps = distances(state.space, X, tried, self.metric, getattr(fitted.model, "active_", None))
+        front = pareto_front(fitted.mean(X), gaps[:, :-turn].min(axis=1, initial=np.inf))
+        order = np.lexsort([-gaps.min(axis=1), ~np.isin(np.arange(len(X)), front)])
+        return outlook.first(X[order], EXPLORE)
+
+
+@dataclass(frozen=True)
+class HalfAndHalf:
+    """SPO's sequential step (Echtenbruck 2020, 2.2). Every other point is the surrogate's own
+    minimum. The rest are the best predicted of the `shortlist` most remote of `pool` points."""
+
+    pool: int = 200
+    shortlist: int = 20
+
+    def __post_init__(self) -> None:
+        whole("pool", self.pool, least=1)
+        whole("shortlist", self.shortlist, least=1)
+
+    def check(self, surrogate: Any) -> None:
+        require_surrogate(surrogate, "HalfAndHalf")
+
+    def propose(self, state: State) -> Proposal | None:
+        if state.problem.target not in state.free:
+            return None
+        stage, turn = divmod(_proposed(state), 2)
+        outlook = Outlook(state, fitted_surrogate(state, stage))
+        worth = PredictedValue().acquisition(outlook)
+        if turn == 0:
+            ranked, _ = search(worth, state.problem, state.rng, outlook.leaders)
+            return outlook.first(ranked, EXPLOIT)
+        X = _allowed(state, state.space.sample(self.pool, state.rng))
+        if len(X):
+            X = X[_safe(outlook, X)]
+            gaps = state.space.distances(X, state.tally.X[-RECENT:]).min(axis=1)
+            X = X[np.argsort(-gaps)[: self.shortlist]]
+            X = X[np.argsort(-worth(X))]
+        return outlook.first(X, EXPLORE)
+
+
+def pareto_front(heights: Array, gaps: Array) -> Indices:
+    """The rows for which no other is both as low and as remote."""
+    order = np.lexsort([-gaps, heights])
+    record = np.maximum.accumulate(np.append(-np.inf, gaps[order]))[:-1]
+    return order[gaps[order] > record]
+
+
+def distances(space: Space, A: Array, B: Array, metric: str, active: Any = None) -> Array:
+    """Between rows, over the `active` columns: squared if Euclidean, else 1 less the cosine."""
+    if active is not None and active.any():
+        A, B = np.where(active, A, 0.5), np.where(active, B, 0.5)
+    squares = space.distances(A, B)
+    if metric == "euclidean":
+        return squares
+    # From the middle, where every level of a choice is equally far: the law of cosines.
+    levels = space.sizes[space.categorical & (True if active is None else active)]
+    a, b = (
+        ((X[:, ~space.categorical] - 0.5) ** 2).sum(axis=1) + (1 - 1 / levels).sum() / 2
+        for X in (A, B)
+    )
+    return np.asarray(1 - (a[:, None] + b - squares) / (2 * np.sqrt(np.outer(a, b)) + 1e-12))
+
+
+def _proposed(state: State) -> int:
+    by_reason = state.history.by_reason
+    return sum(len(by_reason[reason]) for reason in (EXPLOIT, EXPLORE, "space-filling"))
+
+
+def _allowed(state: State, X: Array) -> Array:
+    if state.problem.allowed is None:
+        return X
+    return X.compress([state.problem.allows(state.space.decode(x)) for x in X], axis=0)
+
+
+def _safe(outlook: Outlook, X: Array) -> Indices:
+    """The rows that are safe enough, or else the safest."""
+    shortfall = outlook.shortfall(X)
+    return np.flatnonzero(shortfall == shortfall.min())
+
+
+def _centroids(state: State, fitted: Fitted) -> Array:
+    """A leaf's centre has the mean of each number, and the commonest level of each choice."""
+    space, X = state.space, state.tally.X[fitted.rows]
+    heights = fitted.transformation(state.tally.mean[fitted.rows, 0]) - fitted.centre
+    groups = [X[rows] for rows in leaves(Encoder(X, space.categorical)(X), heights / fitted.scale)]
+    centres = np.array([group.mean(axis=0) for group in groups])
+    for column in np.flatnonzero(space.categorical):
+        centres[:, column] = [np.bincount(g[:, column].astype(int)).argmax() for g in groups]
+    return space.snap(centres)

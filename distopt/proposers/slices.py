@@ -1,0 +1,53 @@
+"""Part of a study, presented as a study of its own, so that any proposer can work on it."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from distopt.history import EARLIER, History, Trial
+from distopt.problem import Problem
+from distopt.space import Params, Space
+from distopt.state import State
+
+
+class Slice:
+    """The trials in which every variable but `names` is as in `anchor`.
+
+    In the whole study, the reasons of the slice's own trials start with `label`.
+    """
+
+    def __init__(self, problem: Problem, names: Sequence[str], anchor: Params, label: str) -> None:
+        self.names, self.anchor, self.label = names, anchor, label
+        space = Space({name: problem.space.variables[name] for name in names})
+        allowed = problem.allowed and (lambda params: problem.allows(anchor | params))
+        self.history = History(replace(problem, space=space, allowed=allowed, budget=None))
+        self._cache: dict[Hashable, Any] = {}
+        self._seen = 0
+        self._running: dict[int, int] = {}  # ids in the slice, by id in the whole
+
+    def state(self, whole: State) -> State:
+        """Catches up with the whole study."""
+        key = whole.space.key
+        for trial in whole.history.trials[self._seen :]:
+            params = {name: trial.params[name] for name in self.names}
+            if key(trial.params) == key(self.anchor | params):
+                reason = trial.reason.removeprefix(self.label)
+                own = trial.reason.startswith(self.label) or reason == EARLIER
+                copy = replace(trial, params=params, reason=reason if own else "shared")
+                self._running[trial.id] = add_copy(self.history, copy)
+        self._seen = len(whole.history.trials)
+        for trial_id in [i for i in self._running if i in whole.history.outcomes]:
+            self.history.settle(self._running.pop(trial_id), whole.history.outcomes[trial_id])
+        return replace(whole, history=self.history, cache=self._cache)
+
+    def best(self) -> Params:
+        tally = self.history.tallies[self.history.problem.target]
+        row = tally.best()
+        return {} if row is None else self.history.points[tally.points[row]]
+
+
+def add_copy(history: History, trial: Trial) -> int:
+    """Adds a trial of another history, and returns its id in this one."""
+    copy = replace(trial, id=len(history.trials), point=history.point_of(trial.params))
+    history.add(copy)
+    return copy.id

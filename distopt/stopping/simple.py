@@ -1,0 +1,78 @@
+"""Rules that look at the results alone, or under noise at the study's estimate of its answer."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from distopt.answer import summary_of
+from distopt.arrays import Array, Indices
+from distopt.errors import InputError, finite, whole
+from distopt.history import EARLIER
+from distopt.models.kriging import Kriging
+from distopt.proposers.design import DESIGN
+from distopt.proposers.fitted import Learner
+from distopt.state import State
+
+
+@dataclass(frozen=True)
+class Target:
+    """Stops at a feasible point that is at least as good as `value`, in the user's sign. Under
+    noise the answer's whole 95% interval has to be, so that a lucky run stops nothing."""
+
+    value: float
+
+    def __post_init__(self) -> None:
+        finite("target", self.value)
+
+    def reached(self, state: State) -> str | None:
+        sign, best = state.problem.sign, state.tally.best()
+        if best is None or state.tally.mean[best, 0] > sign * self.value:
+            return None
+        if state.noisy:
+            interval = summary_of(state.history, None).interval
+            if interval is None or max(sign * end for end in interval) > sign * self.value:
+                return None
+        return f"target {self.value:g} reached"
+
+
+@dataclass(frozen=True)
+class NoProgress:
+    """Stops when the last `runs` runs at the target found no point that is better than the older
+    ones by more than `tolerance`. The initial design does not count. Under noise, points are
+    compared by a model's estimates; until one is feasible, by how far they miss."""
+
+    runs: int
+    tolerance: float = 0.0
+
+    def __post_init__(self) -> None:
+        whole("no_progress", self.runs, least=1)
+        if finite("tolerance", self.tolerance) < 0:
+            raise InputError(f"tolerance cannot be negative, as {self.tolerance!r} is.")
+
+    def reached(self, state: State) -> str | None:
+        history, tally = state.history, state.tally
+        opening = history.by_reason[EARLIER][-1:] + history.by_reason[DESIGN][-1:]
+        last = opening[-1].id if opening else -1
+        finished = (history.trials[i] for i in reversed(history.outcomes) if i > last)
+        counted = (trial.point for trial in finished if trial.fidelity == state.problem.target)
+        latest = Counter(islice(counted, int(self.runs)))
+        if latest.total() < self.runs:
+            return None
+        done = tally.count[:, 0] + tally.failed
+        new = [tally.rows[p] for p, runs in latest.items() if done[tally.rows[p]] == runs]
+        rows, values, tolerance = self._standings(state)
+        is_new = np.isin(rows, new)
+        if is_new.all() or values[~is_new].min() - values.min() > tolerance:
+            return None
+        return f"no progress in {self.runs} evaluations"
+
+    def _standings(self, state: State) -> tuple[Indices, Array, float]:
+        tally, rows = state.tally, state.tally.feasible
+        if not len(rows):
+            return tally.observed, tally.violation[tally.observed].sum(axis=1), 0.0
+        if not state.noisy or len(rows) < 2:
+            return rows, tally.mean[rows, 0], self.tolerance
+        fitted = state.cached(NoProgress, lambda: Learner(Kriging("matern52"))).current(state)
+        return rows, fitted.model.predict(tally.X[rows]), self.tolerance
