@@ -1,5 +1,6 @@
 """Runs the examples of the manual. docs/contributing.md says how a page marks them."""
 
+import inspect
 import re
 import shlex
 import shutil
@@ -12,6 +13,7 @@ import pytest
 from typer.main import get_command
 from typer.testing import CliRunner
 
+import distopt
 from distopt.cli import app
 from distopt.studyfile import StudyFile
 
@@ -126,3 +128,26 @@ def test_links_lead_to_a_file_and_a_heading(page):
             assert anchor in [
                 re.sub(r"[^\w\- ]", "", h).lower().replace(" ", "-") for h in headings
             ]
+
+
+def words_in_code(page):
+    spans = re.findall(r"`([^`\n]+)`", (ROOT / "docs" / page).read_text(encoding="utf-8"))
+    return set(re.findall(r"[\w-]+", " ".join(spans)))
+
+
+def test_the_api_reference_names_every_public_name_option_and_field():
+    names = {*distopt.__all__, *distopt._PACKAGES}
+    for package in distopt._PACKAGES:
+        names |= set(getattr(distopt, package).__all__)
+    for name in ("minimize", "submit", "Optimizer", "Fidelity", "Command"):
+        parameters = inspect.signature(getattr(distopt, name)).parameters.values()
+        names |= {p.name for p in parameters if p.kind != p.VAR_KEYWORD}
+    for kind in (distopt.Result, distopt.Trial, distopt.Status, distopt.Study, distopt.Optimizer):
+        members = [*dir(kind), *getattr(kind, "__dataclass_fields__", ())]
+        names |= {name for name in members if not name.startswith("_")}
+    assert names - words_in_code("api.md") == set()
+
+
+def test_the_command_line_reference_names_every_command_and_flag():
+    flags = {flag for command in COMMANDS.values() for p in command.params for flag in p.opts}
+    assert {*COMMANDS, *(f for f in flags if f.startswith("-"))} - words_in_code("cli.md") == set()

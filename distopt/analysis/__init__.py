@@ -1,7 +1,8 @@
 """Explains a `Result`: whether a model of it can be trusted, and which variables matter.
 
-Each function looks at the objective, or at another numeric `output`. The numbers come as Arrow
-tables and the `plot_` functions give matplotlib figures, all in the user's sign and units.
+Each function looks at the objective, or at another numeric `output`, such as "stress" or
+"log(stress)". The numbers come as Arrow tables and the `plot_` functions give matplotlib figures,
+all in the user's sign and units.
 """
 
 from distopt.analysis.diagnostics import Diagnosis, diagnose, leave_one_out

@@ -1,5 +1,6 @@
 """Can the model be trusted? The leave-one-out diagnostics of Schonlau (1997, section 4.3)."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -7,7 +8,8 @@ import pyarrow as pa
 from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
-from distopt.analysis.model import Model, model_of, once
+from distopt.analysis.model import Model, model_of, once, sign_of
+from distopt.errors import InputError
 from distopt.models.kriging import Kriging
 from distopt.models.sample import centre_and_scale
 from distopt.models.wrappers import Transformed
@@ -46,7 +48,7 @@ def leave_one_out(result: Result, output: str | None = None) -> pa.Table:
     `expected_improvement` (over the best of the other points).
     """
     model = model_of(result, output)
-    return _table(model, result.problem.sign if model.name == result.objective else 1.0)
+    return _table(model, sign_of(result, model.name))
 
 
 def diagnose(result: Result, output: str | None = None) -> Diagnosis:
@@ -62,7 +64,9 @@ def diagnose(result: Result, output: str | None = None) -> Diagnosis:
         f"variation in {model.name}"
         + ("; most of the rest is noise." if of_signal > (1 + r2) / 2 else ".")
     ]
-    if honest:
+    if not far and table["residual"].to_numpy().std() < 0.5:
+        findings.append("Its error bars are wider than they need be, which is on the safe side.")
+    elif honest:
         findings.append(
             f"{f'All but {far} of its' if far else 'Its'} errors are within its error bars."
         )
@@ -86,6 +90,20 @@ def diagnose(result: Result, output: str | None = None) -> Diagnosis:
         findings.append(f"It was fitted to an even spread of the {model.available:,} points.")
     formula = better[0] if better else None
     return Diagnosis(verdict, _HEADLINES[verdict], tuple(findings), r2, formula, table)
+
+
+def easier_scale(result: Result, name: str, fidelity: str | None = None) -> tuple[str, float]:
+    """`name`, or its logarithm if that is predicted better, with the share that is predicted."""
+
+    def share(output: str) -> tuple[str, float]:
+        model = model_of(result, output, fidelity)
+        return output, _predicted_shares(model, _table(model), noisy=False)[0]
+
+    scales = [share(name)]
+    if scales[0][1] < GOOD:
+        with suppress(InputError):
+            scales.append(share(f"log({name})"))
+    return max(scales, key=lambda scale: scale[1])
 
 
 def in_words(r2: float) -> str:

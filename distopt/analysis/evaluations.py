@@ -27,8 +27,12 @@ class Evaluations:
         return np.asarray(pc.equal(self.table[column], value), dtype=bool)
 
     def output(self, name: str) -> Array:
-        """NaN where a run failed, or did not report it."""
+        """NaN where a run failed, or did not report it. `name` may also be "log(name)"."""
         known = [c.removeprefix("outputs.") for c in self.table.column_names if "outputs." in c[:8]]
+        if name not in known and name.startswith("log(") and name.endswith(")"):
+            if ((inner := self.output(name[4:-1])) <= 0).any():
+                raise InputError(f"{name[4:-1]} is not always positive, so it has no logarithm.")
+            return np.log(inner)
         if name not in known:
             raise unknown("output", name, known)
         cells = self.table[f"outputs.{name}"].to_pylist()

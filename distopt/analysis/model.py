@@ -22,6 +22,7 @@ from distopt.space import Space
 MOST_POINTS = 300  # a fit on these takes about a second
 MOST_VARIABLES = 100
 FEWEST_POINTS = 5
+LARGEST_VALUE = 1e140
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -80,6 +81,11 @@ def model_of(result: Result, output: str | None = None, fidelity: str | None = N
     return _model(result, output or result.objective, fidelity or result.problem.target)
 
 
+def sign_of(result: Result, output: str) -> float:
+    """-1 if more of this output is better."""
+    return result.problem.sign if output in (result.objective, f"log({result.objective})") else 1.0
+
+
 @once
 def _model(result: Result, name: str, fidelity: str) -> Model:
     space = result.problem.space
@@ -95,6 +101,8 @@ def _model(result: Result, name: str, fidelity: str) -> Model:
         raise NoModel(f"A model of {name} needs results at {needed} points, not {own.available}.")
     if not np.ptp(own.y):
         raise NoModel(f"{name} is {own.y[0]:g} in every run, so there is nothing to explain.")
+    if np.abs(own.y).max() > LARGEST_VALUE:
+        raise NoModel(f"{name} exceeds {LARGEST_VALUE:g}, so its variance would overflow.")
     with threadpool_limits(1):
         kriging: Kriging | TopLevel
         if helpers:
@@ -111,7 +119,7 @@ def _spread(result: Result, name: str, fidelity: str, most: int) -> Data:
     usable = runs.where("fidelity", fidelity) & np.isfinite(y) & np.isfinite(runs.X).all(axis=1)
     X, y, point = runs.X[usable], y[usable], runs.point[usable]
     points, firsts = np.unique(point, return_index=True)
-    merit = y[firsts] * (result.problem.sign if name == result.objective else 1)
+    merit = y[firsts] * sign_of(result, name)
     rows = np.flatnonzero(~_penalties(X[firsts], merit))
     kept = np.isin(point, points[Thinning(most).of(rows, X[firsts], merit)])
     return Data(X[kept], y[kept], point[kept], len(rows))

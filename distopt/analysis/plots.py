@@ -13,6 +13,7 @@ from distopt.analysis import canvas
 from distopt.analysis.canvas import BLUE, FAINT, INK, ORANGE, PALE_BLUE, RED, RULE, TEXT, plain
 from distopt.analysis.diagnostics import FAR_OUT, leave_one_out
 from distopt.analysis.effects import interactions, joint_effect, main_effects, variance_shares
+from distopt.analysis.model import sign_of
 from distopt.result import Result
 from distopt.variables import Choice, Int
 
@@ -108,7 +109,7 @@ def draw_joint_effect(
     y, best_y = _variable_axis(axes.yaxis, result, table, second)
     values = table["effect"].to_numpy()
     values = (table["high"].to_numpy() - values if doubt else values).reshape(len(x), len(y)).T
-    shades = "Greys" if doubt else "Blues_r" if result.problem.sign > 0 else "Blues"
+    shades = "Greys" if doubt else "Blues_r" if sign_of(result, output) > 0 else "Blues"
     if any(isinstance(result.problem.space.columns[name], Choice) for name in (first, second)):
         image: Any = axes.pcolormesh(x, y, values, cmap=shades)
     else:

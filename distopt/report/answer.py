@@ -45,7 +45,9 @@ def answer_of(result: Result, runs: Evaluations) -> Answer:
         if result.interval[0] < result.interval[1]:
             certainty = f"95% interval {low} to {high}, with {counted(count, 'run')} at this point"
         else:
-            certainty = "As evaluated" + ", and taken to be free of noise" * (result.noisy is False)
+            certainty = "As evaluated" + ", and taken to be free of noise" * (
+                problem.noisy is False
+            )
         settings = [_setting(n, result.x[n], v) for n, v in problem.space.variables.items()]
     return Answer(
         f"{'Lowest' if problem.sign > 0 else 'Highest'} {result.objective}",

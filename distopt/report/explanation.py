@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from distopt import analysis
 from distopt.analysis import plots
-from distopt.analysis.diagnostics import in_words
+from distopt.analysis.diagnostics import FAIR, easier_scale, in_words
 from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.model import NoModel
 from distopt.report.parts import Glance, Panel, Section, listed, panel
@@ -16,6 +16,7 @@ from distopt.result import Result
 
 MOST_EFFECTS, MOST_JOINT, MOST_CONSTRAINTS = 9, 3, 2
 NOTABLE = 0.03  # share of the variance
+_HINT = " The model behind this predicts poorly, so take it as a first hint."
 _VERDICTS = {"good": "Yes", "fair": "For the trend", "poor": "Not yet"}
 _READINGS = {
     "Prediction": "Dots should lie near the line.",
@@ -34,7 +35,8 @@ def effects(result: Result, runs: Evaluations) -> Section | None:
     strong = [edge for edge in edges.to_pylist() if edge["share"] >= NOTABLE][:MOST_JOINT]
     about = f"How {name} changes with each variable, averaged over the others, with a 95% band."
     about += " The dashed line marks the answer." * (result.x is not None)
-    curves, limited = _curves(result, name, shares, MOST_EFFECTS), list(_constraints(result))
+    curves = _curves(result, name, shares, MOST_EFFECTS)
+    limited = [_limited(result, *constraint) for constraint in _constraints(result)]
     if len(shares) == 1:
         return Section("effects", "Effects", about, groups=[("", curves), *limited])
 
@@ -50,7 +52,7 @@ def effects(result: Result, runs: Evaluations) -> Section | None:
     detail = f"{listed([f'{share:.0%}' for share in leading.values()])} of the variance in {name}"
     detail += ", interactions included" * bool(strong)
     if analysis.diagnose(result).verdict == "poor":
-        lead += " The model behind this predicts poorly, so take it as a first hint."
+        lead += _HINT
         detail += ", by a poor model"
     glance = Glance("Which variables matter?", names, detail)
     return Section("effects", "Effects", lead, groups=[*groups, *limited], glance=glance)
@@ -66,9 +68,16 @@ def diagnostics(result: Result, runs: Evaluations) -> Section | None:
         panel(partial(draw, title=title), "quarter", title, reading, height=2.4)
         for title, reading in _READINGS.items()
     ]
-    detail = f"It predicts {in_words(found.r2)} of the variation at points left out"
-    glance = Glance("Can the model be trusted?", _VERDICTS[found.verdict], detail, found.verdict)
-    return Section("diagnostics", "Diagnostics", str(found), groups=[("", panels)], glance=glance)
+    lead, shares = str(found), [f"{in_words(found.r2)} of the variation in {result.objective}"]
+    answer, tone = _VERDICTS[found.verdict], found.verdict
+    for name, r2 in _constraints(result):
+        lead += f" The model of {name} predicts {in_words(r2)} of its variation."
+        shares.append(f"{in_words(r2)} in {name}")
+        if r2 < FAIR and tone == "good":
+            answer, tone = f"For {result.objective} only", "fair"
+    detail = f"It predicts {listed(shares)}"
+    glance = Glance("Can the model be trusted?", answer, detail, tone)
+    return Section("diagnostics", "Diagnostics", lead, groups=[("", panels)], glance=glance)
 
 
 def _leading(shares: pa.Table) -> dict[str, float]:
@@ -94,17 +103,19 @@ def _curves(result: Result, output: str, shares: pa.Table, most: int) -> list[Pa
     return [panel(partial(draw, name=name), "third", height=2.2) for name in curves]
 
 
-def _constraints(result: Result) -> Iterator[tuple[str, list[Panel]]]:
-    """A limit often decides the answer more than the objective does."""
+def _constraints(result: Result) -> Iterator[tuple[str, float]]:
+    """The constrained outputs that have a model, each with the share that it predicts."""
     names = [name for name in result.problem.constraints if name != result.objective]
     for name in names[:MOST_CONSTRAINTS]:
         with suppress(NoModel):
-            shares, found = analysis.variance_shares(result, name), analysis.diagnose(result, name)
-            about = (
-                f"The constrained output {name} depends most on {listed(list(_leading(shares)))}. "
-                f"Its model predicts {in_words(found.r2)} of the variation."
-            )
-            yield about, _curves(result, name, shares, 3)
+            yield easier_scale(result, name)
+
+
+def _limited(result: Result, name: str, r2: float) -> tuple[str, list[Panel]]:
+    """A limit often decides the answer more than the objective does."""
+    shares = analysis.variance_shares(result, name)
+    about = f"Among the constraints, {name} depends most on {listed(list(_leading(shares)))}."
+    return about + _HINT * (r2 < FAIR), _curves(result, name, shares, 3)
 
 
 def _joint(result: Result, first: str, second: str) -> Panel:

@@ -7,27 +7,30 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from distopt.analysis import canvas
+from distopt.analysis.diagnostics import easier_scale
 from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.model import NoModel, model_of
 from distopt.arrays import Array, Mask
 from distopt.report.parts import Panel, Section, panel
 from distopt.result import Result
 
+LEAST_R2 = 0.7  # the errors of a worse model would pass for disagreement
+
 
 def fidelities(result: Result, runs: Evaluations) -> Section | None:
     if len(result.levels) < 2 or not runs.point.size:
         return None
     target = result.problem.target
-    rows = [["Fidelity", "Runs", "Failed", "Cost", f"Correlation with {target}"]]
+    rows = [["Fidelity", "Runs", "Failed", "Cost", "Agreement"]]
     for level in result.levels:
         own = runs.where("fidelity", level.name)
         agreement = "" if level.agreement is None else f"{level.agreement:+.3f}"
         counts = [f"{own.sum():,}", f"{(own & ~runs.ok).sum():,}"]
         rows.append([level.name, *counts, f"{level.cost:,.4g}", agreement])
     lead = (
-        f"The answer is always a run of {target}. A cheaper level helps if the dots follow a line, "
+        f"Agreement is a level's correlation with {target}. A cheaper level helps if its dots "
+        "follow a line, whatever the offset or slope."
     )
-    lead += "whatever its offset or slope."
     for level in result.levels:
         if level.dropped:
             lead += f" {level.name} was dropped: {level.dropped.rstrip('.')}."
@@ -45,12 +48,15 @@ def _agreement(result: Result, runs: Evaluations, level: str, name: str) -> Pane
     modelled = np.isnan(cheap)
     with suppress(NoModel):
         if modelled.any():
-            cheap[modelled] = model_of(result, name, level).predict(runs.X[rows[modelled]])
+            scale, r2 = easier_scale(result, name, level)
+            if r2 >= LEAST_R2:
+                found = model_of(result, scale, level).predict(runs.X[rows[modelled]])
+                cheap[modelled] = found if scale == name else np.exp(found)
     usable = np.isfinite(cheap)
     if usable.sum() < 3:
         return None
     draw = partial(_draw, cheap[usable], means[rows][usable], modelled[usable], level, result)
-    caption = f"Rings: {level} is estimated."
+    caption = f"At a ring, {level} is estimated."
     return panel(draw, "third", name, caption if modelled[usable].any() else "")
 
 

@@ -47,6 +47,8 @@ def _page(result: Result, title: str) -> str:
     runs = evaluations_of(result)
     with threadpool_limits(1):
         sections = [section for make in SECTIONS if (section := make(result, runs))]
+    if not runs.ok.any():
+        sections.sort(key=lambda section: section.anchor != "failures")
     script = (_TEMPLATES / "trials.js").read_text(encoding="utf-8")
     templates = Environment(
         loader=PackageLoader("distopt.report"),

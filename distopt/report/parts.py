@@ -100,6 +100,6 @@ def time_unit(seconds: float) -> tuple[str, float]:
 
 def duration(seconds: float) -> str:
     name, length = time_unit(seconds)
-    return (
-        f"{seconds / length:.3g} {'d' if name == 'days' else name[:3] if length == 60 else name[0]}"
-    )
+    if seconds < 0.1:
+        return f"{1000 * seconds:.2g} ms"
+    return f"{seconds / length:.3g} {'min' if name == 'minutes' else name[0]}"

@@ -81,7 +81,7 @@ class _Curve:
             best = self.sign * np.minimum.accumulate(self.sign * self.score[order])
             steps = np.append(True, np.diff(best) != 0)
             line = np.append(x[order][steps], x.max()), np.append(best[steps], best[-1])
-            keys += axes.step(*line, where="post", color=ORANGE, lw=2, label="best")
+            keys += axes.step(*line, where="post", color=ORANGE, lw=2, label="best", zorder=0.9)
         if self.result.interval and self.result.interval[0] < self.result.interval[1]:
             band: dict[str, Any] = {"color": PALE_BLUE, "alpha": 0.4, "lw": 0, "zorder": 0.8}
             keys.append(axes.axhspan(*self.result.interval, **band, label="interval"))

@@ -49,7 +49,11 @@ def workers(result: Result, runs: Evaluations) -> Section | None:
     overall = sum(busy * count for busy, count in shares.values()) / total
     detail = ", ".join(f"{name} {busy:.0%}" for name, (busy, _) in shares.items())
     detail = f"{counted(total, 'worker')}{f': {detail}' if several else ''}"
-    glance = Glance("Were the workers well used?", f"{overall:.0%} busy", detail)
+    glance = (
+        Glance("Were the workers well used?", f"{overall:.0%} busy", detail)
+        if runs.ok.any()
+        else None
+    )
     return Section("workers", "Workers", lead, groups=[("", panels)], glance=glance)
 
 

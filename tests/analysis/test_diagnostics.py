@@ -52,7 +52,10 @@ def test_the_logarithm_is_suggested_for_goldstein_price_as_schonlau_found(sample
             30 + (2 * x - 3 * y) ** 2 * (18 - 32 * x + 12 * x**2 + 48 * y - 36 * x * y + 27 * y**2)
         )
 
-    found = analysis.diagnose(sampled(goldstein_price, dict.fromkeys("xy", Float(-2, 2)), 21))
+    result = sampled(goldstein_price, dict.fromkeys("xy", Float(-2, 2)), 21)
+    found = analysis.diagnose(result)
     assert found.verdict != "good"
     assert found.transformation == "log(objective)"
     assert "log(objective)" in str(found)
+    logged = analysis.leave_one_out(result, found.transformation)["observed"].to_numpy()
+    assert logged == pytest.approx(np.log(found.table["observed"]))
