@@ -17,7 +17,7 @@ import distopt
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "examples/bracket"))
 import bracket
-from optimize import LIMIT, SPACE
+from optimize import CONSTRAINTS, LIMIT, SPACE
 
 BEST_KNOWN = 248.55  # grams
 BUDGET = 60
@@ -30,7 +30,7 @@ def cost_to_come_close(fidelities, seed):
         BUDGET,
         seed=seed,
         objective="mass",
-        constraints={"stress": (None, LIMIT)},
+        constraints=CONSTRAINTS,
         fidelities=fidelities,
     )
     spent = 0
@@ -38,8 +38,8 @@ def cost_to_come_close(fidelities, seed):
         outputs = getattr(bracket, trial.fidelity)(trial.params)
         optimizer.tell(trial, outputs)
         spent += fidelities[trial.fidelity]
-        close = outputs["stress"] <= LIMIT and outputs["mass"] <= 1.01 * BEST_KNOWN
-        if close and trial.fidelity == "fine":
+        feasible = all(outputs[name] <= LIMIT for name in CONSTRAINTS)
+        if trial.fidelity == "fine" and feasible and outputs["mass"] <= 1.01 * BEST_KNOWN:
             return spent
     return math.inf
 

@@ -36,10 +36,19 @@ def fine(params):
 
 
 def analyse(params, across):
-    """The mass, and the largest von Mises stress."""
+    """The mass, and the largest von Mises stress around the corner and out along the arm.
+
+    The larger of the two would have a kink where they are equal, which is just where the best
+    design lies. Each on its own is much easier for a model to learn.
+    """
     basis, displacement = solve(params, across)
-    _, stress = von_mises(basis, displacement)
-    return {"mass": DENSITY * THICKNESS * basis.dx.sum(), "stress": stress.max()}
+    (x, _), stress = von_mises(basis, displacement)
+    in_arm = x > (2 * (params["leg"] + params["fillet"]) + REACH) / 3
+    return {
+        "mass": DENSITY * THICKNESS * basis.dx.sum(),
+        "corner_stress": stress[~in_arm].max(),
+        "arm_stress": stress[in_arm].max(),
+    }
 
 
 def place(s, t, leg, root, tip, fillet, heel):

@@ -12,6 +12,7 @@ SPACE = {
     "heel": distopt.Float(0.3, 0.8),  # the outer corner, from cut away to nearly square
 }
 LIMIT = 250  # MPa
+CONSTRAINTS = {"corner_stress": (None, LIMIT), "arm_stress": (None, LIMIT)}
 
 # One width throughout, the least in whole millimetres that is within the limit.
 PLAIN = {"leg": 34, "root": 34, "tip": 34, "fillet": 10, "heel": 0.8}
@@ -25,17 +26,17 @@ def main(budget=30):
         ],
         SPACE,
         objective="mass",
-        constraints={"stress": (None, LIMIT)},
+        constraints=CONSTRAINTS,
         budget=budget,
     )
     if result.x is None:
         raise SystemExit("No design within the limit was found.")
 
     plain, best = PLAIN | bracket.fine(PLAIN), result.x | result.outputs
-    print(f"\n{'':14}{'plain':>8}{'optimized':>11}")
+    print(f"\n{'':20}{'plain':>8}{'optimized':>11}")
     for name in plain:
-        unit = {"heel": "", "mass": "(g)", "stress": "(MPa)"}.get(name, "(mm)")
-        print(f"{name + ' ' + unit:14}{plain[name]:8.3f}{best[name]:11.3f}")
+        unit = {"heel": "", "mass": "(g)"}.get(name, "(MPa)" if name in CONSTRAINTS else "(mm)")
+        print(f"{name + ' ' + unit:20}{plain[name]:8.3f}{best[name]:11.3f}")
     gain = 1 - best["mass"] / plain["mass"]
     print(f"\nThe bracket is {gain:.1%} lighter than the plain one, within {LIMIT} MPa.")
 

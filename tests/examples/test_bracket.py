@@ -53,12 +53,14 @@ def test_the_stress_in_a_bent_bar_matches_the_closed_forms(bracket):
 
 
 def test_the_stress_is_smooth_in_the_variables(bracket):
-    stress = [bracket.analyse(BAR | {"leg": leg}, 3)["stress"] for leg in np.linspace(24, 25, 6)]
+    designs = [BAR | {"leg": leg} for leg in np.linspace(24, 25, 6)]
+    stress = [bracket.analyse(design, 3)["corner_stress"] for design in designs]
     assert np.ptp(np.diff(stress)) < 0.2 * abs(np.diff(stress)).min()
 
 
 def test_the_plain_design_is_a_fair_one(bracket, demo):
-    assert 0.98 * demo["LIMIT"] < bracket.fine(demo["PLAIN"])["stress"] <= demo["LIMIT"]
+    plain = bracket.fine(demo["PLAIN"])
+    assert 0.98 < max(plain["corner_stress"], plain["arm_stress"]) / demo["LIMIT"] <= 1
 
 
 def test_the_demo_prints_a_design_within_the_limit_and_its_true_gain(
@@ -69,6 +71,6 @@ def test_the_demo_prints_a_design_within_the_limit_and_its_true_gain(
     printed = capsys.readouterr().out
     design = {n: float(re.search(rf"^{n} .* (\S+)$", printed, re.M)[1]) for n in demo["SPACE"]}
     again, plain = bracket.fine(design), bracket.fine(demo["PLAIN"])
-    assert again["stress"] <= 1.01 * demo["LIMIT"]  # the design is printed rounded
+    assert max(again["corner_stress"], again["arm_stress"]) <= 1.01 * demo["LIMIT"]  # x is rounded
     gain = float(re.search(r"(\S+)% lighter", printed)[1]) / 100
     assert gain == pytest.approx(1 - again["mass"] / plain["mass"], abs=0.005)
