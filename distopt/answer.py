@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from distopt.arrays import Array
 from distopt.beliefs import Beliefs, Verdict
 from distopt.estimate import contenders
 from distopt.history import EARLIER, History
@@ -115,17 +116,28 @@ def _runs_by_level(history: History) -> dict[str, list[Outcome]]:
 
 def _level(beliefs: Beliefs, name: str, runs: dict[str, list[Outcome]]) -> Level:
     own, verdict = runs[name], beliefs.verdicts.get(name, Verdict())
-    available = len({run.worker for run in own}) * _duration([r for o in runs.values() for r in o])
+    available = _most_at_once(own) * _duration([r for o in runs.values() for r in o])
     busy = min(sum(run.seconds or 0 for run in own) / available, 1.0) if available else None
     failed, cost = sum(run.status != "ok" for run in own), float(beliefs.history.charged(name))
     return Level(name, len(own), failed, cost, busy, verdict.agreement, verdict.dropped)
 
 
+def _spans(runs: list[Outcome]) -> Array:
+    spans = [(r.started, r.finished) for r in runs if r.started is not None and r.finished]
+    return np.array(sorted(spans), dtype=float).reshape(-1, 2).T
+
+
+def _most_at_once(runs: list[Outcome]) -> int:
+    """Stands for the size of the pool, whose workers may have been replaced along the way."""
+    starts, ends = _spans(runs)
+    running = np.arange(1, len(starts) + 1) - np.searchsorted(np.sort(ends), starts, side="right")
+    return int(running.max(initial=0))
+
+
 def _duration(runs: list[Outcome]) -> float:
     """From the first start to the last finish, without the pauses."""
-    spans = sorted((r.started, r.finished) for r in runs if r.started is not None and r.finished)
-    if not spans:
+    starts, ends = _spans(runs)
+    if not len(starts):
         return 0.0
-    starts, ends = np.array(spans).T
     gaps = starts[1:] - np.maximum.accumulate(ends)[:-1]
     return float(ends.max() - starts[0] - gaps[gaps > PAUSE].sum())

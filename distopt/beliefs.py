@@ -28,14 +28,16 @@ MOST_POINTS = 160  # in one model
 MOST_NOISY_POINTS = 300
 GLOBAL_KERNELS = "m,g,mbl"
 LOCAL_KERNELS = "m,g,mbl"
-NOISY_KERNELS = "m,g"
+NOISY_KERNELS = "m,g,gb"
 OTHER_KERNELS = "m,g"
 WARP_CHEAP = False
 WARP_NOISY = True
 WARP_TOP = True
 STACKED_KERNELS = "m,mb"
-JUDGE_FROM = 6  # target points before a cheap level can be dropped
-SIGNIFICANT = 2.5  # standard errors by which rho has to differ from 0
+JUDGE_FROM = 5  # target points before a cheap level can be dropped
+SIGNIFICANT = 2.0  # standard errors by which rho has to differ from 0
+LEAST_RHO = 0.25  # between standardized values
+CROWDED = 0.01
 HOPELESS = 8  # failures of a cheap level that has never worked
 
 
@@ -61,7 +63,11 @@ def hopeless(tally: Tally) -> bool:
 
 
 class Beliefs:
-    def __init__(self, history: History, cache: dict[Hashable, Any]) -> None:
+    def __init__(
+        self, history: History, cache: dict[Hashable, Any], rng: np.random.Generator | None = None
+    ) -> None:
+        """With `rng`, a noisy objective's model is one draw among the plausible ones."""
+        self.rng = rng
         self.history, self.problem, self.cache = history, history.problem, cache
         self.space, self.target = self.problem.space, self.problem.target
         self.evidence = {name: Evidence(self.space, t) for name, t in history.tallies.items()}
@@ -139,7 +145,9 @@ class Beliefs:
                 )
                 age = self.history.tallies[name].runs
                 lower = next(reversed(chain.values()), None)
-                self._surfaces[view, key] = fitter.surface(sample, age, view.frame, lower)
+                self._surfaces[view, key] = fitter.surface(
+                    sample, age, view.frame, lower, self.rng if noisy and not output else None
+                )
             chain[name] = self._surfaces[view, key]
         return chain
 
@@ -165,18 +173,23 @@ class Beliefs:
         cheap, target = self.evidence[name], self.evidence[self.target]
         if hopeless(cheap.tally):
             return Verdict(dropped="all its runs failed")
-        if min(len(cheap.rows), len(target.rows)) < 3:
+        sample = target.sample(self.whole.rows[self.target])
+        # Points that have converged say next to nothing of the relation, and swamp the others.
+        crowded = np.tril(self.space.distances(sample.X, sample.X) < CROWDED**2, -1).any(axis=1)
+        sample = sample[~crowded]
+        if min(len(cheap.rows), len(sample)) < 3:
             return Verdict()
-        lower, upper = self._chain(self.whole, 0, [name, self.target]).values()
-        posterior = upper.posterior
-        enough = len(posterior.X) >= JUDGE_FROM
-        if not isinstance(posterior.prior, Stacked):
-            return Verdict(dropped="its value hardly changes" if enough else None)
-        agreement = (
-            float(np.corrcoef(lower.mean(posterior.X), posterior.y)[0, 1])
-            if np.ptp(posterior.y)
-            else 0.0
+        lower, noisy = self._chain(self.whole, 0, [name])[name], self.noisy(self.target)
+        fitter = self.kept(
+            ("guard", name, noisy), lambda: Fitter(self.choices, STACKED_KERNELS.split(","), noisy)
         )
-        helps = abs(posterior.beta[1]) > SIGNIFICANT * posterior.beta_sd[1]
+        posterior = fitter.surface(sample, target.tally.runs, lower=lower).posterior
+        enough = len(sample) >= JUDGE_FROM + self.space.dim
+        if not isinstance(posterior.prior, Stacked) or not np.ptp(posterior.y):
+            return Verdict(
+                dropped="its value hardly changes" if enough and np.ptp(posterior.y) else None
+            )
+        agreement = float(np.corrcoef(lower.mean(sample.X), posterior.y)[0, 1])
+        helps = abs(posterior.beta[1]) > max(SIGNIFICANT * posterior.beta_sd[1], LEAST_RHO)
         useless = enough and not helps
         return Verdict(agreement, "it does not help to predict the target" if useless else None)

@@ -15,6 +15,7 @@ from distopt.result import Contender
 
 COMPARED = 30  # points among which the chance of being the best is shared
 SHOWN = 5
+MODELS = 24  # draws of the kernel and its parameters, to average over
 DRAWS = 4000
 MARGIN = 1.0  # standard errors by which a noisy constraint should be met
 INFLATION = 1.1
@@ -67,14 +68,20 @@ def feasible_rows(beliefs: Beliefs) -> Indices:
 def _by_model(beliefs: Beliefs, rows: Indices) -> tuple[Indices, Array, Array, float, float]:
     tally = beliefs.evidence[beliefs.target].tally
     surface = beliefs.chain(beliefs.whole)[beliefs.target]
-    means = surface.mean(tally.X[rows])
-    order = np.argsort(means)[:COMPARED]
-    X, posterior = tally.X[rows[order]], surface.posterior
+    rows = rows[np.argsort(surface.mean(tally.X[rows]))[:COMPARED]]
+    X, posterior, rng = tally.X[rows], surface.posterior, np.random.default_rng(0)
+    models = [
+        Beliefs(beliefs.history, beliefs.cache, rng).chain(beliefs.whole)[beliefs.target]
+        for _ in range(MODELS)
+    ]
+    each = np.array([model.mean(X) for model in models])
+    covariance = np.mean([model.covariance(X, X) for model in models], axis=0) + np.cov(each.T)
+    order = np.argsort(each.mean(axis=0))
     # What the fit left over to estimate the noise from.
     freedom = (posterior.noise / posterior.leave_one_out()[1] ** 2).sum()
     freedom += (tally.count[beliefs.whole.rows[beliefs.target], 0] - 1).sum()
-    covariance = INFLATION**2 * surface.covariance(X, X)
-    means = surface.centre + surface.scale * means[order]
+    covariance = INFLATION**2 * covariance[np.ix_(order, order)]
+    means = surface.centre + surface.scale * each.mean(axis=0)[order]
     return rows[order], means, covariance, surface.scale, max(float(freedom), 1.0)
 
 

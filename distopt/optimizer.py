@@ -24,7 +24,7 @@ from distopt.replication.probe import confirmation, probe
 from distopt.result import Result, Summary
 from distopt.seeds import trial_seed
 from distopt.space import Params
-from distopt.state import Proposal, ReplicationRule, State
+from distopt.state import NOTES, Proposal, ReplicationRule, State
 from distopt.variables import Variable
 
 BUDGET_SPENT = "budget spent"
@@ -127,7 +127,7 @@ class Optimizer:
     def result(self) -> Result:
         """The answer so far."""
         with _blas().limit(limits=1):
-            return result_of(self._history, self._reason(), self._warnings)
+            return result_of(self._history, self._reason(), self._notes())
 
     # What distopt's own drivers use besides. Not public.
 
@@ -144,7 +144,7 @@ class Optimizer:
 
     def _summary(self) -> Summary:
         with _blas().limit(limits=1):
-            return summary_of(self._history, self._reason(), self._warnings, self._summary_cache)
+            return summary_of(self._history, self._reason(), self._notes(), self._summary_cache)
 
     # The steps of `ask`.
 
@@ -251,6 +251,9 @@ class Optimizer:
 
     def _reason(self) -> str | None:
         return self._stop_reason if self.done else None
+
+    def _notes(self) -> list[str]:
+        return [*self._warnings, *self._cache.get(NOTES, {}).values()]
 
     def _warn(self, text: str) -> None:
         if text not in self._warnings:

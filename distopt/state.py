@@ -18,6 +18,7 @@ from distopt.space import Params, Space
 from distopt.tally import Tally
 
 T = TypeVar("T")
+NOTES = "notes"  # their key in the cache
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,10 @@ class State:
             self.cache[key] = make()
         value: T = self.cache[key]
         return value
+
+    def note(self, topic: str, text: str) -> None:
+        """Shows `text` with the result, in place of the last note on this topic."""
+        self.cache.setdefault(NOTES, {})[topic] = text
 
     def new(self, ranked: Array, reason: str, fidelity: str | None = None) -> Proposal | None:
         """Proposes the first of these rows that is allowed and not yet tried at `fidelity`."""

@@ -24,7 +24,11 @@ def solve(levels, budget, costs=COSTS, seed=0, clock=None, **options):
         LINE, budget, fidelities=costs, **{"seed": seed, "noisy": False} | options
     )
     functions = dict(zip(costs, levels, strict=True))
-    return simulate(optimizer, lambda t: functions[t.fidelity](t.params["x"]), **clock or {})
+    return simulate(
+        optimizer,
+        lambda t: functions[t.fidelity](t.params["x"]),
+        **{"seconds": lambda t: t.cost} | (clock or {}),
+    )
 
 
 def rows(result, fidelity):

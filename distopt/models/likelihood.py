@@ -112,6 +112,15 @@ class Likelihood:
         minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)  # type: ignore[call-overload]
         return min(fits, key=lambda fit: fit.loss)
 
+    def spread(self, parameters: Array) -> Array:
+        """A root of the inverse of the loss's curvature, which near the optimum is the covariance
+        of the parameters' posterior."""
+        step, gradient = 0.05, self.evaluate(parameters)[1]
+        moved = parameters + step * np.eye(len(parameters))
+        hessian = np.array([self.evaluate(row)[1] - gradient for row in moved]) / step
+        curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+        return np.asarray(axes / np.sqrt(np.maximum(curvatures, 0.5)))
+
     def evaluate(self, parameters: Array) -> tuple[Fit, Array]:
         """The fit at these parameters, and the gradient of its loss."""
         theta, log_nugget = parameters[:-1], parameters[-1]

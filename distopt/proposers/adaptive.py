@@ -10,6 +10,7 @@ from distopt.proposers.basins import centres, neighbourhood
 from distopt.proposers.duel import Duel
 from distopt.proposers.filling import fill
 from distopt.proposers.improvement import Improvement
+from distopt.proposers.scouting import still_scouting
 from distopt.proposers.search import Region, candidates
 from distopt.proposers.spending import payable
 from distopt.state import Proposal, State
@@ -24,6 +25,7 @@ CLOSING_SHARE = 0.15  # of the runs: all of them are local
 BASINS = 30  # looked at in one step
 MOST_FITS = 2  # local models in one step
 LOCALS = 1
+MARGIN = 0.05
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Adaptive:
             return _spare_run(state, beliefs)
         if not at_target and not payable(state, beliefs):
             return None
+        if state.problem.budget is not None and still_scouting(state):
+            return None
         if state.noisy:
             return Duel.of(state).fresh or fill(state)
         if step := _local_step(state, beliefs):
@@ -54,7 +58,16 @@ class Adaptive:
 
 def _global_step(state: State, beliefs: Beliefs) -> Improvement:
     near = beliefs.evidence[beliefs.target].ranked[:5]
-    return Improvement(state, beliefs, beliefs.whole, near, Region.whole(state.space))
+    promise = state.cached("promises", dict).get(near[0], (0, np.inf))[1]
+    margin = MARGIN if promise <= SETTLED * _gained(beliefs) else 0.0
+    return Improvement(state, beliefs, beliefs.whole, near, Region.whole(state.space), margin)
+
+
+def _gained(beliefs: Beliefs) -> float:
+    """How far the best value is below the design's third best; its best may have been lucky."""
+    evidence = beliefs.evidence[beliefs.target]
+    y, design = evidence.tally.mean[:, 0], evidence.rows[: 2 * beliefs.space.dim + 2]
+    return float(np.sort(np.abs(y[design] - y[evidence.ranked[0]]))[:3][-1])
 
 
 def _local_step(state: State, beliefs: Beliefs) -> Improvement | None:
@@ -65,8 +78,7 @@ def _local_step(state: State, beliefs: Beliefs) -> Improvement | None:
     if not closing and all(t.reason == LOCAL for t in state.history.trials[-LOCALS:]):
         return None
     y, best = tally.mean[:, 0], evidence.ranked[0]
-    design = np.sort(np.abs(y[evidence.rows[: 2 * dim + 2]] - y[best]))
-    gained = design[min(2, len(design) - 1)]  # the third best, as the best may have been lucky
+    gained = _gained(beliefs)
     # What each basin promised when it last had these neighbours, with no run in flight there.
     promises: dict[int, tuple[int, float]] = state.cached("promises", dict)
     fits = 0

@@ -11,8 +11,6 @@ from distopt.proposers.filling import fill
 from distopt.state import Proposal, State
 
 DESIGN = "design"
-NOISY_MORE = 1
-MORE = 1
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,6 @@ class LatinHypercube:
             return None
         if size is None:
             size = self.per_variable * state.space.dim + 2
-            size = int(size * (NOISY_MORE if problem.noisy else MORE))
             size = int(min(size, max(problem.target_runs / 2, 2)))
         return next_of(state, problem.target, size, hypercube(state, size))
 

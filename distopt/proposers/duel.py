@@ -27,6 +27,8 @@ SAFE = math.log(0.9)  # the favourite is this likely to meet the constraints
 PLAUSIBLE = 1e9
 WIDEN = 1.0
 MODE = "duel"
+NEARBY = 1.2
+NEAR = 0.15
 
 
 class Duel:
@@ -156,7 +158,13 @@ class Duel:
     def _challengers(self) -> Array:
         state = self.state
         near = np.vstack([self._favourite, state.tally.X[self.rows[:5]]])
-        return search(self._challenge, state.problem, state.rng, near)[0]
+        region = None
+        progress = state.tally.runs / (state.tally.runs + state.runs_left)
+        if state.rng.random() < NEARBY * progress:
+            x = self._favourite[0]
+            region = Region(np.clip(x - NEAR, 0, 1), np.clip(x + NEAR, 0, 1))
+            near = near[:1]
+        return search(self._challenge, state.problem, state.rng, near, region)[0]
 
     @cached_property
     def _pair(self) -> Array:

@@ -21,7 +21,13 @@ class Improvement:
     """Tries to beat the first of the rows `near`. Until that is feasible, seeks feasibility."""
 
     def __init__(
-        self, state: State, beliefs: Beliefs, view: View, near: Indices, region: Region
+        self,
+        state: State,
+        beliefs: Beliefs,
+        view: View,
+        near: Indices,
+        region: Region,
+        margin: float = 0.0,
     ) -> None:
         self.state, self.beliefs, self.view, self.region = state, beliefs, view, region
         tally = state.tally
@@ -39,7 +45,7 @@ class Improvement:
             likely = self.pending[self.feasibility(self.pending) > math.log(0.5)]
             rivals = np.vstack([rivals, likely]) if self.feasible or not len(likely) else likely
             self.feasible |= len(likely) > 0
-        self.bar = float(self.surface.mean(rivals).min())
+        self.bar = float(self.surface.mean(rivals).min()) - margin
 
     def __call__(self, X: Array) -> Array:
         value = self.feasibility(X) + self.success(X)

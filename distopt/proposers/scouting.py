@@ -1,5 +1,6 @@
 """The default's initial design: wide at the cheap levels, and a few of its points at the target."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from distopt.state import Proposal, State
 SHARE = 0.15  # of the budget, for all cheap levels together
 PER_VARIABLE = 10
 TARGETS = 4
+NOISY_SHARE = 0.2
+HIGH = 10
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class Scouting:
         problem, tallies = state.problem, state.history.tallies
         cheap = [n for n in problem.fidelities if n != problem.target and not hopeless(tallies[n])]
         if not cheap:
-            return LatinHypercube().start(state)
+            return LatinHypercube(_single_size(state)).start(state)
         for name in (name for name in cheap if name in state.free):
             size = _size(state, name)
             if proposal := next_of(state, name, size, hypercube(state, size)):
@@ -37,6 +40,26 @@ class Scouting:
                 filter(None, (fill(state, fidelity=n) for n in cheap if n in state.free)), None
             )
         return None
+
+
+def still_scouting(state: State) -> bool:
+    """Whether a cheap level is still busy with its design. A target run that is chosen
+    before then throws away what the cheap runs are about to tell."""
+    return any(
+        name != state.problem.target
+        and tally.pending.any()
+        and tally.runs < _size(state, name) * 0.8
+        for name, tally in state.history.tallies.items()
+    )
+
+
+def _single_size(state: State) -> int:
+    """Noise can hide a basin from a model for good, so under noise more of the space is seen."""
+    dim, runs = state.space.dim, state.problem.target_runs
+    size = min(2 * dim + 2, max(runs / 4, dim + 2) if dim > HIGH else math.inf)
+    if state.problem.noisy:
+        size = max(size, min(runs * NOISY_SHARE, 5 * dim + 5))
+    return int(min(size, max(runs / 2, 2)))
 
 
 def _size(state: State, name: str) -> int:

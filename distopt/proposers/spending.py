@@ -12,7 +12,7 @@ from distopt.state import State
 RESERVE = 2  # target runs that are kept back, to confirm the answer
 HEAD_START = 0.25  # the share of the budget that cheap levels may spend before the target reports
 PACE = 1.0  # and what they may spend for each unit of cost that it has reported
-BIAS = 1.0
+BIAS = 0.1
 
 # One output's models, how much hangs on it, and what is in doubt about it under a given model.
 Question = tuple[Chain, float, Callable[[Surface], float]]
