@@ -87,7 +87,7 @@ class Dispatcher:
     def ending(self, now: float) -> Ending | None:
         finished = not self.history.pending and self.optimizer.done
         if (len(self._errors) >= EARLY_FAILURES or finished) and self._nothing_worked():
-            return self._end(ALL_FAILED, self._errors[0])
+            return self._end(ALL_FAILED, self._complaint())
         if finished or (self._stopped and not self.running):
             return self._end(self.optimizer._reason() or "stopped")
         overdue = self.time_limit is not None and now >= self.time_limit
@@ -98,6 +98,13 @@ class Dispatcher:
     def _end(self, reason: str, error: str | None = None) -> Ending:
         self.optimizer._halt(reason)
         return Ending(reason, error)
+
+    def _complaint(self) -> str:
+        if len(self._errors) == 1:
+            return f"The only evaluation failed:\n{self._errors[0]}"
+        return (
+            f"The first {len(self._errors)} evaluations all failed. The first:\n{self._errors[0]}"
+        )
 
     def _nothing_worked(self) -> bool:
         history = self.history

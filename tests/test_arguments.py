@@ -21,7 +21,7 @@ def no_ray(monkeypatch):
 
 @pytest.mark.parametrize("function", [distopt.minimize, distopt.maximize, distopt.submit])
 def test_a_misspelt_argument_gets_the_nearest_name(function):
-    with pytest.raises(InputError, match="Unknown argument 'worker'. Did you mean 'workers'"):
+    with pytest.raises(InputError, match=r"Unknown argument 'worker'. Did you mean 'workers'"):
         function(f, {"x": distopt.Float(0, 1)}, budget=5, worker=2)
 
 

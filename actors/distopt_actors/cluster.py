@@ -136,10 +136,27 @@ def _start(address: str) -> None:
             if address == EMBEDDED:
                 embedded.start(**quiet)
             else:
-                ray.init(address, **quiet)  # type: ignore[arg-type]
+                _dial(address, quiet)
     except Exception as error:
         what = "start Ray" if address == EMBEDDED else f"connect to Ray at {address}"
         raise DistoptError(f"Cannot {what}: {error}") from error
+
+
+def _dial(address: str, options: dict[str, Any]) -> None:
+    """The server for ray:// forks for each client, and at times gRPC crashes the child."""
+    for attempts_left in (2, 1, 0):
+        try:
+            ray.init(address, **options)
+            return
+        except ConnectionAbortedError as error:
+            ray.shutdown()
+            if "Starting Ray client server failed" not in str(error):
+                raise
+            if not attempts_left:
+                raise OSError(
+                    "its server for ray:// keeps crashing. Start the head with "
+                    "GRPC_ENABLE_FORK_SUPPORT=0, or see ray_client_server*.err in its logs."
+                ) from error
 
 
 def _is_connected_to(address: str) -> bool:

@@ -7,6 +7,7 @@ serve a program that has started Ray itself. A parcel works the same on every ki
 import hashlib
 import importlib
 import io
+import marshal
 import os
 import pickle
 import shutil
@@ -15,7 +16,7 @@ import tempfile
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -82,6 +83,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self.needed: set[str] = set()
 
     def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, CodeType):  # cloudpickle drops the file name, which tracebacks need
+            return marshal.loads, (marshal.dumps(obj),)
         if isinstance(obj, ModuleType):
             self.needed.add(obj.__name__)
         elif isinstance(obj, type) or callable(obj):

@@ -62,6 +62,7 @@ def site(no_cluster):
     # A short folder, for the sake of Ray's sockets.
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, quiet_nodes():
         settings = {"RAY_AUTH_TOKEN": secrets.token_hex(16), "RAY_TMPDIR": folder, "HOME": folder}
+        settings["GRPC_ENABLE_FORK_SUPPORT"] = "0"  # or the server for ray:// may crash as it forks
         with environment(settings):
             forget_token()
             port, notice_soon = free_port(), {"health_check_period_ms": 500}
@@ -232,7 +233,7 @@ distopt.minimize(simulate, {{"x": distopt.Float(0, 1)}}, 5, address={site.addres
 
 
 def test_a_resource_that_no_node_has_is_refused(site):
-    with pytest.raises(DistoptError, match="needs 1 CPU and 1 GPU, .* is 3 CPU and 0 GPU"):
+    with pytest.raises(DistoptError, match=r"needs 1 CPU and 1 GPU, .* is 3 CPU and 0 GPU"):
         distopt.minimize(len, LINE, 5, resources={"GPU": 1}, address=site.address, store=False)
 
 

@@ -53,7 +53,7 @@ def test_one_slow_evaluation_holds_nobody_up(tmp_path, until, capfd):
     row = frame[frame["outputs.slow"] == 1].iloc[0]
     assert frame["finished"].between(row["started"], row["finished"]).sum() >= 30
     query = f"select count(*), min(objective) from '{store / 'results.parquet'}'"
-    assert duckdb.sql(query).fetchone() == (40, result.fun)
+    assert duckdb.sql(query).fetchall() == [(40, result.fun)]
     assert capfd.readouterr() == ("", "")
     study.forget()
 
@@ -122,7 +122,9 @@ def test_a_simulator_that_always_fails_stops_the_study_with_its_own_traceback(tm
     def broken(params):
         return params["width"]
 
-    with pytest.raises(DistoptError, match=r"(?s)all failed.*KeyError: 'width'.*in broken"):
+    with pytest.raises(
+        DistoptError, match=r"(?s)all failed.*KeyError: 'width'.*in broken.*return params"
+    ):
         distopt.minimize(broken, LINE, budget=500, store=tmp_path, **QUICK)
     assert distopt.load(tmp_path).table.num_rows == 8
 

@@ -11,9 +11,9 @@ from distopt import InputError
 from distopt.simulators.parcel import Parcel
 
 FILES = {
-    "beam_model.py": "def simulate(params):\n    from beam_lib.parts import load\n    return load()",
-    "beam_lib/parts.py": "import pathlib, beam_units\n"
-    "def load():\n    return pathlib.Path(__file__).with_name('mesh.txt').read_text() + beam_units.U",
+    "beam_model.py": "def simulate(p):\n    from beam_lib.parts import load\n    return load()",
+    "beam_lib/parts.py": "import pathlib\nfrom beam_units import U\n"
+    "def load():\n    return pathlib.Path(__file__).with_name('mesh.txt').read_text() + U",
     "beam_lib/mesh.txt": "12",
     "beam_units.py": "U = ' mm'",
     "unrelated.py": "",

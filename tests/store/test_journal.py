@@ -107,8 +107,8 @@ def test_a_folder_without_a_study_points_to_those_in_it(tmp_path):
 
 def test_a_living_owner_keeps_writers_out_and_a_dead_one_does_not(tmp_path, monkeypatch):
     monkeypatch.setattr("distopt.store.writing.LOCK_WAIT", 0)
-    hold = f"import filelock; l = filelock.FileLock({str(tmp_path / '.lock')!r}); l.acquire(); input('.')"
-    with subprocess.Popen([sys.executable, "-c", hold], stdin=-1, stdout=-1) as owner:
+    hold = "import filelock; lock = filelock.FileLock('.lock'); lock.acquire(); input('.')"
+    with subprocess.Popen([sys.executable, "-c", hold], stdin=-1, stdout=-1, cwd=tmp_path) as owner:
         owner.stdout.read(1)
         with pytest.raises(DistoptError, match="in use by another run"):
             Store(tmp_path)
