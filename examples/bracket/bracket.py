@@ -58,14 +58,17 @@ def place(s, t, leg, root, tip, fillet, heel):
     down, turn, out = (np.clip(s - part, 0, 1) for part in range(3))
     above, beyond = (HEIGHT - y0) * (1 - down), (REACH - x0) * out
 
-    # The heel is a conic, as in CAD: 0.414 gives an ellipse, and 1 a sharp corner.
-    weights = np.array([(1 - turn) ** 2, 2 * turn * (1 - turn) * heel / (1 - heel), turn**2])
-    first, _, last = weights / weights.sum(0)
-    outer = np.array([x0 * last + beyond, y0 * first + above])
+    cos, sin = np.cos(turn * np.pi / 2), np.sin(turn * np.pi / 2)
+    taper = (root - tip) * out**2
+    inner = np.array([x0 - fillet * cos + beyond, y0 - fillet * sin + above - taper])
 
-    angle, taper = turn * np.pi / 2, (root - tip) * out**2
-    inner = [x0 - fillet * np.cos(angle) + beyond, y0 - fillet * np.sin(angle) + above - taper]
-    return (1 - t) * outer + t * np.array(inner)
+    # The heel is a conic, as in CAD: 0.414 gives an ellipse, and 1 a sharp corner. Its points lie
+    # on rays from the fillet's centre, which keeps even one element across well shaped.
+    bulge = 1 - ((1 - heel) / (2 * heel)) ** 2
+    both, product = cos + sin, cos * sin
+    ray = 1 / (both - 2 * product / (both + np.sqrt(both**2 - 4 * product * bulge)))
+    outer = np.array([x0 * (1 - ray * cos) + beyond, y0 * (1 - ray * sin) + above])
+    return (1 - t) * outer + t * inner
 
 
 def solve(params, across):

@@ -58,6 +58,14 @@ def test_the_stress_is_smooth_in_the_variables(bracket):
     assert np.ptp(np.diff(stress)) < 0.2 * abs(np.diff(stress)).min()
 
 
+@pytest.mark.parametrize("heel", [0.3, 0.8])
+@pytest.mark.parametrize("fillet", [5, 25])
+def test_the_coarse_mesh_stays_sound_at_the_extremes_of_the_corner(bracket, heel, fillet):
+    design = BAR | {"leg": 45, "heel": heel, "fillet": fillet}
+    stress = bracket.analyse(design, 6)["corner_stress"]
+    assert bracket.coarse(design)["corner_stress"] == pytest.approx(stress, rel=0.25)
+
+
 def test_the_plain_design_is_a_fair_one(bracket, demo):
     plain = bracket.fine(demo["PLAIN"])
     assert 0.98 < max(plain["corner_stress"], plain["arm_stress"]) / demo["LIMIT"] <= 1
