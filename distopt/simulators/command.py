@@ -45,13 +45,13 @@ class Command:
         shell: bool = False,
         folder: StrPath = ".",
     ) -> None:
-        start = Path(folder).resolve()
+        start, decks = Path(folder).resolve(), texts("templates", templates)
         self._outputs = _outputs({} if outputs is None else outputs)
-        self._invocation = Invocation.define(argv, env, shell, start)
+        self._invocation = Invocation.define(argv, env, shell, start, decks)
         # A result left over from a run by hand must not pass for this trial's.
         results = {start / output.file for output in self._outputs.values()}
         named = [name for name in self._invocation.files(start) if start / name not in results]
-        self._files = gather(start, texts("templates", templates), [*named, *texts("files", files)])
+        self._files = gather(start, decks, [*named, *texts("files", files)])
 
     def __call__(self, params: Mapping[str, Any], seed: int, workdir: StrPath) -> Any:
         folder = Path(workdir).absolute()

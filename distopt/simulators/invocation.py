@@ -22,7 +22,9 @@ class Invocation:
     env: Mapping[str, str]
 
     @classmethod
-    def define(cls, argv: object, env: object, use_shell: bool, folder: Path) -> "Invocation":
+    def define(
+        cls, argv: object, env: object, use_shell: bool, folder: Path, templates: list[str]
+    ) -> "Invocation":
         if use_shell != isinstance(argv, str):
             raise InputError(
                 'command must be a list such as ["solver", "-i", "deck.inp"], or else one line '
@@ -39,11 +41,7 @@ class Invocation:
         words[0] = os.path.expanduser(words[0])  # noqa: PTH111, as Path would drop a "./"
         if "/" not in words[0] and not shutil.which(words[0]) and _exists(folder / words[0]):
             words[0] = f"./{words[0]}"
-        # The program runs elsewhere, from where ".." leads to another place.
-        words = [
-            os.path.normpath(folder / w) if w.startswith("../") and _exists(folder / w) else w
-            for w in words
-        ]
+        words = [_relocated(word, folder, templates) for word in words]
         if not isinstance(env, Mapping | None):
             raise InputError(f"env must be a dict of name: value, not {env!r}.")
         env = env or {}
@@ -64,10 +62,7 @@ class Invocation:
         argv = [Template(word, "command").fill(values) for word in self.argv]
         env = {name: Template(text, f"env.{name}").fill(values) for name, text in self.env.items()}
         if (index := shell.script_index(self.argv)) is not None:
-            argv[index], references = shell.fill_script(
-                Template(self.argv[index], "command"), values
-            )
-            env |= references
+            argv[index] = shell.fill_script(Template(self.argv[index], "command"), values)
         return argv, env
 
     def require_program(self, files: Mapping[str, InputFile]) -> None:
@@ -100,6 +95,17 @@ def texts(field: str, given: object) -> list[str]:
         if "\0" in str(item):
             raise InputError(f"{field} holds a NUL character in {item!r}.")
     return [str(item) for item in items]
+
+
+def _relocated(word: str, folder: Path, templates: list[str]) -> str:
+    """A path that leaves the study's folder, as the attempt's folder needs it."""
+    if is_inside(word) or not _exists(path := folder / word):
+        return word
+    if any(
+        _exists(folder / t) and not is_inside(t) and path.samefile(folder / t) for t in templates
+    ):
+        return path.name  # the filled copy
+    return word if Path(word).is_absolute() else os.path.normpath(path)
 
 
 def _exists(path: Path) -> bool:

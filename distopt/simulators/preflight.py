@@ -7,6 +7,7 @@ from distopt.errors import InputError, unknown
 from distopt.formula import Formula
 from distopt.problem import Problem
 from distopt.simulators.command import Command
+from distopt.simulators.template import FIELD
 from distopt.space import Params, Space
 from distopt.variables import Choice
 
@@ -28,6 +29,7 @@ def check_commands(simulators: Mapping[str, object], problem: Problem, here: boo
                 command.require_program()
         except InputError as error:
             raise InputError(f"{prefix}{error}") from None
+        warnings += [prefix + text for text in _unlisted_templates(command, problem.space)]
         if fidelity == problem.target:  # a cheap level may well ignore a detail
             warnings += [
                 f"{prefix}Nothing uses the variable {name!r}: "
@@ -53,6 +55,16 @@ def _names_in_templates(command: Command, problem: Problem) -> set[str]:
                 if not isinstance(error.__cause__, ArithmeticError):
                     raise
     return used
+
+
+def _unlisted_templates(command: Command, space: Space) -> Iterator[str]:
+    for file in command._files:
+        start = "" if file.is_template else file.data[: 2**20].decode("utf-8", "replace")
+        fields = (
+            f[0] for f in FIELD.finditer(start) if f[1].split(":")[0].strip() in space.variables
+        )
+        if field := next(fields, None):
+            yield f"{file.name} holds {field}, but is copied as it is. List it under templates."
 
 
 def _edges(space: Space, names: set[str]) -> Iterator[Params]:

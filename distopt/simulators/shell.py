@@ -1,7 +1,7 @@
 """Fills in a shell script so that a value stays text, whatever characters it holds.
 
 Quoting is not enough, since the script may have quotes of its own around a field. So a value
-goes into the environment, and the script gets a reference to it, which a shell never parses again.
+is assigned at the top, and its field becomes a reference to it, which a shell never parses again.
 """
 
 import re
@@ -17,11 +17,12 @@ _HARMLESS = re.compile(r"[\w.+-]+|\{\{", re.ASCII)
 
 def script_index(argv: Sequence[str]) -> int | None:
     """Where the script is in a command such as `bash -c SCRIPT` or `srun sh -ec SCRIPT`."""
-    in_shell = False
+    in_options = False  # the shell's own, and not those of a script file that it is given
     for index, word in enumerate(argv[:-1]):
-        if in_shell and re.fullmatch(r"-[a-z]*c[a-z]*", word):
+        if in_options and re.fullmatch(r"-[a-z]*c[a-z]*", word):
             return index + 1
-        in_shell = in_shell or PurePath(word).name in _SHELLS
+        is_option = word.startswith("-") or re.fullmatch(r"-[a-z]*o", argv[index - 1]) is not None
+        in_options = PurePath(word).name in _SHELLS or (in_options and is_option)
     return None
 
 
@@ -35,19 +36,19 @@ def words(script: str) -> list[str]:
         return []
 
 
-def fill_script(script: Template, values: Values) -> tuple[str, dict[str, str]]:
-    """The script, and the environment variables that it refers to."""
-    environment: dict[str, str] = {}
+def fill_script(script: Template, values: Values) -> str:
+    assignments: list[str] = []
 
     def insert(text: str, place: int) -> str:
         if _HARMLESS.fullmatch(text):
             return text
-        name = f"DISTOPT_VALUE_{len(environment) + 1}"
-        environment[name] = text
+        name = f"distopt_{len(assignments) + 1}"
+        assignments.append(f"{name}={shlex.quote(text)}; ")
         quote = _open_quote(FIELD.sub("x", script.text[:place]))
         return f'{quote}"${{{name}}}"{quote}'
 
-    return script.fill(values, insert), environment
+    body = script.fill(values, insert)
+    return "".join(assignments) + body
 
 
 def _open_quote(start: str) -> str:

@@ -65,6 +65,7 @@ def test_a_file_from_elsewhere_arrives_under_its_name(tmp_path, work):
     write(tmp_path / "deck.in", "{{ n }}")
     for path in (tmp_path / "deck.in", "../deck.in"):
         assert Command(["cat", "deck.in"], [path])({"n": 5}, 0, work) == 5
+        assert Command(["cat", path], [path])({"n": 6}, 0, work) == 6
 
 
 def test_a_result_left_from_a_run_by_hand_is_not_taken_for_the_trials(work):
@@ -100,10 +101,15 @@ def test_a_choice_stays_text_in_a_deck_an_argument_and_the_environment(work, tex
 def test_a_choice_stays_text_in_a_shell_however_the_field_is_quoted(text, asked):
     script = """printf '<%s>' {{ c }} "{{ c }}" '{{ c }}' "$(printf %s. {{ c }})" >seen; echo 1"""
     with tempfile.TemporaryDirectory() as folder:
-        argv = script if asked else ["bash", "-ec", script]
+        argv = script if asked else ["env", "-i", "bash", "-o", "pipefail", "-ec", script]
         Command(argv, shell=asked, folder=folder)({"c": text}, 0, folder)
         assert Path(folder, "seen").read_text() == f"<{text}>" * 3 + f"<{text}.>"
         assert not Path(folder, "oops").exists()
+
+
+def test_a_script_files_own_option_c_is_not_taken_for_the_shells(work):
+    write("run.sh", 'printf %s "$2" | wc -c')
+    assert Command(["sh", "run.sh", "-c", "{{ c }}"])({"c": "a b"}, 0, work) == 3
 
 
 @pytest.mark.parametrize(

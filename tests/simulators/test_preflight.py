@@ -64,6 +64,12 @@ def test_a_variable_that_nothing_uses_gets_a_warning(check):
     assert "Nothing uses the variable 'alloy'" in warning
 
 
+def test_a_deck_that_was_not_listed_as_a_template_gets_a_warning(check, tmp_path):
+    (tmp_path / "load.inp").write_text("{{ width:8 }}")
+    (warning,) = check(argv=["cat", "deck", "load.inp"])
+    assert "load.inp holds {{ width:8 }}, but is copied as it is" in warning
+
+
 def test_a_script_saved_on_windows_is_named_as_the_cause(check, tmp_path):
     (tmp_path / "run").write_bytes(b"#!/bin/sh\r\necho 1\r\n")
     (tmp_path / "run").chmod(0o755)
