@@ -1,7 +1,7 @@
 """A study that is run by hand: a study file, and a spreadsheet of its runs."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -30,9 +30,7 @@ class HandStudy:
         initial = arguments.pop("initial", None)
         self.runs = [] if spreadsheet is None else read_runs(spreadsheet, problem, planned=True)
         runs = self.runs
-        if initial is not None and (
-            spreadsheet is None or initial.resolve() != spreadsheet.resolve()
-        ):
+        if initial and not (spreadsheet and initial.resolve() == spreadsheet.resolve()):
             runs = [*read_runs(initial, problem), *runs]
         if problem.noisy is None:  # a run by hand is too dear to repeat just to find out
             arguments["noisy"] = _repeats_differ(runs, problem)
@@ -45,30 +43,23 @@ class HandStudy:
     def suggest(self, count: int) -> pa.Table:
         """Up to `count` runs to make next, as the columns of a spreadsheet."""
         found = list(self._next(count))
-        columns = {
-            name: [
-                choice_text(params[name], variable)
-                if isinstance(variable, Choice)
-                else params[name]
-                for params, _ in found
-            ]
-            for name, variable in self.problem.space.variables.items()
-        }
+        columns = {}
+        for name, variable in self.problem.space.variables.items():
+            columns[name] = [params[name] for params, _ in found]
+            if isinstance(variable, Choice):
+                columns[name] = [choice_text(value, variable) for value in columns[name]]
         if len(self.problem.fidelities) > 1:
             columns["fidelity"] = [fidelity for _, fidelity in found]
         return pa.table(columns)
 
     def remarks(self) -> Iterator[str]:
         """What was read, so that the user can see that it is what she meant."""
-        pending = sum(run.outcome is None for run in self.runs)
-        done = sum(run.outcome is not None and run.outcome.status == "ok" for run in self.runs)
-        kinds = {
-            "with a result": done,
-            "failed": len(self.runs) - done - pending,
-            "pending": pending,
-        }
+        words = {"ok": "with a result", None: "pending"}
+        kinds = Counter(
+            words.get(r.outcome.status if r.outcome else None, "failed") for r in self.runs
+        )
         if self.runs:
-            counts = ", ".join(f"{count} {kind}" for kind, count in kinds.items() if count)
+            counts = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common())
             yield f"Read {len(self.runs)} run{'s' * (len(self.runs) != 1)}: {counts}."
         for name, variable in self.problem.space.variables.items():
             outside = [run for run in self.runs if run.params[name] not in variable]
@@ -85,7 +76,8 @@ class HandStudy:
         shown: dict[int, Params] = dict(enumerate(history.points))
         taken = set(map(space.key, history.points))
         for _ in range(count):
-            if (trial := self.optimizer.ask()) is None:
+            asked = (self.optimizer.ask([level]) for level in self._levels_by_turn())
+            if (trial := next(filter(None, asked), None)) is None:
                 return
             if trial.point not in shown:  # a repeat has to keep every digit
                 short = {n: _rounded(trial.params[n], v) for n, v in space.variables.items()}
@@ -93,6 +85,12 @@ class HandStudy:
                 shown[trial.point] = short if usable else trial.params
                 taken.add(space.key(shown[trial.point]))
             yield shown[trial.point], trial.fidelity
+
+    def _levels_by_turn(self) -> list[str]:
+        """With no budget to plan by, each fidelity gets an equal share of the cost."""
+        runs = Counter(trial.fidelity for trial in self.optimizer._history.trials)
+        costs = self.problem.fidelities
+        return sorted(costs, key=lambda name: (runs[name] + 0.5) * (costs[name] or 1))
 
 
 def _repeats_differ(runs: list[Run], problem: Problem) -> bool:

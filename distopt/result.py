@@ -68,6 +68,9 @@ class Summary:
             spent += f", {failed} failed"
         if self.noisy and self.replicate_share:
             spent += f", {self.replicate_share:.0%} replicates"
+        if earlier := self._earlier():
+            brought = f"{earlier} earlier run{'s' * (earlier != 1)}"
+            spent = f"{spent}, after {brought}" if runs else brought
         ending = f"Stopped: {self.stop_reason}." if self.stop_reason else "Not finished."
         blocks = [*self._answer(), "", f"{spent}. {ending}", *self.notes]
         if len(self.contenders) > 1:
@@ -75,6 +78,9 @@ class Summary:
         if len(self.levels) > 1:
             blocks += ["", self._level_table()]
         return blocks
+
+    def _earlier(self) -> int:
+        return 0
 
     def _answer(self) -> list[str | Rows]:
         if self.x is None or self.fun is None or self.interval is None:
@@ -91,6 +97,8 @@ class Summary:
     def _contender_table(self) -> Rows:
         rows = [["Contender", self.objective, "95% interval", "runs", "chance best", "x"]]
         for rank, c in enumerate(self.contenders, 1):
+            if rank > 2 and c.chance < 0.005:
+                continue
             value, low, high = estimate(c.fun, c.interval)
             where = ", ".join(f"{name}={shown(setting, 4)}" for name, setting in c.x.items())
             rows.append(
@@ -115,3 +123,6 @@ class Result(Summary):
     table: pa.Table
     problem: Problem = field(compare=False)
     store: Path | None = field(default=None, compare=False)
+
+    def _earlier(self) -> int:
+        return int(self.table.num_rows) - sum(level.runs for level in self.levels)

@@ -15,7 +15,7 @@ def report(
         Path | None,
         typer.Argument(
             help="A spreadsheet of runs made by hand. STUDY is then their study file.",
-            metavar="[RUNS.csv]",
+            metavar="RUNS.csv",
         ),
     ] = None,
     output: Annotated[Path, typer.Option("--output", "-o", help="The file to write.")] = Path(
@@ -26,6 +26,8 @@ def report(
     """Explain a study in one HTML file that needs no network, also while it runs."""
     if output.suffix.lower() not in (".html", ".htm"):  # or a slip could overwrite the runs
         raise InputError(f"--output must end in .html, unlike {output}.")
+    if Path(study).suffix.lower() in (".csv", ".xlsx"):
+        raise InputError(f"A spreadsheet needs its study file: distopt report STUDY.toml {study}")
     if runs is None:
         result, title = result_of(study, address), Path(study).resolve().name
     else:

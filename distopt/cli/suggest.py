@@ -16,7 +16,7 @@ def suggest(
         Path | None,
         typer.Argument(
             help="The runs so far: CSV, .xlsx or Parquet. A row with no result is pending.",
-            metavar="[RUNS.csv]",
+            metavar="RUNS.csv",
         ),
     ] = None,
     count: Annotated[

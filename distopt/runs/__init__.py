@@ -1,7 +1,8 @@
 """Tables of runs as people keep them: read from any common form, and written for a spreadsheet.
 
 A source becomes sheets of cells (`sources`), a sheet's header says which column holds what
-(`columns`), and each row below it becomes a `Run` (`reader`, with `numbers` and `choices`).
+(`columns`), and each row below it becomes a `Run` (`reader`, with `numbers`, `choices` and
+`outcomes`).
 """
 
 from distopt.runs.reader import Run, read_runs

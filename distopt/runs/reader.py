@@ -6,14 +6,17 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import pairwise
+from os import PathLike
 from typing import Any
 
 from distopt.errors import DistoptWarning, unknown
-from distopt.outcome import Outcome, Status
+from distopt.outcome import Outcome
 from distopt.problem import ONLY_FIDELITY, Problem
 from distopt.runs.choices import read_choice
 from distopt.runs.columns import Columns, blocks, find_header
 from distopt.runs.numbers import Numbers, Unreadable
+from distopt.runs.outcomes import modelled_output, other_output, outcome_of
 from distopt.runs.sheet import Row, Sheet, blank
 from distopt.runs.sources import TABLE, sheets_of
 from distopt.runs.text import loosely
@@ -21,14 +24,6 @@ from distopt.space import Params
 from distopt.variables import LARGEST_INT, Choice, Float, Variable
 
 _NUMBER_LIKE = re.compile(r"\W*\d(?!/)|#|nan|inf", re.IGNORECASE)  # but 1/s is a unit
-_NOT_YET = {"", "-", "\u2013", "\u2014", "?", "na", "n/a", "none", "null", "pending", "running"}
-_FAILURES: dict[str, Status] = {
-    **dict.fromkeys(["failed", "fail", "error", "crash", "crashed", "diverged"], "failed"),
-    **dict.fromkeys(["nan", "-nan", "inf", "+inf", "-inf", "infinity", "-infinity"], "failed"),
-    **dict.fromkeys(["#n/a", "#div/0!", "#num!", "#value!"], "failed"),
-    "timeout": "timeout",
-    "lost": "lost",
-}
 
 
 @dataclass(frozen=True)
@@ -47,6 +42,8 @@ def read_runs(source: Any, problem: Problem, *, planned: bool = False) -> list[R
     """
     found = find_header(sheets_of(source), problem)
     if found is None:
+        if isinstance(source, str | PathLike) and not planned:
+            warnings.warn(f"{source} is empty: there are no earlier runs.", DistoptWarning, 2)
         return []
     sheet, header = found
     runs: list[Run] = []
@@ -80,14 +77,12 @@ class _Block:
             del self.rows[0]
         self.numbers = Numbers(self.rows, numeric, sheet.delimiter)
         self.levels = {self._record(cells, "fidelity") for _, cells in self.rows} - {""}
+        self.shortest = min((len(cells) for _, cells in self.rows), default=width)
         self.warned: set[str] = set()
 
     def runs(self) -> Iterator[Run]:
-        width = len(self.columns.titles)
         for number, cells in self.rows:
-            if self.sheet.delimiter == "," and not all(map(blank, cells[width:])):
-                cause = f"it has {len(cells)} cells, but the header has {width}."
-                raise self.sheet.error(number, None, f"{cause} Is there a decimal comma in it?")
+            self._check_width(number, cells)
             variables = self.problem.space.variables.items()
             params = {name: self._param(number, cells, name, v) for name, v in variables}
             fidelity, seed = self._fidelity(number, cells), self._record(cells, "seed")
@@ -101,19 +96,33 @@ class _Block:
         if len(problem.fidelities) > 1:
             needed.append(("name of each run's", "fidelity", columns.records))
         if not self.planned or columns.outputs or columns.others:
-            # A constraint may be reported by the target alone, and so be absent from cheap runs.
-            outputs = problem.outputs if len(problem.fidelities) == 1 else [problem.objective]
-            needed += [("output", name, columns.outputs) for name in outputs]
+            needed.append(("output", problem.objective, columns.outputs))
         for kind, name, present in needed:
             if name not in present:
                 raise columns.lacks(self.sheet, row, kind, name)
+
+    def _check_width(self, row: int, cells: Sequence[Any]) -> None:
+        """A decimal comma between commas shifts the cells after it, the last perhaps empty."""
+        width = len(self.columns.titles)
+        longer = len(cells) > self.shortest and any(
+            a.isdigit() and b.isdigit() for a, b in pairwise(map(str, cells))
+        )
+        if self.sheet.delimiter == "," and (longer or not all(map(blank, cells[width:]))):
+            cause = f"it has {len(cells)} cells, but the header has {width}."
+            raise self.sheet.error(row, None, f"{cause} Is there a decimal comma in it?")
 
     def _is_remark(self, cells: Sequence[Any]) -> bool:
         used = [*self.columns.params.values(), *self.columns.outputs.values()]
         if self.columns.exported:
             return all(blank(cells[i]) for i in [*used, *self.columns.records.values()])
-        comment = str(cells[0]).startswith("# ") and not any(
-            cells[0] in v for v in self.problem.space.variables.values() if isinstance(v, Choice)
+        comment = (
+            0 in used
+            and str(cells[0]).startswith("# ")
+            and not any(
+                cells[0] in v
+                for v in self.problem.space.variables.values()
+                if isinstance(v, Choice)
+            )
         )
         return comment or all(blank(cells[i]) for i in used)
 
@@ -176,36 +185,21 @@ class _Block:
         raise self.sheet.error(row, "fidelity", cause)
 
     def _outcome(self, row: int, cells: Sequence[Any], fidelity: str) -> Outcome | None:
-        status = _FAILURES.get(loosely(self._record(cells, "status")))
+        columns, required = self.columns.outputs, self.problem.required(fidelity)
+        if not columns:
+            return None
+        for name in required:  # a table of cheap runs alone may lack a constraint
+            if name not in columns:
+                raise self.columns.lacks(self.sheet, row, "output", name)
         outputs: dict[str, float | str] = {}
-        for name, column in self.columns.outputs.items():
-            cell = cells[column]
-            word = cell.strip().lower() if isinstance(cell, str) else None
-            if name not in self.problem.outputs:
-                if not blank(cell):
-                    outputs[name] = self._number_or_text(cells, column)
-            elif word in _FAILURES:
-                status = status or (_FAILURES[word] if name == self.problem.objective else None)
-                outputs[name] = math.nan
-            elif cell is not None and word not in _NOT_YET:
-                with self._at(row, column):
-                    try:
-                        outputs[name] = self.numbers.read(cells, column)
-                    except Unreadable as cause:
-                        if word is None or any(map(str.isdigit, word)):
-                            raise
-                        hint = "Write 'failed' if the run failed, or nothing if it is not done."
-                        raise Unreadable(f"{cause} {hint}") from None
-        outcome = Outcome.of(outputs, self.problem.required(fidelity))
-        if status:
-            kept = {k: v for k, v in outcome.outputs.items() if k != self.problem.objective}
-            return Outcome(status, kept, self._record(cells, "error") or f"Marked as {status}.")
-        return outcome if outputs else None
-
-    def _number_or_text(self, cells: Sequence[Any], column: int) -> float | str:
-        if self.sheet.delimiter is None and isinstance(cells[column], str):
-            return str(cells[column])
-        try:
-            return self.numbers.read(cells, column)
-        except Unreadable:
-            return str(cells[column])
+        for name, column in columns.items():
+            with self._at(row, column):
+                value = (
+                    modelled_output(self.numbers, cells, column)
+                    if name in self.problem.outputs
+                    else other_output(self.numbers, cells, column, not self.sheet.delimiter)
+                )
+            if value is not None:
+                outputs[name] = value
+        marks = self._record(cells, "status"), cells[columns[required[0]]]
+        return outcome_of(outputs, required, marks, self._record(cells, "error"))

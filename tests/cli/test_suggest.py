@@ -71,11 +71,12 @@ def test_a_pending_row_is_not_suggested_again_and_an_exhausted_space_is_named(su
     assert "exhausted" in suggest(study, "c,objective\nb,1\nc,2\n'=1+1,3\n", 1).stderr
 
 
-def test_fidelities_get_a_column_and_a_value_out_of_range_is_pointed_out(suggest):
+def test_fidelities_share_the_cost_and_a_value_out_of_range_is_pointed_out(suggest):
     levels = (
         '[[fidelities]]\nname = "coarse"\ncost = 0.1\n[[fidelities]]\nname = "fine"\ncost = 1\n'
     )
-    ran = suggest(BOWL + levels, "x,y,fidelity,objective\n50,0.5,fine,1\n", 2)
+    ran = suggest(BOWL + levels, "x,y,fidelity,objective\n50,0.5,fine,1\n", 18)
     rows = list(csv.DictReader(io.StringIO(ran.stdout)))
-    assert [row["fidelity"] in ("coarse", "fine") for row in rows] == [True, True]
+    assert [row["fidelity"] for row in rows].count("coarse") == 17
+    assert [row["fidelity"] for row in rows].count("fine") == 1
     assert "In row 2, x = 50" in ran.stderr

@@ -67,6 +67,8 @@ AS_SAVED = {
     "other case and spaces": CLEAN.replace(HEADER, " GRÖSSE ,Rib Count,Alloy, MASS\n"),
     "case of a choice": CLEAN.replace("Al", "al "),
     "extra columns": "".join(f'seed,{line},"a, b"\n' for line in CLEAN.splitlines()),
+    "numbered runs": "".join(f"# {i},{line}\n" for i, line in enumerate(CLEAN.splitlines())),
+    "trailing commas": HEADER + CLEAN.removeprefix(HEADER).replace("\n", ",\n"),
     "short last row": CLEAN.removesuffix(",\n"),
     "comments": "# " + CLEAN + "# checked by the lab\n",
     "appended to": CLEAN.replace("7,4,Al,\n", "alloy,größe,rib_count\nAl,7,4\n"),
@@ -107,6 +109,7 @@ def test_tables_frames_and_parquet_read_alike(tmp_path):
         (HEADER + '"1,234",2,Al,3', "row 2, column 'größe'.*could mean 1.234 or 1234"),
         (GERMAN + "1.234;2;Al;3", "row 5, column 'größe'.*could mean 1.234 or 1234"),
         (HEADER + "1,2,Al,3,5", "row 2: it has 5 cells.*decimal comma"),
+        (CLEAN + "1,5,2,Al,", "row 5: it has 5 cells.*decimal comma"),
         (HEADER + '1,2,"Al,3\n1,2,Al,4', "row 2: a quotation mark is not closed"),
         (CLEAN.replace("alloy", "aloy"), "row 1.*variable 'alloy'. Is it 'aloy'"),
         (GERMAN.replace("mass", "mass [kg]"), r"output 'mass'. Is it 'mass \[kg\]'"),
@@ -142,6 +145,14 @@ def test_only_a_plan_may_lack_the_column_of_results(saved):
     assert rows(path, planned=True) == [(1.0, 2, "Al", None)]
     with pytest.raises(InputError, match="no column for the output 'mass'"):
         read_runs(path, PROBLEM)
+
+
+def test_only_cheap_runs_may_lack_the_column_of_a_constraint(saved):
+    levels, limits = {"coarse": 0.1, "fine": 1}, {"stress": (None, 1)}
+    problem = Problem.define({"x": Float(0, 9)}, fidelities=levels, constraints=limits)
+    assert rows(saved("x,objective,fidelity\n1,2,coarse"), problem) == [(1.0, 2.0)]
+    with pytest.raises(InputError, match="no column for the output 'stress'"):
+        read_runs(saved("x,objective,fidelity\n1,2,fine"), problem)
 
 
 def test_values_outside_the_space_are_kept_and_an_unknown_choice_is_pointed_out(saved):

@@ -1,0 +1,62 @@
+"""How a run ended, from the cells of its row."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from distopt.outcome import Outcome, Status
+from distopt.runs.numbers import Numbers, Unreadable
+from distopt.runs.sheet import blank
+from distopt.runs.text import loosely
+
+_NOT_YET = {"", "-", "\u2013", "\u2014", "?", "na", "n/a", "none", "null", "pending", "running"}
+_FAILURES: dict[str, Status] = {
+    **dict.fromkeys(["failed", "fail", "error", "crash", "crashed", "diverged"], "failed"),
+    **dict.fromkeys(["nan", "-nan", "inf", "+inf", "-inf", "infinity", "-infinity"], "failed"),
+    **dict.fromkeys(["#n/a", "#div/0!", "#num!", "#value!"], "failed"),
+    "timeout": "timeout",
+    "lost": "lost",
+}
+
+
+def modelled_output(numbers: Numbers, cells: Sequence[Any], column: int) -> float | None:
+    """The objective or a constrained output: NaN for a failure, and None if it is not in yet."""
+    cell = cells[column]
+    word = cell.strip().lower() if isinstance(cell, str) else None
+    if cell is None or word in _NOT_YET:
+        return None
+    if word in _FAILURES:
+        return math.nan
+    try:
+        return numbers.read(cells, column)
+    except Unreadable as cause:
+        if word is None or any(map(str.isdigit, word)):
+            raise
+        hint = "Write 'failed' if the run failed, or nothing if it is not done."
+        raise Unreadable(f"{cause} {hint}") from None
+
+
+def other_output(
+    numbers: Numbers, cells: Sequence[Any], column: int, typed: bool
+) -> float | str | None:
+    """Any other output of an exported table, which may be text."""
+    cell = cells[column]
+    if blank(cell):
+        return None
+    try:
+        return cell if typed and isinstance(cell, str) else numbers.read(cells, column)
+    except Unreadable:
+        return str(cell)
+
+
+def outcome_of(
+    outputs: Mapping[str, float | str], required: Sequence[str], marks: Sequence[Any], error: str
+) -> Outcome | None:
+    """`marks` are the cells in which a word may say that the run failed."""
+    words = (loosely(mark) for mark in marks if isinstance(mark, str))
+    status = next(filter(None, map(_FAILURES.get, words)), None)
+    outcome = Outcome.of(outputs, required)
+    if status:
+        kept = {name: value for name, value in outcome.outputs.items() if name != required[0]}
+        return Outcome(status, kept, error or f"Marked as {status}.")
+    return outcome if outputs else None
