@@ -53,12 +53,15 @@ class Pareto:
         stage, turn = divmod(_proposed(state), self.batch)
         outlook = Outlook(state, fitted_surrogate(state, stage))
         fitted, tried = outlook.fitted, state.tally.X[-RECENT:]
-        X = state.space.sample(self.pool, np.random.default_rng([state.seed, stage, 2]))
-        X = _allowed(state, np.vstack([_centroids(state, fitted), X]) if self.centroids else X)
+        if turn == 0 or self not in state.cache:
+            X = state.space.sample(self.pool, np.random.default_rng([state.seed, stage, 2]))
+            X = np.vstack([_centroids(state, fitted), X]) if self.centroids else X
+            state.cache[self] = _allowed(state, X)
+        X = state.cache[self]
         if not len(X):
             return outlook.first(X, EXPLORE)
-        worth = PredictedValue().acquisition(outlook)(X)
         if turn == 0:
+            worth = PredictedValue().acquisition(outlook)(X)
             return outlook.first(X[np.argsort(-worth, kind="stable")], EXPLOIT)
         X = X[_safe(outlook, X)]
         gaps = distances(state.space, X, tried, self.metric, getattr(fitted.model, "active_", None))

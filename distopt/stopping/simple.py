@@ -31,7 +31,7 @@ class Target:
         if best is None or state.tally.mean[best, 0] > sign * self.value:
             return None
         if state.noisy:
-            interval = summary_of(state.history, None).interval
+            interval = summary_of(state.history, None, cache=state.cached(Target, dict)).interval
             if interval is None or max(sign * end for end in interval) > sign * self.value:
                 return None
         return f"target {self.value:g} reached"

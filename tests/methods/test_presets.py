@@ -37,11 +37,15 @@ def drive(optimizer, simulate, workers=1, results=None):
     return optimizer
 
 
-@each
-def test_halves_the_regret_of_random_search_on_a_bowl(method):
-    half = (
+@pytest.fixture(scope="module")
+def half():
+    return (
         np.median([testbed.run("bowl4", "random", budget=150, seed=s).regret for s in range(9)]) / 2
     )
+
+
+@each
+def test_halves_the_regret_of_random_search_on_a_bowl(method, half):
     assert testbed.run("bowl4", method, budget=150, stop={"target": half}).regret < half
 
 
