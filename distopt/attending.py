@@ -32,16 +32,16 @@ def run_attended(call: Call) -> Result:
         study = Study(link, plan.warnings)
         try:
             link.call("begin", plan)
-            _announce(study, progress)
+            progress.announce(study.status())
             while not (status := study._status(wait=REFRESH)).done:
                 progress.show(status)
             progress.show(status)
             return study.result()
         except BaseException as error:
             progress.close()
-            summary = _interrupt(study, plan)
+            result = _interrupt(study)
             if not isinstance(error, Exception):
-                _say_farewell(summary, plan)
+                _say_farewell(result, plan)
             raise
         finally:
             progress.close()
@@ -67,7 +67,7 @@ def start_detached(call: Call) -> Study:
             link.close()
             raise
         study = Study(link, plan.warnings)
-        _announce(study, Progress(call.progress))
+        Progress(call.progress).announce(study.status())
         return study
 
 
@@ -80,16 +80,7 @@ def _located(plan: Plan) -> Plan:
     return replace(plan, store=str(Path(plan.store).expanduser().absolute()))
 
 
-def _announce(study: Study, progress: Progress) -> None:
-    status = study.status()
-    if status.store:
-        verb = (
-            f"Resuming after {status.evaluations} evaluations" if status.evaluations else "Saving"
-        )
-        progress.say(f"{verb} in {status.store}")
-
-
-def _interrupt(study: Study, plan: Plan) -> Result | None:
+def _interrupt(study: Study) -> Result | None:
     """The signal may have reached Ray's processes too, so nothing here may wait for long."""
     with suppress(Exception):
         deadline = time.monotonic() + PARTING
@@ -99,12 +90,13 @@ def _interrupt(study: Study, plan: Plan) -> Result | None:
                 raise TimeoutError
         result: Result = study._link.call("result", timeout=PARTING)
         return result
-    with suppress(Exception):
-        return distopt.load(plan.store) if plan.store else None
     return None
 
 
 def _say_farewell(result: Result | None, plan: Plan) -> None:
+    if result is None and plan.store:
+        with suppress(Exception):
+            result = distopt.load(plan.store)
     store = (result and result.store) or plan.store
     advice = "Nothing was saved, since store=False."
     if store:

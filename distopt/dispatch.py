@@ -100,11 +100,12 @@ class Dispatcher:
         return Ending(reason, error)
 
     def _complaint(self) -> str:
-        if len(self._errors) == 1:
-            return f"The only evaluation failed:\n{self._errors[0]}"
-        return (
-            f"The first {len(self._errors)} evaluations all failed. The first:\n{self._errors[0]}"
-        )
+        first, count = self._errors[0], len(self._errors)
+        if count == 1:
+            return f"The only evaluation failed:\n{first}"
+        causes = list(dict.fromkeys(error.partition("\n")[0] for error in self._errors))
+        others = "".join(f"\nAnother: {cause}" for cause in causes[1:3])
+        return f"The first {count} evaluations all failed. The first:\n{first}{others}"
 
     def _nothing_worked(self) -> bool:
         history = self.history

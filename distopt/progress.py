@@ -20,6 +20,7 @@ class Progress:
     def __init__(self, shown: bool) -> None:
         self._shown = shown
         self._live: Live | None = None
+        self._before = 0  # evaluations
         self._began = time.monotonic()
         self._last_time = -1e9
         self._last_facts: object = (0, [])
@@ -32,7 +33,21 @@ class Progress:
             with suppress(OSError):  # a closed terminal must not end the study
                 print(text, file=sys.stderr, flush=True)
 
+    def announce(self, status: Status) -> None:
+        self._before = status.evaluations
+        self._last_facts = (status.evaluations, [])
+        if status.store and status.evaluations:
+            self.say(f"Resuming after {status.evaluations} evaluations in {status.store}")
+        elif status.store:
+            self.say(f"Saving in {status.store}")
+
     def show(self, status: Status) -> None:
+        if status.state == "finished" and status.evaluations == self._before > 0:
+            self.close()
+            self.say(
+                "No more evaluations were made. A larger budget or time_limit extends the study."
+            )
+            return
         if self._live:
             self._live.update(_panel(status), refresh=self._live.is_started)
             self._live.start(refresh=True)
@@ -42,7 +57,8 @@ class Progress:
         due = now - self._last_time >= min(max(2, (now - self._began) / 10), 60)
         if facts != self._last_facts and (due or status.done):
             self._last_time, self._last_facts = now, facts
-            self.say(". ".join([progress_line(status), leader(status.summary), *facts[1]]) + ".")
+            best = [leader(status.summary)] if status.summary and status.summary.x else []
+            self.say(". ".join([progress_line(status), *best, *facts[1]]) + ".")
 
     def close(self) -> None:
         if self._live:

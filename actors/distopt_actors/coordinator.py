@@ -124,8 +124,8 @@ class Coordinator:
         await self._ask_keeper("hold", self._plan)
         workers = workers if restarted else await self._hire_early(self._plan)
         # This takes seconds, and whoever holds a handle of this actor imports this module.
-        module = await asyncio.to_thread(import_module, "distopt_actors.run")
-        run: Run = await module.Run.open(self._plan, self._ask_keeper, self._embedded, workers)
+        module = await asyncio.to_thread(import_module, "distopt_actors.opening")
+        run: Run = await module.open_run(self._plan, self._ask_keeper, self._embedded, workers)
         return run
 
     async def _hire_early(self, plan: Plan) -> dict[int, tuple[str, Any]]:

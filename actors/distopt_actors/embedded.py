@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -15,6 +16,7 @@ from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 # A study sends only its simulators through the object store. Ray's default is 30% of the memory,
 # which it then warns about in any container.
 OBJECT_STORE_BYTES = 2**30
+LONGEST_TMPDIR = 35  # characters; in a longer one the paths of Ray's sockets would be too long
 _SETTINGS = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, this means 127.0.0.1 on Linux too
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -64,7 +66,10 @@ def quiet_nodes() -> Iterator[None]:
 def start(**options: Any) -> None:
     """With a token of its own, unless the user has named one: no file is left in their home."""
     named = {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & set(os.environ)
-    with quiet_nodes(), environment({} if named else {"RAY_AUTH_TOKEN": secrets.token_hex(32)}):
+    settings = {} if named else {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    if "RAY_TMPDIR" not in os.environ and len(tempfile.gettempdir()) > LONGEST_TMPDIR:
+        settings["RAY_TMPDIR"] = "/tmp"
+    with quiet_nodes(), environment(settings):
         forget_token()
         ray.init(
             address="local",

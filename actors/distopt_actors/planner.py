@@ -17,7 +17,7 @@ from distopt.result import Result, Summary
 T = TypeVar("T")
 
 STEP = 0.003  # seconds of asking after which the trials at hand are sent off
-SUMMARY_EVERY = 0.5  # seconds at the least
+SUMMARY_EVERY = 0.5  # seconds at the least, once there is an answer
 SUMMARY_SHARE = 0.04  # of the thread's time at the most: a summary may cost a fit
 RUNNERS_UP = 10  # points whose folders stay for now, since under noise any of them may yet win
 
@@ -27,6 +27,7 @@ class Step:
     trials: list[Trial] = field(default_factory=list)
     declined: list[str] = field(default_factory=list)  # fidelities whose free workers get nothing
     ending: Ending | None = None
+    cut_short: bool = False  # some free workers have not been asked for yet
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,7 @@ class Planner:
             step.trials.append(trial)
             free[trial.fidelity] -= 1
             if time.perf_counter() - began > STEP:
+                step.cut_short = any(free.values())
                 break
         if step.trials:
             each = (time.perf_counter() - began) / len(step.trials)
@@ -91,7 +93,8 @@ class Planner:
         with suppress(Exception):  # a display is no reason to end a study
             self._stand(self._optimizer._summary())
         now = time.monotonic()
-        self._summary_due = now + max(SUMMARY_EVERY, (now - began) / SUMMARY_SHARE)
+        answered = self.standing is not None and self.standing.summary.x is not None
+        self._summary_due = now + max(SUMMARY_EVERY * answered, (now - began) / SUMMARY_SHARE)
 
     def result(self, rows: Sequence[tuple[Trial, Outcome]], reason: str | None) -> Result:
         self._catch_up(rows)

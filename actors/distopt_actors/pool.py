@@ -57,6 +57,11 @@ class Pool:
         self.plan = replace(self.plan, workers=workers)
 
     @property
+    def placed(self) -> "list[Seat]":
+        """Those that the cluster has found room for, and that are staying."""
+        return [seat for seat in self.seats if seat.where and not seat.leaving]
+
+    @property
     def ready(self) -> int:
         return sum(seat.ready_since is not None for seat in self.seats)
 

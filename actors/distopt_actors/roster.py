@@ -24,6 +24,10 @@ class Roster:
             stale.unlink(missing_ok=True)
         self._file = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
 
+    @property
+    def unused_key(self) -> int:
+        return os.fstat(self._file).st_size // (_ATTEMPT + _WORKER) + 1
+
     def enlist(self, key: int, where: Whereabouts, has_folders: bool) -> None:
         self._write(key, _ATTEMPT, [asdict(where), has_folders])
 

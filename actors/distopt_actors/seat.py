@@ -35,6 +35,10 @@ class Seat:
         self._has_folders = False
         self._wakeup: asyncio.Future[None] | None = None
 
+    @property
+    def node(self) -> str | None:
+        return self.where.node if self.where else None
+
     def take_back(self, ticket: Ticket, began: float, where: Whereabouts, folders: bool) -> None:
         """After a restart of the coordinator: this worker is in the middle of an attempt."""
         self.ticket, self._began, self.where, self._has_folders = ticket, began, where, folders
@@ -78,7 +82,8 @@ class Seat:
         except DistoptError as error:
             self._false_start(str(error), hopeless=not pool.ever_ready)
         except RayError as error:
-            self._false_start(cause_of_death(error, self.where), hopeless=False)
+            lacks_distopt = getattr(error, "actor_init_failed", False) and not pool.ever_ready
+            self._false_start(cause_of_death(error, self.where), hopeless=lacks_distopt)
         else:
             run.roster.enlist(self.key, self.where, self._has_folders)
             return True
@@ -88,10 +93,11 @@ class Seat:
         """One worker may lack a licence that the others have, so only the last one gives up."""
         pool, self.leaving = self.pool, True
         pool.false_starts += 1
-        pool.hire_after = time.monotonic() + min(0.25 * 2 ** min(pool.false_starts, 10), 60)
-        text = f"{pool.plan.simulator.what} could not be started on a worker: {cause}"
-        others = any(seat.where and not seat.leaving for seat in pool.seats)
-        if not others and (hopeless or pool.false_starts >= FALSE_STARTS + pool.wanted):
+        rounds = min(pool.false_starts // max(pool.wanted, 1), 8)
+        pool.hire_after = time.monotonic() + 0.25 * 2**rounds
+        host = self.where.host if self.where else "a node"
+        text = f"{pool.plan.simulator.what} could not be started on {host}: {cause}"
+        if not pool.placed and (hopeless or pool.false_starts >= FALSE_STARTS + pool.wanted):
             raise DistoptError(text)
         if pool.ready and pool.false_starts > 1:
             self._run.warn(text, key=("false start", pool.plan.name))

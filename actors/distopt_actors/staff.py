@@ -1,4 +1,4 @@
-"""Keeps every pool at its size, as far as the cluster has room, and lets no pool starve.
+"""Keeps every pool at its size, as far as the cluster has room.
 
 Workers that find no room stay requested, so Ray places them as nodes join, and its autoscaler
 sees the demand.
@@ -18,26 +18,26 @@ from distopt.problem import ONLY_FIDELITY
 from distopt_actors import capacity
 from distopt_actors.pool import Pool
 from distopt_actors.seat import Seat
+from distopt_actors.turns import SLOW_START, Turns
 
 if TYPE_CHECKING:
     from distopt_actors.run import Run
 
 PATIENCE = 600  # seconds to wait for a node, where one can come
 JOINING = 3  # seconds for the nodes of a cluster that has only just started
-TURN = 10  # seconds for which a pool keeps room that it has to share with another
-SLOW_START = 30  # seconds after which a worker that has not arrived is taken to have no room
 
 
 class Staff:
     def __init__(self, run: "Run", embedded: bool) -> None:
         self._run, self._embedded = run, embedded
         self._pools = list(run.pools.values())
-        self._keys = itertools.count(1)
+        self._keys = itertools.count(run.roster.unused_key)
         self._tasks: dict[Seat, asyncio.Task[None]] = {}
         self._plans: dict[str, Any] = {}
         self._nodes: dict[str, capacity.Amounts] = {}
         self._empty_since: dict[Pool, float] = {}  # pools that want workers, and have none
         self._unfit_since: dict[Pool, float] = {}  # of these, those that no node can hold
+        self._turns = Turns(self._pools)
         self._changed = asyncio.Event()
 
     def changed(self) -> None:
@@ -85,19 +85,21 @@ class Staff:
         self.changed()
 
     async def _review(self, now: float) -> None:
+        for seat in self._tasks:  # an idle worker would not notice that its node is gone
+            if seat.ready_since and seat.ready_since < now - 2 and seat.node not in self._nodes:
+                seat.leave()
         needs, wanted = [p.need for p in self._pools], [p.wanted for p in self._pools]
         shares = capacity.shares(needs, wanted, self._nodes.values())
         for pool, share in zip(self._pools, shares, strict=True):
             await self._check_room(pool, share, now)
-        starved = [p for p in self._empty_since if p not in self._unfit_since]
-        blocked = [p for p in starved if self._is_blocked(p, now)]
-        for pool, share in reversed(list(zip(self._pools, shares, strict=True))):
-            size = pool.wanted
-            if starved and len(self._pools) > 1:  # the others must not take the room first
-                size = min(size, max(len(_placed(pool)), 1 if blocked else share, 1))
+        starved = {
+            pool: now - since
+            for pool, since in self._empty_since.items()
+            if pool not in self._unfit_since and not self._run.is_dropped(pool)
+        }
+        sizes = self._turns.sizes(starved, shares, self._nodes, now)
+        for pool, size in reversed(list(zip(self._pools, sizes, strict=True))):  # the target first
             await self._resize(pool, size, now)
-        for pool in blocked:
-            self._make_room(pool, now)
 
     async def _resize(self, pool: Pool, size: int, now: float) -> None:
         staying = [seat for seat in pool.seats if not seat.leaving]
@@ -114,7 +116,7 @@ class Staff:
     async def _check_room(self, pool: Pool, share: int, now: float) -> None:
         room = list(self._nodes.values())
         unfit = not any(capacity.fits(pool.need, node) for node in room)
-        empty = pool.wanted > 0 and not _placed(pool)
+        empty = pool.wanted > 0 and not pool.placed
         for since, holds in ((self._empty_since, empty), (self._unfit_since, empty and unfit)):
             if holds:
                 since.setdefault(pool, now)
@@ -155,48 +157,6 @@ class Staff:
         else:  # a study can do without a cheap level
             while pool.queue:
                 await self._run.ledger.record(pool.queue.pop().trial, Outcome("lost", error=text))
-
-    def _is_blocked(self, pool: Pool, now: float) -> bool:
-        """Whether a pool without workers is kept out by the study's own other pools."""
-        if self._run.is_dropped(pool):
-            return False
-        return now - self._empty_since[pool] > SLOW_START or not self._fits_beside_others(pool)
-
-    def _fits_beside_others(self, pool: Pool) -> bool:
-        seats = [seat for other in self._pools for seat in other.seats if seat.where]
-        return any(
-            capacity.fits(
-                pool.need,
-                capacity.less(
-                    has, (s.pool.need for s in seats if s.where and s.where.node == node)
-                ),
-            )
-            for node, has in self._nodes.items()
-        )
-
-    def _make_room(self, starved: Pool, now: float) -> None:
-        """Sends away one worker that is in the way. A pool's last one goes only after its turn."""
-        rivals = [
-            seat
-            for pool in self._pools
-            if pool.need.keys() & starved.need.keys()
-            for seat in pool.seats
-            if seat.where and capacity.fits(starved.need, self._nodes.get(seat.where.node, {}))
-        ]
-        if any(seat.leaving for seat in rivals):
-            return
-        certain = not self._fits_beside_others(starved)
-        for seat in sorted(rivals, key=lambda s: (-len(_placed(s.pool)), s.ticket is not None)):
-            since = seat.ready_since
-            had_turn = since is not None and (seat.pool.resting or now - since > TURN)
-            if len(_placed(seat.pool)) > 1 or (certain and had_turn):
-                seat.leave()
-                seat.pool.resting = False
-                return
-
-
-def _placed(pool: Pool) -> list[Seat]:
-    return [seat for seat in pool.seats if seat.where and not seat.leaving]
 
 
 def _of(pool: Pool) -> str:

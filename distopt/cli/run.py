@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -47,7 +48,10 @@ def run(
     arguments |= {"progress": False} if quiet else {}
     direction = arguments.pop("direction")
     if not detach:
-        print(run_attended(checked(with_defaults(**arguments), direction, name)))
+        print(result := run_attended(checked(with_defaults(**arguments), direction, name)))
+        if result.store and result.store.exists() and not quiet:
+            store = shlex.quote(os.path.relpath(result.store))
+            print(f"\nFor plots and what matters: distopt report {store}", file=sys.stderr)
         return
     if not address or address == "local":
         raise InputError("--detach needs a cluster to leave the study on: give its --address.")

@@ -232,9 +232,12 @@ distopt.minimize(simulate, {{"x": distopt.Float(0, 1)}}, 5, address={site.addres
     until(lambda: not alive(pid for _, pid in starts(tmp_path)))
 
 
-def test_a_resource_that_no_node_has_is_refused(site):
+def test_a_resource_that_no_node_has_is_refused_and_the_users_own_ray_stays_up(site):
+    connection.disconnect()
+    ray.init(site.address)
     with pytest.raises(DistoptError, match=r"needs 1 CPU and 1 GPU, .* is 3 CPU and 0 GPU"):
-        distopt.minimize(len, LINE, 5, resources={"GPU": 1}, address=site.address, store=False)
+        distopt.minimize(len, LINE, 5, resources={"GPU": 1}, store=False)
+    assert ray.get(ray.put(1)) == 1
 
 
 def test_another_version_on_the_cluster_is_named(site, monkeypatch):
