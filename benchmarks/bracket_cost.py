@@ -20,7 +20,7 @@ import bracket
 from optimize import CONSTRAINTS, LIMIT, SPACE
 
 BEST_KNOWN = 248.55  # grams
-BUDGET = 60
+BUDGET = 40
 LEVELS = {"fine alone": {"fine": 1.0}, "coarse and fine": {"coarse": 0.1, "fine": 1.0}}
 
 
