@@ -71,10 +71,11 @@ def diagnostics(result: Result, runs: Evaluations) -> Section | None:
     lead, shares = str(found), [f"{in_words(found.r2)} of the variation in {result.objective}"]
     answer, tone = _VERDICTS[found.verdict], found.verdict
     for name, r2 in _constraints(result):
-        lead += f" The model of {name} predicts {in_words(r2)} of its variation."
         shares.append(f"{in_words(r2)} in {name}")
         if r2 < FAIR and tone == "good":
             answer, tone = f"For {result.objective} only", "fair"
+    if shares[1:]:
+        lead += f" The models of the constraints predict {listed(shares[1:])}."
     detail = f"It predicts {listed(shares)}"
     glance = Glance("Can the model be trusted?", answer, detail, tone)
     return Section("diagnostics", "Diagnostics", lead, groups=[("", panels)], glance=glance)

@@ -14,6 +14,7 @@ from distopt.analysis.canvas import BLUE, FAINT, ORANGE, PALE_BLUE, RED
 from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.model import NoModel, model_of
 from distopt.arrays import Array, Mask
+from distopt.evidence import _penalties
 from distopt.history import EARLIER
 from distopt.report.clock import Clock
 from distopt.report.parts import Section, panel, time_unit
@@ -57,12 +58,9 @@ class _Curve:
         if result.noisy:
             with suppress(NoModel):
                 self.score[self.feasible] = model_of(result).predict(runs.X[self.feasible])
-        # A few terrible runs must not flatten the rest.
-        signed = self.sign * self.y[self.shown]
-        least, typical = signed.min(), max(np.median(signed), np.quantile(signed[:10], 0.3))
-        edge = least + 5 * (typical - least) if typical > least else np.inf
-        if result.fun is not None and self.sign * result.fun > edge:
-            edge = 2 * self.sign * result.fun - least
+        edge = _edge(np.nan_to_num(runs.X[self.shown]), self.sign * self.y[self.shown])
+        if result.fun is not None:
+            edge = max(edge, self.sign * result.fun)
         self.clipped = self.sign * np.minimum(self.sign * self.y, edge)
 
     def draw(self, x: Array, label: str, axes: Axes) -> None:
@@ -96,6 +94,13 @@ class _Curve:
         canvas.number_ticks(axes.xaxis, whole=label == "Evaluations")
         canvas.name_axes(axes, label, self.result.objective)
         canvas.legend(axes, keys)
+
+
+def _edge(X: Array, y: Array) -> float:
+    """The worst value to draw in its place. A few terrible runs must not flatten the rest."""
+    y = y[~_penalties(X, y)] if X.size else y
+    spread = max(np.quantile(y, 0.75), np.median(y[:5])) - y.min()
+    return float(min(y.min() + 5 * spread, y.max()) if spread else y.max())
 
 
 def _feasible(runs: Evaluations) -> Mask:
