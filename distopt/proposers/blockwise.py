@@ -111,7 +111,7 @@ def _decompose(state: State, history: History) -> list[Slice]:
     blocks = additive_blocks(sample.X, sample.y, space.categorical, A, B)
     groups = [[columns[j] for j in block] for block in blocks]
     shown = "; ".join(", ".join(group) for group in groups)
-    state.cached("notes", dict[str, str])["blocks"] = f"Variables that act together: {shown}."
+    state.note("blocks", f"Variables that act together: {shown}.")
     anchor = history.points[tally.points[evidence.ranked[0]]]
     problem = replace(state.problem, noisy=state.noisy)  # a slice may hold no repeat to tell by
     return [Slice(problem, g, anchor, f"block {k}: ") for k, g in enumerate(groups, 1)]

@@ -16,7 +16,7 @@ from distopt.models.thinning import Thinning
 from distopt.state import State
 
 REFIT = 1.01  # the growth in runs after which the surrogate is fitted again
-RESTART = 1.25  # and after which it starts afresh, and not from its last settings
+RESTART = 1.25  # and in points, after which it starts afresh, and not from its last settings
 MOST_POINTS = 300  # in one fit, so that a step stays quick in a long study
 MOST_POINTS_IF_QUICK = 2000
 QUICK = (models.MARS, models.RBF, models.Tree, models.RandomForest, models.ResponseSurface)
@@ -101,7 +101,7 @@ class Learner:
         return Fitted(model, rows, tally.observed, leader, value, transformation, centre, scale)
 
     def _fit(self, state: State, sample: Sample) -> Any:
-        start = int(math.log(len(sample), RESTART)), state.noisy
+        start = int(math.log(len(state.tally.observed), RESTART)), state.noisy
         if start != self._started:
             self._model = _configured(self.surrogate, state)
         self._started = None  # a fit that raises leaves nothing to start from
@@ -116,7 +116,7 @@ class Learner:
         self._started = start
         if isinstance(ensemble := getattr(model, "regressor_", model), models.Ensemble):
             shown = ", ".join(f"{name} {weight:.2f}" for name, weight in ensemble.weights_.items())
-            state.cached("notes", dict[str, str])["ensemble"] = f"Ensemble weights: {shown}."
+            state.note("ensemble", f"Ensemble weights: {shown}.")
         return model
 
 

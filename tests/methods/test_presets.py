@@ -114,10 +114,8 @@ def test_the_ensembles_weights_are_shown_and_follow_the_data():
     def kinked(params):  # a straight line, but for its very end
         return max(params["a"], 0.2 - 9 * params["a"])
 
-    assert "Ensemble weights: plane 1.00" in str(
-        drive(optimizer, kinked, results=7)._cache["notes"]
-    )
-    assert "Ensemble weights: plane 0." in str(drive(optimizer, kinked)._cache["notes"])
+    assert "Ensemble weights: plane 1.00" in repr(drive(optimizer, kinked, results=7).result())
+    assert "Ensemble weights: plane 0." in repr(drive(optimizer, kinked).result())
 
 
 @pytest.mark.parametrize(

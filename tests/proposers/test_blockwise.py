@@ -26,7 +26,7 @@ def test_the_blocks_run_at_the_same_time_each_moving_only_its_own_variables():
     trials = [optimizer.ask() for _ in range(4)]
     moved = {"".join(name for name in SPACE if t.params[name] != anchor[name]) for t in trials}
     assert moved == {"ac", "b"}
-    assert "act together: a, c; b." in str(optimizer._cache["notes"])
+    assert "act together: a, c; b." in repr(optimizer.result())
 
 
 def test_a_resumed_study_carries_on_with_the_same_blocks_and_combines_their_best():
