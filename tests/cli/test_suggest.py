@@ -9,6 +9,8 @@ from typer.testing import CliRunner
 
 from distopt.cli import app
 
+pytestmark = pytest.mark.filterwarnings("error::distopt.DistoptWarning")  # no stand-in points
+
 EXAMPLE = Path(__file__).parents[2] / "examples" / "deep_drawing"
 BOWL = "[variables]\nx = { low = 0, high = 1 }\ny = { low = 0, high = 1 }\n"
 
