@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from distopt.arrays import Array
-from distopt.beliefs import Beliefs, Verdict
+from distopt.beliefs import Beliefs
 from distopt.estimate import contenders
+from distopt.guard import Verdict
 from distopt.history import EARLIER, History
 from distopt.outcome import Outcome
 from distopt.result import Level, Result, Summary

@@ -1,84 +1,47 @@
-"""The models of a history: of every output, at every fidelity that helps, far or near.
+"""The models of a history: of every output, at every fidelity that helps, in any view.
 
 Proposals and the answer are both made from these. A `Beliefs` lasts for one step; the fitters
 behind it last in the cache, where they only save time.
 """
 
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, TypeVar
+from collections.abc import Hashable, Mapping
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
+from distopt import guard
 from distopt.arrays import Array, Indices
 from distopt.evidence import Evidence
 from distopt.history import History
+from distopt.models.contest import GAUSSIAN, GAUSSIAN_TREND, MATERN, MATERN_TREND, POLYNOMIAL
 from distopt.models.fitter import Fitter
-from distopt.models.stacking import Stacked
-from distopt.models.surface import WHOLE, Frame, Surface
+from distopt.models.surface import Surface
 from distopt.models.thinning import Thinning
-from distopt.models.warps import Versions, exact_warps, noisy_warps
-from distopt.tally import Tally
+from distopt.models.warps import Versions, Warps, exact_warps, noisy_warps, ratio_warps
+from distopt.state import cached
+from distopt.views import MOST_POINTS, View, capacity, spaced, whole_rows, wide_rows
 
-T = TypeVar("T")
 Chain = dict[str, Surface]  # one output, from the cheapest level that reports it to the target
 
-MOST_POINTS = 160  # in one model
-MOST_NOISY_POINTS = 300
-GLOBAL_KERNELS = "m,g,mbl"
-LOCAL_KERNELS = "m,g,mbl"
-NOISY_KERNELS = "m,g,gb"
-OTHER_KERNELS = "m,g"
-WARP_CHEAP = False
-WARP_NOISY = True
-WARP_TOP = True
-STACKED_KERNELS = "m,mb"
-JUDGE_FROM = 5  # target points before a cheap level can be dropped
-SIGNIFICANT = 2.0  # standard errors by which rho has to differ from 0
-LEAST_RHO = 0.25  # between standardized values
-CROWDED = 0.01
-HOPELESS = 8  # failures of a cheap level that has never worked
-
-
-@dataclass(frozen=True, eq=False)
-class View:
-    """The rows that a model is fitted to, at each fidelity."""
-
-    role: str
-    rows: Mapping[str, Indices]
-    frame: Frame = WHOLE
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """Whether a cheap level helps to predict the target."""
-
-    agreement: float | None = None
-    dropped: str | None = None
-
-
-def hopeless(tally: Tally) -> bool:
-    return tally.runs >= HOPELESS and not tally.count.any()
+# The kernels that compete to model...
+EXACT = (MATERN, GAUSSIAN, POLYNOMIAL)  # an exact objective
+NOISY = (MATERN, GAUSSIAN, GAUSSIAN_TREND)  # a noisy one
+DIFFERENCE = (MATERN, MATERN_TREND)  # what a level adds to the one below
+PLAIN = (MATERN, GAUSSIAN)  # a constraint, or the wide view
 
 
 class Beliefs:
+    """With `rng`, a noisy objective's model is one draw among the plausible ones."""
+
     def __init__(
         self, history: History, cache: dict[Hashable, Any], rng: np.random.Generator | None = None
     ) -> None:
-        """With `rng`, a noisy objective's model is one draw among the plausible ones."""
-        self.rng = rng
-        self.history, self.problem, self.cache = history, history.problem, cache
+        self.history, self.problem, self.cache, self._rng = history, history.problem, cache, rng
         self.space, self.target = self.problem.space, self.problem.target
         self.evidence = {name: Evidence(self.space, t) for name, t in history.tallies.items()}
-        self.choices = np.where(self.space.categorical, self.space.sizes, 0).astype(np.intp)
+        self.choices: Indices = np.where(self.space.categorical, self.space.sizes, 0).astype(int)
         self._surfaces: dict[Hashable, Surface] = {}
-
-    def kept(self, key: Hashable, make: Callable[[], T]) -> T:
-        if key not in self.cache:
-            self.cache[key] = make()
-        value: T = self.cache[key]
-        return value
 
     def noisy(self, fidelity: str, output: int = 0) -> bool:
         """An output is exact if it was declared so, or if its repeats tie and another's do not."""
@@ -89,32 +52,30 @@ class Beliefs:
 
     @cached_property
     def whole(self) -> View:
-        """Points from all over the space, and under noise the many around the best as well."""
         rows = {}
         for name, evidence in self.evidence.items():
-            tally, most = evidence.tally, max(MOST_POINTS, 8 * self.space.dim)
-            if self.noisy(name) and len(evidence.rows) <= MOST_NOISY_POINTS:
-                rows[name] = evidence.rows
-                continue
-            thinning = self.kept(("thinning", name), lambda: Thinning(min(most, 300)))
-            rows[name] = thinning.of(evidence.rows, tally.X, tally.mean[:, 0])
-            if len(rows[name]) < len(evidence.rows) and len(evidence.ranked):
-                near = evidence.ranked[:1]
-                if self.noisy(name):
-                    centre = tally.X[near[0]]
-                    near = evidence.nearest(centre, MOST_NOISY_POINTS - MOST_POINTS)[0]
-                    near = np.append(near, np.argsort(-tally.count[:, 0])[:20])
-                rows[name] = np.union1d(rows[name], near)
+            thinning = cached(self.cache, ("whole", name), lambda: Thinning(capacity(self.space)))
+            rows[name] = whole_rows(evidence, self.noisy(name), thinning)
         return View("whole", rows)
 
     @cached_property
-    def verdicts(self) -> dict[str, Verdict]:
+    def wide(self) -> View:
+        rows = wide_rows(self.evidence[self.target], self.whole.rows[self.target])
+        return View("wide", {self.target: rows})
+
+    @cached_property
+    def verdicts(self) -> dict[str, guard.Verdict]:
         """Each cheap level is judged afresh as results come in, so one can come back."""
         return {name: self._judge(name) for name in self.evidence if name != self.target}
 
+    @property
+    def trusted(self) -> list[str]:
+        return [name for name, verdict in self.verdicts.items() if not verdict.dropped]
+
     def chain(self, view: View, output: int = 0) -> Chain:
-        trusted = [name for name, verdict in self.verdicts.items() if not verdict.dropped]
-        return self._chain(view, output, [n for n in (*trusted, self.target) if n in view.rows])
+        return self._chain(
+            view, output, [n for n in (*self.trusted, self.target) if n in view.rows]
+        )
 
     def expecting(self, chain: Chain, extra: Mapping[str, Array] | None = None) -> Surface:
         """The target's surface once the runs in flight are back, and those in `extra` too.
@@ -126,8 +87,8 @@ class Beliefs:
             X, runs = tally.X[rows], np.maximum(tally.pending[rows], 1.0)
             if extra and name in extra:
                 X, runs = np.vstack([X, extra[name]]), np.append(runs, np.ones(len(extra[name])))
-            inside = (np.abs(surface.frame(X) - 0.5) < 1.5)[:, self.choices == 0].all(axis=1)
-            lower = surface.on(lower).believing(X[inside], runs[inside])
+            near = (np.abs(surface.frame(X) - 0.5) < 1.5)[:, self.choices == 0].all(axis=1)
+            lower = surface.on(lower).believing(X[near], runs[near])
         assert lower is not None
         return lower
 
@@ -139,57 +100,32 @@ class Beliefs:
                 sample = self.evidence[name].sample(view.rows[name], output)
                 if name != self.target and len(sample) < 3:
                     continue
-                noisy = self.noisy(name, output)
-                fitter = self.kept(
-                    (view.role, key, noisy), lambda: self._fitter(view, output, name, bool(chain))
-                )
-                age = self.history.tallies[name].runs
-                lower = next(reversed(chain.values()), None)
-                self._surfaces[view, key] = fitter.surface(
-                    sample, age, view.frame, lower, self.rng if noisy and not output else None
-                )
+                noisy, lower = self.noisy(name, output), next(reversed(chain.values()), None)
+                make = partial(self._fitter, view, output, name, stacked=lower is not None)
+                fitter = cached(self.cache, (view.role, key, noisy), make)
+                age, rng = self.history.tallies[name].runs, self._rng if noisy else None
+                self._surfaces[view, key] = fitter.surface(sample, age, view.frame, lower, rng)
             chain[name] = self._surfaces[view, key]
         return chain
 
     def _fitter(self, view: View, output: int, name: str, stacked: bool) -> Fitter:
         noisy = self.noisy(name, output)
-        if stacked:
-            return Fitter(
-                self.choices,
-                STACKED_KERNELS.split(","),
-                noisy,
-                exact_warps if WARP_TOP and not noisy and not output else Versions.plain,
-            )
-        if output:
-            return Fitter(self.choices, OTHER_KERNELS.split(","), noisy)
+        # A warp of its own would bend a cheap level's relation to the target, or move a limit.
+        warps: Warps = exact_warps if name == self.target and not output else ratio_warps
         if noisy:
-            warps = noisy_warps if WARP_NOISY else Versions.plain
-            return Fitter(self.choices, NOISY_KERNELS.split(","), True, warps)
-        names = GLOBAL_KERNELS if view.role == "whole" else LOCAL_KERNELS
-        warps = exact_warps if WARP_CHEAP or name == self.target else Versions.plain
-        return Fitter(self.choices, names.split(","), False, warps)
+            warps = Versions.plain if output or stacked else noisy_warps
+        kernels = PLAIN if output or view.role == "wide" else NOISY if noisy else EXACT
+        return Fitter(self.choices, DIFFERENCE if stacked else kernels, noisy, warps)
 
-    def _judge(self, name: str) -> Verdict:
+    def _judge(self, name: str) -> guard.Verdict:
         cheap, target = self.evidence[name], self.evidence[self.target]
-        if hopeless(cheap.tally):
-            return Verdict(dropped="all its runs failed")
+        if guard.hopeless(cheap.tally):
+            return guard.Verdict(dropped="all its runs failed")
         sample = target.sample(self.whole.rows[self.target])
-        # Points that have converged say next to nothing of the relation, and swamp the others.
-        crowded = np.tril(self.space.distances(sample.X, sample.X) < CROWDED**2, -1).any(axis=1)
-        sample = sample[~crowded]
-        if min(len(cheap.rows), len(sample)) < 3:
-            return Verdict()
-        lower, noisy = self._chain(self.whole, 0, [name])[name], self.noisy(self.target)
-        fitter = self.kept(
-            ("guard", name, noisy), lambda: Fitter(self.choices, STACKED_KERNELS.split(","), noisy)
-        )
-        posterior = fitter.surface(sample, target.tally.runs, lower=lower).posterior
-        enough = len(sample) >= JUDGE_FROM + self.space.dim
-        if not isinstance(posterior.prior, Stacked) or not np.ptp(posterior.y):
-            return Verdict(
-                dropped="its value hardly changes" if enough and np.ptp(posterior.y) else None
-            )
-        agreement = float(np.corrcoef(lower.mean(sample.X), posterior.y)[0, 1])
-        helps = abs(posterior.beta[1]) > max(SIGNIFICANT * posterior.beta_sd[1], LEAST_RHO)
-        useless = enough and not helps
-        return Verdict(agreement, "it does not help to predict the target" if useless else None)
+        sample = sample[spaced(self.space, sample.X, guard.CROWDED)]
+        if len(sample) < 3 or not (alone := self._chain(self.whole, 0, [name])):
+            return guard.Verdict()
+        noisy = self.noisy(self.target)
+        make = partial(Fitter, self.choices, DIFFERENCE, noisy)
+        fitter = cached(self.cache, ("guard", name, noisy), make)
+        return guard.verdict(fitter.surface(sample, target.tally.runs, lower=alone[name]).posterior)

@@ -17,7 +17,7 @@ class Evidence:
     def __init__(self, space: Space, tally: Tally) -> None:
         self.space, self.tally = space, tally
         observed = tally.observed
-        penalized = _penalties(tally.X[observed], tally.mean[observed, 0])
+        penalized = penalties(tally.X[observed], tally.mean[observed, 0])
         self.rows: Indices = observed[~penalized]
         self.penalized: Indices = observed[penalized]
 
@@ -63,7 +63,7 @@ class Evidence:
         )
 
 
-def _penalties(X: Array, y: Array) -> Mask:
+def penalties(X: Array, y: Array) -> Mask:
     """Marks values such as 1e30, which a simulator returns to say that it has none."""
     if len(y) >= 4:
         order = np.argsort(y)

@@ -65,10 +65,7 @@ class State:
         return min(self.horizon, math.floor((exact(budget) - self.history.charged()) / exact(cost)))
 
     def cached(self, key: Hashable, make: Callable[[], T]) -> T:
-        if key not in self.cache:
-            self.cache[key] = make()
-        value: T = self.cache[key]
-        return value
+        return cached(self.cache, key, make)
 
     def note(self, topic: str, text: str) -> None:
         """Shows `text` with the result, in place of the last note on this topic."""
@@ -87,6 +84,13 @@ class State:
     def repeat(self, point: int, reason: str, fidelity: str | None = None) -> Proposal:
         """Proposes a known point again. `Tally.points` gives the point of a row."""
         return Proposal(self.history.points[point], fidelity or self.problem.target, reason)
+
+
+def cached(cache: dict[Hashable, Any], key: Hashable, make: Callable[[], T]) -> T:
+    if key not in cache:
+        cache[key] = make()
+    value: T = cache[key]
+    return value
 
 
 def is_noisy(history: History, fidelity: str) -> bool:

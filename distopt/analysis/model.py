@@ -13,7 +13,7 @@ from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.top_level import TopLevel
 from distopt.arrays import Array, Indices
 from distopt.errors import InputError
-from distopt.evidence import _penalties
+from distopt.evidence import penalties
 from distopt.models.kriging import Kriging
 from distopt.models.thinning import Thinning
 from distopt.result import Result
@@ -120,6 +120,6 @@ def _spread(result: Result, name: str, fidelity: str, most: int) -> Data:
     X, y, point = runs.X[usable], y[usable], runs.point[usable]
     points, firsts = np.unique(point, return_index=True)
     merit = y[firsts] * sign_of(result, name)
-    rows = np.flatnonzero(~_penalties(X[firsts], merit))
+    rows = np.flatnonzero(~penalties(X[firsts], merit))
     kept = np.isin(point, points[Thinning(most).of(rows, X[firsts], merit)])
     return Data(X[kept], y[kept], point[kept], len(rows))

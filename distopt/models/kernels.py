@@ -22,7 +22,6 @@ Profile = Callable[[Array], tuple[Array, Array]]  # from r^2 to the correlation 
 TYPICAL_LENGTH = 0.3  # times the root of the dimension, as distances in a cube grow with it
 LEVEL_SD = 1.2
 DEPARTURE_SD = 0.8
-SHEAR_SD = 0.5
 
 
 class Kernel(Protocol):
@@ -67,67 +66,52 @@ def exponential(squares: Array) -> tuple[Array, Array]:
 
 
 class Radial:
-    """A profile of the distance, with a length for each column. Two different choices are one
-    unit apart, as in Gower's distance. theta starts with the log lengths.
+    """A profile of the distance. theta holds a log length for each column. Two different choices
+    are one unit apart, as in Gower's distance."""
 
-    With `sheared`, the axes of the metric are learned too, for valleys that run aslant.
-    """
-
-    def __init__(self, profile: Profile, levels: Indices, sheared: bool = False) -> None:
+    def __init__(self, profile: Profile, levels: Indices) -> None:
         self.profile, self.levels, self.dim = profile, levels, len(levels)
         self._numeric, self._choices = np.flatnonzero(levels == 0), np.flatnonzero(levels)
         # The column that each coordinate of the embedding comes from.
         self._source = np.concatenate([self._numeric, np.repeat(np.arange(self.dim), levels)])
-        self._pairs = np.triu_indices(len(self._numeric) if sheared else 0, 1)
-        shears = len(self._pairs[0])
         self._typical = math.log(TYPICAL_LENGTH * math.sqrt(self.dim))
-        self.start = np.concatenate([np.full(self.dim, self._typical), np.zeros(shears)])
-        self.bounds = [(-6.0, 7.0)] * self.dim + [(-20.0, 20.0)] * shears
+        self.start: Array = np.full(self.dim, self._typical)
+        self.bounds = [(-6.0, 7.0)] * self.dim
 
     def __call__(self, theta: Array, A: Array, B: Array) -> Array:
-        axes = self.axes(theta)
-        return self.profile(_squares(self.embed(A) @ axes, self.embed(B) @ axes))[0]
+        return self.profile(_squares(self._embed(theta, A), self._embed(theta, B)))[0]
 
     def diagonal(self, theta: Array, X: Array) -> Array:
         return np.ones(len(X))
 
     def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
-        E = self.embed(X)
-        Z = E @ self.axes(theta)
+        Z = self._embed(theta, X)
         values, slopes = self.profile(_squares(Z, Z))
 
         def pullback(W: Array) -> Array:
             G = W * slopes
             np.fill_diagonal(G, 0)
             by_Z = 4 * (G.sum(axis=1)[:, None] * Z - G @ Z)
-            by_length = np.bincount(self._source, -(by_Z * Z).sum(axis=0), self.dim)
-            by_shear = (E.T @ by_Z * np.exp(-theta[self._source]))[self._pairs]
-            return np.concatenate([by_length, by_shear])
+            return np.asarray(np.bincount(self._source, -(by_Z * Z).sum(axis=0), self.dim), float)
 
         return values, pullback
 
     def penalty(self, theta: Array) -> tuple[float, Array]:
-        lengths, shears = theta[: self.dim], theta[self.dim :]
-        level = lengths.mean()
-        off, departures = (level - self._typical) / LEVEL_SD, (lengths - level) / DEPARTURE_SD
+        level = theta.mean()
+        off, departures = (level - self._typical) / LEVEL_SD, (theta - level) / DEPARTURE_SD
         # Departures have heavy tails (Student's t, 3 degrees), so that a variable can drop out.
         pulls = 4 * departures / (3 + departures**2) / DEPARTURE_SD
         value = off**2 / 2 + 2 * np.log1p(departures**2 / 3).sum()
-        value += shears @ shears / (2 * SHEAR_SD**2)
-        by_length = pulls - pulls.mean() + off / LEVEL_SD / self.dim
-        return float(value), np.concatenate([by_length, shears / SHEAR_SD**2])
+        return float(value), pulls - pulls.mean() + off / LEVEL_SD / self.dim
 
-    def embed(self, X: Array) -> Array:
+    def _embed(self, theta: Array, X: Array) -> Array:
+        """Coordinates in which the kernel is round. A choice becomes a corner of a simplex."""
         if not len(self._choices):
-            return X - 0.5
+            return np.asarray((X - 0.5) * np.exp(-theta))
         corners = [(X[:, [c]] == np.arange(self.levels[c])) * math.sqrt(0.5) for c in self._choices]
-        return np.hstack([X[:, self._numeric] - 0.5, *corners])
-
-    def axes(self, theta: Array) -> Array:
-        """The map from the embedding to coordinates in which the kernel is round."""
-        shear = np.eye(len(self._source))
-        shear[self._pairs] = theta[self.dim :]
-        return np.asarray(shear * np.exp(-theta[self._source]))
+        return np.asarray(
+            np.hstack([X[:, self._numeric] - 0.5, *corners]) * np.exp(-theta[self._source])
+        )
 
 
 def _squares(A: Array, B: Array) -> Array:

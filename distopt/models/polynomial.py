@@ -14,7 +14,6 @@ from distopt.models.kernels import Pullback, Radial
 
 MOST_PAIRED = 10  # variables; with more, there are too many pairs to learn
 PRIOR_SD = 4.0  # of a log variance
-SHARED = 1.0
 KINDS = {(1, 0): 0, (2, 0): 1, (3, 0): 2, (4, 0): 2, (1, 1): 3, (2, 1): 4}  # by degrees
 # Powers of t to the Legendre polynomials of degree 0 to 4, each with a variance of 1.
 _LEGENDRE = np.array(
@@ -39,8 +38,8 @@ class Polynomial:
         self._log_variances = np.zeros((len(terms), self._split + kinds))  # times theta
         for row, (j, p, k, q) in zip(self._log_variances, terms, strict=True):
             row[self._split + KINDS[p, q]] = 1
-            row[: radial.dim] = 2 * SHARED / radial.dim
-            np.subtract.at(row, [j, k], SHARED)
+            row[: radial.dim] = 2 / radial.dim
+            np.subtract.at(row, [j, k], 1)
         self._centre = np.array([0.0, 0.0, -2.0, -1.0, -3.0]) - np.log(radial.dim)
         self.start = np.append(radial.start, self._centre)
         self.bounds = radial.bounds + [(-12.0, 16.0)] * kinds

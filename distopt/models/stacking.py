@@ -35,7 +35,7 @@ def regressors(lower: Posterior, X: Array) -> Array:
 
 def can_stack(lower: Posterior, X: Array) -> bool:
     """Finding rho takes three points, at which the lower level is not the same."""
-    return len(X) >= 3 and np.ptp(lower.mean(X)) > 1e-9
+    return len(X) >= 3 and bool(np.ptp(lower.mean(X)) > 1e-9)
 
 
 def conditioned(

@@ -1,5 +1,6 @@
 """A fitted model of one output at one fidelity, as the default method uses it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,6 +37,12 @@ class Surface:
     scale: float
     slopes: Array  # of the warp, at each point of the sample
     loudness: Loudness | None
+    warp: Callable[[Array], Array] | None
+
+    def own(self, limits: Array) -> Array:
+        """A constraint's limits in the surface's units."""
+        plain = (limits - self.centre) / self.scale
+        return plain if self.warp is None else np.where(np.isinf(plain), plain, self.warp(plain))
 
     def mean(self, X: Array) -> Array:
         return self.posterior.mean(self.frame(X))

@@ -1,6 +1,7 @@
 """Monotone transformations of an objective, for the likelihood to choose from."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,9 +22,10 @@ class Versions:
     values: Array
     slopes: Array
     costs: Array  # minus the log Jacobian, and a handicap
+    last: Callable[[Array], Array] | None = None  # the last column's, where limits need it
 
     @classmethod
-    def plain(cls, sample: Sample) -> "Versions":
+    def plain(cls, sample: Sample, zero: float = 0.0) -> "Versions":
         return cls(sample.y[:, None], np.ones((len(sample), 1)), np.zeros(1))
 
     @classmethod
@@ -37,7 +39,11 @@ class Versions:
         )
 
 
-def exact_warps(sample: Sample) -> Versions:
+# From a standardized sample, and the place of the output's zero on that scale.
+Warps = Callable[[Sample, float], Versions]
+
+
+def exact_warps(sample: Sample, zero: float) -> Versions:
     """A shifted logarithm tames values that soar away from the minimum. Its mirror image opens
     up a narrow well in a plateau."""
     y = sample.y[:, None]
@@ -48,7 +54,22 @@ def exact_warps(sample: Sample) -> Versions:
     return Versions.of(sample, (values - values.mean(axis=0)) / scales, slopes / scales, HANDICAP)
 
 
-def noisy_warps(sample: Sample) -> Versions:
+def ratio_warps(sample: Sample, zero: float) -> Versions:
+    """The plain logarithm, for an output that is positive, as a stress is. Unlike a shifted one,
+    it is the same at every fidelity, and it takes a limit along with the values."""
+    above = sample.y[:, None] - zero
+    if above.min() <= 0 or np.ptp(above) < 0.5 * above.min():
+        return Versions.plain(sample)
+    centre, scale = np.log(above).mean(), np.log(above).std()
+
+    def warp(y: Array) -> Array:
+        return np.asarray((np.log(np.maximum(y - zero, 1e-300)) - centre) / scale)
+
+    found = Versions.of(sample, warp(sample.y), 1 / (above * scale), 0.0)
+    return replace(found, last=warp)
+
+
+def noisy_warps(sample: Sample, zero: float) -> Versions:
     """Under noise a warp changes which mean is least. These leave alone every value up to the
     greatest seen around the best point, and grow like a logarithm only past that knee."""
     y = sample.y

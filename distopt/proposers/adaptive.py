@@ -1,98 +1,88 @@
 """The default proposer. docs/method.md explains it, and what each part of it earns."""
 
+import math
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
-from distopt.beliefs import Beliefs, hopeless
+from distopt.beliefs import Beliefs
+from distopt.guard import hopeless
 from distopt.proposers.basins import centres, neighbourhood
 from distopt.proposers.duel import Duel
 from distopt.proposers.filling import fill
 from distopt.proposers.improvement import Improvement
 from distopt.proposers.scouting import still_scouting
-from distopt.proposers.search import Region, candidates
+from distopt.proposers.search import candidates
 from distopt.proposers.spending import payable
 from distopt.state import Proposal, State
+from distopt.views import spacing
 
-LOCAL, GLOBAL = "local", "global"
+LOCAL, GLOBAL, WIDE = "local", "global", "wide"
+
 # A basin is left when a step promises less than this share of what the search has gained on its
 # design. The last digits wait until the end, since a better basin may turn up before then.
 SETTLED = 1e-4
 CONVERGED = 1e-7
+CLOSING_SHARE = 0.15  # of the runs: all of these are local
 BEHIND = 0.01  # another basin is left when a step promises less than this share of its lag
-CLOSING_SHARE = 0.15  # of the runs: all of them are local
 BASINS = 30  # looked at in one step
-MOST_FITS = 2  # local models in one step
-LOCALS = 1
-MARGIN = 0.05
+MOST_FITS = 2  # of local models, in one step
+MARGIN = 0.05  # of the values' spread: what a global step aims for once the best basin is settled
+WIDE_SHARE = 0.5  # of the steps that are not local
+WIDE_GAP = 0.7  # of the wide view's spacing: how far such a step keeps from known points
 
 
 @dataclass(frozen=True)
 class Adaptive:
-    """Takes turns between a model of the whole space and one of a basin. Under noise, runs
+    """Takes turns between a model of one basin and models of the whole space. Under noise, runs
     wherever that best tells the favourite from its challenger."""
 
     def propose(self, state: State) -> Proposal | None:
-        beliefs = Duel.of(state).beliefs if state.noisy else Beliefs(state.history, state.cache)
+        beliefs = Beliefs(state.history, state.cache)
         for name, verdict in beliefs.verdicts.items():
             if verdict.dropped:
                 state.warn(f"Fidelity {name!r} was set aside: {verdict.dropped}.")
         evidence, at_target = beliefs.evidence[beliefs.target], beliefs.target in state.free
+        # Many workers start long before enough results are back to steer them.
         too_early = len(evidence.rows) <= min(state.space.dim, len(evidence.pending))
-        if not len(evidence.ranked) or (too_early and not beliefs.verdicts):
+        if not len(evidence.ranked) or (too_early and not beliefs.trusted):
             return fill(state)
-        if not at_target and state.problem.budget is None:
-            return _spare_run(state, beliefs)
-        if not at_target and not payable(state, beliefs):
-            return None
-        if state.problem.budget is not None and still_scouting(state):
+        if state.problem.budget is None:
+            if not at_target:
+                return _spare_run(state, beliefs)
+        elif still_scouting(state) or not (at_target or payable(state, beliefs)):
             return None
         if state.noisy:
             return Duel.of(state).fresh or fill(state)
         if step := _local_step(state, beliefs):
-            if (proposal := step.proposal(LOCAL)) or not at_target:
+            proposal = step.proposal(LOCAL)
+            if proposal or not at_target:
                 return proposal
-        return _global_step(state, beliefs).proposal(GLOBAL) or fill(state)
-
-
-def _global_step(state: State, beliefs: Beliefs) -> Improvement:
-    near = beliefs.evidence[beliefs.target].ranked[:5]
-    promise = state.cached("promises", dict).get(near[0], (0, np.inf))[1]
-    margin = MARGIN if promise <= SETTLED * _gained(beliefs) else 0.0
-    return Improvement(state, beliefs, beliefs.whole, near, Region.whole(state.space), margin)
-
-
-def _gained(beliefs: Beliefs) -> float:
-    """How far the best value is below the design's third best; its best may have been lucky."""
-    evidence = beliefs.evidence[beliefs.target]
-    y, design = evidence.tally.mean[:, 0], evidence.rows[: 2 * beliefs.space.dim + 2]
-    return float(np.sort(np.abs(y[design] - y[evidence.ranked[0]]))[:3][-1])
+        return _far_proposal(state, beliefs) or fill(state)
 
 
 def _local_step(state: State, beliefs: Beliefs) -> Improvement | None:
     """A step in the best basin that still promises something, if it is a local step's turn."""
-    tally, evidence, dim = state.tally, beliefs.evidence[beliefs.target], state.space.dim
-    runs, left = tally.runs + state.runs_left, state.runs_left
-    closing = left <= max(CLOSING_SHARE * runs, min(dim + 2, runs / 4)) < np.inf
-    if not closing and all(t.reason == LOCAL for t in state.history.trials[-LOCALS:]):
+    tally, left = state.tally, state.runs_left
+    runs = tally.runs - tally.earlier + left
+    closing = left <= max(CLOSING_SHARE * runs, min(state.space.dim + 2, runs / 4)) < math.inf
+    if not closing and state.history.trials[-1].reason == LOCAL:
         return None
-    y, best = tally.mean[:, 0], evidence.ranked[0]
-    gained = _gained(beliefs)
-    # What each basin promised when it last had these neighbours, with no run in flight there.
-    promises: dict[int, tuple[int, float]] = state.cached("promises", dict)
-    fits = 0
+    y, best, gained = tally.mean[:, 0], beliefs.evidence[beliefs.target].ranked[0], _gained(beliefs)
+    promises, fits = _promises(state), 0
     for centre in islice(centres(beliefs), BASINS):
+        neighbour, promise = promises.get(centre, (-1, math.inf))
         least = (CONVERGED if closing else SETTLED) * gained
         if centre != best:
             least = max(SETTLED * gained, BEHIND * abs(y[centre] - y[best]))
-            if centre in promises and promises[centre][1] <= least:
+            if promise <= least:
                 continue
         view, region = neighbourhood(
             beliefs, tally.X[centre], "best" if centre == best else "other"
         )
         newest = int(view.rows[beliefs.target].max())
-        if centre in promises and promises[centre][0] == newest and promises[centre][1] <= least:
+        if promise <= least and newest == neighbour:
             continue
         step = Improvement(state, beliefs, view, np.array([centre]), region)
         if not len(step.pending):
@@ -102,6 +92,20 @@ def _local_step(state: State, beliefs: Beliefs) -> Improvement | None:
         if (fits := fits + 1) == MOST_FITS:
             break
     return None
+
+
+def _far_proposal(state: State, beliefs: Beliefs) -> Proposal | None:
+    wide, others = (len(state.history.by_reason[reason]) for reason in (WIDE, GLOBAL))
+    if wide >= WIDE_SHARE * (wide + others) or beliefs.trusted:
+        return _global_step(state, beliefs).proposal(GLOBAL)
+    best, gap = beliefs.evidence[beliefs.target].ranked[:1], WIDE_GAP * spacing(state.space)
+    return Improvement(state, beliefs, beliefs.wide, best, gap=gap).proposal(WIDE)
+
+
+def _global_step(state: State, beliefs: Beliefs) -> Improvement:
+    near = beliefs.evidence[beliefs.target].ranked[:5]
+    settled = _promises(state).get(near[0], (-1, math.inf))[1] <= SETTLED * _gained(beliefs)
+    return Improvement(state, beliefs, beliefs.whole, near, margin=MARGIN if settled else 0.0)
 
 
 def _spare_run(state: State, beliefs: Beliefs) -> Proposal | None:
@@ -117,3 +121,15 @@ def _spare_run(state: State, beliefs: Beliefs) -> Proposal | None:
     ranks = (-step(X)).argsort().argsort() + 1
     ranked = X[np.argsort(ranks / (np.sqrt(nearest) + 1e-12))]
     return state.new(ranked, "spare worker", name) or fill(state, fidelity=name)
+
+
+def _promises(state: State) -> dict[int, tuple[int, float]]:
+    """By the row of a basin's centre: its newest neighbour, and what a step there promised."""
+    return state.cached("promises", dict)
+
+
+def _gained(beliefs: Beliefs) -> float:
+    """How far the best value is below the design's third best; its best may have been lucky."""
+    evidence = beliefs.evidence[beliefs.target]
+    y, design = evidence.tally.mean[:, 0], evidence.rows[: 2 * beliefs.space.dim + 2]
+    return float(np.sort(np.abs(y[design] - y[evidence.ranked[0]]))[:3][-1])

@@ -11,13 +11,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from distopt.arrays import Array
-from distopt.beliefs import MOST_POINTS, Beliefs, View
+from distopt.beliefs import Beliefs
 from distopt.models.surface import Frame
 from distopt.proposers.search import Region
+from distopt.views import View, capacity
 
 NEIGHBOURS_PER_VARIABLE = 8
 FEWEST_NEIGHBOURS = 20
-REACH = 1.0
 MOST_STRETCH = 10  # the greatest ratio of a region's sides
 APART = 0.25  # a basin's centre is this far from any better point, in root mean square
 
@@ -37,7 +37,7 @@ def neighbourhood(beliefs: Beliefs, centre: Array, role: str) -> tuple[View, Reg
     space, chain = beliefs.space, beliefs.chain(beliefs.whole)
     lengths = next(iter(chain.values())).lengths
     lengths = np.minimum(lengths, MOST_STRETCH * lengths.min())
-    count = min(max(NEIGHBOURS_PER_VARIABLE * space.dim, FEWEST_NEIGHBOURS), MOST_POINTS)
+    count = min(max(NEIGHBOURS_PER_VARIABLE * space.dim, FEWEST_NEIGHBOURS), capacity(space))
     found = {name: beliefs.evidence[name].nearest(centre, count, lengths) for name in chain}
     offsets = np.vstack([offsets for _, offsets in found.values()])
 
@@ -47,6 +47,7 @@ def neighbourhood(beliefs: Beliefs, centre: Array, role: str) -> tuple[View, Reg
     frame = Frame(np.where(choices, 0, centre - half), np.where(choices, 1, 2 * half))
     distances = np.unique(np.linalg.norm(offsets / lengths, axis=1))
     distance = distances[min(space.dim + 1, len(distances) - 1)]
-    radius = np.maximum(REACH * distance * lengths / space.dim**0.25, step)
-    region = Region(np.clip(centre - radius, 0, 1), np.clip(centre + radius, 0, 1))
-    return View(role, {name: rows for name, (rows, _) in found.items()}, frame), region
+    radius = np.maximum(distance * lengths / space.dim**0.25, step)
+    return View(role, {name: rows for name, (rows, _) in found.items()}, frame), Region.around(
+        centre, radius
+    )

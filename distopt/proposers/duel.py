@@ -15,29 +15,29 @@ from distopt.arrays import Array
 from distopt.beliefs import Beliefs
 from distopt.models.surface import Surface
 from distopt.proposers.acquisition import log_expected_improvement
-from distopt.proposers.risks import constraint_surfaces, log_feasibility, log_success
+from distopt.proposers.risks import log_feasibility, log_success
 from distopt.proposers.search import Region, candidates, search
 from distopt.proposers.spending import best_level
 from distopt.state import Proposal, State
 
-FAVOURITE = "model's best"
+DUEL, FAVOURITE = "duel", "model's best"
 CLOSING_SHARE = 0.05  # of the runs: they go to the favourite and the contenders
 FEWEST_CLOSING = 2
 SAFE = math.log(0.9)  # the favourite is this likely to meet the constraints
-PLAUSIBLE = 1e9
-WIDEN = 1.0
-MODE = "duel"
+# Basins that tie would share all runs, and none would be pinned down. So ever more often the
+# challenger has to be near the favourite: with this chance, times the share of the budget spent.
 NEARBY = 1.2
 NEAR = 0.15
+DIFFERENCE = np.array([1.0, -1.0])
 
 
 class Duel:
     @classmethod
     def of(cls, state: State) -> "Duel":
         """The proposer and the replication rule both ask within one step; they share the work."""
-        known: Duel | None = state.cache.get(cls)
+        known: Duel | None = state.cache.get(DUEL)
         if known is None or known.state is not state:
-            known = state.cache[cls] = cls(state)
+            known = state.cache[DUEL] = cls(state)
         return known
 
     def __init__(self, state: State) -> None:
@@ -45,129 +45,102 @@ class Duel:
         self.beliefs = beliefs = Beliefs(state.history, state.cache)
         self.chain = beliefs.chain(beliefs.whole)
         self.surface = beliefs.expecting(self.chain)
-        self.feasibility = log_feasibility(beliefs, constraint_surfaces(beliefs, beliefs.whole))
+        self.feasibility = log_feasibility(beliefs, beliefs.whole)
         self.success = log_success(beliefs, beliefs.target)
-        tally = state.tally
-        rows = np.union1d(
-            beliefs.whole.rows[beliefs.target], beliefs.evidence[beliefs.target].pending
-        )
+        tally, pending = state.tally, beliefs.evidence[beliefs.target].pending
+        rows = np.union1d(beliefs.whole.rows[beliefs.target], pending)
         rows = rows[tally.eligible[rows]]
         self.rows = rows[np.argsort(-self._merit(tally.X[rows]))]  # the known points, best first
-
-    @property
-    def closing(self) -> int:
-        """The number of last runs, if this is one of them; else 0."""
-        tally, left = self.state.tally, self.state.runs_left
-        runs = max(FEWEST_CLOSING, CLOSING_SHARE * (tally.allocated[tally.earlier :].sum() + left))
-        return int(runs) if math.isfinite(left) and left <= runs else 0
+        spent = tally.allocated[tally.earlier :].sum()
+        self._progress = spent / (spent + state.runs_left)
+        # The number of last runs, if this is one of them; else 0.
+        last = max(FEWEST_CLOSING, CLOSING_SHARE * (spent + state.runs_left))
+        self.closing = int(last) if state.runs_left <= last < math.inf else 0
 
     @cached_property
     def fresh(self) -> Proposal | None:
-        """The best run at a new point. Near the end that is the favourite, once, so that it can
-        be the answer."""
-        state = self.state
-        if self.closing and self.beliefs.target in state.free:
+        """The best run that is no repeat at the target. Near the end that is the favourite, once,
+        so that it can be the answer."""
+        state, beliefs = self.state, self.beliefs
+        if self.closing and beliefs.target in state.free:
             tried = state.history.by_reason[FAVOURITE]
             recent = tried and len(state.history.trials) - tried[-1].id <= 2 * self.closing
             if not recent and (proposal := state.new(self._favourite, FAVOURITE)):
                 return proposal
-        if self.level not in state.free:
+        level, site = beliefs.target, self._allowed(self._sites)
+        if beliefs.trusted:
+            level = best_level(state, beliefs, site, [self.chain], self._doubt)
+        if level not in state.free:
             return None
-        if self.level != self.beliefs.target and self.beliefs.noisy(self.level):
-            params = state.space.decode(self.sites[0])
-            if state.problem.allows(params):
-                return Proposal(params, self.level, "duel")
-        return state.new(self.sites, "duel", self.level)
-
-    @cached_property
-    def level(self) -> str:
-        if not self.beliefs.verdicts:
-            return self.beliefs.target
-
-        def doubt(model: Surface) -> float:
-            return float(np.array([1, -1]) @ model.covariance(self._pair, self._pair) @ [1, -1])
-
-        return best_level(self.state, self.beliefs, self.sites[0], [(self.chain, 1, doubt)], 0)
-
-    @cached_property
-    def sites(self) -> Array:
-        """Places for the run, best first."""
-        if self.about_feasibility or MODE != "duel":
-            return self._challengers
-        space, whole, (favourite, challenger) = (
-            self.state.space,
-            Region.whole(self.state.space),
-            self._pair,
-        )
-        line = favourite + np.linspace(-3, 3, 25)[:, None] * (challenger - favourite)
-        line = whole.snap(space, np.where(space.categorical, challenger, line))
-        X = np.vstack(
-            [self._pair, line, candidates(space, self.state.rng, self._pair, whole, 200)[:100]]
-        )
-        return X[np.argsort(-self.worth(X))]
-
-    @cached_property
-    def about_feasibility(self) -> bool:
-        """Whether the question is less how good the challenger is than whether it is feasible."""
-        return bool(self.feasibility(self._challengers[:1])[0] < SAFE)
+        if level != beliefs.target and beliefs.noisy(level):
+            return Proposal(state.space.decode(site), level, DUEL)
+        return state.new(self._sites, DUEL, level)
 
     def worth(self, X: Array) -> Array:
         """The log of the variance that a run at each row would take out of the difference."""
-        if self.about_feasibility or MODE != "duel":
+        if self._about_feasibility:
             return self._challenge(X)
-        (mean, sd), noise = self.surface.predict(X), self.surface.noise(X)
-        link = self.surface.covariance(X, self._pair) @ [1, -1]
-        value = np.log(link**2 / (sd**2 + noise) + 1e-300) + self.success(X)
-        if PLAUSIBLE < 1e8:
-            value -= (
-                0.5
-                * (mean - self.surface.mean(self._favourite)) ** 2
-                / (noise + sd**2)
-                / PLAUSIBLE**2
-            )
-        return np.asarray(value)
+        total = self.surface.predict(X)[1] ** 2 + self.surface.noise(X)
+        link = self.surface.covariance(X, self._pair) @ DIFFERENCE
+        return np.asarray(np.log(link**2 / total + 1e-300) + self.success(X))
+
+    @cached_property
+    def _favourite(self) -> Array:
+        near = self.state.tally.X[self.rows[:5]]
+        ranked = search(self._merit, self.state.problem, self.state.rng, near, count=100)[0]
+        found = np.vstack([*near[:1], self._allowed(ranked)])
+        return found[[self._merit(found).argmax()]]
+
+    @cached_property
+    def _challengers(self) -> Array:
+        state, x = self.state, self._favourite
+        near, region = np.vstack([x, state.tally.X[self.rows[:5]]]), None
+        if state.rng.random() < NEARBY * self._progress:
+            reach = np.maximum(NEAR, 1 / (state.space.sizes - 1))
+            near, region = x, Region.around(x[0], reach)
+        return search(self._challenge, state.problem, state.rng, near, region)[0]
+
+    @cached_property
+    def _pair(self) -> Array:
+        return np.vstack([self._favourite, self._allowed(self._challengers)])
+
+    @cached_property
+    def _about_feasibility(self) -> bool:
+        """Whether the question is less how good the challenger is than whether it is feasible."""
+        return bool(self.feasibility(self._pair[1:])[0] < SAFE)
+
+    @cached_property
+    def _sites(self) -> Array:
+        """Places for the run, best first: on the line through the pair, and around both."""
+        if self._about_feasibility:
+            return self._challengers
+        space, (favourite, challenger) = self.state.space, self._pair
+        line = favourite + np.linspace(-3, 3, 25)[:, None] * (challenger - favourite)
+        line = space.snap(np.where(space.categorical, challenger, line))
+        around = candidates(space, self.state.rng, self._pair, Region.whole(space), 200)[:100]
+        X = np.vstack([self._pair, line, around])
+        return X[np.argsort(-self.worth(X))]
 
     def _merit(self, X: Array) -> Array:
         unsafe = np.minimum(self.feasibility(X) - SAFE, 0) + np.minimum(self.success(X) + 0.5, 0)
         return np.asarray(-100 * self.surface.mean(X) - 1e3 * unsafe**2)
 
-    @cached_property
-    def _favourite(self) -> Array:
-        state = self.state
-        near = state.tally.X[self.rows[:5]]
-        ranked = search(self._merit, state.problem, state.rng, near, count=100)[0]
-        allowed = (x for x in ranked if state.problem.allows(state.space.decode(x)))
-        found = np.vstack([*near[:1], next(allowed, ranked[0])])
-        return found[[self._merit(found).argmax()]]
-
-    @cached_property
-    def _of_favourite(self) -> tuple[Array, Array]:
-        return self.surface.predict(self._favourite)
-
     def _challenge(self, X: Array) -> Array:
-        (mean, sd), (bar, bar_sd) = self.surface.predict(X), self._of_favourite
+        """Log expected improvement on the favourite, whose own value is in doubt too."""
+        (mean, sd), (bar, bar_sd) = self.surface.predict(X), self.surface.predict(self._favourite)
         variance = sd**2 + bar_sd**2 - 2 * self.surface.covariance(X, self._favourite)[:, 0]
         sd = np.sqrt(np.maximum(variance, 1e-12 * bar_sd**2))
         return (
-            log_expected_improvement(mean, WIDEN * sd, bar[0])
+            log_expected_improvement(mean, sd, float(bar[0]))
             + self.feasibility(X)
             + self.success(X)
         )
 
-    @cached_property
-    def _challengers(self) -> Array:
-        state = self.state
-        near = np.vstack([self._favourite, state.tally.X[self.rows[:5]]])
-        region = None
-        progress = state.tally.runs / (state.tally.runs + state.runs_left)
-        if state.rng.random() < NEARBY * progress:
-            x = self._favourite[0]
-            region = Region(np.clip(x - NEAR, 0, 1), np.clip(x + NEAR, 0, 1))
-            near = near[:1]
-        return search(self._challenge, state.problem, state.rng, near, region)[0]
+    def _doubt(self, model: Surface) -> float:
+        return float(DIFFERENCE @ model.covariance(self._pair, self._pair) @ DIFFERENCE)
 
-    @cached_property
-    def _pair(self) -> Array:
-        problem, ranked = self.state.problem, self._challengers
-        allowed = (x for x in ranked if problem.allows(problem.space.decode(x)))
-        return np.vstack([self._favourite, next(allowed, ranked[0])])
+    def _allowed(self, ranked: Array) -> Array:
+        """The first allowed row, or else the best known point."""
+        problem = self.state.problem
+        rows = (x for x in ranked if problem.allows(problem.space.decode(x)))
+        return next(rows, self.state.tally.X[self.rows[0]])

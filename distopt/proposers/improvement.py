@@ -1,4 +1,4 @@
-"""One step of expected improvement on an exact simulator, over the whole space or in a basin."""
+"""One step of expected improvement on an exact simulator, in any view of it."""
 
 import math
 from functools import cached_property
@@ -6,19 +6,21 @@ from functools import cached_property
 import numpy as np
 
 from distopt.arrays import Array, Indices
-from distopt.beliefs import Beliefs, View
+from distopt.beliefs import Beliefs
 from distopt.models.surface import Surface
 from distopt.proposers.acquisition import log_expected_improvement, log_within
-from distopt.proposers.risks import constraint_surfaces, log_feasibility, log_success
+from distopt.proposers.risks import log_feasibility, log_success
 from distopt.proposers.search import Region, search
-from distopt.proposers.spending import Question, best_level
+from distopt.proposers.spending import best_level
 from distopt.state import Proposal, State
+from distopt.views import View
 
 ROOM = 0.3  # between pending points, divided by the number of results so far
 
 
 class Improvement:
-    """Tries to beat the first of the rows `near`. Until that is feasible, seeks feasibility."""
+    """Tries to beat the first of the rows `near` by `margin`, in the surface's units, while it
+    keeps `gap` from every known point. Until that row is feasible, it seeks feasibility."""
 
     def __init__(
         self,
@@ -26,19 +28,27 @@ class Improvement:
         beliefs: Beliefs,
         view: View,
         near: Indices,
-        region: Region,
+        region: Region | None = None,
+        *,
         margin: float = 0.0,
+        gap: float = 0.0,
     ) -> None:
-        self.state, self.beliefs, self.view, self.region = state, beliefs, view, region
+        self.state, self.beliefs, self.view = state, beliefs, view
+        self.region = region = region or Region.whole(state.space)
         tally = state.tally
         self.near, self.feasible = tally.X[near], not tally.violation[near[0]].any()
         self.surface = beliefs.expecting(beliefs.chain(view))
-        self.feasibility = log_feasibility(beliefs, constraint_surfaces(beliefs, view))
+        self.feasibility = log_feasibility(beliefs, view)
         self.success = log_success(beliefs, beliefs.target)
+
+        # A model that is too sure of itself would put pending points on top of each other.
+        room = max(ROOM / max(tally.runs, 10), gap)
         pending = tally.X[beliefs.evidence[beliefs.target].pending]
-        self.room = ROOM / max(tally.runs, 10)
-        around = Region(region.low - self.room, region.high + self.room)
+        around = Region(region.low - room, region.high + room)
         self.pending = pending[around.holds(state.space, pending)]
+        crowds = [(self.pending, room), (tally.X[beliefs.whole.rows[beliefs.target]], gap)]
+        self._crowds = [(X, distance) for X, distance in crowds if len(X) and distance]
+
         # A pending point that looks better sets the bar, or every free worker would go there.
         rivals = self.near[:1]
         if len(self.pending):
@@ -49,10 +59,12 @@ class Improvement:
 
     def __call__(self, X: Array) -> Array:
         value = self.feasibility(X) + self.success(X)
-        if len(self.pending):
-            value += self._elbow_room(X)
         if self.feasible:
             value += log_expected_improvement(*self.surface.predict(X), self.bar)
+        for taken, distance in self._crowds:
+            nearest = self.state.space.distances(X, taken).min(axis=1)
+            intrusion = np.minimum(np.log(nearest / distance**2 + 1e-9), 0)
+            value -= (1e3 + np.abs(value)) * intrusion**2
         return value
 
     @cached_property
@@ -65,32 +77,18 @@ class Improvement:
         the first point of the view."""
         if not self.feasible:
             return math.inf
-        return math.exp(self._found[1][0]) * self.surface.scale / self.surface.slopes[0]
+        return math.exp(self._found[1][0]) * self.surface.scale / float(self.surface.slopes[0])
 
     def proposal(self, reason: str) -> Proposal | None:
         """None if the level that is worth its cost has no free worker."""
         ranked, level = self._found[0], self.beliefs.target
-        if self.beliefs.verdicts:
-            questions = [
-                self._question(ranked[:1], k) for k in range(len(self.state.problem.limits))
-            ]
-            prize = math.prod(1 - stake for _, stake, _ in questions)
-            level = best_level(self.state, self.beliefs, ranked[0], questions, prize)
+        if self.beliefs.trusted:
+            x, outputs = ranked[:1], range(len(self.state.problem.outputs))
+            chains = [self.beliefs.chain(self.view, output) for output in outputs]
+            wins = self.feasibility(x) + log_within(*self.surface.predict(x), -math.inf, self.bar)
+
+            def doubt(model: Surface) -> float:
+                return float(model.predict(x)[1][0] ** 2)
+
+            level = best_level(self.state, self.beliefs, x[0], chains, doubt, math.exp(wins[0]))
         return self.state.new(ranked, reason, level) if level in self.state.free else None
-
-    def _question(self, x: Array, output: int) -> Question:
-        """Whether `x` passes on this output. The likelier it is to fail, the more hangs on it."""
-        chain = self.beliefs.chain(self.view, output)
-        surface = self.beliefs.expecting(chain)
-        limits = (self.state.problem.limits[output] - surface.centre) / surface.scale
-        passes = log_within(*surface.predict(x), *(limits if output else (-math.inf, self.bar)))
-
-        def doubt(model: Surface) -> float:
-            return float(model.predict(x)[1][0] ** 2)
-
-        return chain, -math.expm1(passes[0]), doubt
-
-    def _elbow_room(self, X: Array) -> Array:
-        """A model that is too sure of itself would put pending points on top of each other."""
-        nearest = self.state.space.distances(X, self.pending).min(axis=1)
-        return np.asarray(-1e3 * np.minimum(np.log(nearest / self.room**2 + 1e-9), 0) ** 2)

@@ -7,34 +7,34 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from distopt.arrays import Array
-from distopt.beliefs import MOST_POINTS, Beliefs, View
+from distopt.beliefs import Beliefs
+from distopt.models.contest import MATERN
 from distopt.models.fitter import Fitter
 from distopt.models.sample import Sample
-from distopt.models.surface import Surface
 from distopt.models.thinning import Thinning
 from distopt.proposers.acquisition import log_within
 from distopt.proposers.search import Acquisition
-from distopt.state import State
+from distopt.state import State, cached
+from distopt.views import MOST_POINTS, View
 
 
 def log_safety(state: State) -> Acquisition:
     """The log chance that a run at the target works and meets every constraint."""
     beliefs = Beliefs(state.history, state.cache)
-    feasibility = log_feasibility(beliefs, constraint_surfaces(beliefs, beliefs.whole))
+    feasibility = log_feasibility(beliefs, beliefs.whole)
     success = log_success(beliefs, beliefs.target)
     return lambda X: feasibility(X) + success(X)
 
 
-def constraint_surfaces(beliefs: Beliefs, view: View) -> list[Surface]:
+def log_feasibility(beliefs: Beliefs, view: View) -> Acquisition:
     outputs = range(1, len(beliefs.problem.outputs))
-    return [beliefs.expecting(beliefs.chain(view, output)) for output in outputs]
+    surfaces = [beliefs.expecting(beliefs.chain(view, output)) for output in outputs]
+    limits = [s.own(row) for s, row in zip(surfaces, beliefs.problem.limits[1:], strict=True)]
 
-
-def log_feasibility(beliefs: Beliefs, surfaces: list[Surface]) -> Acquisition:
     def term(X: Array) -> Array:
         total = np.zeros(len(X))
-        for surface, limits in zip(surfaces, beliefs.problem.limits[1:], strict=True):
-            total += log_within(*surface.predict(X), *(limits - surface.centre) / surface.scale)
+        for surface, own in zip(surfaces, limits, strict=True):
+            total += log_within(*surface.predict(X), *own)
         return total
 
     return term
@@ -49,10 +49,14 @@ def log_success(beliefs: Beliefs, fidelity: str) -> Acquisition:
     tally = evidence.tally
     labels = np.ones(len(tally))
     labels[evidence.broken] = -1
-    thinning = beliefs.kept(("thinning of failures", fidelity), lambda: Thinning(MOST_POINTS))
+    thinning = cached(
+        beliefs.cache, ("thinning of failures", fidelity), lambda: Thinning(MOST_POINTS)
+    )
     rows = thinning.of(np.append(evidence.rows, evidence.broken), tally.X, labels)
     sample = Sample(tally.X[rows], labels[rows], np.ones(len(rows)), np.zeros(len(rows)))
-    fitter = beliefs.kept(("failures", fidelity), lambda: Fitter(beliefs.choices, "m", noisy=True))
+    fitter = cached(
+        beliefs.cache, ("failures", fidelity), lambda: Fitter(beliefs.choices, [MATERN], noisy=True)
+    )
     surface = fitter.surface(sample, tally.runs)
 
     def term(X: Array) -> Array:

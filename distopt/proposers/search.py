@@ -34,6 +34,10 @@ class Region:
     def whole(cls, space: Space) -> "Region":
         return cls(np.zeros(space.dim), np.ones(space.dim))
 
+    @classmethod
+    def around(cls, centre: Array, radius: Array) -> "Region":
+        return cls(np.clip(centre - radius, 0, 1), np.clip(centre + radius, 0, 1))
+
     def holds(self, space: Space, X: Array) -> Mask:
         return np.asarray(((self.low <= X) & (self.high >= X) | space.categorical).all(axis=1))
 
@@ -47,7 +51,7 @@ def search(
     rng: np.random.Generator,
     near: Array,
     region: Region | None = None,
-    count: int | None = None,
+    count: int = CANDIDATES,
 ) -> tuple[Array, Array]:
     """Valid points and their values, best first. `near` holds good points to look around.
 
@@ -55,7 +59,7 @@ def search(
     """
     space = problem.space
     region = region or Region.whole(space)
-    X = candidates(space, rng, near, region, count or CANDIDATES)
+    X = candidates(space, rng, near, region, count)
     X, values = _ranked(X, acquisition(X))
     starts = _starts(problem, X, region)
     if not len(starts):

@@ -27,7 +27,7 @@ def allocation(means: Array, sds: Array) -> Array:
     shares: Array = (sds / gaps) ** 2
     shares[best] = 0
     shares[best] = sds[best] * np.linalg.norm(shares / sds)
-    return shares / shares.sum()
+    return shares / float(shares.sum())
 
 
 def most_starved(means: Array, sds: Array, allocated: Array) -> int:

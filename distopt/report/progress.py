@@ -14,7 +14,7 @@ from distopt.analysis.canvas import BLUE, FAINT, ORANGE, PALE_BLUE, RED
 from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.model import NoModel, model_of
 from distopt.arrays import Array, Mask
-from distopt.evidence import _penalties
+from distopt.evidence import penalties
 from distopt.history import EARLIER
 from distopt.report.clock import Clock
 from distopt.report.parts import Section, panel, time_unit
@@ -98,7 +98,7 @@ class _Curve:
 
 def _edge(X: Array, y: Array) -> float:
     """The worst value to draw in its place. A few terrible runs must not flatten the rest."""
-    y = y[~_penalties(X, y)] if X.size else y
+    y = y[~penalties(X, y)] if X.size else y
     spread = max(np.quantile(y, 0.75), np.median(y[:5])) - y.min()
     return float(min(y.min() + 5 * spread, y.max()) if spread else y.max())
 

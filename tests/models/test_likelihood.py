@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from distopt.models.kernels import KERNELS, Radial, gaussian, matern52
+from distopt.models.kernels import KERNELS, Radial, gaussian
 from distopt.models.likelihood import NOISE, Likelihood
 from distopt.models.polynomial import Polynomial
 from distopt.models.sample import Sample
@@ -10,7 +10,6 @@ from distopt.models.sample import Sample
 LEVELS = np.array([0, 3, 0, 0])
 EVERY_KERNEL = [
     *(make(LEVELS) for make in KERNELS.values()),
-    Radial(matern52, LEVELS, sheared=True),
     Polynomial(Radial(gaussian, LEVELS)),
 ]
 

@@ -1,0 +1,64 @@
+"""Which points a model is fitted to. Every view is bounded, so a step's cost does not grow."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from distopt.arrays import Array, Indices, Mask
+from distopt.evidence import Evidence
+from distopt.models.surface import WHOLE, Frame
+from distopt.models.thinning import Thinning
+from distopt.space import Space
+
+MOST_POINTS = 160  # of an exact simulator, unless there are many variables
+MOST_NOISY_POINTS = 300
+MOST_REPEATED = 20  # noisy points that are kept for their many runs, wherever they lie
+SPACING = 0.08  # of the wide view's points, as the root mean square over the variables
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    role: str  # views with one role share their fitters, and so start from each other's fits
+    rows: Mapping[str, Indices]  # by fidelity
+    frame: Frame = WHOLE
+
+
+def capacity(space: Space) -> int:
+    return min(max(MOST_POINTS, 8 * space.dim), MOST_NOISY_POINTS)
+
+
+def whole_rows(evidence: Evidence, noisy: bool, thinning: Thinning) -> Indices:
+    """Points from all over the space, and under noise the many around the best as well."""
+    tally, rows = evidence.tally, evidence.rows
+    if len(rows) <= (MOST_NOISY_POINTS if noisy else thinning.size):
+        return rows
+    kept = [thinning.of(rows, tally.X, tally.mean[:, 0]), evidence.ranked[:1]]
+    if noisy and len(evidence.ranked):
+        best = tally.X[evidence.ranked[0]]
+        kept.append(evidence.nearest(best, MOST_NOISY_POINTS - MOST_POINTS)[0])
+        kept.append(rows[np.argsort(-tally.count[rows, 0])[:MOST_REPEATED]])
+    return np.unique(np.concatenate(kept))
+
+
+def wide_rows(evidence: Evidence, rows: Indices) -> Indices:
+    """The best of each cluster among `rows`. A model of all the points takes its lengths from
+    the clusters, and on a rugged function then sees nothing of the lie of the land."""
+    outside = rows[~evidence.tally.eligible[rows]]
+    rows = np.append(evidence.ranked[np.isin(evidence.ranked, rows)], outside)
+    kept = rows[spaced(evidence.space, evidence.tally.X[rows], spacing(evidence.space))]
+    return kept if len(kept) >= 3 else rows
+
+
+def spacing(space: Space) -> float:
+    return SPACING * math.sqrt(space.dim)
+
+
+def spaced(space: Space, X: Array, gap: float) -> Mask:
+    """Marks each row that is at least `gap` from all that were marked before it."""
+    close, kept = space.distances(X, X) < gap**2, np.ones(len(X), dtype=bool)
+    for row in range(len(X)):
+        if kept[row]:
+            kept[row + 1 :] &= ~close[row, row + 1 :]
+    return kept
