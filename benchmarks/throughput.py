@@ -9,9 +9,11 @@ All run on one embedded Ray. The rows of Ray Tune need `pip install "ray[tune]" 
 """
 
 import argparse
+import os
 import tempfile
 import time
 from importlib.util import find_spec
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -28,15 +30,13 @@ def simulator(seconds):
         if seconds:
             time.sleep(seconds)
         x = [params[name] for name in NAMES]
-        return sum((a - 0.3) ** 2 + 5 * (b - a * a) ** 2 for a, b in zip(x, x[1:], strict=False))
+        return sum((a - 0.3) ** 2 + 5 * (b - a * a) ** 2 for a, b in pairwise(x))
 
     return simulate
 
 
 def timed(simulate, params):
     """What the table of distopt records, for the others."""
-    import os
-
     started, value = time.time(), simulate(params)
     return {"objective": value, "started": started, "finished": time.time(), "worker": os.getpid()}
 

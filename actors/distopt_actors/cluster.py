@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import socket
 import threading
 from collections.abc import Iterator
@@ -143,18 +144,18 @@ def _start(address: str) -> None:
 
 
 def _dial(address: str, options: dict[str, Any]) -> None:
-    """The server for ray:// forks for each client, and at times gRPC crashes the child."""
+    """The server for ray:// forks for each client. At times the child crashes, or is too slow."""
     for attempts_left in (2, 1, 0):
         try:
             ray.init(address, **options)
             return
         except ConnectionAbortedError as error:
             ray.shutdown()
-            if "Starting Ray client server failed" not in str(error):
+            if not re.search("client server failed|failed to Connect to backend", str(error)):
                 raise
             if not attempts_left:
                 raise OSError(
-                    "its server for ray:// keeps crashing. Start the head with "
+                    "its server for ray:// keeps failing. Start the head with "
                     "GRPC_ENABLE_FORK_SUPPORT=0, or see ray_client_server*.err in its logs."
                 ) from error
 

@@ -69,7 +69,9 @@ def start(**options: Any) -> None:
     settings = {} if named else {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
     if "RAY_TMPDIR" not in os.environ and len(tempfile.gettempdir()) > LONGEST_TMPDIR:
         settings["RAY_TMPDIR"] = "/tmp"
-    with quiet_nodes(), environment(settings):
+    # Under `uv run`, Ray would copy the working folder, stores and all, and install afresh there.
+    no_copy = patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
+    with quiet_nodes(), environment(settings), no_copy:
         forget_token()
         ray.init(
             address="local",

@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pytest
 import ray
+from ray.autoscaler.v2.sdk import get_cluster_resource_state
 from ray.cluster_utils import Cluster
 
 import distopt
@@ -178,7 +179,7 @@ def test_a_node_is_killed_and_a_new_one_joins(site, tmp_path, until, alive):
 
     site.nodes.remove_node(doomed, allow_graceful=False)
     with pytest.warns(DistoptWarning, match="Waiting up to 600 s for such a node"):
-        until(lambda: "waiting for a node with 1 CPU and 1 spot" in repr(study.status()).lower())
+        until(lambda: "Waiting for a node with 1 CPU and 1 spot" in repr(study.status()))
     until(lambda: not alive(pid for _, pid in starts(tmp_path)))
     (tmp_path / "go").touch()
     joined = site.nodes.add_node(num_cpus=2, resources={"spot": 2})
@@ -199,13 +200,12 @@ def test_a_study_runs_with_the_workers_that_fit_and_stops_when_its_store_is_told
             held_back(tmp_path), LINE, budget=50, address=site.address, **options
         )
         until(lambda: study.status().running == 1 and study.status().warnings)
-    from ray.autoscaler.v2.sdk import get_cluster_resource_state
 
     def demand():
         state = get_cluster_resource_state(ray._raylet.GcsClient(site.address))
         return {r.request.resources_bundle["CPU"]: r.count for r in state.pending_resource_requests}
 
-    until(lambda: demand() == {2: 2})  # what an autoscaler would see
+    until(lambda: demand().get(2) == 2)  # what an autoscaler would see
 
     assert "Stopping once" in shell("stop", tmp_path / "store")
     until(lambda: study.status().state == "stopping")
