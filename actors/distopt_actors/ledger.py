@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 
 import pyarrow as pa
@@ -41,11 +41,13 @@ class Ledger:
             self._pending.update(trial.id for trial in new)
             self.trials += len(new)
 
-    async def record(self, trial: Trial, outcome: Outcome) -> None:
+    async def record(self, rows: Iterable[tuple[Trial, Outcome]]) -> None:
         """Results that arrive together share one sync. A second result for a trial is dropped."""
-        if trial.id in self._pending:
-            self._pending.remove(trial.id)
-            self._arrived.append((trial, outcome))
+        for trial, outcome in rows:
+            if trial.id in self._pending:
+                self._pending.remove(trial.id)
+                self._arrived.append((trial, outcome))
+        if self._arrived:
             self._commit = self._commit or asyncio.create_task(self._flush_soon())
             await asyncio.shield(self._commit)
 

@@ -54,8 +54,9 @@ async def _step(run: "Run") -> None:
         await planner.do(planner.dispatcher.stop, STOPPED, unstarted)
     free, sizes = {}, {}
     for name, pool in pools.items():
-        seconds = ledger.seconds[name] / ledger.runs[name] if ledger.runs[name] else None
-        free[name], sizes[name] = pool.room(planner.ask_seconds, seconds), max(pool.ready, 1)
+        if runs := ledger.runs[name]:
+            pool.pace(planner.ask_seconds, ledger.seconds[name] / runs, runs)
+        free[name], sizes[name] = pool.room, max(pool.ready, 1)
     step = await planner.do(planner.step, ledger.rows, free, sizes, run.clock)
     ledger.hand_out(step.trials)
     for trial in step.trials:

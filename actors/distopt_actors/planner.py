@@ -1,6 +1,7 @@
 """The optimizer, in a thread of its own. Nothing else touches it or its history."""
 
 import asyncio
+import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,7 +17,7 @@ from distopt.result import Result, Summary
 
 T = TypeVar("T")
 
-STEP = 0.003  # seconds of asking after which the trials at hand are sent off
+STEP = 0.008  # seconds of asking after which the trials at hand are sent off
 SUMMARY_EVERY = 0.5  # seconds at the least, once there is an answer
 SUMMARY_SHARE = 0.04  # of the thread's time at the most: a summary may cost a fit
 RUNNERS_UP = 10  # points whose folders stay for now, since under noise any of them may yet win
@@ -46,6 +47,7 @@ class Planner:
         self._optimizer, self._history = optimizer, optimizer._history
         self._thread = ThreadPoolExecutor(1, "planner")
         self._summary_due = 0.0
+        sys.setswitchinterval(0.001)  # the event loop needs the interpreter often, and briefly
 
     @property
     def warnings(self) -> list[str]:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 NOTICEABLE = 0.02  # the share of a run's time that a worker may spend waiting for its next trial
 HANDOVER = 0.002  # seconds that passing a result to the planner and a trial back takes
+BUNDLE = 16
+LOST_RETRIES = 2  # a run may be what kills its worker
 
 
 @dataclass
@@ -41,6 +43,8 @@ class Pool:
         self.false_starts = 0  # workers in a row that did not come up
         self.hire_after = 0.0  # on the monotonic clock
         self.shortage: str | None = None  # why it has fewer workers than it wants
+        self._ahead = 0.0  # trials for each worker
+        self._bundle = 1
 
     @property
     def wanted(self) -> int:
@@ -69,20 +73,41 @@ class Pool:
     def busy(self) -> int:
         return sum(seat.ticket is not None for seat in self.seats)
 
-    def room(self, ask_seconds: float, run_seconds: float | None) -> int:
-        """How many trials it could take now.
+    def pace(self, ask_seconds: float, run_seconds: float, runs: int) -> None:
+        """Where runs are so short that an ask is noticeable beside one, the pool takes trials
+        ahead of need. Never with one worker, whose study must repeat exactly."""
+        share = (ask_seconds + HANDOVER) / max(run_seconds, 1e-9)
+        self._ahead = min(2 * share, 1) if self.wanted > 1 and share > NOTICEABLE else 0
+        trivial = run_seconds < HANDOVER and runs > 100 and not self.plan.timeout
+        self._bundle = BUNDLE if self._ahead and trivial else 1
 
-        Where runs are so short that an ask is noticeable beside one, that includes the trials
-        that its workers will need within the time of a few asks. Never with one worker, whose
-        study must repeat exactly.
-        """
-        ahead = 0
-        if self.wanted > 1 and run_seconds is not None:
-            share = (ask_seconds + HANDOVER) / max(run_seconds, 1e-9)
-            if share > NOTICEABLE:
-                ready = self.ready
-                ahead = min(ready, math.ceil(2 * share * ready))
+    @property
+    def room(self) -> int:
+        """How many trials it could take now."""
+        ahead = math.ceil(self._ahead * self.ready) * self._bundle
         return max(len(self.idle) + ahead - len(self.queue), 0)
+
+    def bundle_with(self, first: Ticket) -> list[Ticket]:
+        """Runs that take less time than a message share one. A trial that has had an attempt
+        goes alone, so that a crash is put down to the right one."""
+        others: list[Ticket] = []
+        while first.attempt == 1 and len(others) + 1 < self._bundle and self.queue:
+            if self.queue[0].attempt:
+                break
+            others.append(self.queue.popleft())
+            others[-1].attempt = 1
+        return others
+
+    def retry(self, ticket: Ticket, status: str) -> bool:
+        """Queues the trial again if it has attempts left for this kind of ending."""
+        if status == "lost" and ticket.losses < LOST_RETRIES:
+            ticket.losses += 1
+        elif status in ("failed", "timeout") and ticket.failures < self.plan.retries:
+            ticket.failures += 1
+        else:
+            return False
+        self.offer(ticket)
+        return True
 
     def offer(self, ticket: Ticket) -> None:
         self.queue.append(ticket)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ray.exceptions import ActorUnavailableError, RayError, RayTaskError
 
 from distopt.errors import DistoptError
+from distopt.history import Trial
 from distopt.outcome import Outcome
 from distopt.store import journal
 from distopt.store.records import outcome_from
@@ -18,7 +19,6 @@ from distopt_actors.worker import Whereabouts, version_mismatch
 if TYPE_CHECKING:
     from distopt_actors.run import Run
 
-LOST_RETRIES = 2  # a run may be what kills its worker
 FALSE_STARTS = 4  # in a row, before a pool that has no worker is given up
 UNREACHABLE = 60  # seconds after which a worker that Ray has not declared dead is taken for it
 
@@ -129,34 +129,40 @@ class Seat:
 
     async def _attempt(self) -> bool:
         """Returns whether the worker can go on."""
-        assert self.ticket is not None and self.where is not None
-        ticket, trial, limit = self.ticket, self.ticket.trial, self.pool.plan.timeout
+        assert self.ticket is not None
+        tickets = [self.ticket, *([] if self._has_folders else self.pool.bundle_with(self.ticket))]
+        outcomes = await self._outcomes(tickets)
+        alive = outcomes[0].status in ("ok", "failed")
+        if not alive:
+            await self.dismiss()  # first: until then it holds its licence, and writes in its folder
+        rows = [self._conclude(*pair) for pair in zip(tickets, outcomes, strict=False)]
+        for unrun in tickets[len(outcomes) :]:
+            self.pool.offer(unrun)
+        self.ticket = None
+        await self._run.ledger.record(filter(None, rows))
+        return alive
+
+    async def _outcomes(self, tickets: list[Ticket]) -> list[Outcome]:
+        assert self.where is not None
+        jobs = [(t.trial.id, t.attempt, t.trial.params, t.trial.seed) for t in tickets]
+        limit = self.pool.plan.timeout
         # After a restart the limit may have passed, with the result waiting to be fetched.
         left = limit and max(self._began + limit - time.time(), min(limit, 1))
         try:
             async with asyncio.timeout(left):
-                reply = await self._call(
-                    "run", (trial.id, ticket.attempt, trial.params, trial.seed)
-                )
+                reply = await self._call("run", jobs)
         except TimeoutError:
-            outcome = self._without_reply(
-                "timeout", f"No result within the timeout of {limit:g} s."
-            )
+            silence = Outcome("timeout", error=f"No result within the timeout of {limit:g} s.")
         except RayError as error:
-            outcome = self._without_reply("lost", cause_of_death(error, self.where))
+            silence = Outcome("lost", error=cause_of_death(error, self.where))
         else:
-            outcome = outcome_from(journal.decode(reply)[0][1])[1]
-        alive = outcome.status in ("ok", "failed")
-        if not alive:
-            await self.dismiss()  # first: until then it holds its licence, and writes in its folder
-        await self._conclude(ticket, outcome)
-        return alive
+            done = dict(outcome_from(data) for _, data in journal.decode(reply))
+            return [done[ticket.trial.id] for ticket in tickets if ticket.trial.id in done]
+        times: dict[str, Any] = {"started": self._began, "finished": time.time()}
+        return [replace(silence, **times, worker=self.where.name)] * len(tickets)
 
-    def _without_reply(self, status: Any, error: str) -> Outcome:
-        assert self.where is not None
-        return Outcome(status, {}, error, self._began, time.time(), self.where.name)
-
-    async def _conclude(self, ticket: Ticket, outcome: Outcome) -> None:
+    def _conclude(self, ticket: Ticket, outcome: Outcome) -> tuple[Trial, Outcome] | None:
+        """The row to record, or None if the trial gets another attempt."""
         assert self.where is not None
         if outcome.status != "ok":
             self._run.folders.require_space()
@@ -164,15 +170,7 @@ class Seat:
             folder = self._run.folders.settle(ticket, self.where, outcome)
             if folder and outcome.error:
                 outcome = replace(outcome, error=f"{outcome.error}\nIts folder: {folder}")
-        self.ticket = None
-        if outcome.status == "lost" and ticket.losses < LOST_RETRIES:
-            ticket.losses += 1
-            self.pool.offer(ticket)
-        elif outcome.status in ("failed", "timeout") and ticket.failures < self.pool.plan.retries:
-            ticket.failures += 1
-            self.pool.offer(ticket)
-        else:
-            await self._run.ledger.record(ticket.trial, outcome)
+        return None if self.pool.retry(ticket, outcome.status) else (ticket.trial, outcome)
 
     async def _call(self, method: str, *arguments: Any) -> Any:
         """A worker's methods can be called twice, so a hiccup of the network costs nothing."""

@@ -155,8 +155,10 @@ class Staff:
                 "add a node, or set DISTOPT_PATIENCE to the seconds to wait for one."
             )
         else:  # a study can do without a cheap level
-            while pool.queue:
-                await self._run.ledger.record(pool.queue.pop().trial, Outcome("lost", error=text))
+            stranded = [pool.queue.pop().trial for _ in range(len(pool.queue))]
+            await self._run.ledger.record(
+                (trial, Outcome("lost", error=text)) for trial in stranded
+            )
 
 
 def _of(pool: Pool) -> str:

@@ -6,6 +6,7 @@ import signal
 import socket
 import sys
 import tempfile
+import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,6 +16,7 @@ import ray
 
 import distopt
 from distopt.errors import DistoptError
+from distopt.outcome import Outcome
 from distopt.plan import PoolPlan
 from distopt.simulators.calling import Runner, described
 from distopt.simulators.processes import ProcessTree
@@ -22,6 +24,9 @@ from distopt.store import journal
 from distopt.store.records import outcome_record
 
 WORK, LOGS = "work", "logs"  # folders in the store
+BUNDLE_SECONDS = 0.02  # after which the rest of a bundle goes back, for other workers to run
+
+Job = tuple[int, int, dict[str, Any], int]  # trial, attempt, params, seed
 
 
 @dataclass(frozen=True)
@@ -78,22 +83,31 @@ class Worker:
                 raise DistoptError(described(error)) from None
         return self._runner.wants_workdir
 
-    def run(self, job: tuple[int, int, dict[str, Any], int]) -> bytes:
-        """The outcome, as an Arrow record batch. Asked for the same attempt again, as by a
-        coordinator that has restarted, it gives the same outcome and runs nothing."""
-        assert self._runner is not None and self._where is not None
-        trial_id, attempt, params, seed = job
-        if self._last[0] != (trial_id, attempt):
-            workdir = None
-            if self._runner.wants_workdir:
-                workdir = _fresh(self._where.work / folder_name(trial_id, attempt))
-            outcome = self._runner.run(params, seed, workdir, self._required)
+    def run(self, jobs: list[Job]) -> bytes:
+        """The outcomes of the first job and of any that quickly follow, as an Arrow record batch.
+
+        Asked for the same attempt again, as by a coordinator that has restarted, it gives the
+        same reply and runs nothing.
+        """
+        if self._last[0] != jobs[0][:2]:
+            records, deadline = [], time.monotonic() + BUNDLE_SECONDS
+            for job in jobs:
+                records.append(outcome_record(job[0], self._evaluate(*job)))
+                if time.monotonic() > deadline:
+                    break
             for stream in (sys.stdout, sys.stderr):
                 with suppress(OSError, ValueError):
                     stream.flush()
-            record = outcome_record(trial_id, replace(outcome, worker=self._where.name))
-            self._last = (trial_id, attempt), journal.encode([record])
+            self._last = jobs[0][:2], journal.encode(records)
         return self._last[1]
+
+    def _evaluate(self, trial_id: int, attempt: int, params: dict[str, Any], seed: int) -> Outcome:
+        assert self._runner is not None and self._where is not None
+        workdir = None
+        if self._runner.wants_workdir:
+            workdir = _fresh(self._where.work / folder_name(trial_id, attempt))
+        outcome = self._runner.run(params, seed, workdir, self._required)
+        return replace(outcome, worker=self._where.name)
 
 
 def folder_name(trial_id: int, attempt: int) -> str:

@@ -76,6 +76,20 @@ def test_an_exception_is_retried_if_asked_under_the_same_seed_and_charge(tmp_pat
     assert not (store / "work").exists()
 
 
+def test_a_crash_among_trivial_runs_is_put_down_to_its_own_trial(tmp_path):
+    space = {"n": distopt.Int(1, 600)}
+    optimizer = distopt.Optimizer(space, 600, seed=0, method="random", noisy=False)
+    fatal = [optimizer.ask() for _ in range(400)][-1].params  # late, when runs share messages
+
+    def simulate(params):
+        return os._exit(1) if params == fatal else params["n"]
+
+    table = distopt.minimize(simulate, space, 600, seed=0, workers=2, store=False, **QUICK).table
+    rows = {row["params.n"]: row for row in table.to_pylist()}
+    assert rows.pop(fatal["n"])["status"] == "lost"
+    assert len(rows) == 599 and all(row["objective"] == n for n, row in rows.items())
+
+
 def test_a_full_disk_stops_the_study_clearly_and_it_can_be_resumed(tmp_path):
     journal, caller = tmp_path / "journal.arrows", os.getpid()
 

@@ -19,8 +19,10 @@ def test_results_count_once_and_only_after_one_sync_for_all_that_came_together(
         ledger = Ledger(optimizer._history, store, lambda: None)
         monkeypatch.setattr(os, "fsync", lambda _: counted_at_sync.append(len(ledger.rows)))
         ledger.hand_out(trials := [optimizer.ask() for _ in range(3)])
-        await asyncio.gather(*(ledger.record(t, Outcome("ok", {"objective": 1.0})) for t in trials))
-        await ledger.record(trials[0], Outcome("ok", {"objective": -5.0}))  # a late reply
+        await asyncio.gather(
+            *(ledger.record([(t, Outcome("ok", {"objective": 1.0}))]) for t in trials)
+        )
+        await ledger.record([(trials[0], Outcome("ok", {"objective": -5.0}))])  # a late reply
         return len(ledger.rows)
 
     assert asyncio.run(scenario()) == 3
