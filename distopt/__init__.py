@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from distopt.api import minimize as minimize
     from distopt.api import studies as studies
     from distopt.api import submit as submit
+    from distopt.driver.status import Status as Status
     from distopt.errors import DistoptError as DistoptError
     from distopt.errors import DistoptWarning as DistoptWarning
     from distopt.errors import InputError as InputError
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from distopt.result import Result as Result
     from distopt.simulators.command import Command as Command
     from distopt.simulators.fidelity import Fidelity as Fidelity
-    from distopt.status import Status as Status
     from distopt.study import Study as Study
     from distopt.variables import Choice as Choice
     from distopt.variables import Float as Float
@@ -40,7 +40,7 @@ _HOMES = {
     "Method": "methods",
     "Optimizer": "optimizer",
     "Result": "result",
-    "Status": "status",
+    "Status": "driver.status",
     "Study": "study",
     "Trial": "history",
     "attach": "api",

@@ -6,16 +6,16 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from distopt.arguments import checked, checked_address, checked_name
-from distopt.attending import run_attended, start_detached
+from distopt.driver.arguments import checked, checked_address, checked_name
+from distopt.driver.attending import run_attended, start_detached
+from distopt.driver.plan import Keep
+from distopt.driver.status import Status
 from distopt.errors import InputError
-from distopt.plan import Keep
 from distopt.problem import Limits
 from distopt.result import Result
 from distopt.simulators.fidelity import Fidelity
 from distopt.space import Params
 from distopt.state import ReplicationRule
-from distopt.status import Status
 from distopt.study import Study
 from distopt.variables import Variable
 

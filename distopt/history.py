@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 from distopt.errors import InputError
 from distopt.outcome import Outcome
@@ -112,5 +113,6 @@ class History:
         return values
 
 
+@lru_cache(maxsize=256)
 def exact(cost: float) -> Fraction:
     return Fraction(repr(cost))

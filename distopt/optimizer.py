@@ -5,15 +5,15 @@ import secrets
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from distopt.answer import result_of, summary_of
 from distopt.errors import DistoptWarning, InputError, unknown, whole
 from distopt.history import EARLIER, History, Trial, exact
+from distopt.inference.answer import result_of, summary_of
 from distopt.methods import Method, compose
 from distopt.outcome import Outcome
 from distopt.problem import Limits, Problem
@@ -26,6 +26,8 @@ from distopt.seeds import trial_seed
 from distopt.space import Params
 from distopt.state import NOTES, Proposal, ReplicationRule, State
 from distopt.variables import Variable
+
+T = TypeVar("T")
 
 BUDGET_SPENT = "budget spent"
 EXHAUSTED = "space exhausted: every point has been evaluated"
@@ -88,8 +90,7 @@ class Optimizer:
         offered = self._offered(fidelities)
         if self.done or not (free := tuple(filter(self._affordable, offered))):
             return None
-        with _blas().limit(limits=1):  # on matrices this small, threads only get in the way
-            proposal = self._next(self._state(free, horizon))
+        proposal = self._next(self._state(free, horizon))
         if proposal is None:
             return None
         trial = self._add(proposal, self._problem.fidelities[proposal.fidelity])
@@ -114,12 +115,12 @@ class Optimizer:
     @property
     def done(self) -> bool:
         """True once no trial will ever follow. Some may still be pending."""
-        if self._stop_reason is None and self._judged != len(self._history.outcomes):
+        news = self._judged != len(self._history.outcomes)
+        if self._stop_reason is None and self._method.stop and news:
             self._judged = len(self._history.outcomes)
             state = self._state((self._problem.target,))
-            with _blas().limit(limits=1):
-                reasons = (rule.reached(state) for rule in self._method.stop)
-                self._stop_reason = next(filter(None, reasons), None)
+            reasons = (self._guarded(rule.reached, state) for rule in self._method.stop)
+            self._stop_reason = next(filter(None, reasons), None)
         if self._stop_reason is None and not self._affordable(self._problem.target):
             self._stop_reason = BUDGET_SPENT
         return self._stop_reason is not None
@@ -154,9 +155,12 @@ class Optimizer:
         if proposal is None and at_target:
             proposal = self._guarded(self._method.replication.replicate, state)
         proposal = proposal or self._method.design.start(state)
-        untried = state.tally.eligible.sum() < state.space.size
-        if proposal is None and untried and len(state.tally.observed) >= 2:
-            proposal = self._guarded(self._method.proposer.propose, state, fallback=True)
+        tally, size = state.tally, state.space.size
+        untried = len(tally) < size or tally.eligible.sum() < size
+        if proposal is None and untried and np.count_nonzero(tally.count[:, 0]) >= 2:
+            proposal = self._guarded(
+                self._method.proposer.propose, state, partial(fill, reason="fallback")
+            )
             if proposal is None and self._history.pending:
                 return None
         proposal = proposal or (fill(state) if untried else None)
@@ -173,11 +177,15 @@ class Optimizer:
         return proposal
 
     def _guarded(
-        self, step: Callable[[State], Proposal | None], state: State, fallback: bool = False
-    ) -> Proposal | None:
+        self,
+        step: Callable[[State], T | None],
+        state: State,
+        fallback: Callable[[State], T | None] = lambda state: None,
+    ) -> T | None:
         """A model that breaks must not end a study whose runs took hours."""
         try:
-            return step(state)
+            with _blas().limit(limits=1):  # on matrices this small, threads only get in the way
+                return step(state)
         except (InputError, DistoptWarning):
             raise
         except Exception as error:
@@ -185,9 +193,9 @@ class Optimizer:
                 self._fell_back = True
                 self._warn(
                     f"The surrogate failed with {error!r}. "
-                    "A space-filling point stands in whenever it does."
+                    "The study goes on, and a space-filling point stands in where one is needed."
                 )
-            return fill(state, "fallback") if fallback else None
+            return fallback(state)
 
     def _state(self, free: tuple[str, ...], horizon: float = math.inf) -> State:
         rng = np.random.default_rng([self._seed, len(self._history.trials)])

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
+from distopt.driver.status import Status
 from distopt.errors import DistoptError, DistoptWarning, whole
 from distopt.result import Result
 from distopt.simulators.fidelity import worker_count
-from distopt.status import Status
 
 if TYPE_CHECKING:
     from distopt_actors.client import Link

@@ -11,10 +11,10 @@ import ray
 from ray.exceptions import RayError
 
 import distopt
+from distopt.driver.plan import Plan
+from distopt.driver.status import Status
 from distopt.errors import DistoptError, InputError, unknown
-from distopt.plan import Plan
 from distopt.result import Result
-from distopt.status import Status
 from distopt_actors.keeper import KEEPERS
 from distopt_actors.pool import Pool
 

@@ -5,7 +5,7 @@ import math
 from typing import TYPE_CHECKING
 
 from distopt.dispatch import TIME_UP, Ending
-from distopt.status import to_facts
+from distopt.driver.status import to_facts
 from distopt.store import live
 from distopt_actors.pool import Ticket
 

@@ -6,7 +6,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from distopt.plan import PoolPlan
+from distopt.driver.plan import PoolPlan
 
 if TYPE_CHECKING:
     from distopt.history import Trial

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from distopt.dispatch import Ending
+from distopt.driver.plan import Plan
+from distopt.driver.status import State, Status
 from distopt.errors import DistoptError
 from distopt.optimizer import Optimizer
-from distopt.plan import Plan
 from distopt.result import Result
-from distopt.status import State, Status
 from distopt.store import live
 from distopt.store.records import NOTE, WARNING
 from distopt.store.writing import Store

@@ -15,9 +15,9 @@ from typing import Any
 import ray
 
 import distopt
+from distopt.driver.plan import PoolPlan
 from distopt.errors import DistoptError
 from distopt.outcome import Outcome
-from distopt.plan import PoolPlan
 from distopt.simulators.calling import Runner, described
 from distopt.simulators.processes import ProcessTree
 from distopt.store import journal

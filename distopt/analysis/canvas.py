@@ -71,12 +71,13 @@ def legend(axes: Axes, handles: Sequence[Any]) -> None:
 
 def plain(text: Any, width: int = 44) -> str:
     """A user's text, cut to fit, and kept from being read as mathematics."""
-    text = "".join(c if c.isprintable() else " " for c in str(text))
-    return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
+    line = "".join(c if c.isprintable() else " " for c in str(text))
+    return (line if len(line) <= width else line[: width - 1] + "…").replace("$", r"\$")
 
 
 def dots(axes: Axes, x: Array, y: Array, color: Any = BLUE, **style: Any) -> None:
     crowded = len(x) > MOST_SHAPES
+    usual: dict[str, Any]
     usual = {"s": 5 if crowded else 18, "alpha": 0.4 if crowded else 0.75, "linewidths": 0}
     axes.scatter(x, y, color=color, rasterized=crowded, **(usual | style))
 

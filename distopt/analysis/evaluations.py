@@ -53,7 +53,8 @@ class Evaluations:
 
     def seconds(self, column: str) -> Array:
         """Since the epoch; NaN where it is not known."""
-        return np.array(self.table[column].cast(pa.int64()).to_pylist(), dtype=float) / 1e6
+        microseconds: Array = np.array(self.table[column].cast(pa.int64()).to_pylist(), dtype=float)
+        return microseconds / 1e6
 
     @cached_property
     def params(self) -> list[Params]:

@@ -13,7 +13,7 @@ from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.top_level import TopLevel
 from distopt.arrays import Array, Indices
 from distopt.errors import InputError
-from distopt.evidence import penalties
+from distopt.inference.evidence import penalties
 from distopt.models.kriging import Kriging
 from distopt.models.thinning import Thinning
 from distopt.result import Result

@@ -173,15 +173,18 @@ def _variable_axis(axis: Axis, result: Result, table: pa.Table, name: str) -> tu
     """Sets up an axis for a variable. Gives the places of its values, and that of the answer."""
     variable = result.problem.space.columns[name]
     answer = None if result.x is None else result.x[name]
+    letter = "x" if axis is axis.axes.xaxis else "y"
     if isinstance(variable, Choice):
         places = np.arange(variable.size)
         labels = [plain(value, 14) for value in variable.values]
-        slant = axis.axis_name == "x" and sum(map(len, labels)) > 28
-        axis.set_ticks(places, labels, **({"rotation": 35, "ha": "right"} if slant else {}))
-        axis.axes.set(**{f"{axis.axis_name}lim": (-0.5, variable.size - 0.5)})
+        if letter == "x" and sum(map(len, labels)) > 28:
+            axis.set_ticks(places, labels, rotation=35, ha="right")
+        else:
+            axis.set_ticks(places, labels)
+        axis.axes.set(**{f"{letter}lim": (-0.5, variable.size - 0.5)})
         return places, None if result.x is None else variable.encode(answer)
     scale = "log" if variable.log else "linear"
-    axis.axes.set(**{f"{axis.axis_name}scale": scale})
+    axis.axes.set(**{f"{letter}scale": scale})
     axis.set_view_interval(variable.low, variable.high, ignore=True)
     canvas.number_ticks(axis, whole=isinstance(variable, Int))
     return np.unique(table[f"params.{name}"].to_numpy()), answer

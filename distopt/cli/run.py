@@ -33,8 +33,8 @@ def run(
 ) -> None:
     """Run a study, or resume the one in its store."""
     from distopt.api import submit, with_defaults
-    from distopt.arguments import checked
-    from distopt.attending import run_attended
+    from distopt.driver.arguments import checked
+    from distopt.driver.attending import run_attended
     from distopt.studyfile import StudyFile
 
     study = StudyFile.read(study_file)

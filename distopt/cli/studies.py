@@ -69,6 +69,6 @@ def resize(
 
 def list_studies(address: Address = None) -> None:
     """List the studies on a cluster."""
-    from distopt.display import list_lines
+    from distopt.driver.display import list_lines
 
     print("\n".join(list_lines(distopt.studies(address))))

@@ -1,12 +1,15 @@
 """Kernels that compete, by likelihood, to model one output."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import softmax
 
 from distopt.arrays import Array, Indices
+from distopt.models.additive import Additive
 from distopt.models.kernels import Kernel, Profile, Radial, gaussian, matern52
 from distopt.models.likelihood import Fit, Likelihood
 from distopt.models.polynomial import Polynomial
@@ -14,32 +17,43 @@ from distopt.models.polynomial import Polynomial
 WARM_STEPS = 12  # evaluations of the likelihood, from the last fit
 FRESH_STEPS = 30  # and from a fresh start
 FRESH_NUGGET = -8.0  # its log: high enough for the likelihood to feel which way to go
-TREND_HANDICAP = 2.0  # in log likelihood, for the polynomial's parameters
 
 
 @dataclass(frozen=True)
 class Recipe:
-    profile: Profile
-    trend: float | None = None  # with a polynomial: the log of how much it outweighs the rest
+    build: Callable[[Indices], Kernel]
+    handicap: float = 0.0  # in log likelihood, for its extra parameters
+    # A warp would hide a polynomial or a sum, and a search that has chosen one does not go back.
     warped: bool = True
+    lift: float = 0.0  # how far above their priors the parameters past the lengths start
+    most_variables: float = math.inf
 
 
-MATERN = Recipe(matern52)
-GAUSSIAN = Recipe(gaussian)
-MATERN_TREND = Recipe(matern52, 0.0)
-GAUSSIAN_TREND = Recipe(gaussian, 0.0)
-# A warp would hide a polynomial, and a search that has chosen one does not find its way back.
-POLYNOMIAL = Recipe(matern52, 4.0, warped=False)
+def _with_trend(profile: Profile, levels: Indices) -> Kernel:
+    return Polynomial(Radial(profile, levels))
+
+
+def _separable(levels: Indices) -> Kernel:
+    return Additive(tuple((column,) for column in range(len(levels))), levels)
+
+
+MATERN = Recipe(partial(Radial, matern52))
+GAUSSIAN = Recipe(partial(Radial, gaussian))
+MATERN_TREND = Recipe(partial(_with_trend, matern52), handicap=2)
+GAUSSIAN_TREND = Recipe(partial(_with_trend, gaussian), handicap=2)
+POLYNOMIAL = replace(MATERN_TREND, warped=False, lift=4)
+SEPARABLE = Recipe(_separable, handicap=2, warped=False, most_variables=10)
 
 
 class Entrant:
     def __init__(self, recipe: Recipe, levels: Indices) -> None:
-        radial = Radial(recipe.profile, levels)
-        self.kernel: Kernel = radial if recipe.trend is None else Polynomial(radial)
-        self.handicap = 0.0 if recipe.trend is None else TREND_HANDICAP
-        self.warped = recipe.warped
+        self.kernel, self.handicap, self.warped = (
+            recipe.build(levels),
+            recipe.handicap,
+            recipe.warped,
+        )
         self.fresh = self.kernel.start.copy()
-        self.fresh[len(radial.start) :] += recipe.trend or 0.0
+        self.fresh[len(levels) :] += recipe.lift
         self.parameters: Array | None = None
         self.spread: Array | None = None  # a root of their covariance
 
@@ -70,7 +84,9 @@ class Entrant:
 
 class Contest:
     def __init__(self, recipes: Sequence[Recipe], levels: Indices) -> None:
-        self.entrants = [Entrant(recipe, levels) for recipe in recipes]
+        self.entrants = [
+            Entrant(recipe, levels) for recipe in recipes if len(levels) <= recipe.most_variables
+        ]
         self.winner = self.entrants[0]
         self._odds = np.ones(1)
         self._rounds = 0

@@ -12,9 +12,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from distopt.arrays import Array, Indices, Mask
 from distopt.errors import unknown
-from distopt.models.kernels import KERNELS, Kernel
+from distopt.models.kernels import KERNELS, Kernel, Radial, gaussian
 from distopt.models.likelihood import ANY_NOISE, NO_NOISE, Fit, Likelihood, Nugget
 from distopt.models.loudness import Loudness, learn_loudness
+from distopt.models.polynomial import Polynomial
 from distopt.models.posterior import Posterior
 from distopt.models.sample import Sample, centre_and_scale
 from distopt.models.scaling import Scaling
@@ -142,8 +143,10 @@ def best_fit(
         makers = [KERNELS[n] for n in (["matern52", "gaussian"] if option == "auto" else [option])]
     else:
         raise unknown("kernel", option, ["auto", *KERNELS])
-    fits = []
-    for kernel in (make(levels) for make in makers):
+    kernels, fits = [make(levels) for make in makers], []
+    if option == "auto" and F is not None:  # what one level adds to another is often a mere tilt
+        kernels.append(Polynomial(Radial(gaussian, levels)))
+    for kernel in kernels:
         # Smooth with noise, and wiggly without, are often two separate optima.
         starts = [np.append(kernel.start, -4.0), np.append(kernel.start - 1, -14.0)]
         if last is not None and len(last.theta) == len(kernel.start):

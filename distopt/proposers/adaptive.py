@@ -6,8 +6,9 @@ from itertools import islice
 
 import numpy as np
 
-from distopt.beliefs import Beliefs
-from distopt.guard import hopeless
+from distopt.inference.beliefs import Beliefs
+from distopt.inference.guard import hopeless
+from distopt.inference.views import spacing
 from distopt.proposers.basins import centres, neighbourhood
 from distopt.proposers.duel import Duel
 from distopt.proposers.filling import fill
@@ -16,7 +17,6 @@ from distopt.proposers.scouting import still_scouting
 from distopt.proposers.search import candidates
 from distopt.proposers.spending import payable
 from distopt.state import Proposal, State
-from distopt.views import spacing
 
 LOCAL, GLOBAL, WIDE = "local", "global", "wide"
 
@@ -28,9 +28,9 @@ CLOSING_SHARE = 0.15  # of the runs: all of these are local
 BEHIND = 0.01  # another basin is left when a step promises less than this share of its lag
 BASINS = 30  # looked at in one step
 MOST_FITS = 2  # of local models, in one step
-MARGIN = 0.05  # of the values' spread: what a global step aims for once the best basin is settled
+MARGIN = 0.05  # of the values' spread: what a global step aims for once it has settled
 WIDE_SHARE = 0.5  # of the steps that are not local
-WIDE_GAP = 0.7  # of the wide view's spacing: how far such a step keeps from known points
+WIDE_GAPS = (0.7, 2.5, 1.4)  # in turn: how many spacings such a step keeps from known points
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,9 @@ def _local_step(state: State, beliefs: Beliefs) -> Improvement | None:
     if not closing and state.history.trials[-1].reason == LOCAL:
         return None
     y, best, gained = tally.mean[:, 0], beliefs.evidence[beliefs.target].ranked[0], _gained(beliefs)
-    promises, fits = _promises(state), 0
+    # By the row of a basin's centre: its newest neighbour, and what a step there promised.
+    promises: dict[int, tuple[int, float]] = state.cached("promises", dict)
+    fits = 0
     for centre in islice(centres(beliefs), BASINS):
         neighbour, promise = promises.get(centre, (-1, math.inf))
         least = (CONVERGED if closing else SETTLED) * gained
@@ -97,15 +99,20 @@ def _local_step(state: State, beliefs: Beliefs) -> Improvement | None:
 def _far_proposal(state: State, beliefs: Beliefs) -> Proposal | None:
     wide, others = (len(state.history.by_reason[reason]) for reason in (WIDE, GLOBAL))
     if wide >= WIDE_SHARE * (wide + others) or beliefs.trusted:
-        return _global_step(state, beliefs).proposal(GLOBAL)
-    best, gap = beliefs.evidence[beliefs.target].ranked[:1], WIDE_GAP * spacing(state.space)
+        step = _global_step(state, beliefs)
+        if step.gain <= SETTLED * _gained(beliefs):  # it would only polish
+            step = _global_step(state, beliefs, MARGIN)
+        return step.proposal(GLOBAL)
+    best, gap = (
+        beliefs.evidence[beliefs.target].ranked[:1],
+        WIDE_GAPS[wide % len(WIDE_GAPS)] * spacing(state.space),
+    )
     return Improvement(state, beliefs, beliefs.wide, best, gap=gap).proposal(WIDE)
 
 
-def _global_step(state: State, beliefs: Beliefs) -> Improvement:
+def _global_step(state: State, beliefs: Beliefs, margin: float = 0.0) -> Improvement:
     near = beliefs.evidence[beliefs.target].ranked[:5]
-    settled = _promises(state).get(near[0], (-1, math.inf))[1] <= SETTLED * _gained(beliefs)
-    return Improvement(state, beliefs, beliefs.whole, near, margin=MARGIN if settled else 0.0)
+    return Improvement(state, beliefs, beliefs.whole, near, margin=margin)
 
 
 def _spare_run(state: State, beliefs: Beliefs) -> Proposal | None:
@@ -121,11 +128,6 @@ def _spare_run(state: State, beliefs: Beliefs) -> Proposal | None:
     ranks = (-step(X)).argsort().argsort() + 1
     ranked = X[np.argsort(ranks / (np.sqrt(nearest) + 1e-12))]
     return state.new(ranked, "spare worker", name) or fill(state, fidelity=name)
-
-
-def _promises(state: State) -> dict[int, tuple[int, float]]:
-    """By the row of a basin's centre: its newest neighbour, and what a step there promised."""
-    return state.cached("promises", dict)
 
 
 def _gained(beliefs: Beliefs) -> float:

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from distopt.arrays import Array
-from distopt.beliefs import Beliefs
+from distopt.inference.beliefs import Beliefs
+from distopt.inference.views import View, capacity
 from distopt.models.surface import Frame
 from distopt.proposers.search import Region
-from distopt.views import View, capacity
 
 NEIGHBOURS_PER_VARIABLE = 8
 FEWEST_NEIGHBOURS = 20

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from distopt.errors import InputError, finite
-from distopt.evidence import Evidence
 from distopt.history import EARLIER, History
+from distopt.inference.evidence import Evidence
 from distopt.models.additive import additive_blocks
 from distopt.proposers.design import DESIGN, LatinHypercube
 from distopt.proposers.filling import fill

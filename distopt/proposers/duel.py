@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from distopt.arrays import Array
-from distopt.beliefs import Beliefs
+from distopt.inference.beliefs import Beliefs
 from distopt.models.surface import Surface
 from distopt.proposers.acquisition import log_expected_improvement
 from distopt.proposers.risks import log_feasibility, log_success
@@ -88,8 +88,7 @@ class Duel:
     def _favourite(self) -> Array:
         near = self.state.tally.X[self.rows[:5]]
         ranked = search(self._merit, self.state.problem, self.state.rng, near, count=100)[0]
-        found = np.vstack([*near[:1], self._allowed(ranked)])
-        return found[[self._merit(found).argmax()]]
+        return self._allowed(ranked)[None]
 
     @cached_property
     def _challengers(self) -> Array:
@@ -130,11 +129,8 @@ class Duel:
         (mean, sd), (bar, bar_sd) = self.surface.predict(X), self.surface.predict(self._favourite)
         variance = sd**2 + bar_sd**2 - 2 * self.surface.covariance(X, self._favourite)[:, 0]
         sd = np.sqrt(np.maximum(variance, 1e-12 * bar_sd**2))
-        return (
-            log_expected_improvement(mean, sd, float(bar[0]))
-            + self.feasibility(X)
-            + self.success(X)
-        )
+        gain: Array = log_expected_improvement(mean, sd, bar[0])
+        return gain + self.feasibility(X) + self.success(X)
 
     def _doubt(self, model: Surface) -> float:
         return float(DIFFERENCE @ model.covariance(self._pair, self._pair) @ DIFFERENCE)

@@ -9,7 +9,7 @@ import numpy as np
 
 from distopt import models
 from distopt.arrays import Array, Indices
-from distopt.evidence import Evidence
+from distopt.inference.evidence import Evidence
 from distopt.models.learners import Adapted, prepared
 from distopt.models.sample import Sample
 from distopt.models.thinning import Thinning

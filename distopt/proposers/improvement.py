@@ -6,16 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from distopt.arrays import Array, Indices
-from distopt.beliefs import Beliefs
+from distopt.inference.beliefs import Beliefs
+from distopt.inference.views import View
 from distopt.models.surface import Surface
 from distopt.proposers.acquisition import log_expected_improvement, log_within
 from distopt.proposers.risks import log_feasibility, log_success
-from distopt.proposers.search import Region, search
+from distopt.proposers.search import Region, climb, search
 from distopt.proposers.spending import best_level
 from distopt.state import Proposal, State
-from distopt.views import View
 
 ROOM = 0.3  # between pending points, divided by the number of results so far
+DESCENT = 60  # steps down the model's mean
 
 
 class Improvement:
@@ -69,15 +70,24 @@ class Improvement:
 
     @cached_property
     def _found(self) -> tuple[Array, Array]:
-        return search(self, self.state.problem, self.state.rng, self.near, self.region)
+        # Where the model is sure, all the improvement lies in a sliver of a valley, behind walls
+        # too steep to search. The mean is smooth, and leads there.
+        def depth(X: Array) -> Array:
+            return (self.bar - self.surface.mean(X)) * 1e3
+
+        state, near = self.state, self.near
+        near = np.vstack([near, climb(depth, state.space, near[:1], self.region, DESCENT)])
+        return search(self, state.problem, state.rng, near, self.region)
 
     @property
     def gain(self) -> float:
         """What the best point promises, in the objective's units, going by the warp's slope at
-        the first point of the view."""
+        the least value."""
         if not self.feasible:
             return math.inf
-        return math.exp(self._found[1][0]) * self.surface.scale / float(self.surface.slopes[0])
+        slopes, values = self.surface.slopes, self.surface.posterior.y
+        slope = float(slopes[values[: len(slopes)].argmin()])
+        return math.exp(self._found[1][0]) * self.surface.scale / slope
 
     def proposal(self, reason: str) -> Proposal | None:
         """None if the level that is worth its cost has no free worker."""

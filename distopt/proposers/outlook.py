@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from distopt.arrays import Array
-from distopt.evidence import Evidence
+from distopt.inference.evidence import Evidence
 from distopt.proposers.filling import fill
 from distopt.proposers.fitted import Fitted
 from distopt.proposers.risks import log_safety

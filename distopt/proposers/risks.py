@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from distopt.arrays import Array
-from distopt.beliefs import Beliefs
+from distopt.inference.beliefs import Beliefs
+from distopt.inference.views import MOST_POINTS, View
 from distopt.models.contest import MATERN
 from distopt.models.fitter import Fitter
 from distopt.models.sample import Sample
@@ -15,7 +16,6 @@ from distopt.models.thinning import Thinning
 from distopt.proposers.acquisition import log_within
 from distopt.proposers.search import Acquisition
 from distopt.state import State, cached
-from distopt.views import MOST_POINTS, View
 
 
 def log_safety(state: State) -> Acquisition:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopt.guard import hopeless
+from distopt.inference.guard import hopeless
 from distopt.proposers.design import DESIGN, LatinHypercube, designed, hypercube, next_of
 from distopt.proposers.filling import fill
 from distopt.state import Proposal, State

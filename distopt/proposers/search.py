@@ -59,7 +59,12 @@ def search(
     """
     space = problem.space
     region = region or Region.whole(space)
-    X = candidates(space, rng, near, region, count)
+    X = np.vstack(
+        [
+            region.snap(space, near.reshape(-1, space.dim)),
+            candidates(space, rng, near, region, count),
+        ]
+    )
     X, values = _ranked(X, acquisition(X))
     starts = _starts(problem, X, region)
     if not len(starts):
@@ -67,8 +72,7 @@ def search(
     polished = starts
     if not space.continuous.all():
         polished = _walk(acquisition, space, polished, region)
-    if space.continuous.any():
-        polished = _climb(acquisition, space, polished, region)
+    polished = climb(acquisition, space, polished, region)
     if problem.allowed is not None:
         polished = np.array(
             [_last_allowed(problem, *e) for e in zip(starts, polished, strict=True)]
@@ -115,9 +119,13 @@ def _starts(problem: Problem, ranked: Array, region: Region) -> Array:
     return np.array(starts)
 
 
-def _climb(acquisition: Acquisition, space: Space, starts: Array, region: Region) -> Array:
-    """One call of the acquisition gives every start's value and gradient."""
+def climb(
+    acquisition: Acquisition, space: Space, starts: Array, region: Region, steps: int = STEPS
+) -> Array:
+    """Moves the real variables uphill. One call gives every start's value and gradient."""
     columns = np.flatnonzero(space.continuous)
+    if not len(columns):
+        return starts
     low, width = region.low[columns], (region.high - region.low)[columns]
     shifts = np.zeros((len(columns), space.dim))
     shifts[np.arange(len(columns)), columns] = DIFFERENCE * width
@@ -137,7 +145,7 @@ def _climb(acquisition: Acquisition, space: Space, starts: Array, region: Region
         return -values[:, 0].sum(), -slopes.ravel() / (2 * DIFFERENCE * reach)
 
     flat = ((starts[:, columns] - low) / width * reach).ravel()
-    options = {"maxfun": STEPS, "maxls": 10, "ftol": 1e-5, "gtol": 1e-3}
+    options = {"maxfun": steps, "maxls": 10, "ftol": 1e-5, "gtol": 1e-3}
     bounds = [(0.0, reach)] * len(flat)
     minimize(loss, flat, jac=True, method="L-BFGS-B", bounds=bounds, options=options)  # type: ignore[call-overload]
     return region.snap(space, best)

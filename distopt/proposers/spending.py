@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from distopt.arrays import Array
-from distopt.beliefs import Beliefs, Chain
+from distopt.inference.beliefs import Beliefs, Chain
 from distopt.models.surface import Surface
 from distopt.state import State
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distopt.inference.views import MOST_NOISY_POINTS
 from distopt.proposers.duel import FAVOURITE, Duel
 from distopt.replication import ocba
 from distopt.replication.simple import searched
 from distopt.state import Proposal, State
-from distopt.views import MOST_NOISY_POINTS
 
 # A repeat costs the model nothing and shows the noise, so it wins with this share of a new
 # point's worth; and with less once the model is full, so that it can go on using every run.

@@ -18,7 +18,9 @@ def probe(state: State) -> Proposal | None:
         if tally.varies.any():
             continue
         checks = sum(t.fidelity == fidelity for t in state.history.by_reason[REASON])
-        row = _early(state, tally, checks) if checks < MOST_CHECKS else None
+        # Looking costs more as the tally grows, so after the first check we look ever less often.
+        due = not checks or (checks < MOST_CHECKS and tally.runs % (1 + tally.runs // 40) == 0)
+        row = _early(state, tally, checks) if due else None
         if row is not None:
             return state.repeat(tally.points[row], REASON, fidelity)
     last_run = state.runs_left == 1 and state.problem.target in state.free

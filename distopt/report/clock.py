@@ -3,7 +3,7 @@
 import numpy as np
 
 from distopt.analysis.evaluations import Evaluations
-from distopt.answer import PAUSE
+from distopt.inference.answer import PAUSE
 
 
 class Clock:

@@ -14,8 +14,8 @@ from distopt.analysis.canvas import BLUE, FAINT, ORANGE, PALE_BLUE, RED
 from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.model import NoModel, model_of
 from distopt.arrays import Array, Mask
-from distopt.evidence import penalties
 from distopt.history import EARLIER
+from distopt.inference.evidence import penalties
 from distopt.report.clock import Clock
 from distopt.report.parts import Section, panel, time_unit
 from distopt.result import Result

@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from distopt import models
 from distopt.arrays import Array
 from distopt.errors import InputError, finite, positive
-from distopt.evidence import Evidence
+from distopt.inference.evidence import Evidence
 from distopt.models.minimum import is_unlikely
 from distopt.proposers.acquisition import log_expected_improvement
 from distopt.proposers.fitted import Fitted, Learner, fitted_surrogate

@@ -6,10 +6,10 @@ from itertools import islice
 
 import numpy as np
 
-from distopt.answer import summary_of
 from distopt.arrays import Array, Indices
 from distopt.errors import InputError, finite, whole
 from distopt.history import EARLIER
+from distopt.inference.answer import summary_of
 from distopt.models.kriging import Kriging
 from distopt.proposers.design import DESIGN
 from distopt.proposers.fitted import Learner

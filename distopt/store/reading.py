@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from distopt.answer import result_of
 from distopt.errors import DistoptError, DistoptWarning, InputError
 from distopt.history import History, Trial
+from distopt.inference.answer import result_of
 from distopt.outcome import Outcome
 from distopt.problem import Problem
 from distopt.replay import replayed

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from distopt.answer import summary_of
+from distopt.driver.status import PoolStatus, Status, from_facts
 from distopt.history import EARLIER, History
-from distopt.status import PoolStatus, Status, from_facts
+from distopt.inference.answer import summary_of
 from distopt.store import live
 from distopt.store.reading import read_study
 

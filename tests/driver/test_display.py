@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 
 import distopt
-from distopt.progress import Progress
-from distopt.status import PoolStatus, Status, from_facts, to_facts
+from distopt.driver.progress import Progress
+from distopt.driver.status import PoolStatus, Status, from_facts, to_facts
 
 
 @pytest.fixture(scope="module")

@@ -59,7 +59,7 @@ class Status:
         return sum(pool.cost for pool in self.pools)
 
     def __repr__(self) -> str:
-        from distopt.display import status_lines
+        from distopt.driver.display import status_lines
 
         return "\n".join(status_lines(self))
 

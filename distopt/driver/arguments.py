@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
 import distopt
+from distopt.driver.plan import Keep, Plan, PoolPlan
 from distopt.errors import InputError, positive, unknown
-from distopt.plan import Keep, Plan, PoolPlan
 from distopt.problem import ONLY_FIDELITY
 from distopt.simulators.calling import declared_extras
 from distopt.simulators.fidelity import Fidelity

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distopt.arrays import Array, Indices, Mask
-from distopt.evidence import Evidence
+from distopt.inference.evidence import Evidence
 from distopt.models.surface import WHOLE, Frame
 from distopt.models.thinning import Thinning
 from distopt.space import Space

@@ -1,8 +1,8 @@
 """A status in words."""
 
+from distopt.driver.status import PoolStatus, Status
 from distopt.result import Summary
 from distopt.showing import as_text, estimate, shown
-from distopt.status import PoolStatus, Status
 
 
 def status_lines(status: Status) -> list[str]:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from distopt.arrays import Array
-from distopt.beliefs import Beliefs
-from distopt.estimate import contenders
-from distopt.guard import Verdict
 from distopt.history import EARLIER, History
+from distopt.inference.beliefs import Beliefs
+from distopt.inference.estimate import contenders
+from distopt.inference.guard import Verdict
 from distopt.outcome import Outcome
 from distopt.result import Level, Result, Summary
 from distopt.state import is_noisy

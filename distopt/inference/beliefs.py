@@ -10,22 +10,30 @@ from typing import Any
 
 import numpy as np
 
-from distopt import guard
 from distopt.arrays import Array, Indices
-from distopt.evidence import Evidence
 from distopt.history import History
-from distopt.models.contest import GAUSSIAN, GAUSSIAN_TREND, MATERN, MATERN_TREND, POLYNOMIAL
+from distopt.inference import guard
+from distopt.inference.evidence import Evidence
+from distopt.inference.views import MOST_POINTS, View, capacity, spaced, whole_rows, wide_rows
+from distopt.models.contest import (
+    GAUSSIAN,
+    GAUSSIAN_TREND,
+    MATERN,
+    MATERN_TREND,
+    POLYNOMIAL,
+    SEPARABLE,
+)
 from distopt.models.fitter import Fitter
 from distopt.models.surface import Surface
 from distopt.models.thinning import Thinning
 from distopt.models.warps import Versions, Warps, exact_warps, noisy_warps, ratio_warps
 from distopt.state import cached
-from distopt.views import MOST_POINTS, View, capacity, spaced, whole_rows, wide_rows
 
 Chain = dict[str, Surface]  # one output, from the cheapest level that reports it to the target
 
 # The kernels that compete to model...
-EXACT = (MATERN, GAUSSIAN, POLYNOMIAL)  # an exact objective
+EXACT = (MATERN, GAUSSIAN, POLYNOMIAL, SEPARABLE)  # an exact objective
+NEAR = (MATERN, GAUSSIAN, POLYNOMIAL)  # one basin of it
 NOISY = (MATERN, GAUSSIAN, GAUSSIAN_TREND)  # a noisy one
 DIFFERENCE = (MATERN, MATERN_TREND)  # what a level adds to the one below
 PLAIN = (MATERN, GAUSSIAN)  # a constraint, or the wide view
@@ -114,7 +122,8 @@ class Beliefs:
         warps: Warps = exact_warps if name == self.target and not output else ratio_warps
         if noisy:
             warps = Versions.plain if output or stacked else noisy_warps
-        kernels = PLAIN if output or view.role == "wide" else NOISY if noisy else EXACT
+        exact = {"whole": EXACT, "wide": PLAIN}.get(view.role, NEAR)
+        kernels = PLAIN if output else NOISY if noisy else exact
         return Fitter(self.choices, DIFFERENCE if stacked else kernels, noisy, warps)
 
     def _judge(self, name: str) -> guard.Verdict:

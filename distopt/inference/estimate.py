@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from distopt.arrays import Array, Indices
-from distopt.beliefs import Beliefs
+from distopt.inference.beliefs import Beliefs
 from distopt.result import Contender
 
 COMPARED = 30  # points among which the chance of being the best is shared

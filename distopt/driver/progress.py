@@ -10,8 +10,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from distopt.display import detail_lines, leader, pool_notes, progress_line
-from distopt.status import Status
+from distopt.driver.display import detail_lines, leader, pool_notes, progress_line
+from distopt.driver.status import Status
 
 
 class Progress:

@@ -11,10 +11,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import distopt
-from distopt.arguments import Call
+from distopt.driver.arguments import Call
+from distopt.driver.plan import Plan
+from distopt.driver.progress import Progress
 from distopt.errors import DistoptWarning
-from distopt.plan import Plan
-from distopt.progress import Progress
 from distopt.result import Result
 from distopt.study import Study
 

@@ -1,0 +1,66 @@
+"""What each ingredient of the default method earns: the regret without it, over the regret with it.
+
+Each is measured on problems of the kind that it is there for, and on one where it may do harm.
+"""
+
+import argparse
+from functools import partial
+from unittest.mock import patch
+
+from seeded import geometric_mean, over_seeds
+from suites import PROBLEMS
+
+from distopt.inference import beliefs
+from distopt.models.warps import Versions
+from distopt.proposers import adaptive, duel, spending
+from distopt.testbed import problem, run
+
+CASES = {
+    **PROBLEMS,
+    "noisy_branin": (problem("branin").with_noise(5.0), 100),
+    "two_level_hartmann6": (problem("hartmann6").with_cheap_level(), 20),
+}
+# What to replace, with what, and where to measure.
+INGREDIENTS = {
+    "Local steps": (adaptive, "_local_step", lambda *_: None, "ackley5 hartmann6 sharp_ridge4"),
+    "Other basins": (adaptive, "BASINS", 1, "hartmann6 gallagher101_3 ackley5"),
+    "Wide steps": (adaptive, "WIDE_SHARE", 0, "ackley5 schaffer4 gallagher101_3 rosenbrock4"),
+    "Margin once settled": (adaptive, "MARGIN", 0, "hartmann6 gallagher101_3 ackley5"),
+    "Warps": (beliefs, "exact_warps", Versions.plain, "goldstein_price hartmann6 rosenbrock4"),
+    "Polynomial kernel": (beliefs, "EXACT", beliefs.PLAIN, "rosenbrock4 sharp_ridge4 ackley5"),
+    "Runs beside the pair": (duel.Duel, "_about_feasibility", True, "noisy_forrester noisy_branin"),
+    "Nearby challengers": (duel, "NEARBY", 0, "noisy_forrester noisy_branin"),
+    "Bonus for cheap runs": (spending, "CHEAP_BONUS", 1, "two_level_hartmann6"),
+}
+
+
+def regret(name, ingredient, seed):
+    benchmark, budget = CASES[name]
+    if ingredient is None:
+        return run(benchmark, budget=budget, seed=seed).regret
+    with patch.object(*INGREDIENTS[ingredient][:3]):
+        return regret(name, None, seed)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=10)
+    seeds, known = range(parser.parse_args().seeds), {}
+
+    def measured(name, ingredient=None):
+        if (name, ingredient) not in known:
+            regrets = over_seeds(partial(regret, name, ingredient), seeds)
+            benchmark, budget = CASES[name]
+            blind = [
+                run(benchmark, "random", budget=budget, seed=s, noisy=False).regret for s in seeds
+            ]
+            known[name, ingredient] = geometric_mean(regrets + 1e-4 * geometric_mean(blind))
+        return known[name, ingredient]
+
+    print("| Without | Regret grows by | By problem |\n|---|---|---|")
+    for ingredient, (*_, names) in INGREDIENTS.items():
+        ratios = {name: measured(name, ingredient) / measured(name) for name in names.split()}
+        each = ", ".join(f"{name} {ratio:.2g}" for name, ratio in ratios.items())
+        print(
+            f"| {ingredient} | {geometric_mean(list(ratios.values())):.2g} | {each} |", flush=True
+        )

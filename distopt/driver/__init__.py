@@ -1,0 +1,1 @@
+"""The caller's side of a study on Ray: its checked arguments, its status, and showing it."""

@@ -1,0 +1,1 @@
+"""From a history to its models, and from those to the answer."""
