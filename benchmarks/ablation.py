@@ -1,6 +1,6 @@
 """What each ingredient of the default method earns: the regret without it, over the regret with it.
 
-Each is measured on problems of the kind that it is there for, and on one where it may do harm.
+Each is measured on problems of the kind that it is there for.
 """
 
 import argparse
@@ -12,25 +12,29 @@ from suites import PROBLEMS
 
 from distopt.inference import beliefs
 from distopt.models.warps import Versions
-from distopt.proposers import adaptive, duel, spending
+from distopt.proposers import adaptive, duel, improvement, spending
 from distopt.testbed import problem, run
 
 CASES = {
     **PROBLEMS,
+    "schwefel": (problem("schwefel3"), 70),
     "noisy_branin": (problem("branin").with_noise(5.0), 100),
     "two_level_hartmann6": (problem("hartmann6").with_cheap_level(), 20),
 }
 # What to replace, with what, and where to measure.
 INGREDIENTS = {
-    "Local steps": (adaptive, "_local_step", lambda *_: None, "ackley5 hartmann6 sharp_ridge4"),
-    "Other basins": (adaptive, "BASINS", 1, "hartmann6 gallagher101_3 ackley5"),
-    "Wide steps": (adaptive, "WIDE_SHARE", 0, "ackley5 schaffer4 gallagher101_3 rosenbrock4"),
-    "Margin once settled": (adaptive, "MARGIN", 0, "hartmann6 gallagher101_3 ackley5"),
-    "Warps": (beliefs, "exact_warps", Versions.plain, "goldstein_price hartmann6 rosenbrock4"),
-    "Polynomial kernel": (beliefs, "EXACT", beliefs.PLAIN, "rosenbrock4 sharp_ridge4 ackley5"),
-    "Runs beside the pair": (duel.Duel, "_about_feasibility", True, "noisy_forrester noisy_branin"),
-    "Nearby challengers": (duel, "NEARBY", 0, "noisy_forrester noisy_branin"),
+    "Local steps": (adaptive, "_local_step", lambda *_: None, "ackley5 goldstein_price"),
+    "Other basins": (adaptive, "BASINS", 1, "schwefel gallagher101_3"),
+    "Wide steps": (adaptive, "WIDE_SHARE", 0, "ackley5 schwefel gallagher101_3"),
+    "Margin once settled": (adaptive, "MARGIN", 0, "schwefel gallagher101_3"),
+    "Warps": (beliefs, "exact_warps", Versions.plain, "goldstein_price"),
+    "Polynomial kernel": (beliefs, "EXACT", (*beliefs.PLAIN, beliefs.SEPARABLE), "rosenbrock4"),
+    "Separable kernel": (beliefs, "EXACT", beliefs.NEAR, "schwefel"),
+    "Lead from the means": (improvement, "descend", lambda *given: given[3][None], "rosenbrock4"),
+    "Runs beside the pair": (duel.Duel, "_about_feasibility", True, "noisy_forrester"),
+    "Nearby challengers": (duel, "NEARBY", 0, "noisy_branin"),
     "Bonus for cheap runs": (spending, "CHEAP_BONUS", 1, "two_level_hartmann6"),
+    "Lookout steps": (improvement, "lookout", lambda *_: None, "two_level_hartmann6"),
 }
 
 

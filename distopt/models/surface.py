@@ -44,6 +44,11 @@ class Surface:
         plain = (limits - self.centre) / self.scale
         return plain if self.warp is None else np.where(np.isinf(plain), plain, self.warp(plain))
 
+    def in_output_units(self, gain: float) -> float:
+        """A small gain on the least value, going by the warp's slope there."""
+        least = self.posterior.y[: len(self.slopes)].argmin()
+        return gain * self.scale / float(self.slopes[least])
+
     def mean(self, X: Array) -> Array:
         return self.posterior.mean(self.frame(X))
 

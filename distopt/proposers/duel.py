@@ -15,7 +15,7 @@ from distopt.arrays import Array
 from distopt.inference.beliefs import Beliefs
 from distopt.models.surface import Surface
 from distopt.proposers.acquisition import log_expected_improvement
-from distopt.proposers.risks import log_feasibility, log_success
+from distopt.proposers.risks import constraints_in, log_feasibility, log_success
 from distopt.proposers.search import Region, candidates, search
 from distopt.proposers.spending import best_level
 from distopt.state import Proposal, State
@@ -45,7 +45,7 @@ class Duel:
         self.beliefs = beliefs = Beliefs(state.history, state.cache)
         self.chain = beliefs.chain(beliefs.whole)
         self.surface = beliefs.expecting(self.chain)
-        self.feasibility = log_feasibility(beliefs, beliefs.whole)
+        self.feasibility = log_feasibility(constraints_in(beliefs, beliefs.whole))
         self.success = log_success(beliefs, beliefs.target)
         tally, pending = state.tally, beliefs.evidence[beliefs.target].pending
         rows = np.union1d(beliefs.whole.rows[beliefs.target], pending)
@@ -129,8 +129,8 @@ class Duel:
         (mean, sd), (bar, bar_sd) = self.surface.predict(X), self.surface.predict(self._favourite)
         variance = sd**2 + bar_sd**2 - 2 * self.surface.covariance(X, self._favourite)[:, 0]
         sd = np.sqrt(np.maximum(variance, 1e-12 * bar_sd**2))
-        gain: Array = log_expected_improvement(mean, sd, bar[0])
-        return gain + self.feasibility(X) + self.success(X)
+        gain = log_expected_improvement(mean, sd, bar[0])
+        return np.asarray(gain + self.feasibility(X) + self.success(X))
 
     def _doubt(self, model: Surface) -> float:
         return float(DIFFERENCE @ model.covariance(self._pair, self._pair) @ DIFFERENCE)

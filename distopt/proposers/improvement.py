@@ -10,13 +10,14 @@ from distopt.inference.beliefs import Beliefs
 from distopt.inference.views import View
 from distopt.models.surface import Surface
 from distopt.proposers.acquisition import log_expected_improvement, log_within
-from distopt.proposers.risks import log_feasibility, log_success
-from distopt.proposers.search import Region, climb, search
+from distopt.proposers.descent import descend
+from distopt.proposers.lookout import lookout
+from distopt.proposers.risks import constraints_in, log_feasibility, log_success
+from distopt.proposers.search import Region, search
 from distopt.proposers.spending import best_level
 from distopt.state import Proposal, State
 
 ROOM = 0.3  # between pending points, divided by the number of results so far
-DESCENT = 60  # steps down the model's mean
 
 
 class Improvement:
@@ -39,7 +40,8 @@ class Improvement:
         tally = state.tally
         self.near, self.feasible = tally.X[near], not tally.violation[near[0]].any()
         self.surface = beliefs.expecting(beliefs.chain(view))
-        self.feasibility = log_feasibility(beliefs, view)
+        self.constraints = constraints_in(beliefs, view)
+        self.feasibility = log_feasibility(self.constraints)
         self.success = log_success(beliefs, beliefs.target)
 
         # A model that is too sure of itself would put pending points on top of each other.
@@ -70,24 +72,16 @@ class Improvement:
 
     @cached_property
     def _found(self) -> tuple[Array, Array]:
-        # Where the model is sure, all the improvement lies in a sliver of a valley, behind walls
-        # too steep to search. The mean is smooth, and leads there.
-        def depth(X: Array) -> Array:
-            return (self.bar - self.surface.mean(X)) * 1e3
-
-        state, near = self.state, self.near
-        near = np.vstack([near, climb(depth, state.space, near[:1], self.region, DESCENT)])
-        return search(self, state.problem, state.rng, near, self.region)
+        state = self.state
+        lead = descend(self.surface, self.constraints, state.space, self.near[0], self.region)
+        return search(self, state.problem, state.rng, np.vstack([self.near, lead]), self.region)
 
     @property
     def gain(self) -> float:
-        """What the best point promises, in the objective's units, going by the warp's slope at
-        the least value."""
+        """What the best point promises, in the objective's units."""
         if not self.feasible:
             return math.inf
-        slopes, values = self.surface.slopes, self.surface.posterior.y
-        slope = float(slopes[values[: len(slopes)].argmin()])
-        return math.exp(self._found[1][0]) * self.surface.scale / slope
+        return self.surface.in_output_units(math.exp(self._found[1][0]))
 
     def proposal(self, reason: str) -> Proposal | None:
         """None if the level that is worth its cost has no free worker."""
@@ -101,4 +95,8 @@ class Improvement:
                 return float(model.predict(x)[1][0] ** 2)
 
             level = best_level(self.state, self.beliefs, x[0], chains, doubt, math.exp(wins[0]))
+            if level == self.beliefs.target and (
+                cheap := lookout(self.state, self.beliefs, self.gain)
+            ):
+                return cheap
         return self.state.new(ranked, reason, level) if level in self.state.free else None

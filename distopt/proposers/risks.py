@@ -3,6 +3,8 @@
 Each is a term to add to a log acquisition value.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import log_ndtr
 
@@ -12,8 +14,10 @@ from distopt.inference.views import MOST_POINTS, View
 from distopt.models.contest import MATERN
 from distopt.models.fitter import Fitter
 from distopt.models.sample import Sample
+from distopt.models.surface import Surface
 from distopt.models.thinning import Thinning
 from distopt.proposers.acquisition import log_within
+from distopt.proposers.descent import Limited
 from distopt.proposers.search import Acquisition
 from distopt.state import State, cached
 
@@ -21,21 +25,24 @@ from distopt.state import State, cached
 def log_safety(state: State) -> Acquisition:
     """The log chance that a run at the target works and meets every constraint."""
     beliefs = Beliefs(state.history, state.cache)
-    feasibility = log_feasibility(beliefs, beliefs.whole)
+    feasibility = log_feasibility(constraints_in(beliefs, beliefs.whole))
     success = log_success(beliefs, beliefs.target)
     return lambda X: feasibility(X) + success(X)
 
 
-def log_feasibility(beliefs: Beliefs, view: View) -> Acquisition:
+def constraints_in(beliefs: Beliefs, view: View) -> list[Limited]:
     outputs = range(1, len(beliefs.problem.outputs))
-    surfaces = [beliefs.expecting(beliefs.chain(view, output)) for output in outputs]
-    limits = [s.own(row) for s, row in zip(surfaces, beliefs.problem.limits[1:], strict=True)]
+    surfaces = {output: beliefs.expecting(beliefs.chain(view, output)) for output in outputs}
+    return [(s, s.own(beliefs.problem.limits[output])) for output, s in surfaces.items()]
 
+
+def log_feasibility(
+    constraints: list[Limited],
+    predict: Callable[[Surface, Array], tuple[Array, Array]] = Surface.predict,
+) -> Acquisition:
     def term(X: Array) -> Array:
-        total = np.zeros(len(X))
-        for surface, own in zip(surfaces, limits, strict=True):
-            total += log_within(*surface.predict(X), *own)
-        return total
+        terms = (log_within(*predict(surface, X), *limits) for surface, limits in constraints)
+        return sum(terms, np.zeros(len(X)))
 
     return term
 

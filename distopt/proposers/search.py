@@ -72,7 +72,7 @@ def search(
     polished = starts
     if not space.continuous.all():
         polished = _walk(acquisition, space, polished, region)
-    polished = climb(acquisition, space, polished, region)
+    polished = _climb(acquisition, space, polished, region)
     if problem.allowed is not None:
         polished = np.array(
             [_last_allowed(problem, *e) for e in zip(starts, polished, strict=True)]
@@ -119,9 +119,7 @@ def _starts(problem: Problem, ranked: Array, region: Region) -> Array:
     return np.array(starts)
 
 
-def climb(
-    acquisition: Acquisition, space: Space, starts: Array, region: Region, steps: int = STEPS
-) -> Array:
+def _climb(acquisition: Acquisition, space: Space, starts: Array, region: Region) -> Array:
     """Moves the real variables uphill. One call gives every start's value and gradient."""
     columns = np.flatnonzero(space.continuous)
     if not len(columns):
@@ -145,7 +143,7 @@ def climb(
         return -values[:, 0].sum(), -slopes.ravel() / (2 * DIFFERENCE * reach)
 
     flat = ((starts[:, columns] - low) / width * reach).ravel()
-    options = {"maxfun": steps, "maxls": 10, "ftol": 1e-5, "gtol": 1e-3}
+    options = {"maxfun": STEPS, "maxls": 10, "ftol": 1e-5, "gtol": 1e-3}
     bounds = [(0.0, reach)] * len(flat)
     minimize(loss, flat, jac=True, method="L-BFGS-B", bounds=bounds, options=options)  # type: ignore[call-overload]
     return region.snap(space, best)

@@ -22,14 +22,14 @@ def payable(state: State, beliefs: Beliefs) -> list[str]:
     names = [name for name in beliefs.trusted if name in state.free]
     if problem.budget is None or not names:
         return names
-    unit, at_target = _cost(state, problem.target), float(history.charged(problem.target))
+    unit, at_target = cost_of(state, problem.target), float(history.charged(problem.target))
     spent = float(history.charged()) - at_target
     reported = at_target - unit * state.tally.pending.sum()
     room = min(
         HEAD_START * problem.budget + PACE * reported - spent,
         problem.budget - spent - at_target - RESERVE * unit,
     )
-    return [name for name in names if _cost(state, name) <= room + 1e-9 * unit]
+    return [name for name in names if cost_of(state, name) <= room + 1e-9 * unit]
 
 
 def best_level(
@@ -52,9 +52,9 @@ def best_level(
             after = doubt(beliefs.expecting(chain, {name: x[None]}))
             worth[name] += max(1 - after / before, 0) if before > 0 else 0
     worth[beliefs.target] /= CHEAP_BONUS
-    return max(worth, key=lambda name: worth[name] / _cost(state, name))
+    return max(worth, key=lambda name: worth[name] / cost_of(state, name))
 
 
-def _cost(state: State, name: str) -> float:
+def cost_of(state: State, name: str) -> float:
     """As given, or else as timed so far."""
     return state.problem.fidelities[name] or state.history.mean_seconds(name) or math.inf
