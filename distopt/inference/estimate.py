@@ -5,49 +5,70 @@ lucky draw. A posterior holds whichever way its point was picked, so it allows f
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtrit
 
 from distopt.arrays import Array, Indices
 from distopt.inference.beliefs import Beliefs
+from distopt.models.surface import Surface
 from distopt.result import Contender
 
 COMPARED = 30  # points among which the chance of being the best is shared
 SHOWN = 5
 MODELS = 24  # draws of the kernel and its parameters, to average over
-DRAWS = 4000
+DRAWS = 4000  # of the means, to count how often each is the least
 MARGIN = 1.0  # standard errors by which a noisy constraint should be met
-INFLATION = 1.1
+ABSORBED = 2.0  # the noise is about this many times as skewed as what a fit leaves of it
+
+
+@dataclass(frozen=True)
+class Means:
+    """Of some rows, the least first."""
+
+    rows: Indices
+    values: Array
+    scale: float  # the unit of `covariance`, which would overflow in the user's
+    covariance: Array
+    freedom: float  # of the estimate of the noise
+    skew: Array | float = 0.0  # of each estimate's error
 
 
 def contenders(beliefs: Beliefs) -> dict[int, Contender]:
     """By point id, the best first. Empty if no point is thought feasible."""
-    problem, evidence = beliefs.problem, beliefs.evidence[beliefs.target]
-    rows = feasible_rows(beliefs)
+    sign, evidence = beliefs.problem.sign, beliefs.evidence[beliefs.target]
+    rows = _feasible_rows(beliefs)
     if not len(rows):
         return {}
-    if len(evidence.rows) < 3 or not beliefs.noisy(beliefs.target):
-        rows, means, covariance, scale, freedom = _by_own_runs(beliefs, rows)
-    else:
-        rows, means, covariance, scale, freedom = _by_model(beliefs, rows)
-    draws = np.random.default_rng(0).multivariate_normal(
-        (means - means[0]) / scale, covariance, DRAWS, method="eigh", check_valid="ignore"
-    )
-    chances = np.bincount(draws.argmin(axis=1), minlength=len(rows)) / DRAWS
-    halves = scale * np.sqrt(np.maximum(covariance.diagonal(), 0))
-    halves = halves * stdtrit(freedom, 0.975) if freedom else halves + math.inf
+    modelled = len(evidence.rows) >= 3 and beliefs.noisy(beliefs.target)
+    means = _by_model(beliefs, rows) if modelled else _by_own_runs(beliefs, rows)
+    gaps, rng = (means.values - means.values[0]) / means.scale, np.random.default_rng(0)
+    draws = rng.multivariate_normal(gaps, means.covariance, DRAWS, "ignore", method="eigh")
+    chances = np.bincount(draws.argmin(axis=1), minlength=len(gaps)) / DRAWS
     found = {}
-    for row, mean, half, chance in zip(rows[:SHOWN], means, halves, chances, strict=False):
-        point, fun = int(evidence.tally.points[row]), float(problem.sign * mean)
-        x, runs = dict(beliefs.history.points[point]), int(evidence.tally.count[row, 0])
-        found[point] = Contender(
-            x, fun, (fun - float(half), fun + float(half)), runs, float(chance)
-        )
+    for row, value, ends, chance in zip(
+        means.rows[:SHOWN], means.values, _intervals(means), chances, strict=False
+    ):
+        point, runs = int(evidence.tally.points[row]), int(evidence.tally.count[row, 0])
+        x, (low, high) = dict(beliefs.history.points[point]), sorted((sign * ends).tolist())
+        found[point] = Contender(x, float(sign * value), (low, high), runs, float(chance))
     return found
 
 
-def feasible_rows(beliefs: Beliefs) -> Indices:
+def _intervals(means: Means) -> Array:
+    """Student's, stretched towards the long tail of skewed noise by Johnson's (1978) term: a
+    sample that has missed that tail is both too low and too tight."""
+    if not means.freedom:
+        return np.tile([-math.inf, math.inf], (len(means.rows), 1))
+    t = stdtrit(means.freedom, 0.975)
+    errors = means.scale * np.sqrt(np.maximum(means.covariance.diagonal(), 0))
+    lean = np.clip(means.skew * (2 * t**2 + 1) / 6, -t / 2, t / 2)
+    ends = (np.minimum(lean, 0) - t) * errors, (np.maximum(lean, 0) + t) * errors
+    return np.asarray(means.values[:, None] + np.column_stack(ends))
+
+
+def _feasible_rows(beliefs: Beliefs) -> Indices:
     """Those whose constraints hold: as measured if exact, else by their estimated means, with a
     margin if any point has one, since the optimum sits where an estimate is wrong half the time."""
     tally, view = beliefs.evidence[beliefs.target].tally, beliefs.whole
@@ -65,7 +86,7 @@ def feasible_rows(beliefs: Beliefs) -> Indices:
     return rows[slack >= (MARGIN if (slack >= MARGIN).any() else 0)]
 
 
-def _by_model(beliefs: Beliefs, rows: Indices) -> tuple[Indices, Array, Array, float, float]:
+def _by_model(beliefs: Beliefs, rows: Indices) -> Means:
     tally = beliefs.evidence[beliefs.target].tally
     surface = beliefs.chain(beliefs.whole)[beliefs.target]
     rows = rows[np.argsort(surface.mean(tally.X[rows]))[:COMPARED]]
@@ -76,16 +97,43 @@ def _by_model(beliefs: Beliefs, rows: Indices) -> tuple[Indices, Array, Array, f
     ]
     each = np.array([model.mean(X) for model in models])
     covariance = np.mean([model.covariance(X, X) for model in models], axis=0) + np.cov(each.T)
-    order = np.argsort(each.mean(axis=0))
     # What the fit left over to estimate the noise from.
     freedom = (posterior.noise / posterior.leave_one_out()[1] ** 2).sum()
     freedom += (tally.count[beliefs.whole.rows[beliefs.target], 0] - 1).sum()
-    covariance = INFLATION**2 * covariance[np.ix_(order, order)]
-    means = surface.centre + surface.scale * each.mean(axis=0)[order]
-    return rows[order], means, covariance, surface.scale, max(float(freedom), 1.0)
+    runs = surface.noise(X) / np.abs(covariance.diagonal())  # that each estimate is worth
+    order = np.argsort(each.mean(axis=0))
+    return Means(
+        rows[order],
+        surface.centre + surface.scale * each.mean(axis=0)[order],
+        surface.scale,
+        covariance[np.ix_(order, order)],
+        max(float(freedom), 1.0),
+        _skewness(beliefs, surface) / np.sqrt(np.maximum(runs[order], 1)),
+    )
 
 
-def _by_own_runs(beliefs: Beliefs, rows: Indices) -> tuple[Indices, Array, Array, float, float]:
+def _skewness(beliefs: Beliefs, surface: Surface) -> float:
+    """Of single runs about the model's mean, less half of its own standard error."""
+    history, tally = beliefs.history, beliefs.evidence[beliefs.target].tally
+    rows = beliefs.whole.rows[beliefs.target][surface.slopes == 1]  # those left unwarped
+    means, sds = surface.mean(tally.X[rows]), np.sqrt(surface.noise(tally.X[rows]))
+    places = {point: place for place, point in enumerate(tally.points[rows].tolist())}
+    runs = [
+        (places[trial.point], outcome.outputs[history.problem.objective])
+        for trial_id, outcome in history.outcomes.items()
+        if (trial := history.trials[trial_id]).fidelity == beliefs.target
+        and outcome.status == "ok"
+        and trial.point in places
+    ]
+    at, values = map(np.array, zip(*runs, strict=True))
+    errors = ((history.problem.sign * values - surface.centre) / surface.scale - means[at]) / sds[
+        at
+    ]
+    skewness = np.mean((errors - errors.mean()) ** 3) / max(errors.std(), 1e-50) ** 3
+    return ABSORBED * math.copysign(max(abs(skewness) - math.sqrt(1.5 / len(errors)), 0), skewness)
+
+
+def _by_own_runs(beliefs: Beliefs, rows: Indices) -> Means:
     """For too few points to model, or an objective that is exact."""
     tally = beliefs.evidence[beliefs.target].tally
     rows = rows[np.argsort(tally.mean[rows, 0])[:COMPARED]]
@@ -93,4 +141,4 @@ def _by_own_runs(beliefs: Beliefs, rows: Indices) -> tuple[Indices, Array, Array
     scale = float(sd.max() or np.ptp(tally.mean[rows, 0]) or 1)
     freedom = float((count - 1).sum()) if beliefs.noisy(beliefs.target) else math.inf
     pooled = (count - 1) @ (sd / scale) ** 2 / max((count - 1).sum(), 1)
-    return rows, tally.mean[rows, 0], np.diag(pooled / count), scale, freedom
+    return Means(rows, tally.mean[rows, 0], scale, np.diag(pooled / count), freedom)

@@ -12,9 +12,11 @@ from distopt.replication.simple import searched
 from distopt.state import Proposal, State
 
 # A repeat costs the model nothing and shows the noise, so it wins with this share of a new
-# point's worth; and with less once the model is full, so that it can go on using every run.
+# point's worth. It takes less while there are few, since a rough kernel could then pass the noise
+# off as signal, and once the model is full, so that it can go on using every run.
 ENOUGH = 0.95
-ENOUGH_WHEN_FULL = 0.5
+ENOUGH_WHEN_WANTED = 0.5
+REPEATED = 0.3  # the share of the runs below which repeats are few
 CONTENDERS = 5
 TOLD_APART = 2.0  # standard errors
 
@@ -39,7 +41,9 @@ class Informed:
             return None
         worth = duel.worth(tally.X[duel.rows])
         if fresh and (x := state.space.encode(fresh.params)) is not None:
-            enough = ENOUGH if len(tally) < 0.6 * MOST_NOISY_POINTS else ENOUGH_WHEN_FULL
+            few_repeats = len(tally) > (1 - REPEATED) * tally.allocated.sum()
+            wanted = few_repeats or len(tally) > 0.6 * MOST_NOISY_POINTS
+            enough = ENOUGH_WHEN_WANTED if wanted else ENOUGH
             if worth.max() < duel.worth(x[None])[0] + math.log(enough):
                 return None
         return state.repeat(tally.points[duel.rows[worth.argmax()]], "replicate")
