@@ -4,9 +4,17 @@ from contextlib import ExitStack
 import psutil
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 settings.register_profile("quick", max_examples=50, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_thread():
+    """The test processes already fill the cores; threads on top make small fits slower."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -40,7 +40,7 @@ class Nugget:
 
 NO_NOISE = Nugget(-26.0, 1.0, -26.0, -26.0)
 ROUGHNESS = Nugget(-20.0, 6.0, -27.0, 0.0)  # an exact simulator, with what the kernel cannot follow
-NOISE = Nugget(-3.0, 2.0, -18.0, 5.0)
+NOISE = Nugget(-4.0, 2.0, -18.0, 5.0)
 ANY_NOISE = Nugget(-8.0, 8.0, -26.0, 5.0)
 
 

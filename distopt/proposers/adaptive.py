@@ -67,7 +67,9 @@ def _local_step(state: State, beliefs: Beliefs) -> Improvement | None:
     tally, left = state.tally, state.runs_left
     runs = tally.runs - tally.earlier + left
     closing = left <= max(CLOSING_SHARE * runs, min(state.space.dim + 2, runs / 4)) < math.inf
-    if not closing and state.history.trials[-1].reason == LOCAL:
+    last = next(t for t in reversed(state.history.trials) if t.fidelity == beliefs.target)
+    # Up to the end, a cheap level may point to a better basin, which only a global step can reach.
+    if last.reason == LOCAL and (beliefs.trusted or not closing):
         return None
     y, best, gained = tally.mean[:, 0], beliefs.evidence[beliefs.target].ranked[0], _gained(beliefs)
     # By the row of a basin's centre: its newest neighbour, and what a step there promised.

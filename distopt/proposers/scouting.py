@@ -13,7 +13,7 @@ CHEAP_SHARE = 0.15  # of the budget, for all cheap levels together
 CHEAP_PER_VARIABLE = 10
 MOST_CHEAP = 200
 TARGETS = 4  # points at the target, where there are cheap levels
-NOISY_SHARE = 0.2  # of the budget, up to NOISY_PER_VARIABLE
+NOISY_SHARE = 0.3  # of the budget, up to NOISY_PER_VARIABLE
 NOISY_PER_VARIABLE = 5
 
 

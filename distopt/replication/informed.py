@@ -17,6 +17,7 @@ from distopt.state import Proposal, State
 ENOUGH = 0.95
 ENOUGH_WHEN_WANTED = 0.5
 REPEATED = 0.3  # the share of the runs below which repeats are few
+FEWEST_POINTS = 15  # before which it matters more to see the space
 CONTENDERS = 5
 TOLD_APART = 2.0  # standard errors
 
@@ -41,7 +42,7 @@ class Informed:
             return None
         worth = duel.worth(tally.X[duel.rows])
         if fresh and (x := state.space.encode(fresh.params)) is not None:
-            few_repeats = len(tally) > (1 - REPEATED) * tally.allocated.sum()
+            few_repeats = len(tally) > max((1 - REPEATED) * tally.allocated.sum(), FEWEST_POINTS)
             wanted = few_repeats or len(tally) > 0.6 * MOST_NOISY_POINTS
             enough = ENOUGH_WHEN_WANTED if wanted else ENOUGH
             if worth.max() < duel.worth(x[None])[0] + math.log(enough):
