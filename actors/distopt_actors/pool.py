@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 NOTICEABLE = 0.02  # the share of a run's time that a worker may spend waiting for its next trial
 HANDOVER = 0.002  # seconds that passing a result to the planner and a trial back takes
+LONGEST_ASK = 16  # times the mean: an ask that refits every kernel, which the queue has to bridge
 BUNDLE = 16
 LOST_RETRIES = 2  # a run may be what kills its worker
 
@@ -77,7 +78,7 @@ class Pool:
         """Where runs are so short that an ask is noticeable beside one, the pool takes trials
         ahead of need. Never with one worker, whose study must repeat exactly."""
         share = (ask_seconds + HANDOVER) / max(run_seconds, 1e-9)
-        self._ahead = min(2 * share, 1) if self.wanted > 1 and share > NOTICEABLE else 0
+        self._ahead = min(LONGEST_ASK * share, 1.5) if self.wanted > 1 and share > NOTICEABLE else 0
         trivial = run_seconds < HANDOVER and runs > 100 and not self.plan.timeout
         self._bundle = BUNDLE if self._ahead and trivial else 1
 

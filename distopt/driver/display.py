@@ -37,7 +37,8 @@ def progress_line(status: Status) -> str:
         parts.append(f"{status.failed} failed")
     if not status.done:
         workers = sum(pool.workers for pool in status.pools)
-        parts.append(f"{status.running} of {workers} workers busy" if workers else "no worker yet")
+        absent = "no worker up" if status.evaluations else "no worker yet"
+        parts.append(f"{status.running} of {workers} workers busy" if workers else absent)
     if status.elapsed is not None:
         parts.append(f"{duration(status.elapsed)} elapsed")
     if status.time_left is not None and not status.done:

@@ -72,11 +72,11 @@ def _local_step(state: State, beliefs: Beliefs) -> Improvement | None:
     if last.reason == LOCAL and (beliefs.trusted or not closing):
         return None
     y, best, gained = tally.mean[:, 0], beliefs.evidence[beliefs.target].ranked[0], _gained(beliefs)
-    # By the row of a basin's centre: its newest neighbour, and what a step there promised.
-    promises: dict[int, tuple[int, float]] = state.cached("promises", dict)
+    # By the row of a basin's centre: what a step there promised, and given which runs.
+    promises: dict[int, tuple[list[int], float]] = state.cached("promises", dict)
     fits = 0
     for centre in islice(centres(beliefs), BASINS):
-        neighbour, promise = promises.get(centre, (-1, math.inf))
+        given, promise = promises.get(centre, ([], math.inf))
         least = (CONVERGED if closing else SETTLED) * gained
         if centre != best:
             least = max(SETTLED * gained, BEHIND * abs(y[centre] - y[best]))
@@ -85,12 +85,13 @@ def _local_step(state: State, beliefs: Beliefs) -> Improvement | None:
         view, region = neighbourhood(
             beliefs, tally.X[centre], "best" if centre == best else "other"
         )
-        newest = int(view.rows[beliefs.target].max())
-        if promise <= least and newest == neighbour:
+        pending = beliefs.evidence[beliefs.target].pending
+        in_flight = pending[region.holds(state.space, tally.X[pending])]
+        newest = [view.rows[beliefs.target].max(), *in_flight]
+        if promise <= least and newest == given:
             continue
         step = Improvement(state, beliefs, view, np.array([centre]), region)
-        if not len(step.pending):
-            promises[centre] = newest, step.gain
+        promises[centre] = newest, step.gain
         if step.gain > least:
             return step
         if (fits := fits + 1) == MOST_FITS:
