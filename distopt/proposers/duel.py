@@ -139,4 +139,4 @@ class Duel:
         """The first allowed row, or else the best known point."""
         problem = self.state.problem
         rows = (x for x in ranked if problem.allows(problem.space.decode(x)))
-        return next(rows, self.state.tally.X[self.rows[0]])
+        return np.asarray(next(rows, self.state.tally.X[self.rows[0]]))
