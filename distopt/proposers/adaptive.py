@@ -1,4 +1,4 @@
-"""The default proposer. docs/method.md explains it, and what each part of it earns."""
+"""The default proposer. docs/method.md explains it."""
 
 import math
 from dataclasses import dataclass
