@@ -26,8 +26,10 @@ def solve(function, budget=40, space=SQUARE, workers=1, seed=0, **options):
 
 
 def test_the_answer_is_not_the_luckiest_draw_and_its_interval_is_honest():
-    results = [solve(noisy_bowl, seed=seed, workers=1 + seed % 4) for seed in range(10)]
-    assert sum(r.interval[0] <= bowl(r.x) <= r.interval[1] for r in results) >= 8
+    results = [solve(noisy_bowl, seed=seed, workers=1 + seed % 4) for seed in range(24)]
+    assert (
+        sum(r.interval[0] <= bowl(r.x) <= r.interval[1] for r in results) >= 20
+    )  # 95% fails this 1 time in 170
     assert np.median([r.interval[1] - r.interval[0] for r in results]) < 0.4
     assert np.median([bowl(r.x) for r in results]) < 0.05
     assert all(r.fun > min(r.table["objective"].to_pylist()) + 0.1 for r in results)
