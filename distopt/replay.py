@@ -4,18 +4,19 @@ It fills in what those two keep current, and a test holds every attribute agains
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from itertools import takewhile
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import count, takewhile
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
 from distopt.history import EARLIER, History, Trial
 from distopt.outcome import Outcome
 from distopt.problem import Problem
-from distopt.space import Space
+from distopt.space import Params, Space
 from distopt.tally import Tally
-from distopt.variables import Choice
+from distopt.variables import Choice, Variable
 
 
 def replayed(problem: Problem, trials: Sequence[Trial], outcomes: Mapping[int, Outcome]) -> History:
@@ -41,19 +42,18 @@ def _add(history: History, trials: Sequence[Trial]) -> None:
         if trial.point == len(history.points):
             history.points.append(trial.params)
     new = history.points[known:]
-    columns = (
-        map(repr, map(itemgetter(name), new))
-        if isinstance(v, Choice)
-        else map(itemgetter(name), new)
-        for name, v in space.variables.items()
-    )
-    history._point_ids.update(
-        zip(zip(*columns, strict=True), range(known, known + len(new)), strict=True)
-    )
+    keys = zip(*(_key_column(new, *pair) for pair in space.variables.items()), strict=True)
+    history._point_ids.update(zip(keys, count(known)))
     for name, tally in history.tallies.items():
         own = [trial for trial in trials if trial.fidelity == name]
         history._charges[name] += Counter(trial.cost for trial in own if trial.cost is not None)
         _start(space, tally, own)
+
+
+def _key_column(points: Sequence[Params], name: str, variable: Variable) -> Iterator[Any]:
+    """One variable's part of `Space.key`."""
+    values = map(itemgetter(name), points)
+    return map(repr, values) if isinstance(variable, Choice) else values
 
 
 def _start(space: Space, tally: Tally, trials: Sequence[Trial]) -> None:
@@ -69,12 +69,12 @@ def _start(space: Space, tally: Tally, trials: Sequence[Trial]) -> None:
         )
     new, points = slice(known, len(rows)), [trial.params for trial in first]
     for column, (name, variable) in enumerate(space.columns.items()):
-        values = list(map(itemgetter(name), points))
+        values = _key_column(points, name, variable)
         if isinstance(variable, Choice):
             codes = {repr(value): index for index, value in enumerate(variable.values)}
-            arrays["X"][new, column] = [codes[repr(value)] for value in values]
+            arrays["X"][new, column] = [codes[value] for value in values]
         else:
-            arrays["X"][new, column] = variable._codes(np.array(values, dtype=float))
+            arrays["X"][new, column] = variable._codes(np.fromiter(values, float, len(points)))
     arrays["points"][new] = [trial.point for trial in first]
     arrays["first_trial"][new] = [trial.id for trial in first]
     arrays["eligible"][new] = True

@@ -7,8 +7,10 @@ grows with its columns, and most batches have one row.
 
 import json
 import os
+import struct
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,7 @@ from typing import Any
 import pyarrow as pa
 
 from distopt.errors import DistoptError, InputError
+from distopt.store.batches import chunks
 
 FORMAT = 1
 Record = tuple[str, Any]
@@ -24,7 +27,16 @@ _SCHEMA = pa.schema(
     [("event", pa.string()), ("data", pa.string())], metadata={"distopt_format": str(FORMAT)}
 )
 _HEADER = _SCHEMA.serialize().to_pybytes()
-_DAMAGE = (pa.ArrowException, OSError, ValueError, TypeError)
+_DAMAGE = (
+    pa.ArrowException,
+    struct.error,
+    EOFError,
+    OSError,
+    ValueError,
+    TypeError,
+    AttributeError,
+    OverflowError,
+)
 _to_json = json.JSONEncoder(separators=(",", ":")).encode
 
 
@@ -35,8 +47,11 @@ def encode(records: Sequence[Record]) -> bytes:
     return message
 
 
-def decode(message: bytes) -> list[Record]:
-    return _records([pa.ipc.read_record_batch(pa.py_buffer(message), _SCHEMA)])
+def decode(message: "bytes | pa.Message") -> list[Record]:
+    batch = pa.ipc.read_record_batch(message, _SCHEMA)
+    batch.validate(full=True)
+    events, texts = (column.to_pylist() for column in batch.columns)
+    return _records(events, ",".join(texts).encode())
 
 
 class Reader:
@@ -56,22 +71,22 @@ class Reader:
         if _HEADER.startswith(self._content.rstrip(b"\0")):  # cut within the header
             return
         source = pa.BufferReader(self._content)
-        stream = self._open(source)
+        self._read_header(source)
         self.end = source.tell()
-        while chunk := _read_chunk(stream, source):
-            try:
-                pieces = [(_records([batch for batch, _ in chunk]), chunk[-1][1])]
-            except _DAMAGE:
-                pieces = list(_up_to_damage(chunk))
-            for records, self.end in pieces:
-                yield from records
-            if self.end != chunk[-1][1] or len(chunk) < _CHUNK:
-                return
+        with suppress(*_DAMAGE):
+            for events, texts, end in chunks(self._content, self.end, _SCHEMA):
+                yield from _records(map(bytes.decode, events), b",".join(texts))
+                self.end = end
+        # From where that quick way gave up, Arrow itself judges each batch.
+        source.seek(self.end)
+        with suppress(*_DAMAGE):
+            while True:
+                yield from decode(pa.ipc.read_message(source))
+                self.end = source.tell()
 
-    def _open(self, source: pa.BufferReader) -> pa.RecordBatchStreamReader:
+    def _read_header(self, source: pa.BufferReader) -> None:
         try:
-            stream = pa.ipc.open_stream(source)
-            version = int(stream.schema.metadata[b"distopt_format"])
+            version = int(pa.ipc.open_stream(source).schema.metadata[b"distopt_format"])
         except (*_DAMAGE, KeyError):
             raise InputError(f"{self._path} is not a journal of distopt.") from None
         if version > FORMAT:
@@ -79,7 +94,6 @@ class Reader:
                 f"{self._path} has format {version}, and this distopt reads up to {FORMAT}. "
                 "Upgrade distopt-ray."
             )
-        return stream
 
 
 class Writer:
@@ -108,38 +122,15 @@ class Writer:
         self._file.close()
 
 
-_CHUNK = 500  # batches decoded together: Arrow is quick in bulk, but each batch takes memory
-
-
-def _read_chunk(stream: Any, source: pa.BufferReader) -> list[tuple[pa.RecordBatch, int]]:
-    chunk = []
-    try:
-        for _ in range(_CHUNK):
-            chunk.append((stream.read_next_batch(), source.tell()))
-    except (StopIteration, *_DAMAGE):
-        pass
-    return chunk
-
-
-def _up_to_damage(chunk: list[tuple[pa.RecordBatch, int]]) -> Iterator[tuple[list[Record], int]]:
-    for batch, end in chunk:
-        try:
-            yield _records([batch]), end
-        except _DAMAGE:
-            return
-
-
-def _records(batches: list[pa.RecordBatch]) -> list[Record]:
+def _records(events: Iterable[str], texts: bytes) -> list[Record]:
+    """`texts` are joined by commas."""
     from pydantic_core import from_json
 
-    table = batches[0] if len(batches) == 1 else pa.Table.from_batches(batches)
-    table.validate(full=True)
-    text = f"[{','.join(table.column(1).to_pylist())}]"
     try:
-        data = from_json(text, cache_strings="keys")  # three times as fast as `json`
+        data = from_json(b"[%b]" % texts)  # three times as fast as `json`
     except ValueError:
-        data = json.loads(text)  # takes the lone surrogates that a file name may hold
-    return list(zip(table.column(0).to_pylist(), data, strict=True))
+        data = json.loads(b"[%b]" % texts)  # takes the lone surrogates that a file name may hold
+    return list(zip(events, data, strict=True))
 
 
 def _texts(texts: list[str]) -> pa.Array:

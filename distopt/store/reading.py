@@ -2,7 +2,7 @@
 
 import gc
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -42,8 +42,7 @@ class Stored:
         try:
             reader = journal.Reader(folder / JOURNAL)
             with _no_collection():
-                for event, data in reader:
-                    stored._take(event, data)
+                stored._take(reader)
         except OSError as error:
             raise DistoptError(f"Cannot read the store {folder}: {error}") from error
         except (TypeError, KeyError, IndexError) as error:
@@ -51,21 +50,22 @@ class Stored:
         stored.end, stored.rest = reader.end, reader.rest
         return stored
 
-    def _take(self, event: str, data: Any) -> None:
-        if event == TRIAL:
-            self.trials.append(Trial(*data))
-        elif event == OUTCOME:
-            trial_id, outcome = outcome_from(data)
-            self.outcomes[trial_id] = outcome
-        elif event == RUN:
-            self.runs.append(data)
-            self.warnings, self.notes, self.ending = [], [], None
-        elif event == WARNING:
-            self.warnings.append(data)
-        elif event == NOTE:
-            self.notes.append(data)
-        elif event == END:
-            self.ending = data
+    def _take(self, records: Iterable[journal.Record]) -> None:
+        for event, data in records:
+            if event == TRIAL:
+                self.trials.append(Trial(*data))
+            elif event == OUTCOME:
+                trial_id, outcome = outcome_from(data)
+                self.outcomes[trial_id] = outcome
+            elif event == RUN:
+                self.runs.append(data)
+                self.warnings, self.notes, self.ending = [], [], None
+            elif event == WARNING:
+                self.warnings.append(data)
+            elif event == NOTE:
+                self.notes.append(data)
+            elif event == END:
+                self.ending = data
 
     def history(self, problem: Problem | None = None) -> History:
         """Under `problem`, or else under that of the last run."""

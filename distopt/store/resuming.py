@@ -1,6 +1,7 @@
 """Whether a call may carry on a stored study, and what its user should know if it does."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,8 @@ def require_same_study(folder: Path, stored: Stored, problem: Problem) -> None:
             f"The store {folder} holds another study: {'; '.join(differences)}. {AFRESH} "
             "A new study can learn from this one through initial=distopt.load(store).table."
         )
-    charged = sum(exact(trial.cost or 0) for trial in stored.trials)
+    costs = Counter(trial.cost or 0 for trial in stored.trials)
+    charged = sum(exact(cost) * count for cost, count in costs.items())
     unfinished = len(stored.trials) - len(stored.outcomes)
     if unfinished and problem.budget is not None and charged > exact(problem.budget):
         raise InputError(

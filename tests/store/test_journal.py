@@ -1,9 +1,12 @@
+import shutil
 import subprocess
 import sys
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,7 +14,7 @@ from hypothesis import strategies as st
 import distopt
 from distopt import DistoptError, DistoptWarning, InputError
 from distopt.outcome import Outcome
-from distopt.store import journal
+from distopt.store import batches, journal
 from distopt.store.reading import JOURNAL, Stored
 from distopt.store.records import outcome_record, trial_record
 from distopt.store.writing import Store, save
@@ -43,9 +46,9 @@ def written(tmp_path_factory):
 
 
 @settings(max_examples=200)
-@given(st.data(), st.sampled_from([0, 0, 3, 4096]))
+@given(st.data(), st.sampled_from([0, 0, 3, 4096]), st.sampled_from([1, 3, 1000]))
 def test_a_journal_cut_at_any_byte_gives_every_whole_record_and_resumes(
-    written, tmp_path_factory, data, zeros
+    written, tmp_path_factory, data, zeros, chunk
 ):
     content, outcomes, ends = written
     cut = data.draw(st.integers(0, len(content)) | st.sampled_from(ends).map(lambda end: end - 1))
@@ -54,7 +57,8 @@ def test_a_journal_cut_at_any_byte_gives_every_whole_record_and_resumes(
     (folder / JOURNAL).write_bytes(damaged)
     whole = outcomes[: sum(damaged.startswith(content[:end]) for end in ends)]
 
-    store, cautions = begin(folder, study := optimizer(), run="second")
+    with patch.object(batches, "CHUNK", chunk):
+        store, cautions = begin(folder, study := optimizer(), run="second")
     store.close()
 
     assert list(study._history.outcomes.items()) == whole
@@ -71,12 +75,24 @@ def test_a_reader_reports_a_cut_and_changes_nothing(written, tmp_path):
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [content]
 
 
-def test_a_journal_longer_than_a_chunk_is_read_whole(tmp_path):
-    writer = journal.Writer(tmp_path / JOURNAL, 0)
-    for number in range(1000):
-        writer.append([("note", str(number))], durable=False)
-    writer.close()
-    assert Stored.read(tmp_path).notes == [str(number) for number in range(1000)]
+@given(st.lists(st.lists(st.tuples(st.sampled_from(["a", "note"]), st.text()), min_size=1)))
+def test_slicing_gives_the_texts_that_arrow_reads(writes):
+    content = journal._HEADER + b"".join(map(journal.encode, writes * 2))
+    table = pa.ipc.open_stream(content).read_all()
+    with patch.object(batches, "CHUNK", 3):
+        chunks = list(batches.chunks(content, len(journal._HEADER), table.schema))
+    for number, column in enumerate(table.columns):
+        assert [text.decode() for chunk in chunks for text in chunk[number]] == column.to_pylist()
+
+
+@settings(max_examples=300)
+@given(st.data(), st.integers(0, 255))
+def test_a_wrong_byte_leaves_the_results_before_it_whole(written, tmp_path_factory, data, byte):
+    content, outcomes, ends = written
+    at = data.draw(st.integers(ends[2], ends[3] - 1))
+    path = tmp_path_factory.getbasetemp() / JOURNAL
+    path.write_bytes(content[:at] + bytes([byte]) + content[at + 1 :])
+    assert list(journal.Reader(path))[2:7:2] == [outcome_record(*pair) for pair in outcomes[:3]]
 
 
 def test_any_arrow_reader_opens_the_journal(written):
@@ -134,10 +150,6 @@ def test_an_earlier_run_that_is_not_allowed_does_not_become_the_stored_answer(tm
 
 
 def test_a_store_of_format_1_opens_whole_and_resumes(tmp_path):
-    import shutil
-
-    import pyarrow.parquet as pq
-
     shutil.copytree(Path(__file__).with_name("format-1"), tmp_path, dirs_exist_ok=True)
     result, then = distopt.load(tmp_path), pq.read_table(tmp_path / "results.parquet")
     assert result.table.select(then.column_names).equals(then)
