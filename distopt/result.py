@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from distopt.problem import Problem
-from distopt.showing import Rows, as_html, as_text, estimate, shown
+from distopt.showing import Rows, as_html, as_text, counted, estimate, shown
 from distopt.space import Params
 
 
@@ -19,7 +19,7 @@ class Contender:
     fun: float
     interval: tuple[float, float]
     runs: int
-    chance: float  # of being the best among the contenders
+    chance: float  # of being the best of the points evaluated
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Summary:
 
     def _blocks(self) -> list[str | Rows]:
         runs = sum(level.runs for level in self.levels)
-        spent = f"{runs} evaluation{'s' * (runs != 1)}"
+        spent = counted(runs, "evaluation")
         if len(self.levels) > 1:
             spent += f" at a cost of {self.cost:g}"
         if failed := sum(level.failed for level in self.levels):
@@ -69,7 +69,7 @@ class Summary:
         if self.noisy and self.replicate_share:
             spent += f", {self.replicate_share:.0%} replicates"
         if earlier := self._earlier():
-            brought = f"{earlier} earlier run{'s' * (earlier != 1)}"
+            brought = counted(earlier, "earlier run")
             spent = f"{spent}, after {brought}" if runs else brought
         ending = f"Stopped: {self.stop_reason}." if self.stop_reason else "Not finished."
         blocks = [*self._answer(), "", f"{spent}. {ending}", *self.notes]

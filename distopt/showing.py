@@ -8,6 +8,8 @@ from typing import Any
 
 Rows = list[list[str]]
 
+LONGEST_CAUSE = 300  # characters
+_CELL = "text-align: left; padding-right: 1em"
 _NOT_PLAINLY_TEXT = re.compile(r"[-+.\de]*\d[-+.\de]*|True|False|None|\s.*|.*\s|", re.DOTALL)
 
 
@@ -17,6 +19,16 @@ def shown(value: Any, digits: int = 6) -> str:
         return f"{value:.{digits}g}"
     plain = isinstance(value, str) and value.isprintable() and len(value) < 1000
     return value if plain and not _NOT_PLAINLY_TEXT.fullmatch(value) else repr(value)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def cause_of(error: str | None) -> str:
+    """The first line, unless that only opens a traceback."""
+    lines = (error or "").strip().splitlines() or [""]
+    return lines[-1 if lines[0].startswith("Traceback") else 0][:LONGEST_CAUSE]
 
 
 def estimate(value: float, interval: tuple[float, float]) -> list[str]:
@@ -54,7 +66,7 @@ def _table(rows: Rows) -> str:
     for index, row in enumerate(rows):
         tags = ["th", "td"] if len(row) == 2 else ["td" if index else "th"] * len(row)
         cells = (
-            f'<{tag} style="text-align: left">{escape(cell).replace("$", "<span>$</span>")}</{tag}>'
+            f'<{tag} style="{_CELL}">{escape(cell).replace("$", "<span>$</span>")}</{tag}>'
             for tag, cell in zip(tags, row, strict=True)
         )
         lines.append(f"<tr>{''.join(cells)}</tr>")

@@ -54,7 +54,7 @@ def number_ticks(axis: Axis, whole: bool = False) -> None:
         axis.set_minor_locator(NullLocator())
     else:
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, axis)))
 
 
 def name_axes(axes: Axes, x: str = "", y: str = "") -> None:
@@ -88,8 +88,10 @@ def padded(values: Sequence[float] | Array, share: float = 0.06) -> tuple[float,
     return low - margin, high + margin
 
 
-def _tick(value: float) -> str:
-    text = f"{value + 0.0:.10g}" if value == 0 or 1e-3 <= abs(value) < 1e6 else f"{value:.7e}"
+def _tick(value: float, axis: Axis) -> str:
+    """All ticks of a linear axis have a power of ten, or none does."""
+    size = value if axis.get_scale() == "log" else np.abs(axis.get_view_interval()).max()
+    text = f"{value + 0.0:.10g}" if value == 0 or 1e-3 <= size < 1e6 else f"{value:.7e}"
     digits, _, power = text.partition("e")
     text = f"{digits.rstrip('0').rstrip('.')}e{int(power)}" if power else text
     return text.replace("-", "\N{MINUS SIGN}")

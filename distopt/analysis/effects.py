@@ -113,7 +113,7 @@ def _effect(model: Model, names: list[str], steps: int, power: int) -> pa.Table:
         others[:, columns] = codes
         mean[row] = model.predict(others).mean()
         few = others[: len(others) // 4 or 1][:128]  # costs their square; fewer only widen the band
-        std[row] = np.sqrt(max(model.kriging.covariance(few, few).mean(), 0))
+        std[row] = model.error_of_average(few)
     table: dict[str, Any] = {}
     for name, codes in zip(names, cells.T, strict=True):
         values = [space.columns[name].decode(code) for code in codes]

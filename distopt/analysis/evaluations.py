@@ -13,6 +13,7 @@ from distopt.errors import InputError, unknown
 from distopt.result import Result
 from distopt.space import Params
 from distopt.table import shared_type
+from distopt.timeline import Timeline
 from distopt.variables import Choice
 
 
@@ -51,10 +52,13 @@ class Evaluations:
             means[rows] = (np.bincount(groups, values[rows]) / np.bincount(groups))[groups]
         return means
 
-    def seconds(self, column: str) -> Array:
-        """Since the epoch; NaN where it is not known."""
-        microseconds: Array = np.array(self.table[column].cast(pa.int64()).to_pylist(), dtype=float)
-        return microseconds / 1e6
+    @cached_property
+    def timeline(self) -> Timeline:
+        started, finished = (
+            np.array(self.table[column].cast(pa.int64()).to_pylist(), dtype=float) / 1e6
+            for column in ("started", "finished")
+        )
+        return Timeline(started, finished, self.table["worker"].to_pylist())
 
     @cached_property
     def params(self) -> list[Params]:

@@ -3,7 +3,7 @@
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
+from functools import cached_property, wraps
 from typing import Concatenate, ParamSpec, TypeVar
 
 import numpy as np
@@ -46,11 +46,26 @@ class Data:
 class Model(Data):
     name: str  # of the output
     space: Space
-    kriging: Kriging | TopLevel  # while the target has few runs, cheaper levels help
+    helpers: list[Data]  # cheaper levels, while the target has few runs
+    kriging: Kriging | TopLevel
+
+    @cached_property
+    def rough(self) -> Kriging | TopLevel:
+        """A second opinion, which does not count on the output being very smooth."""
+        return _fit([*self.helpers, self], self.space, "matern52")
 
     def predict(self, X: Array) -> Array:
         blocks = np.array_split(X, -(-len(X) // 512))  # small enough to stay in the CPU's cache
         return np.concatenate([self.kriging.predict(block) for block in blocks])
+
+    def error_of_average(self, X: Array) -> float:
+        """The standard error of the mean prediction over these rows.
+
+        The likeliest kernel is often the Gaussian, whose own errors are far too small unless it
+        is exactly right. So this is the root mean square error as the rough model sees it.
+        """
+        bias = np.mean(self.kriging.predict(X) - self.rough.predict(X))
+        return float(np.sqrt(max(self.rough.covariance(X, X).mean(), 0) + bias**2))
 
 
 def once(function: Callable[Concatenate[Result, P], T]) -> Callable[Concatenate[Result, P], T]:
@@ -103,13 +118,15 @@ def _model(result: Result, name: str, fidelity: str) -> Model:
         raise NoModel(f"{name} is {own.y[0]:g} in every run, so there is nothing to explain.")
     if np.abs(own.y).max() > LARGEST_VALUE:
         raise NoModel(f"{name} exceeds {LARGEST_VALUE:g}, so its variance would overflow.")
+    kriging = _fit([*helpers, own], space, "auto")
+    return Model(**vars(own), name=name, space=space, helpers=helpers, kriging=kriging)
+
+
+def _fit(levels: list[Data], space: Space, kernel: str) -> Kriging | TopLevel:
     with threadpool_limits(1):
-        kriging: Kriging | TopLevel
-        if helpers:
-            kriging = TopLevel([(level.X, level.y) for level in [*helpers, own]], space.categorical)
-        else:
-            kriging = Kriging(categorical=space.categorical).fit(own.X, own.y)
-    return Model(**vars(own), name=name, space=space, kriging=kriging)
+        if len(levels) > 1:
+            return TopLevel([(level.X, level.y) for level in levels], space.categorical, kernel)
+        return Kriging(kernel, categorical=space.categorical).fit(levels[0].X, levels[0].y)
 
 
 def _spread(result: Result, name: str, fidelity: str, most: int) -> Data:

@@ -8,11 +8,11 @@ from distopt.models.sample import Sample
 
 
 class TopLevel:
-    def __init__(self, levels: list[tuple[Array, Array]], categorical: Mask) -> None:
+    def __init__(self, levels: list[tuple[Array, Array]], categorical: Mask, kernel: str) -> None:
         """`levels` has the points and values of each fidelity, the target last."""
         points, values = zip(*levels, strict=True)
         numbers = np.repeat(np.arange(len(levels)), [len(y) for y in values])
-        fitted = CoKriging(categorical=categorical)
+        fitted = CoKriging(kernel, categorical=categorical)
         fitted.fit(np.vstack(points), np.concatenate(values), numbers)
         self._scaled, self._posterior = fitted.scaling_, fitted.posteriors_[-1]
         self._centre, self._scale = fitted.units_[-1]

@@ -2,22 +2,20 @@
 
 import statistics
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from distopt.arrays import Array
 from distopt.history import EARLIER, History
 from distopt.inference.beliefs import Beliefs
 from distopt.inference.estimate import contenders
 from distopt.inference.guard import Verdict
-from distopt.outcome import Outcome
 from distopt.result import Level, Result, Summary
+from distopt.showing import cause_of
 from distopt.state import is_noisy
 from distopt.table import history_table
-
-PAUSE = 60.0  # seconds with nothing running, after which a study counts as stopped and resumed
+from distopt.timeline import Timeline
 
 
 def result_of(history: History, stop_reason: str | None, notes: Sequence[str] = ()) -> Result:
@@ -46,8 +44,8 @@ def summary_of(
 
     checked = problem.noisy is not None or bool((tally.count[:, 0] > 1).any())
     own = [_why_none(beliefs)] if point is None else _on_noise(history, point, noisy)
-    runs = _runs_by_level(history)
-    at_target = len(runs[problem.target])
+    levels = tuple(_levels(beliefs))
+    at_target = levels[-1].runs
     new_points = int((tally.allocated > tally.pending)[tally.earlier :].sum())
     return Summary(
         x=None if point is None else dict(history.points[point]),
@@ -60,7 +58,7 @@ def summary_of(
         noisy=noisy if checked else None,
         contenders=tuple(ranking.values()),
         replicate_share=1 - new_points / at_target if at_target else 0.0,
-        levels=tuple(_level(beliefs, name, runs) for name in problem.fidelities),
+        levels=levels,
         notes=(*own, *notes),
         objective=problem.objective,
     )
@@ -69,8 +67,7 @@ def summary_of(
 def _why_none(beliefs: Beliefs) -> str:
     problem, evidence = beliefs.problem, beliefs.evidence[beliefs.target]
     if not len(evidence.ranked):
-        where = f" of {problem.target!r}" if len(problem.fidelities) > 1 else ""
-        return f"No evaluation{where} inside the space has given a value."
+        return _why_no_value(beliefs.history)
     nearest, tally = evidence.ranked[0], evidence.tally
     misses = [
         f"{name} = {mean:.6g} (limit {low if mean < low else high:g})"
@@ -81,6 +78,17 @@ def _why_none(beliefs: Beliefs) -> str:
     ]
     nearest_had = f" The nearest had {', '.join(misses)}." if misses else ""
     return f"No feasible point: none is known to meet every constraint.{nearest_had}"
+
+
+def _why_no_value(history: History) -> str:
+    problem = history.problem
+    where = f" of {problem.target!r}" if len(problem.fidelities) > 1 else ""
+    ends = [o for i, o in history.outcomes.items() if history.trials[i].fidelity == problem.target]
+    if not ends:
+        return f"No evaluation{where} has finished yet."
+    if any(end.status == "ok" for end in ends):
+        return f"Every evaluation{where} with a value is outside the ranges, or not allowed."
+    return f"Every evaluation{where} failed. The first: {cause_of(ends[0].error) or ends[0].status}"
 
 
 def _on_noise(history: History, point: int, noisy: bool) -> list[str]:
@@ -107,38 +115,18 @@ def _outputs_at(history: History, point: int) -> dict[str, float]:
     return {name: statistics.mean(found) for name, found in values.items()}
 
 
-def _runs_by_level(history: History) -> dict[str, list[Outcome]]:
-    runs: dict[str, list[Outcome]] = {name: [] for name in history.problem.fidelities}
-    for trial_id, outcome in history.outcomes.items():
-        if (trial := history.trials[trial_id]).reason != EARLIER:
-            runs[trial.fidelity].append(outcome)
-    return runs
-
-
-def _level(beliefs: Beliefs, name: str, runs: dict[str, list[Outcome]]) -> Level:
-    own, verdict = runs[name], beliefs.verdicts.get(name, Verdict())
-    available = _most_at_once(own) * _duration([r for o in runs.values() for r in o])
-    busy = min(sum(run.seconds or 0 for run in own) / available, 1.0) if available else None
-    failed, cost = sum(run.status != "ok" for run in own), float(beliefs.history.charged(name))
-    return Level(name, len(own), failed, cost, busy, verdict.agreement, verdict.dropped)
-
-
-def _spans(runs: list[Outcome]) -> Array:
-    spans = [(r.started, r.finished) for r in runs if r.started is not None and r.finished]
-    return np.array(sorted(spans), dtype=float).reshape(-1, 2).T
-
-
-def _most_at_once(runs: list[Outcome]) -> int:
-    """Stands for the size of the pool, whose workers may have been replaced along the way."""
-    starts, ends = _spans(runs)
-    running = np.arange(1, len(starts) + 1) - np.searchsorted(np.sort(ends), starts, side="right")
-    return int(running.max(initial=0))
-
-
-def _duration(runs: list[Outcome]) -> float:
-    """From the first start to the last finish, without the pauses."""
-    starts, ends = _spans(runs)
-    if not len(starts):
-        return 0.0
-    gaps = starts[1:] - np.maximum.accumulate(ends)[:-1]
-    return float(ends.max() - starts[0] - gaps[gaps > PAUSE].sum())
+def _levels(beliefs: Beliefs) -> Iterator[Level]:
+    history = beliefs.history
+    own = {i: run for i, run in history.outcomes.items() if history.trials[i].reason != EARLIER}
+    runs, fidelities = list(own.values()), [history.trials[i].fidelity for i in own]
+    timeline = Timeline(
+        np.array([run.started for run in runs], dtype=float),
+        np.array([run.finished for run in runs], dtype=float),
+        [run.worker for run in runs],
+    )
+    for name in history.problem.fidelities:
+        rows = np.flatnonzero([fidelity == name for fidelity in fidelities])
+        verdict = beliefs.verdicts.get(name, Verdict())
+        failed = sum(runs[row].status != "ok" for row in rows.tolist())
+        cost, busy = float(history.charged(name)), timeline.busy(rows)
+        yield Level(name, len(rows), failed, cost, busy, verdict.agreement, verdict.dropped)

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from distopt.analysis.evaluations import Evaluations
 from distopt.history import EARLIER
 from distopt.problem import Limits
-from distopt.report.clock import Clock
-from distopt.report.parts import counted, duration
+from distopt.report.parts import duration
 from distopt.result import Result
-from distopt.showing import estimate, shown
+from distopt.showing import counted, estimate, shown
 from distopt.store import live
 from distopt.variables import Choice, Variable
 
@@ -37,17 +36,18 @@ class Answer:
 
 
 def answer_of(result: Result, runs: Evaluations) -> Answer:
-    problem, value, settings = result.problem, None, []
-    certainty = _why_none(runs)
-    if result.x is not None and result.fun is not None and result.interval is not None:
+    problem, value, settings, notes = result.problem, None, [], result.notes
+    if result.x is None or result.fun is None or result.interval is None:
+        certainty, notes = notes[0], notes[1:]  # the first says why there is no answer
+    else:
         value, low, high = estimate(result.fun, result.interval)
         count = int((runs.ok & runs.at_target & (runs.point == result.point)).sum())
         if result.interval[0] < result.interval[1]:
             certainty = f"95% interval {low} to {high}, with {counted(count, 'run')} at this point"
+        elif problem.noisy is False:
+            certainty = "As evaluated, and taken to be free of noise"
         else:
-            certainty = "As evaluated" + ", and taken to be free of noise" * (
-                problem.noisy is False
-            )
+            certainty = "As evaluated"
         settings = [_setting(n, result.x[n], v) for n, v in problem.space.variables.items()]
     return Answer(
         f"{'Lowest' if problem.sign > 0 else 'Highest'} {result.objective}",
@@ -61,7 +61,7 @@ def answer_of(result: Result, runs: Evaluations) -> Answer:
             for name, mean in result.outputs.items()
             if name != result.objective or name in problem.constraints
         ],
-        result.notes,
+        notes,
     )
 
 
@@ -74,17 +74,9 @@ def _ending(result: Result, runs: Evaluations) -> str:
     return "From earlier runs" if only_earlier else "Not finished"
 
 
-def _why_none(runs: Evaluations) -> str:
-    if not runs.point.size:
-        return "No evaluation has finished yet."
-    if not runs.ok.any():
-        return "Every evaluation failed."
-    return ""  # the notes say why
-
-
 def _facts(result: Result, runs: Evaluations) -> list[tuple[str, str]]:
     earlier, budget = int(runs.where("reason", EARLIER).sum()), result.problem.budget
-    own, several, clock = len(runs.point) - earlier, len(result.levels) > 1, Clock(runs)
+    own, several, span = len(runs.point) - earlier, len(result.levels) > 1, runs.timeline.span
     of_budget = "" if budget is None else f" of {budget:,g}"
     facts = {
         "Evaluations": (own or not earlier) and f"{own:,}{'' if several else of_budget}",
@@ -92,7 +84,7 @@ def _facts(result: Result, runs: Evaluations) -> list[tuple[str, str]]:
         "Earlier runs": earlier and f"{earlier:,}",
         "Failed": not runs.ok.all() and f"{(~runs.ok).sum():,}",
         "Replicates": result.noisy and result.replicate_share and f"{result.replicate_share:.0%}",
-        "Time": clock.span and duration(clock.span),
+        "Time": span and duration(span),
     }
     return [(name, str(text)) for name, text in facts.items() if text]
 

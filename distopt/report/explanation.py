@@ -75,7 +75,7 @@ def diagnostics(result: Result, runs: Evaluations) -> Section | None:
         if r2 < FAIR and tone == "good":
             answer, tone = f"For {result.objective} only", "fair"
     if shares[1:]:
-        lead += f" The models of the constraints predict {listed(shares[1:])}."
+        lead += f" Among the constrained outputs, it predicts {listed(shares[1:])}."
     detail = f"It predicts {listed(shares)}"
     glance = Glance("Can the model be trusted?", answer, detail, tone)
     return Section("diagnostics", "Diagnostics", lead, groups=[("", panels)], glance=glance)
@@ -115,7 +115,7 @@ def _constraints(result: Result) -> Iterator[tuple[str, float]]:
 def _limited(result: Result, name: str, r2: float) -> tuple[str, list[Panel]]:
     """A limit often decides the answer more than the objective does."""
     shares = analysis.variance_shares(result, name)
-    about = f"Among the constraints, {name} depends most on {listed(list(_leading(shares)))}."
+    about = f"The constrained output {name} depends most on {listed(list(_leading(shares)))}."
     return about + _HINT * (r2 < FAIR), _curves(result, name, shares, 3)
 
 

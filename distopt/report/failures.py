@@ -8,14 +8,14 @@ import numpy as np
 
 from distopt.analysis.evaluations import Evaluations
 from distopt.arrays import Mask
-from distopt.report.parts import Glance, Section, counted
+from distopt.report.parts import Glance, Section
 from distopt.result import Result
-from distopt.showing import shown
+from distopt.showing import cause_of, counted, shown
 from distopt.variables import Choice
 
 MOST_CAUSES = 20
 MOST_TRIALS = 12  # named for each cause
-LONGEST_CAUSE, LONGEST_EXAMPLE = 300, 8000  # characters
+LONGEST_EXAMPLE = 8000  # characters
 # What differs between two failures of one kind: paths, ids and numbers, but not an exit code.
 _INCIDENTAL = re.compile(r"((?:code|status|signal) -?\d+)|\S*[/\\]\S+|-?\w*\d[\w.+-]*")
 
@@ -48,19 +48,13 @@ def failures(result: Result, runs: Evaluations) -> Section | None:
         text, example = cause_of(first["error"]) or first["status"], first["error"] or ""
         causes.append(Cause(text, len(rows), where, example[:LONGEST_EXAMPLE] * (example != text)))
     failed = f"{(~runs.ok).sum():,} of {counted(len(table), 'run')}"
-    lead = f"{failed} gave no result, for {counted(len(groups), 'reason')}."
+    lead = f"{failed} gave no result" + (f", for {len(groups):,} reasons." if causes[1:] else ".")
     if len(groups) > MOST_CAUSES:
         lead += f" These are the {MOST_CAUSES} most common."
     glance = None
-    if runs.ok.mean() < 0.8:
+    if 0 < runs.ok.mean() < 0.8:  # if all failed, the page opens with that
         glance = Glance("What failed?", failed, causes[0].text[:120], "poor")
     return Section("failures", "Failures", lead, glance=glance, details=causes)
-
-
-def cause_of(error: str | None) -> str:
-    """The first line, unless that only opens a traceback."""
-    lines = (error or "").strip().splitlines() or [""]
-    return lines[-1 if lines[0].startswith("Traceback") else 0][:LONGEST_CAUSE]
 
 
 def _corner(runs: Evaluations, failed: Mask, good: Mask) -> str:

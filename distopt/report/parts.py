@@ -84,10 +84,6 @@ def _shorter(tag: str) -> str:
     return re.sub(r"(?<=\d\.\d\d)\d+|font-family:[^;\"]*;?", "", " ".join(tag.split()))
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 

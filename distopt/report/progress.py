@@ -16,7 +16,6 @@ from distopt.analysis.model import NoModel, model_of
 from distopt.arrays import Array, Mask
 from distopt.history import EARLIER
 from distopt.inference.evidence import penalties
-from distopt.report.clock import Clock
 from distopt.report.parts import Section, panel, time_unit
 from distopt.result import Result
 
@@ -24,8 +23,8 @@ from distopt.result import Result
 def progress(result: Result, runs: Evaluations) -> Section | None:
     if (runs.ok & runs.at_target).sum() < 2:
         return None
-    clock, count, curve = Clock(runs), len(runs.point), _Curve(result, runs)
-    finished = np.where(runs.where("reason", EARLIER), 0, clock.finished)
+    timeline, count, curve = runs.timeline, len(runs.point), _Curve(result, runs)
+    finished = np.where(runs.where("reason", EARLIER), 0, timeline.finished)
     # A run without times takes its turn after the one before it.
     finished = np.where(np.isnan(finished), np.fmax.accumulate(np.nan_to_num(finished)), finished)
     order = np.argsort(finished, kind="stable")
@@ -33,8 +32,8 @@ def progress(result: Result, runs: Evaluations) -> Section | None:
     spent = np.empty(count)
     spent[order] = np.cumsum(runs.table["cost"].to_numpy()[order] if by_cost else np.ones(count))
     across = {"Cost" if by_cost else "Evaluations": spent}
-    if clock.span:
-        unit, length = time_unit(clock.span)
+    if timeline.span:
+        unit, length = time_unit(timeline.span)
         across[f"Time in {unit}"] = finished / length
     width = "half" if len(across) == 2 else "full"
     panels = [panel(partial(curve.draw, x, name), width, height=3) for name, x in across.items()]

@@ -8,10 +8,9 @@ import numpy as np
 from markupsafe import Markup
 
 from distopt.analysis.evaluations import Evaluations
-from distopt.report.failures import cause_of
 from distopt.report.parts import Section
 from distopt.result import Result
-from distopt.showing import shown
+from distopt.showing import cause_of, shown
 
 MOST_BYTES = 4_000_000  # of the rows; past this, the worst trials are left out
 FIRST_SHOWN = 15
@@ -57,7 +56,7 @@ def _columns(result: Result, runs: Evaluations) -> list[tuple[str, list[Any], in
     """Title, values and digits. A column that would say nothing is left out."""
     data, objective = runs.table.to_pydict(), f"outputs.{result.objective}"
     outputs = [name for name in data if name.startswith("outputs.") and name != objective]
-    seconds = runs.seconds("finished") - runs.seconds("started")
+    seconds = runs.timeline.finished - runs.timeline.started
     columns = [
         ("trial", data["trial"], 0),
         ("fidelity", data["fidelity"] if len(result.levels) > 1 else [], 0),

@@ -1,6 +1,5 @@
 """Was the cluster well used? A timeline of each pool's workers."""
 
-import heapq
 from functools import partial
 
 import numpy as np
@@ -12,32 +11,33 @@ from distopt.analysis import canvas
 from distopt.analysis.canvas import BLUE, ORANGE, PALE_BLUE, RED
 from distopt.analysis.evaluations import Evaluations
 from distopt.arrays import Indices
-from distopt.report.clock import Clock
-from distopt.report.parts import Glance, Section, counted, duration, panel, time_unit
+from distopt.report.parts import Glance, Section, duration, panel, time_unit
 from distopt.result import Result
+from distopt.showing import counted
+from distopt.timeline import Timeline
 
+QUICK = 1.0  # seconds; choosing a run takes a notable share of this
 _KINDS = {"new point": BLUE, "replicate": PALE_BLUE, "the answer": ORANGE, "failed": RED}
 
 
 def workers(result: Result, runs: Evaluations) -> Section | None:
-    clock = Clock(runs)
-    if not clock.span:
+    timeline = runs.timeline
+    if not timeline.span:
         return None
     panels, shares, several = [], {}, len(result.levels) > 1
     for level in result.levels:
-        rows = np.flatnonzero(clock.timed & runs.where("fidelity", level.name))
-        if not len(rows):
+        rows = np.flatnonzero(timeline.timed & runs.where("fidelity", level.name))
+        if (busy := level.busy) is None:
             continue
-        lanes, lengths = _lanes(runs, clock, rows), (clock.finished - clock.started)[rows]
+        lanes, lengths = timeline.lanes(rows), (timeline.finished - timeline.started)[rows]
         count = int(lanes.max()) + 1
-        busy = min(lengths.sum() / (count * clock.span), 1)
         shares[level.name] = busy, count
         typical, longest = map(duration, np.quantile(lengths, [0.5, 1]))
         summary = (
             f"{counted(count, 'worker')}, {busy:.0%} busy. {counted(len(rows), 'run')} of "
             f"typically {typical}, the longest {longest}."
         )
-        draw = partial(_draw, clock, rows, lanes, _kinds(result, runs, rows))
+        draw = partial(_draw, timeline, rows, lanes, _kinds(result, runs, rows))
         height = 0.85 + min(0.24 * count, 2.4)
         panels.append(panel(draw, "full", level.name if several else "", summary, height))
     lead = "Each row is a worker, and each bar a simulation. White is time spent waiting."
@@ -45,34 +45,18 @@ def workers(result: Result, runs: Evaluations) -> Section | None:
         lead += " Under a budget, a worker rests when its run would not be worth the cost."
     if result.stop_reason is None:
         lead += " Runs that have not finished are not shown, and do not count as busy."
-    if clock.paused:
-        lead += f" Pauses of {duration(clock.paused)} in all are left out."
+    if timeline.paused:
+        lead += f" Pauses of {duration(timeline.paused)} in all are left out."
     total = sum(count for _, count in shares.values())
     overall = sum(busy * count for busy, count in shares.values()) / total
+    if overall < 0.8 and np.nanmedian(timeline.finished - timeline.started) < QUICK:
+        lead += " Runs as quick as these also wait while the next ones are chosen."
     detail = ", ".join(f"{name} {busy:.0%}" for name, (busy, _) in shares.items())
     detail = f"{counted(total, 'worker')}{f': {detail}' if several else ''}"
-    glance = (
-        Glance("Were the workers well used?", f"{overall:.0%} busy", detail)
-        if runs.ok.any()
-        else None
+    glance = Glance("Were the workers well used?", f"{overall:.0%} busy", detail)
+    return Section(
+        "workers", "Workers", lead, groups=[("", panels)], glance=glance if runs.ok.any() else None
     )
-    return Section("workers", "Workers", lead, groups=[("", panels)], glance=glance)
-
-
-def _lanes(runs: Evaluations, clock: Clock, rows: Indices) -> Indices:
-    """A lane for each worker. One that takes another's place carries on in its lane."""
-    names = runs.table["worker"].take(rows).to_pylist()
-    terms: dict[object, list[float]] = {}
-    keys = [name or row for name, row in zip(names, rows, strict=True)]
-    for key, start, end in zip(keys, clock.started[rows], clock.finished[rows], strict=True):
-        first, last = terms.get(key, [start, end])
-        terms[key] = [min(first, start), max(last, end)]
-    lane_of: dict[object, int] = {}
-    ends: list[tuple[float, int]] = []
-    for key, (first, last) in sorted(terms.items(), key=lambda term: term[1]):
-        lane_of[key] = heapq.heappop(ends)[1] if ends and ends[0][0] <= first else len(ends)
-        heapq.heappush(ends, (last, lane_of[key]))
-    return np.array([lane_of[key] for key in keys])
 
 
 def _kinds(result: Result, runs: Evaluations, rows: Indices) -> Indices:
@@ -84,12 +68,12 @@ def _kinds(result: Result, runs: Evaluations, rows: Indices) -> Indices:
     return kinds
 
 
-def _draw(clock: Clock, rows: Indices, lanes: Indices, kinds: Indices, axes: Axes) -> None:
-    unit, length = time_unit(clock.span)
-    left, right = clock.started[rows] / length, clock.finished[rows] / length
+def _draw(timeline: Timeline, rows: Indices, lanes: Indices, kinds: Indices, axes: Axes) -> None:
+    unit, length = time_unit(timeline.span)
+    left, right = timeline.started[rows] / length, timeline.finished[rows] / length
     top, bottom = lanes - 0.39, lanes + 0.39
     corners = np.array([[left, top], [right, top], [right, bottom], [left, bottom]])
-    roomy = np.median(right - left) * length > clock.span / (20 * axes.bbox.width / 96)
+    roomy = np.median(right - left) * length > timeline.span / (20 * axes.bbox.width / 96)
     keys = []
     for kind, (name, color) in enumerate(_KINDS.items()):
         if (kinds == kind).any():
@@ -102,6 +86,6 @@ def _draw(clock: Clock, rows: Indices, lanes: Indices, kinds: Indices, axes: Axe
             )
             axes.add_collection(bars)
             keys.append(Patch(color=color, label=name))
-    axes.set(xlim=(0, clock.span / length), ylim=(lanes.max() + 0.6, -0.6), yticks=[])
+    axes.set(xlim=(0, timeline.span / length), ylim=(lanes.max() + 0.6, -0.6), yticks=[])
     canvas.name_axes(axes, f"Time in {unit}")
     canvas.legend(axes, keys)

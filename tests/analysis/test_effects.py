@@ -44,9 +44,8 @@ def test_main_effects_match_ishigamis_and_their_bands_hold_the_truth(result):
     for name, table in analysis.main_effects(result).items():
         truth = truths[name](table[f"params.{name}"].to_numpy())
         assert table["effect"].to_numpy() == pytest.approx(truth, abs=0.25)
-        assert (
-            np.mean((table["low"].to_numpy() <= truth) & (truth <= table["high"].to_numpy())) > 0.7
-        )
+        inside = (table["low"].to_numpy() <= truth) & (truth <= table["high"].to_numpy())
+        assert inside.mean() > 0.9
 
 
 def test_the_joint_effect_matches_ishigamis(result):
@@ -55,15 +54,17 @@ def test_the_joint_effect_matches_ishigamis(result):
     assert np.sqrt(np.mean((table["effect"] - truth) ** 2)) < 0.05 * truth.std()
 
 
-def test_an_effects_error_is_the_spread_of_that_average_over_posterior_draws(sampled):
+def test_an_effects_error_is_its_distance_from_that_average_in_draws_of_the_rough_model(sampled):
     few = sampled(lambda x, y: np.sin(6 * x) * y, dict.fromkeys("xy", Float(0, 1)), 8)
     line = np.column_stack([np.zeros(200), (np.arange(200) + 0.5) / 200])
-    kriging = model_of(few).kriging
-    normal = qmc.MultivariateNormalQMC(kriging.predict(line), kriging.covariance(line, line), rng=0)
-    averages = normal.random(1024).mean(axis=1)
+    model = model_of(few)
+    draws = qmc.MultivariateNormalQMC(
+        model.rough.predict(line), model.rough.covariance(line, line), rng=0
+    )
+    errors = draws.random(1024).mean(axis=1) - model.predict(line).mean()
     at_zero = analysis.main_effects(few, ["x"])["x"].to_pylist()[0]
-    assert at_zero["effect"] == pytest.approx(averages.mean(), abs=0.01)
-    assert at_zero["std"] == pytest.approx(averages.std(), rel=0.03)
+    assert at_zero["effect"] == pytest.approx(model.predict(line).mean(), abs=0.01)
+    assert at_zero["std"] == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.03)
 
 
 def test_effects_of_choices_integers_and_log_scales_are_in_the_users_terms(sampled):

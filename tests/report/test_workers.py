@@ -3,7 +3,6 @@ import pytest
 from distopt import Float, Optimizer
 from distopt.analysis.evaluations import Evaluations
 from distopt.outcome import Outcome
-from distopt.report.clock import Clock
 from distopt.report.workers import workers
 
 
@@ -17,6 +16,16 @@ def test_a_study_resumed_next_day_on_new_workers_keeps_its_lanes_and_loses_the_n
     ]:
         optimizer.tell(optimizer.ask(), Outcome("ok", {"objective": 1.0}, None, start, end, worker))
     runs = Evaluations(optimizer.result())
-    assert Clock(runs).finished == pytest.approx([10, 5, 20, 15])
+    assert runs.timeline.finished == pytest.approx([10, 5, 20, 15])
     glance = workers(optimizer.result(), runs).glance
     assert (glance.answer, glance.detail) == ("75% busy", "2 workers")
+
+
+def test_workers_that_take_turns_count_as_idle_in_the_result_as_in_the_report():
+    optimizer = Optimizer({"x": Float(0, 1)}, method="random")
+    for start, worker in enumerate("abab"):
+        outcome = Outcome("ok", {"objective": 1.0}, None, start, start + 1, worker)
+        optimizer.tell(optimizer.ask(), outcome)
+    result = optimizer.result()
+    assert result.levels[0].busy == 0.5
+    assert workers(result, Evaluations(result)).glance.answer == "50% busy"

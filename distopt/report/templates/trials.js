@@ -8,14 +8,18 @@ if (section) {
   );
   let rows = [...body.rows];
   let limit = rows.filter((row) => !row.hidden).length;
+  const answer = body.querySelector(".best"); // in view, however late it was found
 
   const show = () => {
     const text = filter.value.trim().toLowerCase();
     const holds = (cell) => cell.textContent.toLowerCase().includes(text);
-    let found = 0;
-    for (const row of rows) row.hidden = (text && ![...row.cells].some(holds)) || ++found > limit;
-    count.value = `${Math.min(found, limit)} of ${found} trials`;
-    more.hidden = found <= limit;
+    let [found, shown] = [0, 0];
+    for (const row of rows) {
+      row.hidden = (text && ![...row.cells].some(holds)) || (++found > limit && row !== answer);
+      shown += !row.hidden;
+    }
+    count.value = `${shown} of ${found} trials`;
+    more.hidden = shown === found;
   };
 
   // Numbers come before text, and empty cells last, whichever way the sort goes.
