@@ -12,12 +12,14 @@ from distopt.optimizer import Optimizer
 from distopt.problem import Problem
 from distopt.runs import Run, read_runs
 from distopt.runs.choices import choice_text
+from distopt.showing import counted
 from distopt.space import Params
 from distopt.state import Proposal
 from distopt.studyfile import StudyFile
 from distopt.variables import Choice, Float
 
 RESOLUTION = 1e-5  # of a range: nobody sets a machine more finely, or wants to type more digits
+_DONE = "with a result"
 
 
 class HandStudy:
@@ -54,13 +56,17 @@ class HandStudy:
 
     def remarks(self) -> Iterator[str]:
         """What was read, so that the user can see that it is what she meant."""
-        words = {"ok": "with a result", None: "pending"}
-        kinds = Counter(
-            words.get(r.outcome.status if r.outcome else None, "failed") for r in self.runs
-        )
+        rows = defaultdict(list)
+        for run in self.runs:
+            kind = "failed" if run.outcome else "pending"
+            rows[_DONE if run.outcome and run.outcome.status == "ok" else kind].append(run.row)
         if self.runs:
-            counts = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common())
-            yield f"Read {len(self.runs)} run{'s' * (len(self.runs) != 1)}: {counts}."
+            counts = (
+                f"{len(rows[kind])} {kind}" + f" ({_named(rows[kind])})" * (kind != _DONE)
+                for kind in (_DONE, "failed", "pending")
+                if rows[kind]
+            )
+            yield f"Read {counted(len(self.runs), 'run')}: {', '.join(counts)}."
         for name, variable in self.problem.space.variables.items():
             outside = [run for run in self.runs if run.params[name] not in variable]
             if outside and not isinstance(variable, Choice):
@@ -91,6 +97,10 @@ class HandStudy:
         runs = Counter(trial.fidelity for trial in self.optimizer._history.trials)
         costs = self.problem.fidelities
         return sorted(costs, key=lambda name: (runs[name] + 0.5) * (costs[name] or 1))
+
+
+def _named(rows: list[int]) -> str:
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{', ...' * (len(rows) > 5)}"
 
 
 def _repeats_differ(runs: list[Run], problem: Problem) -> bool:

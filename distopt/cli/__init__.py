@@ -20,16 +20,16 @@ from distopt.errors import DistoptError, DistoptWarning, InputError
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, name="distopt"
 )
+app.command()(check)
 app.command()(run)
 app.command()(studies.status)
+app.command()(report)
+app.command()(export)
+app.command()(suggest)
 app.command()(studies.stop)
 app.command()(studies.resize)
 app.command("list")(studies.list_studies)
-app.command()(export)
-app.command()(check)
-app.command()(suggest)
 app.command()(compare)
-app.command()(report)
 
 
 @app.callback(invoke_without_command=True)

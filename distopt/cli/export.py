@@ -1,6 +1,7 @@
 """`distopt export`."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from distopt.cli.target import Address, Target, result_of
 from distopt.errors import DistoptError, InputError
 
 _HELP = "A .csv or .parquet file. Default: CSV on standard output."
+_HEADER = b"trial,point,"
 
 
 def export(
@@ -28,6 +30,9 @@ def export(
     path = file or output
     if path and path.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"Cannot tell the format of {path}: end its name in .csv or .parquet.")
+    if file and Path(target).suffix.lower() == ".toml" and _is_a_spreadsheet(file):
+        # `suggest` and `report` take the same two arguments, and only read the second.
+        raise InputError(f"{file} exists, and is not an export. To overwrite it, write -o {file}")
     table = result_of(target, address).table
     if path is None:
         write_csv(table, sys.stdout)
@@ -39,5 +44,14 @@ def export(
             with path.open("w", newline="", encoding="utf-8") as opened:
                 write_csv(table, opened)
     except OSError as error:
-        raise DistoptError(f"Cannot write {path}: {error.strerror or error}") from None
+        raise DistoptError(f"Cannot write {path}: {error.strerror or error}.") from None
     print(f"Wrote {table.num_rows} rows to {path}", file=sys.stderr)
+
+
+def _is_a_spreadsheet(path: Path) -> bool:
+    """Whether this is a CSV file with something in it that `export` did not write."""
+    if path.suffix.lower() != ".csv" or not path.is_file():
+        return False
+    with suppress(OSError), path.open("rb") as file:
+        return not _HEADER.startswith(file.read(len(_HEADER)))
+    return False

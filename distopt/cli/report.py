@@ -8,6 +8,8 @@ import typer
 from distopt.cli.target import Address, Target, result_of
 from distopt.errors import InputError
 
+_PAGES = (".html", ".htm")
+
 
 def report(
     study: Target,
@@ -24,10 +26,12 @@ def report(
     address: Address = None,
 ) -> None:
     """Explain a study in one HTML file that needs no network, also while it runs."""
-    if output.suffix.lower() not in (".html", ".htm"):  # or a slip could overwrite the runs
+    if output.suffix.lower() not in _PAGES:  # or a slip could overwrite the runs
         raise InputError(f"--output must end in .html, unlike {output}.")
-    if Path(study).suffix.lower() in (".csv", ".xlsx"):
-        raise InputError(f"A spreadsheet needs its study file: distopt report STUDY.toml {study}")
+    if Path(study).suffix.lower() in (".csv", ".xlsx", ".parquet"):
+        raise InputError(f"A table of runs needs its study file: distopt report STUDY.toml {study}")
+    if runs is not None and runs.suffix.lower() in _PAGES:
+        raise InputError(f"To name the file to write, put -o before it: -o {runs}")
     if runs is None:
         result, title = result_of(study, address), Path(study).resolve().name
     else:

@@ -7,6 +7,7 @@ import typer
 import distopt
 from distopt.cli.target import Address, Target, folder_of
 from distopt.errors import DistoptError
+from distopt.showing import counted
 
 
 def status(target: Target, address: Address = None) -> None:
@@ -64,7 +65,7 @@ def resize(
 ) -> None:
     """Add workers to a running study, or take some away once their runs have finished."""
     distopt.attach(name, address).resize(workers, fidelity)
-    print(f"{fidelity or name} now wants {workers} worker{'s' * (workers != 1)}.")
+    print(f"{fidelity or name} now wants {counted(workers, 'worker')}.")
 
 
 def list_studies(address: Address = None) -> None:

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from distopt.result import Result
 
 Target = Annotated[
-    str, typer.Argument(metavar="STUDY", help="The folder of a store, or a study's name.")
+    str,
+    typer.Argument(metavar="STUDY", help="The folder of a store, a study file, or a study's name."),
 ]
 Address = Annotated[
     str | None,
@@ -29,11 +30,14 @@ def folder_of(target: str, address: str | None) -> Path | None:
     from distopt.store.reading import JOURNAL
 
     path = Path(target).expanduser()
-    if path.suffix == ".toml" and path.is_file():
+    if path.suffix.lower() == ".toml" and path.is_file():
         from distopt.studyfile import StudyFile
 
         if not (store := StudyFile.read(path).store):
-            raise InputError(f"{target} names no store. Give the folder that the run announced.")
+            raise InputError(
+                f"{target} names no store. Give the folder that the run announced. For runs "
+                f"made by hand, there is: distopt report {target} RUNS.csv"
+            )
         return Path(store)
     if os.sep in target or (address is None and (path / JOURNAL).exists()):
         return path.absolute()

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from decimal import Decimal
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -16,6 +17,8 @@ import numpy as np
 from distopt.runs.sheet import Row
 
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"})
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # as East Asian keyboards type
+_PLAIN: dict[int, str | int] = {**_SIGNS, **_FULL_WIDTH}
 _PATTERNS = {
     mark: re.compile(
         rf"([+-]?)([0-9]*|[1-9][0-9]{{0,2}}([{group} '])[0-9]{{3}}(?:\3[0-9]{{3}})*(?![eEdD]))"
@@ -32,7 +35,7 @@ class Unreadable(Exception):
 def readings(text: str) -> dict[str, float]:
     """The value of `text` under each decimal mark that makes sense of it."""
     found = {}
-    text = text.translate(_SIGNS).strip()
+    text = text.translate(_PLAIN).strip()
     for mark, pattern in _PATTERNS.items():
         if (match := pattern.fullmatch(text)) and (match[2] or match[4]):
             sign, whole, group, fraction, power = match.groups("")
@@ -53,7 +56,7 @@ class Numbers:
 
     def __init__(self, rows: Sequence[Row], columns: Iterable[int], delimiter: str | None) -> None:
         self._rows, self._columns, self._delimiter = rows, list(columns), delimiter
-        self._by_column: dict[int, set[str]] = {}
+        self._shown_in, self._has_both_marks = cache(self._marks_in), cache(self._both_in)
 
     def read(self, cells: Sequence[Any], column: int) -> float:
         cell = cells[column]
@@ -64,14 +67,14 @@ class Numbers:
             raise Unreadable(_complaint(cell))
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
-        written = "." if "." in cell else ","
+        written = "." if "." in cell.translate(_PLAIN) else ","
         marks = set().union(*map(self._shown_in, self._columns))
         if len(marks) > 1:  # rows were pasted from elsewhere
-            marks = _shown(cells[i] for i in self._columns)
+            marks = _shown(cells[i] for i in self._columns) or self._shown_in(column)
         if marks == {written} or (not marks and written == "." and self._delimiter != ";"):
             return found[written]
-        # Thousands, unless the column has decimals: then a wrong key is as likely.
-        if len(marks) == 1 and not self._shown_in(column):
+        # Thousands, unless the column has decimals and no thousands: then a wrong key is as likely.
+        if len(marks) == 1 and (not self._shown_in(column) or self._has_both_marks(column)):
             return found[marks.pop()]
         small, large = sorted(found.values(), key=abs)
         raise Unreadable(
@@ -79,10 +82,12 @@ class Numbers:
             f"Write {cell.strip() + '0'!r} for the first, or '{large:g}' for the second."
         )
 
-    def _shown_in(self, column: int) -> set[str]:
-        if column not in self._by_column:
-            self._by_column[column] = _shown(cells[column] for _, cells in self._rows)
-        return self._by_column[column]
+    def _marks_in(self, column: int) -> set[str]:
+        return _shown(cells[column] for _, cells in self._rows)
+
+    def _both_in(self, column: int) -> bool:
+        texts = (cells[column] for _, cells in self._rows if isinstance(cells[column], str))
+        return any("." in text and "," in text and readings(text) for text in texts)
 
 
 def _shown(cells: Iterable[Any]) -> set[str]:

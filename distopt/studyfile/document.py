@@ -34,6 +34,10 @@ _HINTS = {
 
 
 def read_text(path: Path) -> str:
+    if path.is_dir():
+        raise InputError("This is a folder. Name the study file, which ends in .toml.")
+    if path.suffix.lower() in (".csv", ".xlsx", ".parquet"):
+        raise InputError("This is a table of runs. Name its study file first: STUDY.toml RUNS.csv")
     try:
         with path.open("rb") as file:
             data = file.read(LARGEST + 1)

@@ -52,7 +52,7 @@ def test_the_design_carries_on_when_its_first_rows_are_pasted_back(suggest):
     whole = suggest(BOWL, None, 6).stdout
     ran = suggest(BOWL, "\n".join(whole.splitlines()[:3]), 4)
     assert points(ran.stdout) == points(whole)[2:]
-    assert "2 pending" in ran.stderr
+    assert "2 pending (rows 2, 3)" in ran.stderr
 
 
 def test_working_by_hand_finds_the_bottom_of_a_bowl(suggest):

@@ -10,6 +10,7 @@ from distopt.outcome import Outcome
 from distopt.report import trials, write_report
 from distopt.showing import estimate
 from distopt.state import Proposal
+from distopt.store import live
 from distopt.store.writing import save
 
 SCRIPT, MATHS, IMAGE = "<script>", "$x$", '</svg><img src="http://localhost:9/x">'
@@ -68,6 +69,7 @@ def test_it_opens_with_the_answer_and_has_every_section_in_order(browser, full):
     assert browser.texts(".ending") == ["Stopped: budget spent"]
     titles = "Progress Workers Contenders Fidelities Effects Diagnostics Failures Trials"
     assert browser.texts("h2") == titles.split()
+    assert browser.texts("#trials tr.best")
 
 
 def test_users_text_stays_text_on_the_page_and_in_its_plots(browser, full):
@@ -108,19 +110,23 @@ def test_a_study_in_which_everything_failed_shows_the_cause_and_no_more(browser,
         optimizer.fail(trial, f"solver ended with exit code {1 + (trial.id == 0)}")
     browser.open(write_report(optimizer.result(), tmp_path / "failed.html"))
     assert browser.texts("h1 strong") == ["No answer"]
+    assert browser.texts(".certainty, .note") == [
+        "Every evaluation failed. The first: solver ended with exit code 2"
+    ]
     assert browser.texts("h2") == ["Failures", "Trials"]
     assert [text[-6:] for text in browser.texts(".cause code")] == ["code 1", "code 2"]
     assert browser.complaints() == []
 
 
-def test_a_study_with_no_result_yet_has_a_report(browser, tmp_path):
+def test_a_running_study_with_no_result_yet_has_a_report(browser, tmp_path):
     optimizer = Optimizer(SPACE, budget=5)
     optimizer.ask()
     save(optimizer, tmp_path / "store")
+    live.write(tmp_path / "store", {})
     report(tmp_path / "store", "--output", tmp_path / "new" / "early.html")
     browser.open(tmp_path / "new" / "early.html")
     assert browser.texts(".ending, .certainty, h2") == [
-        "Not finished",
+        "Still running",
         "No evaluation has finished yet.",
     ]
     assert browser.complaints() == []
@@ -134,6 +140,12 @@ def test_a_spreadsheet_has_a_report_and_is_never_overwritten(tmp_path, monkeypat
     assert "<strong>2.75</strong>" in Path("report.html").read_text(encoding="utf-8")
     with pytest.raises(InputError, match=r"must end in \.html"):
         report("study.toml", "-o", "runs.csv")
+    with pytest.raises(InputError, match="is not an export"):
+        CliRunner().invoke(app, ["export", "study.toml", "runs.csv"], catch_exceptions=False)
+    with pytest.raises(InputError, match="put -o before it"):
+        report("study.toml", "page.html")
+    with pytest.raises(InputError, match="Name its study file first"):
+        CliRunner().invoke(app, ["suggest", "runs.csv", "study.toml"], catch_exceptions=False)
 
 
 def test_past_its_size_the_table_keeps_the_best_trials_and_says_so(tmp_path, monkeypatch):

@@ -59,6 +59,7 @@ AS_SAVED = {
     "decimal commas and thousands": GERMAN.replace("1234", "1.234").replace("1200", "1.200"),
     "spaces for thousands": GERMAN.replace("1234", "1\xa0234").replace("-", "\u2212"),
     "quoted thousands": CLEAN.replace("1234.5", '"1,234.5"').replace("1200", '"1,200"'),
+    "full-width digits": CLEAN.replace("1234.5", "\uff11\uff12\uff13\uff14\uff0e\uff15"),
     "delimiter line": "sep=;\n" + GERMAN,
     "title": 'Trials of alloy, mass; "May"\n\n' + CLEAN,
     "row of units": CLEAN.replace(HEADER, HEADER + "mm,-,,1/s\n"),
@@ -131,6 +132,13 @@ def test_a_wrong_or_ambiguous_file_is_refused_with_its_place_and_cause(saved, co
 
 def test_rows_pasted_with_another_decimal_mark_keep_their_own(saved):
     assert rows(saved(GERMAN + "1.234;2;Al;0.5"))[3] == (1.234, 2, "Al", 0.5)
+
+
+def test_a_columns_other_numbers_settle_a_doubtful_one(saved):
+    grouped = saved(HEADER + '"1,100.5",2,Al,3\n"2,000",2,Al,3\n')
+    assert [row[0] for row in rows(grouped)] == [1100.5, 2000]
+    mixed = saved(HEADER.replace(",", ";") + "0,5;2;Al;0.5\n1,125;2;Al;3\n")
+    assert [row[0] for row in rows(mixed)] == [0.5, 1.125]
 
 
 def test_words_mark_a_run_as_failed_or_as_not_done(saved):
