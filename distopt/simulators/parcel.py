@@ -1,4 +1,4 @@
-"""Carries an object to another process, together with the user's own modules that it needs.
+"""Carries an object to another process, together with the user's own modules and their data.
 
 A Ray runtime environment can take local files only when the connection is made, so it could not
 serve a program that has started Ray itself. A parcel works the same on every kind of cluster.
@@ -22,7 +22,13 @@ from typing import Any
 import cloudpickle
 
 from distopt.errors import DistoptError, InputError
-from distopt.simulators.sources import importable, imports_of_code, is_own, own_files
+from distopt.simulators.sources import (
+    importable,
+    is_own,
+    mentions_of_function,
+    named_files,
+    own_files,
+)
 
 LARGEST_MODULES = 100 * 2**20
 
@@ -33,37 +39,33 @@ class Parcel:
     pickled: bytes
     modules: dict[str, dict[str, bytes]]  # contents by relative path, by the sender's folder
     cwd: str
+    cwd_inode: int  # tells the sender's disk from a node's own folder of the same name
 
     @classmethod
     def pack(cls, content: object, what: str) -> "Parcel":
         try:
-            pickled, needed = _pickle(content)
+            pickled, needed, texts = _pickle(content)
         except Exception as error:
             raise InputError(
                 f"{what} cannot be pickled, so it cannot be sent to another process: {error}. "
                 "Create open files, locks, connections and solver handles inside the function, "
                 "or in the __init__ of a class, and pass the class itself."
             ) from error
-        files = own_files(needed)
-        sizes = {file: file.stat().st_size for found in files.values() for file in found}
-        if sum(sizes.values()) > LARGEST_MODULES:
-            raise InputError(
-                f"{what} imports packages that hold over {LARGEST_MODULES >> 20} MB, such as "
-                f"{max(sizes, key=sizes.__getitem__)}. Install them, or move their data out."
-            )
-        modules = {
-            str(root): {file.relative_to(root).as_posix(): file.read_bytes() for file in found}
-            for root, found in files.items()
-        }
-        return cls(what, pickled, modules, str(Path.cwd()))
+        cwd = Path.cwd()
+        return cls(what, pickled, _contents(needed, texts, what), str(cwd), cwd.stat().st_ino)
 
     def unpack(self) -> Any:
+        same_disk = False
         with suppress(OSError):
             os.chdir(self.cwd)
+            same_disk = Path.cwd().stat().st_ino == self.cwd_inode
         for root, files in self.modules.items():
-            # The original folder is better where it can be seen: data may lie beside a module.
-            homes = [root] if _holds(Path(root), files) else []
-            sys.path[:0] = [home for home in [*homes, _copy(files)] if home not in sys.path[:8]]
+            # The original folder is better where it can be seen: more data may lie there.
+            copy, seen = _copy(files), same_disk or _has_data(Path(root), files)
+            homes = [root, copy] if seen and _has_code(Path(root), files) else [copy]
+            sys.path[:0] = [home for home in homes if home not in sys.path[:8]]
+            if root == self.cwd and not seen:
+                os.chdir(copy)
         importlib.invalidate_caches()
         try:
             return pickle.loads(self.pickled)
@@ -75,12 +77,36 @@ class Parcel:
             ) from error
 
 
+def _contents(modules: set[str], texts: set[str], what: str) -> dict[str, dict[str, bytes]]:
+    files, named = own_files(modules)
+    named[Path.cwd()] += named_files(texts, Path.cwd())
+    sizes = {file: file.stat().st_size for found in files.values() for file in found}
+    if (room := LARGEST_MODULES - sum(sizes.values())) < 0:
+        raise InputError(
+            f"{what} imports packages that hold over {LARGEST_MODULES >> 20} MB, such as "
+            f"{max(sizes, key=sizes.__getitem__)}. Install them, or move their data out."
+        )
+    contents = {
+        str(root): {file.relative_to(root).as_posix(): file.read_bytes() for file in found}
+        for root, found in files.items()
+    }
+    # A text may match a file by chance, so these go only as far as they can, the smallest first.
+    data = {(_size(f), root, f) for root in named for f in named[root] if f not in sizes}
+    for size, root, file in sorted(data):
+        if (room := room - size) >= 0:
+            with suppress(OSError):
+                content = file.read_bytes()
+                contents.setdefault(str(root), {})[file.relative_to(root).as_posix()] = content
+    return contents
+
+
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Notes the modules that the pickle refers to."""
+    """Notes the modules that the pickle refers to, and the texts in the user's functions."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.needed: set[str] = set()
+        self.texts: set[str] = set()
 
     def reducer_override(self, obj: Any) -> Any:
         if isinstance(obj, CodeType):  # cloudpickle drops the file name, which tracebacks need
@@ -89,9 +115,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             self.needed.add(obj.__name__)
         elif isinstance(obj, type) or callable(obj):
             module = getattr(obj, "__module__", None)
-            imports = []
+            imports: list[str] = []
             if isinstance(obj, FunctionType) and (is_own(module) or module not in sys.modules):
-                imports = list(imports_of_code(obj.__code__))
+                imports, texts = mentions_of_function(obj)
+                self.texts.update(texts)
             # A lambda or a closure travels whole, and needs its package only to import from it.
             whole = "<" in str(getattr(obj, "__qualname__", ""))
             if isinstance(module, str) and (imports or not whole):
@@ -99,7 +126,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(obj)
 
 
-def _pickle(content: object) -> tuple[bytes, set[str]]:
+def _pickle(content: object) -> tuple[bytes, set[str], set[str]]:
     """A module that no import would find, such as a test file, goes into the pickle itself."""
     by_value: set[str] = set()
     try:
@@ -109,7 +136,7 @@ def _pickle(content: object) -> tuple[bytes, set[str]]:
             own = {name for name in pickler.needed - {"__main__"} if is_own(name)}
             own -= cloudpickle.list_registry_pickle_by_value()
             if not (loose := {name for name in own if not importable(name)}):
-                return buffer.getvalue(), pickler.needed - by_value
+                return buffer.getvalue(), pickler.needed - by_value, pickler.texts
             for name in loose:
                 cloudpickle.register_pickle_by_value(sys.modules[name])
             by_value |= loose
@@ -118,12 +145,25 @@ def _pickle(content: object) -> tuple[bytes, set[str]]:
             cloudpickle.unregister_pickle_by_value(sys.modules[name])
 
 
+def _size(file: Path) -> int:
+    with suppress(OSError):
+        return file.stat().st_size
+    return 0
+
+
 def _holds(root: Path, files: dict[str, bytes]) -> bool:
+    return _has_code(root, files) and _has_data(root, files)
+
+
+def _has_code(root: Path, files: dict[str, bytes]) -> bool:
     try:
-        code = (name for name in files if name.endswith(".py"))
-        return root.is_dir() and all((root / name).read_bytes() == files[name] for name in code)
+        return all((root / n).read_bytes() == files[n] for n in files if n.endswith(".py"))
     except OSError:
         return False
+
+
+def _has_data(root: Path, files: dict[str, bytes]) -> bool:
+    return all(os.access(root / name, os.R_OK) for name in files if not name.endswith(".py"))
 
 
 def _copy(files: dict[str, bytes]) -> str:

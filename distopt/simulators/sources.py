@@ -1,20 +1,25 @@
-"""Tells the user's own modules from installed ones, and finds those that some code needs."""
+"""Tells the user's own modules from installed ones, and finds the files that they need."""
 
 import ast
 import dis
 import site
 import sys
 import sysconfig
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
-from pathlib import Path
-from types import CodeType
+from itertools import islice
+from pathlib import Path, PurePath
+from types import CodeType, FunctionType
 from typing import Any
 
-LARGEST_DATA_FILE = 4 * 2**20  # bigger files in a package are taken for results, and stay behind
+LARGEST_DATA_FILE = 4 * 2**20  # bigger files in a folder are taken for results, and stay behind
+MOST_DATA_FILES = 1000  # in one folder that the code names
+
+Files = defaultdict[Path, list[Path]]  # by the folder to import them from
 
 
 def is_own(module_name: str | None) -> bool:
@@ -36,25 +41,48 @@ def importable(module_name: str) -> bool:
     return any(finder.find_spec(parts[0], None) for finder in finders)
 
 
-def own_files(module_names: Iterable[str]) -> dict[Path, list[Path]]:
-    """The files of these modules and of all that they import, by the folder to import them from."""
-    files: dict[Path, list[Path]] = {}
+def own_files(module_names: Iterable[str]) -> tuple[Files, Files]:
+    """The files of these modules and of all that they import, and those that they name."""
+    files: Files = defaultdict(list)
+    named: Files = defaultdict(list)
     waiting, seen = list(module_names), {"__main__", "distopt", "distopt_actors"}
     while waiting:
         name = waiting.pop().partition(".")[0]
-        if name in seen or name in sys.stdlib_module_names:
+        if name in seen or name in sys.stdlib_module_names or not name.isidentifier():
             continue
         seen.add(name)
         for home in _homes(name):
-            found = _package_files(home) if home.is_dir() else [home]
-            files.setdefault(home.parent, []).extend(found)
-            waiting += [module for file in found for module in _imports_of_file(file)]
-    return files
+            for file in _files_in(home, only_packages=True) if home.is_dir() else [home]:
+                imports, texts = _mentions_of_file(file)
+                waiting += imports
+                files[home.parent].append(file)
+                named[home.parent] += named_files(texts, file.parent)
+    return files, named
 
 
-def imports_of_code(code: CodeType) -> Iterator[str]:
-    for inner in nested(code):
-        yield from (op.argval for op in dis.get_instructions(inner) if op.opname == "IMPORT_NAME")
+def mentions_of_function(function: FunctionType) -> tuple[list[str], list[str]]:
+    """The modules that it imports, and its texts, with those of the globals that it reads."""
+    codes = list(nested(function.__code__))
+    names = {name for code in codes for name in code.co_names}
+    values = [value for code in codes for value in code.co_consts]
+    values += map(function.__globals__.get, names)
+    texts = [str(value) for value in values if isinstance(value, str | PurePath)]
+    steps = (step for code in codes for step in dis.get_instructions(code))
+    imports = [step.argval for step in steps if step.opname == "IMPORT_NAME"]
+    return imports + texts * ("import_module" in names), texts
+
+
+def named_files(texts: Iterable[str], folder: Path) -> Iterator[Path]:
+    """The data in `folder` that any of these texts is the path of, such as "mesh.txt"."""
+    for text in set(texts):
+        with suppress(OSError, ValueError):
+            parts = PurePath(text).parts
+            if not parts or any(part.startswith((".", "/")) for part in parts):
+                continue
+            if (path := folder / text).is_file():
+                yield path
+            elif path.is_dir() and not _is_foreign(path):
+                yield from islice(_files_in(path, only_packages=False), MOST_DATA_FILES)
 
 
 def nested(code: CodeType) -> Iterator[CodeType]:
@@ -75,34 +103,40 @@ def _homes(name: str) -> list[Path]:
     return [home for home in homes if home.exists() and not _installed(home)]
 
 
-def _package_files(folder: Path) -> list[Path]:
-    files = []
+def _files_in(folder: Path, only_packages: bool) -> Iterator[Path]:
     for path in sorted(folder.iterdir()):
+        if path.name.startswith(".") or path.name == "__pycache__":
+            continue
         if path.is_dir():
-            if path.name.isidentifier() and path.name != "__pycache__" and not _is_not_code(path):
-                files += _package_files(path)
-        elif path.is_file() and not path.name.startswith("."):
+            if (path.name.isidentifier() or not only_packages) and not _is_foreign(path):
+                yield from _files_in(path, only_packages)
+        elif path.is_file():
             code = path.suffix in (".py", ".so", ".pyd")
             if code or path.stat().st_size <= LARGEST_DATA_FILE:
-                files.append(path)
-    return files
+                yield path
 
 
-def _is_not_code(folder: Path) -> bool:
+def _is_foreign(folder: Path) -> bool:
     """A virtual environment, a study's store, or a link that leads in a circle."""
     marked = any((folder / name).exists() for name in ("pyvenv.cfg", "journal.arrows"))
     return marked or folder.parent.resolve().is_relative_to(folder.resolve())
 
 
-def _imports_of_file(file: Path) -> Iterator[str]:
-    if file.suffix != ".py":
-        return
+def _mentions_of_file(file: Path) -> tuple[list[str], list[str]]:
+    """The modules that it imports, and its texts."""
+    imports: list[str] = []
+    texts: list[str] = []
     with suppress(OSError, SyntaxError, ValueError, RecursionError):
-        for node in ast.walk(ast.parse(file.read_bytes())):
+        source = file.read_bytes() if file.suffix == ".py" else b""
+        for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
+                imports += (alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                yield node.module
+                imports.append(node.module)
+            elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+                texts.append(node.value)
+        imports += texts * (b"import_module" in source)
+    return imports, texts
 
 
 def _installed(path: Path) -> bool:

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -11,18 +12,36 @@ from distopt import InputError
 from distopt.simulators.parcel import Parcel
 
 FILES = {
-    "beam_model.py": "def simulate(p):\n    from beam_lib.parts import load\n    return load()",
-    "beam_lib/parts.py": "import pathlib\nfrom beam_units import U\n"
-    "def load():\n    return pathlib.Path(__file__).with_name('mesh.txt').read_text() + U",
+    "beam_model.py": """
+import importlib, pathlib
+def simulate(p):
+    from beam_lib.parts import load
+    grade = pathlib.Path(__file__).with_name("grade.txt").read_text()
+    case = (pathlib.Path(__file__).parent / "load-cases" / f"{p['case']}" / "force").read_text()
+    return load(), grade, case, importlib.import_module("beam_plugin").NAME
+""",
+    "beam_lib/parts.py": """
+import pathlib
+from beam_units import U
+from .shapes.round import R
+def load():
+    return R + pathlib.Path(__file__).with_name('mesh.txt').read_text() + U
+""",
+    "beam_lib/shapes/round.py": "R = 'r='",
     "beam_lib/mesh.txt": "12",
-    "beam_units.py": "U = ' mm'",
-    "unrelated.py": "",
+    "beam_units.py": "U = ' mm'; SETTINGS = '.env'; ABOVE = '../above.txt'",
+    "beam_plugin.py": "NAME = 'plugin'",
+    "grade.txt": "S235",
+    "load-cases/1/force": "5 kN",
 }
+BYSTANDERS = ["unrelated.py", "unrelated.txt", ".env", "../above.txt"]
+CALL, ANSWER = "*f({'case': 1})", "r=12 mm S235 5 kN plugin\n"
+TABLE = "grade.txt"
 
 
 @pytest.fixture
 def project(tmp_path, monkeypatch):
-    for name, text in FILES.items():
+    for name, text in (FILES | dict.fromkeys(BYSTANDERS, "")).items():
         (path := tmp_path / "project" / name).parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text)
     monkeypatch.syspath_prepend(tmp_path / "project")
@@ -37,18 +56,35 @@ def elsewhere(parcel, expression):
     ).decode()
 
 
-def test_own_modules_travel_with_all_that_they_import(project, tmp_path):
+def test_own_modules_travel_with_all_that_they_import_and_name(project, tmp_path):
     parcel = Parcel.pack(lambda params: project.simulate(params), "The simulator")
-    assert set(parcel.modules[str(tmp_path / "project")]) == set(FILES) - {"unrelated.py"}
+    assert set(parcel.modules[str(tmp_path / "project")]) == set(FILES)
     shutil.rmtree(tmp_path / "project")
-    assert elsewhere(parcel, "f({})") == "12 mm\n"
+    assert elsewhere(parcel, CALL) == ANSWER
 
 
 def test_the_original_folder_is_used_until_its_code_is_edited(project, tmp_path):
     parcel = Parcel.pack(project.simulate, "The simulator")
     assert str(tmp_path) in elsewhere(parcel, "f.__code__.co_filename")
     (tmp_path / "project" / "beam_units.py").write_text("U = ' in'")
-    assert elsewhere(parcel, "f({})") == "12 mm\n"
+    assert elsewhere(parcel, CALL) == ANSWER
+
+
+def test_a_file_opened_by_a_relative_path_travels_too(project, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path / "project")
+    parcel = Parcel.pack(lambda params: Path(TABLE).read_text(), "The simulator")
+    (tmp_path / "project" / TABLE).unlink()
+    assert elsewhere(parcel, "__import__('os').getcwd()") == f"{tmp_path / 'project'}\n"
+    (tmp_path / "project").rename(tmp_path / "laptop")
+    (tmp_path / "project").mkdir()  # the node has a folder of that name, but its own
+    assert elsewhere(parcel, "f({})") == "S235\n"
+
+
+def test_named_data_past_the_limit_stays_behind(project, tmp_path, monkeypatch):
+    monkeypatch.setattr("distopt.simulators.parcel.LARGEST_MODULES", 2000)
+    (tmp_path / "project" / "grade.txt").write_text("x" * 2000)
+    parcel = Parcel.pack(project.simulate, "The simulator")
+    assert set(parcel.modules[str(tmp_path / "project")]) == set(FILES) - {"grade.txt"}
 
 
 def test_installed_packages_stay_behind():
