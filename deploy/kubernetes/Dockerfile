@@ -18,7 +18,6 @@ USER 1000
 WORKDIR /home/distopt
 COPY examples/filter/filter.cir deploy/kubernetes/study.toml ./
 
-# Off because the metrics port would not ask for the token.
-ENV RAY_enable_metrics_collection=0 RAY_USAGE_STATS_ENABLED=0 RAY_AUTH_MODE=token
+ENV RAY_USAGE_STATS_ENABLED=0 RAY_AUTH_MODE=token
 # Without this, the server behind ray:// may crash as it forks.
 ENV GRPC_ENABLE_FORK_SUPPORT=0

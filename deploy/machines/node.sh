@@ -8,7 +8,6 @@ role=${1:?usage: node.sh head|HOST:PORT [options of ray start]}
 shift
 
 export RAY_AUTH_MODE=token
-export RAY_enable_metrics_collection=0 # the metrics port would not ask for the token
 export RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/ # a head reports once even when told not to
 export GRPC_ENABLE_FORK_SUPPORT=0 # or the server behind ray:// may crash as it forks
 options=(--block --disable-usage-stats)

@@ -21,7 +21,7 @@ cpus=${SLURM_CPUS_PER_TASK:-$SLURM_CPUS_ON_NODE}
 # and travels in the environment, where no other user can read it.
 RAY_AUTH_TOKEN=$(python3 -c 'import secrets; print(secrets.token_hex(32))')
 export RAY_AUTH_MODE=token RAY_AUTH_TOKEN
-export RAY_enable_metrics_collection=0 # the metrics port would not ask for the token
+export RAY_enable_metrics_collection=0 # nothing here reads them
 export RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/ # a head reports once even when told not to
 
 # Under /tmp, because the path of a socket must be short.

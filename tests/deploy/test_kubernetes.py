@@ -1,5 +1,6 @@
 import json
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -44,3 +45,18 @@ def test_the_cluster_asks_for_a_token_and_has_the_images_ray():
     assert CLUSTER["authOptions"] == {"mode": "token"}
     assert CLUSTER["headGroupSpec"]["serviceType"] == "ClusterIP"
     assert f"ray[default]=={CLUSTER['rayVersion']}" in DOCKERFILE
+
+
+def test_the_validator_refuses_unknown_fields_and_wrong_types_at_any_depth():
+    mistakes = runpy.run_path(str(ROOT / "deploy/kubernetes/validate.py"))["mistakes"]
+    group = {"properties": {"replicas": {"type": "integer"}}}
+    schema = {"properties": {"apiVersion": {}, "groups": {"items": group}}}
+    version = {"name": "v1", "schema": {"openAPIV3Schema": schema}}
+    definition = {"spec": {"group": "ray.io", "versions": [version]}}
+
+    def found(**fields):
+        return " ".join(mistakes({"apiVersion": "ray.io/v1", "groups": [fields]}, definition))
+
+    assert found(replicas=1) == ""
+    assert "'replica' was unexpected" in found(replica=1)
+    assert "$.groups[0].replicas: '1' is not of type 'integer'" in found(replicas="1")

@@ -5,9 +5,12 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
+import grpc
+import psutil
 import pytest
 
 import distopt
@@ -26,6 +29,15 @@ resources = { licence = 1 }
 SMALL = [
     *("--num-cpus=1", "--object-store-memory=100000000"),
     *("--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0"),
+]
+# One harmless call for each kind of gRPC server that a node has.
+QUESTIONS = [
+    "NodeInfoGcsService/GetAllNodeInfo",
+    "NodeManagerService/GetSystemConfig",
+    "ObjectManagerService/Pull",
+    "CoreWorkerService/GetCoreWorkerStats",
+    "RayletDriver/ClusterInfo",
+    "ReporterService/HealthCheck",
 ]
 
 
@@ -52,10 +64,32 @@ def node(log, env, *arguments):
         while "Ray runtime started" not in log.read_text():
             assert process.poll() is None, log.read_text()
             time.sleep(0.1)
-        yield
+        yield psutil.Process(process.pid)
     finally:
         process.terminate()
         process.wait()
+
+
+def listening_ports(*nodes):
+    ports = set()
+    for process in (child for node in nodes for child in node.children(recursive=True)):
+        with suppress(psutil.NoSuchProcess):
+            ports |= {c.laddr.port for c in process.net_connections("tcp") if c.status == "LISTEN"}
+    return ports
+
+
+def answers_without_token(port):
+    try:
+        with closing(HTTPConnection("127.0.0.1", port)) as web:
+            web.request("GET", "/metrics")
+            return {web.getresponse().status}
+    except (HTTPException, ConnectionResetError):
+        pass  # it speaks gRPC
+    codes = set()
+    with grpc.insecure_channel(f"127.0.0.1:{port}") as channel:
+        for question in QUESTIONS:
+            codes.add(channel.unary_unary(f"/ray.rpc.{question}").future(b"").code().name)
+    return codes - {"UNIMPLEMENTED"}
 
 
 def test_a_head_and_a_worker_run_a_study_only_for_whoever_has_the_token(env, tmp_path):
@@ -74,9 +108,12 @@ def test_a_head_and_a_worker_run_a_study_only_for_whoever_has_the_token(env, tmp
             f"--ray-client-server-port={free_port()}",
             f"--temp-dir={scratch}",
         ]
-        stack.enter_context(node(tmp_path / "head.log", env | {"MACHINE": "1"}, "head", *head))
         worker = [address, '--resources={"licence": 1}']
-        stack.enter_context(node(tmp_path / "worker.log", env | {"MACHINE": "2"}, *worker))
+        nodes = [
+            stack.enter_context(node(tmp_path / "head.log", env | {"MACHINE": "1"}, "head", *head)),
+            stack.enter_context(node(tmp_path / "worker.log", env | {"MACHINE": "2"}, *worker)),
+        ]
+        answers = {port: answers_without_token(port) for port in listening_ports(*nodes)}
         owner = run(tmp_path / "store")
         stranger = run(tmp_path / "other", RAY_AUTH_TOKEN="0" * 64)
 
@@ -84,6 +121,8 @@ def test_a_head_and_a_worker_run_a_study_only_for_whoever_has_the_token(env, tmp
     assert distopt.load(tmp_path / "store").table["objective"].to_pylist() == [2, 2]
     assert stranger.returncode != 0
     assert "token" in stranger.stderr
+    assert port in answers and len(answers) >= 6
+    assert all(said in ({401}, {"UNAUTHENTICATED"}) for said in answers.values()), answers
     assert stat.S_IMODE((tmp_path / ".ray/auth_token").stat().st_mode) == 0o600
 
 
