@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
 import psutil
@@ -18,9 +19,12 @@ import pytest
 import ray
 from ray.autoscaler.v2.sdk import get_cluster_resource_state
 from ray.cluster_utils import Cluster
+from ray.core.generated import autoscaler_pb2
 
 import distopt
 from distopt import DistoptError, DistoptWarning, InputError
+from distopt.cli import main
+from distopt_actors import capacity
 from distopt_actors import cluster as connection
 from distopt_actors.embedded import environment, forget_token, quiet_nodes
 
@@ -35,7 +39,7 @@ import ray
 def simulate(params, workdir):
     from private_maths import square  # imported late, and only the submitter has it
 
-    (workdir / "solver.log").write_text("converged")
+    (workdir / "solver.log").write_text(f"converged in {workdir.parts[-3]}")
     return {"objective": square(params["x"] - 0.3), "node": ray.get_runtime_context().get_node_id()}
 
 def coarse(params, workdir):
@@ -61,7 +65,7 @@ resources = { mesher = 1 }
 name = "fine"
 cost = 1
 function = "private_model:fine"
-resources = { licence = 1 }
+resources = { licence = 1, GPU = 1, memory = 1e6 }
 """
 
 
@@ -82,11 +86,9 @@ def site(no_cluster):
             head = {"num_cpus": 0, "ray_client_server_port": port, "_system_config": notice_soon}
             nodes = Cluster(initialize_head=True, head_node_args=head)
             try:
-                with environment(
-                    {"DISTOPT_SCRATCH": f"{folder}/scratch"}
-                ):  # as with no shared disk
-                    mesher = nodes.add_node(num_cpus=3, resources={"mesher": 1})
-                licensed = nodes.add_node(num_cpus=1, resources={"licence": 1})
+                mesher = nodes.add_node(num_cpus=3, resources={"mesher": 1})
+                with environment({"DISTOPT_SCRATCH": f"{folder}/scratch"}):  # as on its own disk
+                    licensed = nodes.add_node(num_cpus=1, num_gpus=1, resources={"licence": 1})
                 yield SimpleNamespace(
                     nodes=nodes,
                     address=nodes.address,
@@ -100,11 +102,23 @@ def site(no_cluster):
                 nodes.shutdown()
 
 
-def shell(*arguments, cwd=None, code=0):
-    command = [sys.executable, "-m", "distopt", *map(str, arguments)]
-    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
-    assert done.returncode == code, done.stderr
-    return done.stdout + done.stderr
+@pytest.fixture
+def shell(monkeypatch, capsys):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["distopt", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        said = "".join(capsys.readouterr())
+        assert ended.value.code == 0, said
+        return said
+
+    return run
+
+
+def demand(site):
+    """The requests for workers that an autoscaler would see."""
+    state = get_cluster_resource_state(ray._raylet.GcsClient(site.address))
+    return [(dict(r.request.resources_bundle), r.count) for r in state.pending_resource_requests]
 
 
 def held_back(folder):
@@ -124,7 +138,9 @@ def starts(folder):
 
 
 @pytest.mark.parametrize("route", ["address", "client"])
-def test_a_study_outlives_its_submitter_and_another_streams_every_row_once(site, tmp_path, route):
+def test_a_study_outlives_its_submitter_and_another_streams_every_row_once(
+    site, shell, tmp_path, route
+):
     address, laptop = getattr(site, route), tmp_path / "laptop"
     laptop.mkdir()
     (laptop / "private_model.py").write_text(f"{MODEL}\nMARK = {str(tmp_path / 'mark')!r}\n")
@@ -132,7 +148,9 @@ def test_a_study_outlives_its_submitter_and_another_streams_every_row_once(site,
     (laptop / "beam.toml").write_text(STUDY)
     store = "beam-store" if route == "client" else tmp_path / "store"
     flags = ["--detach", "--name", route, "--store", store, "--address", address]
-    assert f"distopt status {route}" in shell("run", "beam.toml", *flags, cwd=laptop)
+    command = [sys.executable, "-m", "distopt", "run", "beam.toml", *flags]
+    said = subprocess.run(command, cwd=laptop, capture_output=True, text=True)
+    assert f"distopt status {route}" in said.stdout + said.stderr and said.returncode == 0
     shutil.rmtree(laptop)
 
     study = distopt.attach(route, address=address)
@@ -141,17 +159,22 @@ def test_a_study_outlives_its_submitter_and_another_streams_every_row_once(site,
 
     assert streamed.sort_by("trial").equals(result.table)
     assert pa.Table.from_batches(study.stream(3)).equals(streamed.slice(3))
+    assert set(result.table["error"].to_pylist()) == {None}
     assert set(result.table["status"].to_pylist()) == {"ok"} and 5 < result.cost <= 6
     assert {(row["fidelity"], row["outputs.node"]) for row in result.table.to_pylist()} == {
         ("coarse", site.mesher.node_id),
         ("fine", site.licensed.node_id),
     }
     assert str(result.store).startswith(site.folder) == (route == "client")  # the head's home
-    assert {log.read_text() for log in result.store.glob("work/*/solver.log")} == {"converged"}
+    logs = {log.read_text() for log in result.store.glob("work/*/solver.log")}
+    assert logs == {"converged in scratch"}
+    assert not list(Path(site.folder).glob("scratch/*/*"))
     assert [status.name for status in distopt.studies(address)] == [route]
     if route == "client":
         shell("export", route, tmp_path / "rows.csv", "--address", address)
         assert pyarrow.csv.read_csv(tmp_path / "rows.csv").num_rows == streamed.num_rows
+        shell("report", route, "--output", tmp_path / "report.html", "--address", address)
+        assert "budget spent" in (tmp_path / "report.html").read_text()
     else:
         assert "finished (budget spent)" in shell("status", route, "--address", address)
         with pytest.raises(InputError, match=f"Unknown study 'bream'.*Known: {route}"):
@@ -193,6 +216,7 @@ def test_a_node_is_killed_and_a_new_one_joins(site, tmp_path, until, alive):
     with pytest.warns(DistoptWarning, match="Waiting up to 600 s for such a node"):
         until(lambda: "Waiting for a node with 1 CPU and 1 spot" in repr(study.status()))
     until(lambda: not alive(pid for _, pid in starts(tmp_path)))
+    until(lambda: ({"CPU": 1, "spot": 1}, 2) in demand(site))
     (tmp_path / "go").touch()
     joined = site.nodes.add_node(num_cpus=2, resources={"spot": 2})
     result = study.result()
@@ -204,7 +228,7 @@ def test_a_node_is_killed_and_a_new_one_joins(site, tmp_path, until, alive):
 
 
 def test_a_study_runs_with_the_workers_that_fit_and_stops_when_its_store_is_told_to(
-    site, tmp_path, until
+    site, shell, tmp_path, until, monkeypatch
 ):
     options = {"workers": 3, "resources": {"CPU": 2}, "store": tmp_path / "store", **QUICK}
     with pytest.warns(DistoptWarning, match="room for 1 of the 3 workers, at 2 CPU each"):
@@ -213,11 +237,16 @@ def test_a_study_runs_with_the_workers_that_fit_and_stops_when_its_store_is_told
         )
         until(lambda: study.status().running == 1 and study.status().warnings)
 
-    def demand():
-        state = get_cluster_resource_state(ray._raylet.GcsClient(site.address))
-        return {r.request.resources_bundle["CPU"]: r.count for r in state.pending_resource_requests}
+    until(lambda: ({"CPU": 2}, 2) in demand(site))
 
-    until(lambda: demand().get(2) == 2)  # what an autoscaler would see
+    monkeypatch.setenv("DISTOPT_PATIENCE", "900")  # a second study, for which no node has come yet
+    with pytest.warns(DistoptWarning, match="Waiting up to 900 s for such a node"):
+        other = distopt.submit(len, LINE, 5, resources={"TPU": 1}, store=False, **QUICK)
+        until(lambda: other.status().warnings)
+    until(lambda: ({"CPU": 1, "TPU": 1}, 1) in demand(site))
+    states = {status.name: status.state for status in distopt.studies()}
+    assert (states[study.name], states[other.name]) == ("running", "starting")
+    other.forget()
 
     assert "Stopping once" in shell("stop", tmp_path / "store")
     until(lambda: study.status().state == "stopping")
@@ -247,9 +276,25 @@ distopt.minimize(simulate, {{"x": distopt.Float(0, 1)}}, 5, address={site.addres
 def test_a_resource_that_no_node_has_is_refused_and_the_users_own_ray_stays_up(site):
     connection.disconnect()
     ray.init(site.address)
-    with pytest.raises(DistoptError, match=r"needs 1 CPU and 1 GPU, .* is 3 CPU and 0 GPU"):
-        distopt.minimize(len, LINE, 5, resources={"GPU": 1}, store=False)
+    with pytest.raises(DistoptError, match=r"needs 1 CPU and 2 GPU, .* is 3 CPU and 1 GPU"):
+        distopt.minimize(len, LINE, 5, resources={"GPU": 2}, store=False)
     assert ray.get(ray.put(1)) == 1
+
+
+def test_the_cluster_could_grow_only_by_the_kinds_of_node_that_its_autoscaler_has(site):
+    def declare(*kinds):
+        config = autoscaler_pb2.ClusterConfig(node_group_configs=kinds)
+        ray._raylet.GcsClient(site.address).report_cluster_config(config.SerializeToString())
+
+    with connection.connect(site.address):
+        assert not capacity.could_grow_to_fit({"CPU": 8})
+        declare(
+            {"name": "large", "resources": {"CPU": 8}, "max_count": 2},
+            {"name": "barred", "resources": {"CPU": 64}, "max_count": 0},
+        )
+        hopes = [capacity.could_grow_to_fit({"CPU": cpus, "memory": 1e9}) for cpus in (8, 9)]
+        declare()
+    assert hopes == [True, False]
 
 
 def test_another_version_on_the_cluster_is_named(site, monkeypatch):

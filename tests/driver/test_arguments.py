@@ -68,6 +68,13 @@ def test_a_cost_that_is_not_positive_is_refused_by_name():
         Fidelity("coarse", f, cost=0)
 
 
+@pytest.mark.parametrize("text", ["10 min", "-1", "nan"])
+def test_a_patience_that_is_no_time_is_refused_by_name(monkeypatch, text):
+    monkeypatch.setenv("DISTOPT_PATIENCE", text)
+    with pytest.raises(InputError, match="DISTOPT_PATIENCE must be a number of seconds"):
+        distopt.minimize(len, {"x": distopt.Float(0, 1)}, 5, store=False)
+
+
 def test_a_store_that_is_a_file_is_refused(tmp_path):
     (tmp_path / "runs").touch()
     with pytest.raises(InputError, match="is a file"):
