@@ -21,7 +21,9 @@ from distopt.models.contest import (
     MATERN,
     MATERN_TREND,
     POLYNOMIAL,
+    QUARTIC,
     SEPARABLE,
+    TURNED,
 )
 from distopt.models.fitter import Fitter
 from distopt.models.surface import Surface
@@ -32,8 +34,8 @@ from distopt.state import cached
 Chain = dict[str, Surface]  # one output, from the cheapest level that reports it to the target
 
 # The kernels that compete to model...
-EXACT = (MATERN, GAUSSIAN, POLYNOMIAL, SEPARABLE)  # an exact objective
-NEAR = (MATERN, GAUSSIAN, POLYNOMIAL)  # one basin of it
+EXACT = (MATERN, GAUSSIAN, POLYNOMIAL, SEPARABLE, QUARTIC)  # an exact objective
+NEAR = (MATERN, GAUSSIAN, POLYNOMIAL, TURNED)  # one basin of it
 NOISY = (MATERN, GAUSSIAN, GAUSSIAN_TREND)  # a noisy one
 DIFFERENCE = (MATERN, MATERN_TREND)  # what a level adds to the one below
 PLAIN = (MATERN, GAUSSIAN)  # a constraint, or the wide view

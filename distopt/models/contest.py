@@ -17,6 +17,7 @@ from distopt.models.polynomial import Polynomial
 WARM_STEPS = 12  # evaluations of the likelihood, from the last fit
 FRESH_STEPS = 30  # and from a fresh start
 FRESH_NUGGET = -8.0  # its log: high enough for the likelihood to feel which way to go
+ANGLE_HANDICAP = 0.25  # in log likelihood, for each angle of a turned kernel
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,19 @@ class Recipe:
     warped: bool = True
     lift: float = 0.0  # how far above their priors the parameters past the lengths start
     most_variables: float = math.inf
+    turned: bool = False  # to the axes of the last fit
+
+    def suits(self, levels: Indices) -> bool:
+        return len(levels) <= self.most_variables and (not self.turned or _angles(levels) > 0)
 
 
-def _with_trend(profile: Profile, levels: Indices) -> Kernel:
-    return Polynomial(Radial(profile, levels))
+def _angles(levels: Indices) -> int:
+    """How many it takes to turn the numbers' axes."""
+    return math.comb(int((levels == 0).sum()), 2)
+
+
+def _with_trend(profile: Profile, levels: Indices, complete: bool = False) -> Kernel:
+    return Polynomial(Radial(profile, levels), complete)
 
 
 def _separable(levels: Indices) -> Kernel:
@@ -42,16 +52,16 @@ GAUSSIAN = Recipe(partial(Radial, gaussian))
 MATERN_TREND = Recipe(partial(_with_trend, matern52), handicap=2)
 GAUSSIAN_TREND = Recipe(partial(_with_trend, gaussian), handicap=2)
 POLYNOMIAL = replace(MATERN_TREND, warped=False, lift=4)
+# Four variables have 69 terms, and few studies could pin down more.
+QUARTIC = replace(POLYNOMIAL, build=partial(_with_trend, matern52, complete=True), most_variables=4)
 SEPARABLE = Recipe(_separable, handicap=2, warped=False, most_variables=10)
+TURNED = replace(MATERN, most_variables=10, turned=True)
 
 
 class Entrant:
     def __init__(self, recipe: Recipe, levels: Indices) -> None:
-        self.kernel, self.handicap, self.warped = (
-            recipe.build(levels),
-            recipe.handicap,
-            recipe.warped,
-        )
+        self.kernel, self.warped, self.turned = recipe.build(levels), recipe.warped, recipe.turned
+        self.handicap = recipe.handicap + recipe.turned * ANGLE_HANDICAP * _angles(levels)
         self.fresh = self.kernel.start.copy()
         self.fresh[len(levels) :] += recipe.lift
         self.parameters: Array | None = None
@@ -84,9 +94,7 @@ class Entrant:
 
 class Contest:
     def __init__(self, recipes: Sequence[Recipe], levels: Indices) -> None:
-        self.entrants = [
-            Entrant(recipe, levels) for recipe in recipes if len(levels) <= recipe.most_variables
-        ]
+        self.entrants = [Entrant(recipe, levels) for recipe in recipes if recipe.suits(levels)]
         self.winner = self.entrants[0]
         self._odds = np.ones(1)
         self._rounds = 0

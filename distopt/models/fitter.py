@@ -16,6 +16,7 @@ from distopt.models.loudness import Loudness, learn_loudness
 from distopt.models.sample import Sample, centre_and_scale
 from distopt.models.stacking import can_stack, conditioned, regressors
 from distopt.models.surface import WHOLE, Frame, Surface
+from distopt.models.turning import Turned, principal_axes
 from distopt.models.warps import Versions, Warps, exact_warps, ratio_warps
 
 REFIT = 0.05  # the share of new runs after which the winner is refitted
@@ -29,7 +30,9 @@ class Fitter:
     ) -> None:
         self._contest, self._noisy, self._warps = Contest(recipes, levels), noisy, warps
         self._refitted = self._contested = -np.inf
+        self._levels = levels
         self._loudness: Loudness | None = None
+        self._last: Surface | None = None
 
     def surface(
         self,
@@ -45,7 +48,8 @@ class Fitter:
         posterior. Noisy data leave them in doubt, and a model that forgets it is too sure.
         """
         centre, scale = centre_and_scale(sample.y)
-        sample = replace(sample.rescaled(centre, scale), X=frame(sample.X))
+        points, last = sample.X, self._last
+        sample = replace(sample.rescaled(centre, scale), X=frame(points))
         if not self._noisy:
             sample = replace(sample, count=np.ones(len(sample)), sd=np.zeros(len(sample)))
         below = lower.posterior if lower and can_stack(lower.posterior, sample.X) else None
@@ -56,8 +60,10 @@ class Fitter:
         loudness = self._loudness_at(sample.X)
 
         def likelihood(entrant: Entrant) -> Likelihood:
-            own = versions if entrant.warped else None
-            return Likelihood(entrant.kernel, sample, nugget, loudness=loudness, F=F, versions=own)
+            own, kernel = versions if entrant.warped else None, entrant.kernel
+            if entrant.turned and last:
+                kernel = Turned(kernel, principal_axes(last, points, frame, self._levels))
+            return Likelihood(kernel, sample, nugget, loudness=loudness, F=F, versions=own)
 
         def surface_of(fit: Fit) -> Surface:
             y, slopes = versions.values[:, fit.version], versions.slopes[:, fit.version]
@@ -75,7 +81,8 @@ class Fitter:
             due, winner = age - self._refitted >= REFIT * len(sample), self._contest.winner
             self._refitted = age if due else self._refitted
             fit = winner.search(likelihood(winner), WARM_STEPS if due else 0)
-        return surface_of(fit if rng is None else self._contest.draw(likelihood, rng))
+        self._last = surface_of(fit if rng is None else self._contest.draw(likelihood, rng))
+        return self._last
 
     def _relearned_loudness(self, sample: Sample, surface: Surface) -> bool:
         """False if the noise was constant, and still is."""

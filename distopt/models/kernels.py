@@ -47,10 +47,18 @@ def gaussian(squares: Array) -> tuple[Array, Array]:
 
 
 def matern52(squares: Array) -> tuple[Array, Array]:
-    r = np.sqrt(5 * np.minimum(squares, 2000))
+    # (1 + r + r^2 / 3) exp(-r), in place, since this is where a study spends most of its time.
+    values = np.minimum(squares, 2000)
+    values *= 5
+    r = np.sqrt(values)
     decay = np.exp(-r)
-    linear = (1 + r) * decay
-    return linear + 5 / 3 * np.minimum(squares, 2000) * decay, -5 / 6 * linear
+    r += 1
+    values /= 3
+    values += r
+    values *= decay
+    decay *= r
+    decay *= -5 / 6
+    return values, decay
 
 
 def matern32(squares: Array) -> tuple[Array, Array]:

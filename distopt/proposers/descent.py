@@ -11,8 +11,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from distopt.arrays import Array
+from distopt.models.slopes import with_slopes
 from distopt.models.surface import Surface
-from distopt.proposers.search import DIFFERENCE, Region
+from distopt.proposers.search import Region
 from distopt.space import Space
 
 STEPS = 40
@@ -27,26 +28,24 @@ def descend(
     if not len(columns):
         return start[None]
     low, width = region.low[columns], (region.high - region.low)[columns]
-    stencil = DIFFERENCE * np.vstack(
-        [np.zeros(len(columns)), *(s * np.eye(len(columns)) for s in (1, -1))]
-    )
 
-    def points(shares: Array) -> Array:
-        X = np.tile(start, (len(shares), 1))
+    def point(shares: Array) -> Array:
+        X = start[None].copy()
         X[:, columns] = low + width * shares
         return X
 
-    @lru_cache(maxsize=1)
-    def at(*shares: float) -> tuple[Array, Array]:
-        """The objective and then each slack, and their slopes."""
-        X = points(np.array(shares) + stencil)
+    def means(X: Array) -> Array:
+        """The objective, and then each slack."""
         rows = [objective.mean(X)]
         for surface, limits in constraints:
             slacks = (surface.mean(X) - limits[:, None]) * [[1], [-1]]
             rows += list(slacks[np.isfinite(limits)])
-        values = np.array(rows)
-        ahead, behind = np.split(values[:, 1:], 2, axis=1)
-        return values[:, 0], (ahead - behind) / (2 * DIFFERENCE)
+        return np.transpose(rows)
+
+    @lru_cache(maxsize=1)
+    def at(*shares: float) -> tuple[Array, Array]:
+        values, slopes = with_slopes(means, point(np.array(shares)), columns, width)
+        return values[0], np.ascontiguousarray(slopes[0].T)
 
     slack = {"type": "ineq", "fun": lambda u: at(*u)[0][1:], "jac": lambda u: at(*u)[1][1:]}
     found = minimize(  # type: ignore[call-overload]
@@ -58,4 +57,4 @@ def descend(
         constraints=[slack] if constraints else [],
         options={"maxiter": STEPS, "ftol": 1e-10},
     )
-    return region.snap(space, points(found.x[None])) if np.isfinite(found.x).all() else start[None]
+    return region.snap(space, point(found.x)) if np.isfinite(found.x).all() else start[None]

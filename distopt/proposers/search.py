@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from distopt.arrays import Array, Mask
+from distopt.models.slopes import with_slopes
 from distopt.problem import Problem
 from distopt.space import Space
 
@@ -19,7 +20,6 @@ Acquisition = Callable[[Array], Array]
 CANDIDATES = 600
 STARTS = 3
 STEPS = 25  # evaluations of the acquisition's gradient, for all starts at once
-DIFFERENCE = 1e-4  # of the central differences, as a share of the region's width
 MOVED = 6  # coordinates that a perturbation changes, on average, in high dimension
 
 
@@ -125,22 +125,20 @@ def _climb(acquisition: Acquisition, space: Space, starts: Array, region: Region
     if not len(columns):
         return starts
     low, width = region.low[columns], (region.high - region.low)[columns]
-    shifts = np.zeros((len(columns), space.dim))
-    shifts[np.arange(len(columns)), columns] = DIFFERENCE * width
-    stencil = np.vstack([np.zeros(space.dim), shifts, -shifts])
     best, highest = starts.copy(), np.full(len(starts), -np.inf)
     reach = 30.0  # the region's width in L-BFGS-B's units, whose first step has a length of 1
+
+    def tamed(X: Array) -> Array:
+        """The walls of a log acquisition are steep enough to wreck a line search."""
+        return np.asarray(np.arcsinh(np.nan_to_num(acquisition(X), nan=-1e300) / 30) * 30)
 
     def loss(flat: Array) -> tuple[float, Array]:
         X = starts.copy()
         X[:, columns] = low + width * flat.reshape(len(starts), -1) / reach
-        values = acquisition((X[:, None] + stencil).reshape(-1, space.dim)).reshape(len(X), -1)
-        better = values[:, 0] > highest
-        best[better], highest[better] = X[better], values[better, 0]
-        # The walls of a log acquisition are steep enough to wreck a line search.
-        values = np.arcsinh(np.nan_to_num(values) / 30) * 30
-        slopes = values[:, 1 : len(columns) + 1] - values[:, len(columns) + 1 :]
-        return -values[:, 0].sum(), -slopes.ravel() / (2 * DIFFERENCE * reach)
+        values, slopes = with_slopes(tamed, X, columns, width)
+        better = values > highest
+        best[better], highest[better] = X[better], values[better]
+        return -values.sum(), -slopes.ravel() / reach
 
     flat = ((starts[:, columns] - low) / width * reach).ravel()
     options = {"maxfun": STEPS, "maxls": 10, "ftol": 1e-5, "gtol": 1e-3}

@@ -11,6 +11,7 @@ LEVELS = np.array([0, 3, 0, 0])
 EVERY_KERNEL = [
     *(make(LEVELS) for make in KERNELS.values()),
     Polynomial(Radial(gaussian, LEVELS)),
+    Polynomial(Radial(gaussian, LEVELS), complete=True),
 ]
 
 

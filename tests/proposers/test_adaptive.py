@@ -1,5 +1,7 @@
 """The default method on whole problems."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -29,6 +31,13 @@ def test_is_a_hundred_times_better_than_random_search(name, budget, workers):
 
 def test_follows_a_narrow_curved_valley_to_its_end():
     assert run("rosenbrock3", budget=50).regret < 1e-3
+
+
+def test_follows_that_valley_when_it_runs_aslant():
+    plain = problem("rosenbrock3")
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    turned = replace(plain, function=lambda x: plain.function((x - 1) @ turn + 1))
+    assert run(turned, budget=55).regret < 1e-2
 
 
 def test_a_fresh_optimizer_at_every_step_converges_too():
