@@ -69,7 +69,7 @@ class Duel:
                 return proposal
         level, site = beliefs.target, self._allowed(self._sites)
         if beliefs.trusted:
-            level = best_level(state, beliefs, site, [self.chain], self._doubt)
+            level = best_level(state, beliefs, site, [self.chain], doubt=self._doubt)
         if level not in state.free:
             return None
         if level != beliefs.target and beliefs.noisy(level):

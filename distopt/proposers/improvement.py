@@ -1,6 +1,7 @@
 """One step of expected improvement on an exact simulator, in any view of it."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from distopt.arrays import Array, Indices
 from distopt.inference.beliefs import Beliefs
 from distopt.inference.views import View
-from distopt.models.surface import Surface
 from distopt.proposers.acquisition import log_expected_improvement, log_within
 from distopt.proposers.descent import descend
 from distopt.proposers.lookout import lookout
@@ -18,6 +18,7 @@ from distopt.proposers.spending import best_level
 from distopt.state import Proposal, State
 
 ROOM = 0.3  # between pending points, divided by the number of results so far
+DECIDED = 3  # standard deviations from a limit
 
 
 class Improvement:
@@ -87,16 +88,21 @@ class Improvement:
         """None if the level that is worth its cost has no free worker."""
         ranked, level = self._found[0], self.beliefs.target
         if self.beliefs.trusted:
-            x, outputs = ranked[:1], range(len(self.state.problem.outputs))
-            chains = [self.beliefs.chain(self.view, output) for output in outputs]
+            x = ranked[:1]
+            chains = [self.beliefs.chain(self.view, output) for output in self._undecided(x)]
             wins = self.feasibility(x) + log_within(*self.surface.predict(x), -math.inf, self.bar)
-
-            def doubt(model: Surface) -> float:
-                return float(model.predict(x)[1][0] ** 2)
-
-            level = best_level(self.state, self.beliefs, x[0], chains, doubt, math.exp(wins[0]))
+            level = best_level(self.state, self.beliefs, x[0], chains, prize=math.exp(wins[0]))
             if level == self.beliefs.target and (
                 cheap := lookout(self.state, self.beliefs, self.gain)
             ):
                 return cheap
         return self.state.new(ranked, reason, level) if level in self.state.free else None
+
+    def _undecided(self, x: Array) -> Iterator[int]:
+        """The outputs that may fall on either side of their bar or limit. Doubt about any other
+        is not worth paying to remove."""
+        bounded = [(self.surface, np.array([self.bar])), *self.constraints]
+        for output, (surface, limits) in enumerate(bounded):
+            mean, sd = surface.predict(x)
+            if np.abs(limits - mean).min() < DECIDED * sd[0]:
+                yield output

@@ -21,13 +21,16 @@ from distopt.proposers.spending import CHEAP_BONUS, best_level, cost_of, payable
 from distopt.state import Proposal, State
 
 LOOKOUT = "lookout"
+SLACK = 1e-4  # by which the optimum of the means may miss a limit, in the surface's units
 
 
 def lookout(state: State, beliefs: Beliefs, rival: float) -> Proposal | None:
     """A cheap run that promises more for its cost than a target run that promises `rival`."""
+    if not payable(state, beliefs):
+        return None
     chains = [beliefs.chain(beliefs.whole, k) for k in range(len(state.problem.outputs))]
     objective = beliefs.expecting(chains[0])
-    if not payable(state, beliefs) or not isinstance(objective.posterior.prior, Stacked):
+    if not isinstance(objective.posterior.prior, Stacked):
         return None
     below, constraints = list(chains[0])[-2], constraints_in(beliefs, beliefs.whole)
     tally, success = state.history.tallies[below], log_success(beliefs, below)
@@ -39,25 +42,24 @@ def lookout(state: State, beliefs: Beliefs, rival: float) -> Proposal | None:
     rows = np.union1d(beliefs.whole.rows[below], beliefs.evidence[below].pending)
     known = np.vstack([tally.X[rows[tally.eligible[rows]]], state.tally.X[state.tally.feasible]])
     values = np.where(safety(known) > math.log(0.5), objective.mean(known), np.inf)
-    bar = values.min(initial=np.inf)
+    near, bar = known[np.argsort(values)[:3]], values.min(initial=np.inf)
+    lead = descend(objective, constraints, state.space, near[0], Region.whole(state.space))
+    # What the means already foresee takes no cheap run to find, so a run has to beat that.
+    if success(lead)[0] > math.log(0.5) and all(
+        low - SLACK <= surface.mean(lead)[0] <= high + SLACK for surface, (low, high) in constraints
+    ):
+        bar = min(bar, objective.mean(lead)[0])
 
     def promise(X: Array) -> Array:
         return safety(X) + (
             log_expected_improvement(*_seen(objective, X), bar) if bar < np.inf else 0
         )
 
-    near = known[np.argsort(values)[:3]]
-    lead = descend(objective, constraints, state.space, near[0], Region.whole(state.space))
     ranked, promised = search(promise, state.problem, state.rng, np.vstack([near, lead]))
-
-    def doubt(model: Surface) -> float:
-        return float(model.predict(ranked[:1])[1][0] ** 2)
-
-    level = best_level(state, beliefs, ranked[0], chains, doubt, prize=-math.inf)
+    level = best_level(state, beliefs, ranked[0], chains, prize=-math.inf)
     gain = objective.in_output_units(math.exp(promised[0]))
-    worth = bar == np.inf or CHEAP_BONUS * gain / cost_of(state, level) > rival / cost_of(
-        state, beliefs.target
-    )
+    runs = cost_of(state, beliefs.target) / cost_of(state, level)  # for the price of the rival
+    worth = bar == np.inf or CHEAP_BONUS * gain * runs > rival
     return state.new(ranked, LOOKOUT, level) if worth and level != beliefs.target else None
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distopt.inference.evidence import Evidence
 from distopt.inference.guard import hopeless
 from distopt.proposers.design import DESIGN, LatinHypercube, designed, hypercube, next_of
 from distopt.proposers.filling import fill
@@ -76,11 +77,13 @@ def _contrasting(state: State, cheap: str) -> Proposal | None:
     taken = np.isin(tally.points[rows], state.tally.points)
     if taken.all():
         return None
+    if not taken.any():
+        best = np.append(Evidence(state.space, tally).ranked, rows)[0]
+        return state.repeat(tally.points[best], DESIGN)
     y = tally.mean[rows, 0]
     y = np.minimum(y, np.quantile(y, 0.9))
     y = (y - y.min()) / (np.ptp(y) or 1)
-    apart = np.abs(y[:, None] - y[taken]).min(axis=1) if taken.any() else -y
-    if len(state.tally):
-        squares = state.space.distances(tally.X[rows], state.tally.X).min(axis=1)
-        apart += np.sqrt(squares / max(state.space.dim, 1))
+    apart = np.abs(y[:, None] - y[taken]).min(axis=1)
+    squares = state.space.distances(tally.X[rows], state.tally.X).min(axis=1)
+    apart += np.sqrt(squares / max(state.space.dim, 1))
     return state.repeat(tally.points[rows[np.where(taken, -np.inf, apart).argmax()]], DESIGN)

@@ -37,11 +37,14 @@ def best_level(
     beliefs: Beliefs,
     x: Array,
     chains: Sequence[Chain],
-    doubt: Callable[[Surface], float],
+    *,
+    doubt: Callable[[Surface], float] | None = None,
     prize: float = 0.0,
 ) -> str:
     """The level whose run at `x` removes the greatest share of `doubt` for its cost, summed over
-    the outputs' chains. Only a target run can win the `prize`: the chance that `x` is the best."""
+    the outputs' chains; unless given, that is the variance at `x`. Only a target run can win the
+    `prize`: the chance that `x` is the best."""
+    doubt = doubt or (lambda model: float(model.predict(x[None])[1][0] ** 2))
     names = [n for n in payable(state, beliefs) if beliefs.noisy(n) or state.new(x[None], "", n)]
     if not names:
         return beliefs.target
