@@ -8,6 +8,7 @@ from distopt.dispatch import TIME_UP, Ending
 from distopt.driver.status import to_facts
 from distopt.store import live
 from distopt_actors.pool import Ticket
+from distopt_actors.turns import SLOW_START
 
 if TYPE_CHECKING:
     from distopt_actors.run import Run
@@ -57,6 +58,9 @@ async def _step(run: "Run") -> None:
         if runs := ledger.runs[name]:
             pool.pace(planner.ask_seconds, ledger.seconds[name] / runs, runs)
         free[name], sizes[name] = pool.room, max(pool.ready, 1)
+    if _cheap_pool_is_coming(run):
+        free[run.problem.target] = 0
+        asyncio.get_running_loop().call_later(TICK, run.wake)
     step = await planner.do(planner.step, ledger.rows, free, sizes, run.clock)
     ledger.hand_out(step.trials)
     for trial in step.trials:
@@ -67,3 +71,10 @@ async def _step(run: "Run") -> None:
         run.end(step.ending)
     elif step.cut_short:
         run.wake()
+
+
+def _cheap_pool_is_coming(run: "Run") -> bool:
+    """If so the target waits a moment, or its pool might spend the budget alone."""
+    cheap = (pool for name, pool in run.pools.items() if name != run.problem.target)
+    coming = any(pool.wanted and not (pool.ever_ready or pool.shortage) for pool in cheap)
+    return coming and run.problem.budget is not None and run.clock() < SLOW_START

@@ -31,7 +31,6 @@ from distopt_actors.embedded import environment, forget_token, quiet_nodes
 LINE = {"x": distopt.Float(0, 1)}
 QUICK = {"method": "random", "noisy": False, "progress": False}
 MODEL = """
-import pathlib
 import time
 
 import ray
@@ -42,14 +41,12 @@ def simulate(params, workdir):
     (workdir / "solver.log").write_text(f"converged in {workdir.parts[-3]}")
     return {"objective": square(params["x"] - 0.3), "node": ray.get_runtime_context().get_node_id()}
 
-def coarse(params, workdir):
-    pathlib.Path(MARK).touch()
-    return simulate(params, workdir)
+class Coarse:
+    def __init__(self):
+        time.sleep(2)  # long enough for the other pool to spend the whole budget
 
-def fine(params, workdir):
-    while not pathlib.Path(MARK).exists():  # or instant runs end the study before both pools are up
-        time.sleep(0.05)
-    return simulate(params, workdir)
+    def __call__(self, params, workdir):
+        return simulate(params, workdir)
 """
 STUDY = """
 budget = 6
@@ -59,12 +56,12 @@ x = { low = 0, high = 1 }
 [[fidelities]]
 name = "coarse"
 cost = 0.1
-function = "private_model:coarse"
+function = "private_model:Coarse"
 resources = { mesher = 1 }
 [[fidelities]]
 name = "fine"
 cost = 1
-function = "private_model:fine"
+function = "private_model:simulate"
 resources = { licence = 1, GPU = 1, memory = 1e6 }
 """
 
@@ -143,7 +140,7 @@ def test_a_study_outlives_its_submitter_and_another_streams_every_row_once(
 ):
     address, laptop = getattr(site, route), tmp_path / "laptop"
     laptop.mkdir()
-    (laptop / "private_model.py").write_text(f"{MODEL}\nMARK = {str(tmp_path / 'mark')!r}\n")
+    (laptop / "private_model.py").write_text(MODEL)
     (laptop / "private_maths.py").write_text("def square(x):\n    return x * x\n")
     (laptop / "beam.toml").write_text(STUDY)
     store = "beam-store" if route == "client" else tmp_path / "store"
