@@ -63,7 +63,7 @@ class Parcel:
             # The original folder is better where it can be seen: more data may lie there.
             copy, seen = _copy(files), same_disk or _has_data(Path(root), files)
             homes = [root, copy] if seen and _has_code(Path(root), files) else [copy]
-            sys.path[:0] = [home for home in homes if home not in sys.path[:8]]
+            sys.path[:] = dict.fromkeys([*homes, *sys.path])
             if root == self.cwd and not seen:
                 os.chdir(copy)
         importlib.invalidate_caches()

@@ -70,6 +70,12 @@ def test_the_original_folder_is_used_until_its_code_is_edited(project, tmp_path)
     assert elsewhere(parcel, CALL) == ANSWER
 
 
+def test_the_original_folder_is_used_where_a_worker_has_it_on_its_path(project, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(Path(project.__file__).parent))
+    parcel = Parcel.pack(project.simulate, "The simulator")
+    assert elsewhere(parcel, "f.__code__.co_filename").strip() == project.__file__
+
+
 def test_a_file_opened_by_a_relative_path_travels_too(project, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path / "project")
     parcel = Parcel.pack(lambda params: Path(TABLE).read_text(), "The simulator")
