@@ -2,7 +2,7 @@
 
 from distopt.driver.status import PoolStatus, Status
 from distopt.result import Summary
-from distopt.showing import as_text, estimate, shown
+from distopt.showing import as_text, counted, estimate, shown
 
 
 def status_lines(status: Status) -> list[str]:
@@ -25,20 +25,18 @@ def list_lines(statuses: list[Status]) -> list[str]:
 
 
 def progress_line(status: Status) -> str:
-    counted = len(status.pools) == 1 and status.spent == status.evaluations
-    runs = f"{status.evaluations} evaluation{'s' * (status.evaluations != 1)}"
+    runs = counted(status.evaluations, "evaluation")
     if status.budget is None:
         parts = [runs]
-    elif counted:
+    elif len(status.pools) == 1 and status.spent == status.evaluations:
         parts = [f"{status.evaluations} of {status.budget:g} evaluations"]
     else:
         parts = [f"cost {status.spent:.6g} of {status.budget:g}", runs]
     if status.failed:
         parts.append(f"{status.failed} failed")
-    if not status.done:
-        workers = sum(pool.workers for pool in status.pools)
-        absent = "no worker up" if status.evaluations else "no worker yet"
-        parts.append(f"{status.running} of {workers} workers busy" if workers else absent)
+    if not status.done and (workers := sum(max(p.workers, p.wanted) for p in status.pools)):
+        up = sum(pool.workers for pool in status.pools)
+        parts.append(f"{status.running} of {workers} workers busy" if up else "no worker up")
     if status.elapsed is not None:
         parts.append(f"{duration(status.elapsed)} elapsed")
     if status.time_left is not None and not status.done:
@@ -46,9 +44,10 @@ def progress_line(status: Status) -> str:
     return ", ".join(parts)
 
 
-def leader(summary: Summary | None) -> str:
+def leader(status: Status) -> str:
+    summary = status.summary
     if summary is None or summary.fun is None or summary.interval is None:
-        return "No answer yet"
+        return "No answer" if status.done else "No answer yet"
     value, low, high = estimate(summary.fun, summary.interval)
     text = f"Best {summary.objective}: {value}"
     if summary.interval[0] < summary.interval[1]:
@@ -60,7 +59,7 @@ def leader(summary: Summary | None) -> str:
 
 def detail_lines(status: Status) -> list[str]:
     summary = status.summary
-    lines = [leader(summary)]
+    lines = [leader(status)]
     if summary and summary.x:
         lines.append("  at " + ", ".join(f"{k}={shown(v, 5)}" for k, v in summary.x.items()))
     if len(status.pools) > 1:

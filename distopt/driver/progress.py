@@ -57,7 +57,7 @@ class Progress:
         due = now - self._last_time >= min(max(2, (now - self._began) / 10), 60)
         if facts != self._last_facts and (due or status.done):
             self._last_time, self._last_facts = now, facts
-            best = [leader(status.summary)] if status.summary and status.summary.x else []
+            best = [leader(status)] if status.summary and status.summary.x else []
             self.say(". ".join([progress_line(status), *best, *facts[1]]) + ".")
 
     def close(self) -> None:
