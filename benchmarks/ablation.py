@@ -11,6 +11,7 @@ from seeded import geometric_mean, over_seeds
 from suites import PROBLEMS
 
 from distopt.inference import beliefs
+from distopt.models.contest import POLYNOMIAL, QUARTIC, SEPARABLE, TURNED
 from distopt.models.warps import Versions
 from distopt.proposers import adaptive, duel, improvement, spending
 from distopt.testbed import problem, run
@@ -21,6 +22,13 @@ CASES = {
     "noisy_branin": (problem("branin").with_noise(5.0), 100),
     "two_level_hartmann6": (problem("hartmann6").with_cheap_level(), 20),
 }
+
+
+def _without(contest, *kernels):
+    rest = tuple(kernel for kernel in getattr(beliefs, contest) if kernel not in kernels)
+    return beliefs, contest, rest
+
+
 # What to replace, with what, and where to measure.
 INGREDIENTS = {
     "Local steps": (adaptive, "_local_step", lambda *_: None, "ackley5 goldstein_price"),
@@ -28,8 +36,10 @@ INGREDIENTS = {
     "Wide steps": (adaptive, "WIDE_SHARE", 0, "ackley5 schwefel gallagher101_3"),
     "Margin once settled": (adaptive, "MARGIN", 0, "schwefel gallagher101_3"),
     "Warps": (beliefs, "exact_warps", Versions.plain, "goldstein_price"),
-    "Polynomial kernel": (beliefs, "EXACT", (*beliefs.PLAIN, beliefs.SEPARABLE), "rosenbrock4"),
-    "Separable kernel": (beliefs, "EXACT", beliefs.NEAR, "schwefel"),
+    "Polynomial kernel": (*_without("EXACT", POLYNOMIAL, QUARTIC), "rosenbrock4"),
+    "Complete quartic": (*_without("EXACT", QUARTIC), "rotated_rosenbrock3"),
+    "Separable kernel": (*_without("EXACT", SEPARABLE), "schwefel"),
+    "Turned kernel": (*_without("NEAR", TURNED), "rotated_ellipsoid4 sharp_ridge4"),
     "Lead from the means": (improvement, "descend", lambda *given: given[3][None], "rosenbrock4"),
     "Runs beside the pair": (duel.Duel, "_about_feasibility", True, "noisy_forrester"),
     "Nearby challengers": (duel, "NEARBY", 0, "noisy_branin"),

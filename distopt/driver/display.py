@@ -1,7 +1,6 @@
 """A status in words."""
 
 from distopt.driver.status import PoolStatus, Status
-from distopt.result import Summary
 from distopt.showing import as_text, counted, estimate, shown
 
 
