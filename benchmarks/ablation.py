@@ -4,6 +4,7 @@ Each is measured on problems of the kind that it is there for.
 """
 
 import argparse
+from dataclasses import replace
 from functools import partial
 from unittest.mock import patch
 
@@ -11,16 +12,21 @@ from seeded import geometric_mean, over_seeds
 from suites import PROBLEMS
 
 from distopt.inference import beliefs
-from distopt.models.contest import POLYNOMIAL, QUARTIC, SEPARABLE, TURNED
+from distopt.models.contest import POLYNOMIAL, QUARTIC, SEPARABLE, SHIFTED, TURNED
 from distopt.models.warps import Versions
 from distopt.proposers import adaptive, duel, improvement, spending
 from distopt.testbed import problem, run
 
+BRANIN = problem("branin")
 CASES = {
     **PROBLEMS,
     "schwefel": (problem("schwefel3"), 70),
-    "noisy_branin": (problem("branin").with_noise(5.0), 100),
+    "noisy_branin": (BRANIN.with_noise(5.0), 100),
     "two_level_hartmann6": (problem("hartmann6").with_cheap_level(), 20),
+    "shifted_branin": (
+        replace(BRANIN, cheap=lambda x: BRANIN.function(x + 0.3), cheap_cost=0.1),
+        15,
+    ),
 }
 
 
@@ -40,6 +46,7 @@ INGREDIENTS = {
     "Complete quartic": (*_without("EXACT", QUARTIC), "rotated_rosenbrock3"),
     "Separable kernel": (*_without("EXACT", SEPARABLE), "schwefel"),
     "Turned kernel": (*_without("NEAR", TURNED), "rotated_ellipsoid4 sharp_ridge4"),
+    "Shifted kernel": (*_without("DIFFERENCE", SHIFTED), "shifted_branin"),
     "Lead from the means": (improvement, "descend", lambda *given: given[3][None], "rosenbrock4"),
     "Runs beside the pair": (duel.Duel, "_about_feasibility", True, "noisy_forrester"),
     "Nearby challengers": (duel, "NEARBY", 0, "noisy_branin"),

@@ -43,6 +43,8 @@ def regret_with(name, levels, share, seed):
         u = (x - low) / width
         if trial.fidelity == "unrelated":
             return np.sin(7 * u[0] + 1) * np.cos(5 * u[-1])
+        if trial.fidelity == "wavy":  # off in scale, by up to 30%, but not in place
+            return benchmark.function(x) * (1 + 0.3 * np.sin(2 * u.sum()))
         # A coarser model is further off, in place and in value.
         off = {"good": 1.0, "middle": 0.3, "target": 0.0}[trial.fidelity]
         return (1 - 0.3 * off) * benchmark.function(x + 0.02 * off * width) + off * (1 + 0.2 * u[0])
@@ -62,14 +64,15 @@ def regret_with(name, levels, share, seed):
 def regret():
     plans = {
         "Target alone": ({}, 1),
-        "With a good level": ({"good": 0.1}, 1),
-        "With two good levels": ({"good": 0.05, "middle": 0.2}, 1),
+        "With a level that is off in scale": ({"wavy": 0.1}, 1),
+        "With a level that is off in place and value": ({"good": 0.1}, 1),
+        "With two such levels": ({"good": 0.05, "middle": 0.2}, 1),
         "Target alone, 75% of the budget": ({}, 0.75),
         "With an unrelated level": ({"unrelated": 0.1}, 1),
     }
     print("| |", " | ".join(f"{n}, budget {b}" for n, b in BUDGETS.items()), "|\n|---|---|---|---|")
     for title, plan in plans.items():
-        found = [over_seeds(partial(regret_with, name, *plan), range(10)) for name in BUDGETS]
+        found = [over_seeds(partial(regret_with, name, *plan), range(20)) for name in BUDGETS]
         print(
             f"| {title} |", " | ".join(f"{geometric_mean(r):.2g}" for r in found), "|", flush=True
         )

@@ -23,6 +23,7 @@ from distopt.models.contest import (
     POLYNOMIAL,
     QUARTIC,
     SEPARABLE,
+    SHIFTED,
     TURNED,
 )
 from distopt.models.fitter import Fitter
@@ -37,7 +38,7 @@ Chain = dict[str, Surface]  # one output, from the cheapest level that reports i
 EXACT = (MATERN, GAUSSIAN, POLYNOMIAL, SEPARABLE, QUARTIC)  # an exact objective
 NEAR = (MATERN, GAUSSIAN, POLYNOMIAL, TURNED)  # one basin of it
 NOISY = (MATERN, GAUSSIAN, GAUSSIAN_TREND)  # a noisy one
-DIFFERENCE = (MATERN, MATERN_TREND)  # what a level adds to the one below
+DIFFERENCE = (MATERN, MATERN_TREND, SHIFTED)  # what a level adds to the one below
 PLAIN = (MATERN, GAUSSIAN)  # a constraint, or the wide view
 
 

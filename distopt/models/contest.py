@@ -13,6 +13,7 @@ from distopt.models.additive import Additive
 from distopt.models.kernels import Kernel, Profile, Radial, gaussian, matern52
 from distopt.models.likelihood import Fit, Likelihood
 from distopt.models.polynomial import Polynomial
+from distopt.models.shifting import Shifted
 
 WARM_STEPS = 12  # evaluations of the likelihood, from the last fit
 FRESH_STEPS = 30  # and from a fresh start
@@ -43,6 +44,10 @@ def _with_trend(profile: Profile, levels: Indices, complete: bool = False) -> Ke
     return Polynomial(Radial(profile, levels), complete)
 
 
+def _shifted(levels: Indices) -> Kernel:
+    return Shifted(Radial(matern52, levels), levels)
+
+
 def _separable(levels: Indices) -> Kernel:
     return Additive(tuple((column,) for column in range(len(levels))), levels)
 
@@ -55,6 +60,7 @@ POLYNOMIAL = replace(MATERN_TREND, warped=False, lift=4)
 # Four variables have 69 terms, and few studies could pin down more.
 QUARTIC = replace(POLYNOMIAL, build=partial(_with_trend, matern52, complete=True), most_variables=4)
 SEPARABLE = Recipe(_separable, handicap=2, warped=False, most_variables=10)
+SHIFTED = Recipe(_shifted, handicap=1, most_variables=10)
 TURNED = replace(MATERN, most_variables=10, turned=True)
 
 

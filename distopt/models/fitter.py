@@ -14,6 +14,7 @@ from distopt.models.contest import WARM_STEPS, Contest, Entrant, Recipe
 from distopt.models.likelihood import NOISE, ROUGHNESS, Fit, Likelihood
 from distopt.models.loudness import Loudness, learn_loudness
 from distopt.models.sample import Sample, centre_and_scale
+from distopt.models.shifting import Shifted
 from distopt.models.stacking import can_stack, conditioned, regressors
 from distopt.models.surface import WHOLE, Frame, Surface
 from distopt.models.turning import Turned, principal_axes
@@ -63,6 +64,8 @@ class Fitter:
             own, kernel = versions if entrant.warped else None, entrant.kernel
             if entrant.turned and last:
                 kernel = Turned(kernel, principal_axes(last, points, frame, self._levels))
+            if isinstance(kernel, Shifted) and below:
+                kernel = kernel.over(below)
             return Likelihood(kernel, sample, nugget, loudness=loudness, F=F, versions=own)
 
         def surface_of(fit: Fit) -> Surface:

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
@@ -6,12 +8,14 @@ from distopt.models.kernels import KERNELS, Radial, gaussian
 from distopt.models.likelihood import NOISE, Likelihood
 from distopt.models.polynomial import Polynomial
 from distopt.models.sample import Sample
+from distopt.models.shifting import Shifted
 
 LEVELS = np.array([0, 3, 0, 0])
 EVERY_KERNEL = [
     *(make(LEVELS) for make in KERNELS.values()),
     Polynomial(Radial(gaussian, LEVELS)),
     Polynomial(Radial(gaussian, LEVELS), complete=True),
+    Shifted(Radial(gaussian, LEVELS), LEVELS, SimpleNamespace(mean=lambda X: np.sin(X).prod(1))),
 ]
 
 
