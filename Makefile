@@ -13,8 +13,10 @@ install: .venv/installed
 demo: install
 	$(BIN)/python examples/bracket/optimize.py
 
+# Compiled first, since the tests start hundreds of Python processes that may not write bytecode.
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m compileall -q distopt actors
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

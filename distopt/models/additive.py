@@ -1,38 +1,16 @@
-"""Finds the blocks of variables of which a sampled function is the sum."""
+"""A sum of Matern kernels, one on each block of columns (Muehlenstaedt et al. 2012).
 
-from functools import partial
+theta holds the log length of each column, then the log weight of each block.
+"""
 
 import numpy as np
 
-from distopt.arrays import Array, Indices, Mask
-from distopt.models.fanova import Blocks, decompositions, total_interactions
+from distopt.arrays import Array, Indices
+from distopt.models.fanova import Blocks
 from distopt.models.kernels import Pullback, Radial, matern52
-from distopt.models.kriging import Kriging
-
-LENIENCE = 1.1  # a cut whose error is within this factor of the least counts as a tie
-NEGLIGIBLE = 0.02  # and so does an error below this share of the values' standard deviation
-
-
-def additive_blocks(X: Array, y: Array, categorical: Mask, A: Array, B: Array) -> Blocks:
-    """Cuts the FANOVA graph of a Kriging model at several thresholds, and keeps the cut whose
-    additive model has the least leave-one-out error (Halstrup 2016, section 5.2). Of cuts that
-    tie it keeps the finest. `A` and `B` are independent samples of the whole space."""
-    y = y / (np.abs(y).max() or 1.0)
-    whole = Kriging(categorical=categorical).fit(X, y)
-    errors = {}
-    for cut in decompositions(total_interactions(whole.predict, A, B)):
-        model = Kriging(partial(Additive, cut), categorical=categorical).fit(X, y)
-        errors[cut] = np.sqrt(np.mean((model.leave_one_out()[0] - y) ** 2))
-    enough = max(LENIENCE * min(errors.values()), NEGLIGIBLE * y.std())
-    return max((cut for cut, error in errors.items() if error <= enough), key=len)
 
 
 class Additive:
-    """A sum of Matern kernels, one on each block of columns (Muehlenstaedt et al. 2012).
-
-    theta holds the log length of each column, then the log weight of each block.
-    """
-
     def __init__(self, blocks: Blocks, levels: Indices) -> None:
         self._parts = [(list(block), Radial(matern52, levels[list(block)])) for block in blocks]
         self._whole, self.dim = Radial(matern52, levels), len(levels)

@@ -8,7 +8,6 @@ W         the derivative of some loss by each entry of the kernel matrix; symmet
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -127,9 +126,3 @@ def _squares(A: Array, B: Array) -> Array:
     squares += np.einsum("ij,ij->i", A, A)[:, None]
     squares += np.einsum("ij,ij->i", B, B)
     return np.asarray(np.maximum(squares, 0, out=squares))
-
-
-KERNELS: dict[str, Callable[[Indices], Kernel]] = {
-    profile.__name__: partial(Radial, profile)
-    for profile in (gaussian, matern52, matern32, exponential)
-}

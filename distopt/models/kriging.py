@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,14 +13,21 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from distopt.arrays import Array, Indices, Mask
 from distopt.errors import unknown
-from distopt.models.kernels import KERNELS, Kernel, Radial, gaussian
+from distopt.models.kernels import Kernel, Radial, exponential, gaussian, matern32, matern52
 from distopt.models.likelihood import ANY_NOISE, NO_NOISE, Fit, Likelihood, Nugget
 from distopt.models.loudness import Loudness, learn_loudness
 from distopt.models.polynomial import Polynomial
 from distopt.models.posterior import Posterior
+from distopt.models.product_kernels import Hypersphere, PowerExponential, Spline
 from distopt.models.sample import Sample, centre_and_scale
 from distopt.models.scaling import Scaling
 
+KERNELS: dict[str, Callable[[Indices], Kernel]] = {
+    **{f.__name__: partial(Radial, f) for f in (gaussian, matern52, matern32, exponential)},
+    "power_exponential": PowerExponential,
+    "spline": Spline,
+    "hypersphere": Hypersphere,
+}
 NUGGETS = {"auto": ANY_NOISE, "none": NO_NOISE, "constant": ANY_NOISE, "varying": ANY_NOISE}
 KernelOption = str | Callable[[Indices], Kernel]
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from distopt.arrays import Array, Indices
-from distopt.models.kernels import KERNELS, Pullback, Radial, gaussian, matern52
+from distopt.models.kernels import Pullback, Radial, gaussian, matern52
 
 ANGLE_SD = 0.8
 
@@ -152,6 +152,3 @@ def _correlations(angles: Array, levels: int) -> Array:
     L = np.cos(table)
     L[..., 1:] *= np.sin(table[..., :-1]).cumprod(axis=-1)
     return np.asarray(L @ L.swapaxes(-1, -2))
-
-
-KERNELS.update(power_exponential=PowerExponential, spline=Spline, hypersphere=Hypersphere)

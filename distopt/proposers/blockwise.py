@@ -10,7 +10,7 @@ import numpy as np
 from distopt.errors import InputError, finite
 from distopt.history import EARLIER, History
 from distopt.inference.evidence import Evidence
-from distopt.models.additive import additive_blocks
+from distopt.models.blocks import additive_blocks
 from distopt.proposers.design import DESIGN, LatinHypercube
 from distopt.proposers.filling import fill
 from distopt.proposers.infill import Infill

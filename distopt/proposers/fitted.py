@@ -10,7 +10,6 @@ import numpy as np
 from distopt import models
 from distopt.arrays import Array, Indices
 from distopt.inference.evidence import Evidence
-from distopt.models.learners import Adapted, prepared
 from distopt.models.sample import Sample
 from distopt.models.thinning import Thinning
 from distopt.state import State
@@ -19,9 +18,7 @@ REFIT = 1.01  # the growth in runs after which the surrogate is fitted again
 RESTART = 1.25  # and in points, after which it starts afresh, and not from its last settings
 MOST_POINTS = 300  # in one fit, so that a step stays quick in a long study
 MOST_POINTS_IF_QUICK = 2000
-QUICK = (models.MARS, models.RBF, models.Tree, models.RandomForest, models.ResponseSurface)
 ALWAYS_KEPT = 50  # best points
-WARM = (models.Kriging, models.Transformed, models.TreedGP, models.Ensemble)
 
 
 @dataclass(frozen=True)
@@ -63,8 +60,9 @@ class Learner:
 
     def __init__(self, surrogate: Any) -> None:
         self.surrogate = surrogate
-        quick = isinstance(surrogate, QUICK)
-        self._thinning = Thinning(MOST_POINTS_IF_QUICK if quick else MOST_POINTS)
+        quick = (models.MARS, models.RBF, models.Tree, models.RandomForest, models.ResponseSurface)
+        most = MOST_POINTS_IF_QUICK if isinstance(surrogate, quick) else MOST_POINTS
+        self._thinning = Thinning(most)
         self._model: Any = None
         self._started: Hashable = None
         self._latest: Fitted | None = None
@@ -133,10 +131,12 @@ def fitted_surrogate(state: State, stage: int | None = None) -> Fitted:
 
 def _configured(surrogate: Any, state: State) -> Any:
     """A copy that has what it left on "auto" filled in from what the study knows."""
+    from distopt.models.learners import Adapted, prepared  # here, as it loads scikit-learn
+
     model = prepared(surrogate, state.space.categorical)
     parts = [] if isinstance(model, Adapted) else [model, *model.get_params().values()]
     for part in parts:
-        if isinstance(part, WARM):
+        if isinstance(part, models.Kriging | models.Transformed | models.TreedGP | models.Ensemble):
             part.warm_start = True
         if isinstance(part, models.Kriging) and part.noise == "auto" and not state.noisy:
             part.noise, part.reinterpolate = "none", False

@@ -8,8 +8,6 @@ import numpy as np
 
 from distopt.arrays import Array, Indices
 from distopt.errors import unknown, whole
-from distopt.models.mars import leaves
-from distopt.models.scaled import Encoder
 from distopt.proposers.criteria import PredictedValue
 from distopt.proposers.fitted import Fitted, fitted_surrogate
 from distopt.proposers.outlook import Outlook
@@ -145,6 +143,9 @@ def _safe(outlook: Outlook, X: Array) -> Indices:
 
 def _centroids(state: State, fitted: Fitted) -> Array:
     """A leaf's centre has the mean of each number, and the commonest level of each choice."""
+    from distopt.models.mars import leaves  # here, as they load scikit-learn
+    from distopt.models.scaled import Encoder
+
     space, X = state.space, state.tally.X[fitted.rows]
     heights = fitted.transformation(state.tally.mean[fitted.rows, 0]) - fitted.centre
     groups = [X[rows] for rows in leaves(Encoder(X, space.categorical)(X), heights / fitted.scale)]

@@ -3,16 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sklearn.base import clone
-from sklearn.dummy import DummyRegressor
-
 from distopt import models
 from distopt.errors import InputError
-from distopt.models.scaled import has_uncertainty
 
 
 def require_surrogate(surrogate: Any, user: str, uncertainty: bool = False) -> None:
     """`user` names the part that is to work with it."""
+    from distopt.models.scaled import has_uncertainty  # here, as it loads scikit-learn
+
     _check(surrogate, user)
     if uncertainty and not has_uncertainty(surrogate):
         wrappers = ("Screened", "Transformed")
@@ -26,6 +24,9 @@ def require_surrogate(surrogate: Any, user: str, uncertainty: bool = False) -> N
 
 
 def _check(surrogate: Any, user: str) -> None:
+    from sklearn.base import clone
+    from sklearn.dummy import DummyRegressor
+
     needs = ("fit", "predict", "get_params")
     if isinstance(surrogate, type) or not all(hasattr(surrogate, name) for name in needs):
         raise InputError(

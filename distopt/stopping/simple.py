@@ -6,11 +6,11 @@ from itertools import islice
 
 import numpy as np
 
+from distopt import models
 from distopt.arrays import Array, Indices
 from distopt.errors import InputError, finite, whole
 from distopt.history import EARLIER
 from distopt.inference.answer import summary_of
-from distopt.models.kriging import Kriging
 from distopt.proposers.design import DESIGN
 from distopt.proposers.fitted import Learner
 from distopt.state import State
@@ -74,5 +74,5 @@ class NoProgress:
             return tally.observed, tally.violation[tally.observed].sum(axis=1), 0.0
         if not state.noisy or len(rows) < 2:
             return rows, tally.mean[rows, 0], self.tolerance
-        fitted = state.cached(NoProgress, lambda: Learner(Kriging("matern52"))).current(state)
-        return rows, fitted.model.predict(tally.X[rows]), self.tolerance
+        learner = state.cached(NoProgress, lambda: Learner(models.Kriging("matern52")))
+        return rows, learner.current(state).model.predict(tally.X[rows]), self.tolerance

@@ -86,7 +86,7 @@ def test_a_store_that_is_a_file_is_refused(tmp_path):
     [
         ("distopt", "ray numpy"),
         ("distopt.api", "ray sklearn"),
-        ("distopt.store.reading", "ray"),
+        ("distopt.optimizer, distopt.store.reading", "ray sklearn scipy.stats"),
         ("distopt_actors.keeper, distopt_actors.coordinator", "scipy sklearn pandas"),
     ],
 )

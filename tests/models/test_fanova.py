@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from distopt import testbed
-from distopt.models.additive import additive_blocks
+from distopt.models.blocks import additive_blocks
 from distopt.models.fanova import blocks, decompositions, total_interactions
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from distopt.models.kernels import KERNELS, Radial, gaussian
+from distopt.models.kernels import Radial, gaussian
+from distopt.models.kriging import KERNELS
 from distopt.models.likelihood import NOISE, Likelihood
 from distopt.models.polynomial import Polynomial
 from distopt.models.sample import Sample

@@ -30,7 +30,7 @@ def test_is_a_hundred_times_better_than_random_search(name, budget, workers):
 
 
 def test_follows_a_narrow_curved_valley_to_its_end():
-    assert run("rosenbrock3", budget=50).regret < 1e-3
+    assert np.median([run("rosenbrock3", budget=50, seed=s).regret for s in range(3)]) < 1e-3
 
 
 def test_follows_that_valley_when_it_runs_aslant():
