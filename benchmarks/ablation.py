@@ -21,6 +21,7 @@ BRANIN = problem("branin")
 CASES = {
     **PROBLEMS,
     "schwefel": (problem("schwefel3"), 70),
+    "long_hartmann6": (problem("hartmann6"), 160),
     "noisy_branin": (BRANIN.with_noise(5.0), 100),
     "two_level_hartmann6": (problem("hartmann6").with_cheap_level(), 20),
     "shifted_branin": (
@@ -38,9 +39,7 @@ def _without(contest, *kernels):
 # What to replace, with what, and where to measure.
 INGREDIENTS = {
     "Local steps": (adaptive, "_local_step", lambda *_: None, "ackley5 goldstein_price"),
-    "Other basins": (adaptive, "BASINS", 1, "schwefel gallagher101_3"),
-    "Wide steps": (adaptive, "WIDE_SHARE", 0, "ackley5 schwefel gallagher101_3"),
-    "Margin once settled": (adaptive, "MARGIN", 0, "schwefel gallagher101_3"),
+    "Other basins": (adaptive, "BASINS", 1, "long_hartmann6"),
     "Warps": (beliefs, "exact_warps", Versions.plain, "goldstein_price"),
     "Polynomial kernel": (*_without("EXACT", POLYNOMIAL, QUARTIC), "rosenbrock4"),
     "Complete quartic": (*_without("EXACT", QUARTIC), "rotated_rosenbrock3"),

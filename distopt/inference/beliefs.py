@@ -14,7 +14,7 @@ from distopt.arrays import Array, Indices
 from distopt.history import History
 from distopt.inference import guard
 from distopt.inference.evidence import Evidence
-from distopt.inference.views import MOST_POINTS, View, capacity, spaced, whole_rows, wide_rows
+from distopt.inference.views import MOST_POINTS, View, capacity, spaced, whole_rows
 from distopt.models.contest import (
     GAUSSIAN,
     GAUSSIAN_TREND,
@@ -39,7 +39,7 @@ EXACT = (MATERN, GAUSSIAN, POLYNOMIAL, SEPARABLE, QUARTIC)  # an exact objective
 NEAR = (MATERN, GAUSSIAN, POLYNOMIAL, TURNED)  # one basin of it
 NOISY = (MATERN, GAUSSIAN, GAUSSIAN_TREND)  # a noisy one
 DIFFERENCE = (MATERN, MATERN_TREND, SHIFTED)  # what a level adds to the one below
-PLAIN = (MATERN, GAUSSIAN)  # a constraint, or the wide view
+PLAIN = (MATERN, GAUSSIAN)  # a constraint
 
 
 class Beliefs:
@@ -68,11 +68,6 @@ class Beliefs:
             thinning = cached(self.cache, ("whole", name), lambda: Thinning(capacity(self.space)))
             rows[name] = whole_rows(evidence, self.noisy(name), thinning)
         return View("whole", rows)
-
-    @cached_property
-    def wide(self) -> View:
-        rows = wide_rows(self.evidence[self.target], self.whole.rows[self.target])
-        return View("wide", {self.target: rows})
 
     @cached_property
     def verdicts(self) -> dict[str, guard.Verdict]:
@@ -125,7 +120,7 @@ class Beliefs:
         warps: Warps = exact_warps if name == self.target and not output else ratio_warps
         if noisy:
             warps = Versions.plain if output or stacked else noisy_warps
-        exact = {"whole": EXACT, "wide": PLAIN}.get(view.role, NEAR)
+        exact = EXACT if view.role == "whole" else NEAR
         kernels = PLAIN if output else NOISY if noisy else exact
         return Fitter(self.choices, DIFFERENCE if stacked else kernels, noisy, warps)
 

@@ -1,6 +1,5 @@
 """Which points a model is fitted to. Every view is bounded, so a step's cost does not grow."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -15,7 +14,6 @@ from distopt.space import Space
 MOST_POINTS = 160  # of an exact simulator, unless there are many variables
 MOST_NOISY_POINTS = 300
 MOST_REPEATED = 20  # noisy points that are kept for their many runs, wherever they lie
-SPACING = 0.08  # of the wide view's points, as the root mean square over the variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,19 +38,6 @@ def whole_rows(evidence: Evidence, noisy: bool, thinning: Thinning) -> Indices:
         kept.append(evidence.nearest(best, MOST_NOISY_POINTS - MOST_POINTS)[0])
         kept.append(rows[np.argsort(-tally.count[rows, 0])[:MOST_REPEATED]])
     return np.unique(np.concatenate(kept))
-
-
-def wide_rows(evidence: Evidence, rows: Indices) -> Indices:
-    """The best of each cluster among `rows`. A model of all the points takes its lengths from
-    the clusters, and on a rugged function then sees nothing of the lie of the land."""
-    outside = rows[~evidence.tally.eligible[rows]]
-    rows = np.append(evidence.ranked[np.isin(evidence.ranked, rows)], outside)
-    kept = rows[spaced(evidence.space, evidence.tally.X[rows], spacing(evidence.space))]
-    return kept if len(kept) >= 3 else rows
-
-
-def spacing(space: Space) -> float:
-    return SPACING * math.sqrt(space.dim)
 
 
 def spaced(space: Space, X: Array, gap: float) -> Mask:

@@ -8,7 +8,6 @@ import numpy as np
 
 from distopt.inference.beliefs import Beliefs
 from distopt.inference.guard import hopeless
-from distopt.inference.views import spacing
 from distopt.proposers.basins import centres, neighbourhood
 from distopt.proposers.duel import Duel
 from distopt.proposers.filling import fill
@@ -18,7 +17,7 @@ from distopt.proposers.search import candidates
 from distopt.proposers.spending import payable
 from distopt.state import Proposal, State
 
-LOCAL, GLOBAL, WIDE = "local", "global", "wide"
+LOCAL, GLOBAL = "local", "global"
 
 # A basin is left when a step promises less than this share of what the search has gained on its
 # design. The last digits wait until the end, since a better basin may turn up before then.
@@ -28,14 +27,11 @@ CLOSING_SHARE = 0.15  # of the runs: all of these are local
 BEHIND = 0.01  # another basin is left when a step promises less than this share of its lag
 BASINS = 30  # looked at in one step
 MOST_FITS = 2  # of local models, in one step
-MARGIN = 0.05  # of the values' spread: what a global step aims for once it has settled
-WIDE_SHARE = 0.5  # of the steps that are not local
-WIDE_GAPS = (0.7, 2.5, 1.4)  # in turn: how many spacings such a step keeps from known points
 
 
 @dataclass(frozen=True)
 class Adaptive:
-    """Takes turns between a model of one basin and models of the whole space. Under noise, runs
+    """Takes turns between a model of one basin and one of the whole space. Under noise, runs
     wherever that best tells the favourite from its challenger."""
 
     def propose(self, state: State) -> Proposal | None:
@@ -59,7 +55,7 @@ class Adaptive:
             proposal = step.proposal(LOCAL)
             if proposal or not at_target:
                 return proposal
-        return _far_proposal(state, beliefs) or fill(state)
+        return _global_step(state, beliefs).proposal(GLOBAL) or fill(state)
 
 
 def _local_step(state: State, beliefs: Beliefs) -> Improvement | None:
@@ -99,23 +95,9 @@ def _local_step(state: State, beliefs: Beliefs) -> Improvement | None:
     return None
 
 
-def _far_proposal(state: State, beliefs: Beliefs) -> Proposal | None:
-    wide, others = (len(state.history.by_reason[reason]) for reason in (WIDE, GLOBAL))
-    if wide >= WIDE_SHARE * (wide + others) or beliefs.trusted:
-        step = _global_step(state, beliefs)
-        if step.gain <= SETTLED * _gained(beliefs):  # it would only polish
-            step = _global_step(state, beliefs, MARGIN)
-        return step.proposal(GLOBAL)
-    best, gap = (
-        beliefs.evidence[beliefs.target].ranked[:1],
-        WIDE_GAPS[wide % len(WIDE_GAPS)] * spacing(state.space),
-    )
-    return Improvement(state, beliefs, beliefs.wide, best, gap=gap).proposal(WIDE)
-
-
-def _global_step(state: State, beliefs: Beliefs, margin: float = 0.0) -> Improvement:
+def _global_step(state: State, beliefs: Beliefs) -> Improvement:
     near = beliefs.evidence[beliefs.target].ranked[:5]
-    return Improvement(state, beliefs, beliefs.whole, near, margin=margin)
+    return Improvement(state, beliefs, beliefs.whole, near)
 
 
 def _spare_run(state: State, beliefs: Beliefs) -> Proposal | None:

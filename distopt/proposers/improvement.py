@@ -22,8 +22,7 @@ DECIDED = 3  # standard deviations from a limit
 
 
 class Improvement:
-    """Tries to beat the first of the rows `near` by `margin`, in the surface's units, while it
-    keeps `gap` from every known point. Until that row is feasible, it seeks feasibility."""
+    """Tries to beat the first of the rows `near`. Until that is feasible, it seeks feasibility."""
 
     def __init__(
         self,
@@ -32,9 +31,6 @@ class Improvement:
         view: View,
         near: Indices,
         region: Region | None = None,
-        *,
-        margin: float = 0.0,
-        gap: float = 0.0,
     ) -> None:
         self.state, self.beliefs, self.view = state, beliefs, view
         self.region = region = region or Region.whole(state.space)
@@ -46,12 +42,10 @@ class Improvement:
         self.success = log_success(beliefs, beliefs.target)
 
         # A model that is too sure of itself would put pending points on top of each other.
-        room = max(ROOM / max(tally.runs, 10), gap)
+        self.room = room = ROOM / max(tally.runs, 10)
         pending = tally.X[beliefs.evidence[beliefs.target].pending]
         around = Region(region.low - room, region.high + room)
         self.pending = pending[around.holds(state.space, pending)]
-        crowds = [(self.pending, room), (tally.X[beliefs.whole.rows[beliefs.target]], gap)]
-        self._crowds = [(X, distance) for X, distance in crowds if len(X) and distance]
 
         # A pending point that looks better sets the bar, or every free worker would go there.
         rivals = self.near[:1]
@@ -59,15 +53,15 @@ class Improvement:
             likely = self.pending[self.feasibility(self.pending) > math.log(0.5)]
             rivals = np.vstack([rivals, likely]) if self.feasible or not len(likely) else likely
             self.feasible |= len(likely) > 0
-        self.bar = float(self.surface.mean(rivals).min()) - margin
+        self.bar = float(self.surface.mean(rivals).min())
 
     def __call__(self, X: Array) -> Array:
         value = self.feasibility(X) + self.success(X)
         if self.feasible:
             value += log_expected_improvement(*self.surface.predict(X), self.bar)
-        for taken, distance in self._crowds:
-            nearest = self.state.space.distances(X, taken).min(axis=1)
-            intrusion = np.minimum(np.log(nearest / distance**2 + 1e-9), 0)
+        if len(self.pending):
+            nearest = self.state.space.distances(X, self.pending).min(axis=1)
+            intrusion = np.minimum(np.log(nearest / self.room**2 + 1e-9), 0)
             value -= (1e3 + np.abs(value)) * intrusion**2
         return value
 
