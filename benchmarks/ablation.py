@@ -49,7 +49,7 @@ INGREDIENTS = {
     "Lead from the means": (improvement, "descend", lambda *given: given[3][None], "rosenbrock4"),
     "Runs beside the pair": (duel.Duel, "_about_feasibility", True, "noisy_forrester"),
     "Nearby challengers": (duel, "NEARBY", 0, "noisy_branin"),
-    "Bonus for cheap runs": (spending, "CHEAP_BONUS", 1, "two_level_hartmann6"),
+    "Bonus for cheap runs": (spending, "CHEAP_BONUS", 1, "two_level_hartmann6 shifted_branin"),
     "Lookout steps": (improvement, "lookout", lambda *_: None, "two_level_hartmann6"),
 }
 
@@ -64,7 +64,7 @@ def regret(name, ingredient, seed):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=20)
     seeds, known = range(parser.parse_args().seeds), {}
 
     def measured(name, ingredient=None):
