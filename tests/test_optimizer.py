@@ -105,9 +105,10 @@ def test_integer_points_are_all_different():
     assert result.x == {"a": 3, "b": 3, "c": 3}
 
 
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("told", [0, 8, 25])
-def test_eight_asks_in_a_row_give_separated_points(told):
-    optimizer = Optimizer(SQUARE, 60, seed=1, noisy=False)
+def test_eight_asks_in_a_row_give_separated_points(told, seed):
+    optimizer = Optimizer(SQUARE, 60, seed=seed, noisy=False)
     for _ in range(told):
         optimizer.tell(trial := optimizer.ask(), bowl(trial.params))
     assert pdist([list(optimizer.ask().params.values()) for _ in range(8)]).min() > 0.01

@@ -18,6 +18,7 @@ from distopt.proposers.spending import best_level
 from distopt.state import Proposal, State
 
 ROOM = 0.3  # between pending points, divided by the number of results so far
+HOPELESS = -100.0  # a log value below which only the order matters
 DECIDED = 3  # standard deviations from a limit
 
 
@@ -62,7 +63,9 @@ class Improvement:
         if len(self.pending):
             nearest = self.state.space.distances(X, self.pending).min(axis=1)
             intrusion = np.minimum(np.log(nearest / self.room**2 + 1e-9), 0)
-            value -= (1e3 + np.abs(value)) * intrusion**2
+            # A sure model's log values fall without bound, and would outweigh any penalty.
+            below = np.maximum(HOPELESS - value, 0)
+            value = np.maximum(value, HOPELESS) - np.log1p(below) - 1e3 * intrusion**2
         return value
 
     @cached_property
