@@ -90,9 +90,17 @@ def with_tune(simulate, workers, budget, sampler):
         return [result.metrics for result in results]
 
 
-def busy_share(rows, workers):
-    span = max(row["finished"] for row in rows) - min(row["started"] for row in rows)
-    return sum(row["finished"] - row["started"] for row in rows) / (workers * span)
+def busy_share(rows, workers, since=None):
+    """From the start of the first run, or from `since`, to the end of the last."""
+    since = since or min(row["started"] for row in rows)
+    worked = sum(max(row["finished"] - max(row["started"], since), 0) for row in rows)
+    return worked / (workers * (max(row["finished"] for row in rows) - since))
+
+
+def last_arrival(rows):
+    """distopt starts on its first worker, while the bare loop waits for all of them."""
+    workers = {row["worker"] for row in rows}
+    return max(min(row["started"] for row in rows if row["worker"] == one) for one in workers)
 
 
 def rate(rows, workers):
@@ -118,7 +126,9 @@ def main():
         if options.measure != "rate":
             common = simulator(0.5), workers, 300
             print(f"Busy share of {workers} workers, 0.5 s simulator, 300 evaluations")
-            print(f"  distopt    {busy_share(with_distopt(*common, 'auto'), workers):.1%}")
+            rows = with_distopt(*common, "auto")
+            whole, staffed = (busy_share(rows, workers, t) for t in (None, last_arrival(rows)))
+            print(f"  distopt    {whole:.1%}, and {staffed:.1%} once all workers are up")
             print(f"  bare loop  {busy_share(with_bare_loop(*common), workers):.1%}")
             for name in samplers:
                 print(f"  Ray Tune   {busy_share(with_tune(*common, name), workers):.1%} ({name})")

@@ -48,6 +48,9 @@ class Planner:
         self._thread = ThreadPoolExecutor(1, "planner")
         self._summary_due = 0.0
         sys.setswitchinterval(0.001)  # the event loop needs the interpreter often, and briefly
+        # Once it has freed a block this large, glibc keeps smaller ones for reuse (mallopt(3)).
+        # Until then each kernel matrix gets fresh pages, which takes a tenth of an ask's time.
+        bytes(16 * 2**20)
 
     @property
     def warnings(self) -> list[str]:

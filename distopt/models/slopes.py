@@ -19,5 +19,5 @@ def with_slopes(
     stencil = np.vstack([np.zeros(X.shape[1]), shifts, -shifts])
     values = function((X[:, None] + stencil).reshape(-1, X.shape[1]))
     values = values.reshape(len(X), len(stencil), *values.shape[1:])
-    ahead, behind = np.split(values[:, 1:], 2, axis=1)
+    ahead, behind = values[:, 1 : 1 + len(columns)], values[:, 1 + len(columns) :]
     return values[:, 0], (ahead - behind) / (2 * STEP)

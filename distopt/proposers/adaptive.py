@@ -11,7 +11,7 @@ from distopt.inference.guard import hopeless
 from distopt.proposers.basins import centres, neighbourhood
 from distopt.proposers.duel import Duel
 from distopt.proposers.filling import fill
-from distopt.proposers.improvement import Improvement
+from distopt.proposers.improvement import FEW_PENDING, Improvement
 from distopt.proposers.scouting import still_scouting
 from distopt.proposers.search import candidates
 from distopt.proposers.spending import payable
@@ -27,6 +27,7 @@ CLOSING_SHARE = 0.15  # of the runs: all of these are local
 BEHIND = 0.01  # another basin is left when a step promises less than this share of its lag
 BASINS = 30  # looked at in one step
 MOST_FITS = 2  # of local models, in one step
+LONGEST_REST = 8  # results, before settled basins are looked at again
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,22 @@ def _local_step(state: State, beliefs: Beliefs) -> Improvement | None:
     # Up to the end, a cheap level may point to a better basin, which only a global step can reach.
     if last.reason == LOCAL and (beliefs.trusted or not closing):
         return None
-    y, best, gained = tally.mean[:, 0], beliefs.evidence[beliefs.target].ranked[0], _gained(beliefs)
+    evidence, gained = beliefs.evidence[beliefs.target], _gained(beliefs)
+    # With many trials in flight, a basin's points change at every step, but its verdict seldom
+    # does. So a look that found nothing holds for some steps, unless the best value moves.
+    rests: dict[bool, tuple[int, float]] = state.cached("rests", dict)
+    (until, then), best = rests.get(closing, (0, 0.0)), float(tally.mean[evidence.ranked[0], 0])
+    if tally.runs < until and abs(best - then) <= SETTLED * gained:
+        return None
+    step = _promising(state, beliefs, gained, closing)
+    rest = 0 if step else min(len(evidence.pending) - FEW_PENDING, LONGEST_REST)
+    rests[closing] = tally.runs + rest, best
+    return step
+
+
+def _promising(state: State, beliefs: Beliefs, gained: float, closing: bool) -> Improvement | None:
+    tally = state.tally
+    y, best = tally.mean[:, 0], beliefs.evidence[beliefs.target].ranked[0]
     # By the row of a basin's centre: what a step there promised, and given which runs.
     promises: dict[int, tuple[list[int], float]] = state.cached("promises", dict)
     fits = 0

@@ -13,13 +13,15 @@ from distopt.proposers.acquisition import log_expected_improvement, log_within
 from distopt.proposers.descent import descend
 from distopt.proposers.lookout import lookout
 from distopt.proposers.risks import constraints_in, log_feasibility, log_success
-from distopt.proposers.search import Region, search
+from distopt.proposers.search import STEPS, Region, search
 from distopt.proposers.spending import best_level
 from distopt.state import Proposal, State
 
 ROOM = 0.3  # between pending points, divided by the number of results so far
 HOPELESS = -100.0  # a log value below which only the order matters
 DECIDED = 3  # standard deviations from a limit
+FEW_PENDING = 3  # with more trials in flight, a step saves time where it can
+HASTY_STEPS = 8
 
 
 class Improvement:
@@ -72,7 +74,11 @@ class Improvement:
     def _found(self) -> tuple[Array, Array]:
         state = self.state
         lead = descend(self.surface, self.constraints, state.space, self.near[0], self.region)
-        return search(self, state.problem, state.rng, np.vstack([self.near, lead]), self.region)
+        near = np.vstack([self.near, lead])
+        # The last digits of a maximum mean little when many results are about to move it.
+        pending = self.beliefs.evidence[self.beliefs.target].pending
+        steps = STEPS if len(pending) <= FEW_PENDING else HASTY_STEPS
+        return search(self, state.problem, state.rng, near, self.region, steps=steps)
 
     @property
     def gain(self) -> float:

@@ -52,6 +52,7 @@ def search(
     near: Array,
     region: Region | None = None,
     count: int = CANDIDATES,
+    steps: int = STEPS,
 ) -> tuple[Array, Array]:
     """Valid points and their values, best first. `near` holds good points to look around.
 
@@ -72,7 +73,7 @@ def search(
     polished = starts
     if not space.continuous.all():
         polished = _walk(acquisition, space, polished, region)
-    polished = _climb(acquisition, space, polished, region)
+    polished = _climb(acquisition, space, polished, region, steps)
     if problem.allowed is not None:
         polished = np.array(
             [_last_allowed(problem, *e) for e in zip(starts, polished, strict=True)]
@@ -119,7 +120,9 @@ def _starts(problem: Problem, ranked: Array, region: Region) -> Array:
     return np.array(starts)
 
 
-def _climb(acquisition: Acquisition, space: Space, starts: Array, region: Region) -> Array:
+def _climb(
+    acquisition: Acquisition, space: Space, starts: Array, region: Region, steps: int
+) -> Array:
     """Moves the real variables uphill. One call gives every start's value and gradient."""
     columns = np.flatnonzero(space.continuous)
     if not len(columns):
@@ -141,7 +144,7 @@ def _climb(acquisition: Acquisition, space: Space, starts: Array, region: Region
         return -values.sum(), -slopes.ravel() / reach
 
     flat = ((starts[:, columns] - low) / width * reach).ravel()
-    options = {"maxfun": STEPS, "maxls": 10, "ftol": 1e-5, "gtol": 1e-3}
+    options = {"maxfun": steps, "maxls": 10, "ftol": 1e-5, "gtol": 1e-3}
     bounds = [(0.0, reach)] * len(flat)
     minimize(loss, flat, jac=True, method="L-BFGS-B", bounds=bounds, options=options)  # type: ignore[call-overload]
     return region.snap(space, best)

@@ -8,6 +8,7 @@ import pytest
 from distopt import Choice, Float, Int, Optimizer
 from distopt.inference import views
 from distopt.models.fitter import Fitter
+from distopt.proposers import adaptive
 from distopt.proposers.search import search
 from distopt.testbed import problem, run
 from distopt.testbed.clock import simulate
@@ -27,6 +28,20 @@ def test_is_a_hundred_times_better_than_random_search(name, budget, workers):
         for method in ("auto", "random")
     )
     assert default < random / 100
+
+
+def test_settled_basins_rest_while_many_trials_are_in_flight(monkeypatch):
+    looks, look = [], adaptive._promising
+    monkeypatch.setattr(adaptive, "_promising", lambda *given: looks.append(1) or look(*given))
+
+    def looks_in_a_study():
+        looks.clear()
+        assert run("branin", budget=90, seed=0, workers=12).regret < 1e-3
+        return len(looks)
+
+    resting = looks_in_a_study()
+    monkeypatch.setattr(adaptive, "LONGEST_REST", 0)
+    assert resting < 0.7 * looks_in_a_study()
 
 
 def test_follows_a_narrow_curved_valley_to_its_end():
