@@ -52,7 +52,7 @@ def test_follows_that_valley_when_it_runs_aslant():
     plain = problem("rosenbrock3")
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
     turned = replace(plain, function=lambda x: plain.function((x - 1) @ turn + 1))
-    assert run(turned, budget=55).regret < 1e-2
+    assert np.median([run(turned, budget=55, seed=s).regret for s in range(3)]) < 1e-3
 
 
 def test_a_fresh_optimizer_at_every_step_converges_too():
