@@ -65,7 +65,9 @@ def regret(name, ingredient, seed):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20)
-    seeds, known = range(parser.parse_args().seeds), {}
+    parser.add_argument("--only", nargs="+", choices=INGREDIENTS, default=list(INGREDIENTS))
+    options = parser.parse_args()
+    seeds, known = range(options.seeds), {}
 
     def measured(name, ingredient=None):
         if (name, ingredient) not in known:
@@ -78,7 +80,8 @@ if __name__ == "__main__":
         return known[name, ingredient]
 
     print("| Without | Regret grows by | By problem |\n|---|---|---|")
-    for ingredient, (*_, names) in INGREDIENTS.items():
+    for ingredient in options.only:
+        names = INGREDIENTS[ingredient][-1]
         ratios = {name: measured(name, ingredient) / measured(name) for name in names.split()}
         each = ", ".join(f"{name} {ratio:.2g}" for name, ratio in ratios.items())
         print(
