@@ -51,7 +51,9 @@ class Dispatcher:
         for trial in self.waiting.values():
             if trial.fidelity in ready:
                 return self.waiting.pop(trial.id)
-        return self.optimizer.ask(ready, horizon=self._horizon(sizes.get(target, 1), now))
+        horizon = self._horizon(sizes.get(target, 1), now)
+        trials = (self.optimizer.ask(offer, horizon=horizon) for offer in self._offers(ready))
+        return next(filter(None, trials), None)
 
     def why_resting(self, fidelity: str, now: float) -> str:
         """For the user, after `assign` has had nothing for a free worker of this pool."""
@@ -94,6 +96,14 @@ class Dispatcher:
         if overdue or (self._out_of_time and not self.running):
             return self._end(TIME_UP)
         return None
+
+    def _offers(self, ready: list[str]) -> list[list[str]]:
+        """Under a budget, the optimizer picks the level. Without one every worker is paid for, and
+        the dearest goes first: a quick pool may have a free worker at every step."""
+        problem = self.history.problem
+        if problem.budget is not None:
+            return [ready]
+        return [[name] for name in reversed(list(problem.fidelities)) if name in ready]
 
     def _end(self, reason: str, error: str | None = None) -> Ending:
         self.optimizer._halt(reason)

@@ -3,6 +3,7 @@
 from distopt import Float, Optimizer
 from distopt.dispatch import ALL_FAILED, TIME_UP, Dispatcher
 from distopt.outcome import Outcome
+from distopt.testbed import problem
 from distopt.testbed.clock import simulate
 
 LINE = {"x": Float(0, 1)}
@@ -58,3 +59,16 @@ def test_unfinished_trials_run_first_and_a_late_reply_counts_once():
         dispatcher.settle(unfinished.id, Outcome("ok", {"objective": v})) for v in (2.0, 1.0)
     ]
     assert (replies, optimizer.result().fun) == ([True, False], 2)
+
+
+def test_without_a_budget_a_quick_pool_that_is_always_free_does_not_starve_the_target():
+    currin, free = problem("currin"), {"cheap": 1, "exact": 1}
+    dispatcher = Dispatcher(Optimizer(currin.space, seed=0, fidelities={"cheap": 0.1, "exact": 1}))
+
+    def run_one(free):
+        trial = dispatcher.assign(free, free, 0)
+        dispatcher.optimizer.tell(trial, currin.simulate(trial.params, fidelity=trial.fidelity))
+        return trial.fidelity
+
+    assert {run_one({"cheap": 1}) for _ in range(12)} == {"cheap"}
+    assert {run_one(free) for _ in range(12)} == {"exact"}
