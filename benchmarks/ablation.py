@@ -24,11 +24,14 @@ CASES = {
     "long_hartmann6": (problem("hartmann6"), 160),
     "noisy_branin": (BRANIN.with_noise(5.0), 100),
     "two_level_hartmann6": (problem("hartmann6").with_cheap_level(), 20),
+    "parallel_hartmann6": (problem("hartmann6").with_cheap_level(), 20),
+    "parallel_forrester": (problem("forrester").with_cheap_level(), 8),
     "shifted_branin": (
         replace(BRANIN, cheap=lambda x: BRANIN.function(x + 0.3), cheap_cost=0.1),
         15,
     ),
 }
+WORKERS = {"parallel_hartmann6": 4, "parallel_forrester": 4}
 
 
 def _without(contest, *kernels):
@@ -49,7 +52,12 @@ INGREDIENTS = {
     "Lead from the means": (improvement, "descend", lambda *given: given[3][None], "rosenbrock4"),
     "Runs beside the pair": (duel.Duel, "_about_feasibility", True, "noisy_forrester"),
     "Nearby challengers": (duel, "NEARBY", 0, "noisy_branin"),
-    "Bonus for cheap runs": (spending, "CHEAP_BONUS", 1, "two_level_hartmann6 shifted_branin"),
+    "Bonus for cheap runs": (
+        spending,
+        "CHEAP_BONUS",
+        1,
+        "two_level_hartmann6 shifted_branin parallel_hartmann6 parallel_forrester",
+    ),
     "Lookout steps": (improvement, "lookout", lambda *_: None, "two_level_hartmann6"),
 }
 
@@ -57,7 +65,7 @@ INGREDIENTS = {
 def regret(name, ingredient, seed):
     benchmark, budget = CASES[name]
     if ingredient is None:
-        return run(benchmark, budget=budget, seed=seed).regret
+        return run(benchmark, budget=budget, seed=seed, workers=WORKERS.get(name, 1)).regret
     with patch.object(*INGREDIENTS[ingredient][:3]):
         return regret(name, None, seed)
 
