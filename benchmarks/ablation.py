@@ -11,9 +11,9 @@ from unittest.mock import patch
 from seeded import geometric_mean, over_seeds
 from suites import PROBLEMS
 
+from distopt.gp.selection import POLYNOMIAL, QUARTIC, SEPARABLE, SHIFTED, TURNED
+from distopt.gp.warping import Versions
 from distopt.inference import beliefs
-from distopt.models.contest import POLYNOMIAL, QUARTIC, SEPARABLE, SHIFTED, TURNED
-from distopt.models.warps import Versions
 from distopt.proposers import adaptive, duel, improvement, spending
 from distopt.testbed import problem, run
 

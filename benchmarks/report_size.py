@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 import distopt
-from distopt.outcome import Outcome
 from distopt.report import write_report
 from distopt.state import Proposal
+from distopt.trials.outcome import Outcome
 
 
 def study(trials, dim):

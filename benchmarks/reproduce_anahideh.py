@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from distopt import methods, models, testbed
+from distopt.problem.space import Space
 from distopt.proposers import LatinHypercube
 from distopt.replication import Fixed, Smart
-from distopt.space import Space
 
 TKMARS = replace(methods.tkmars(), design=LatinHypercube(31))
 RBF = replace(TKMARS, surrogate=models.RBF("multiquadric"))

@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from distopt import methods, models, testbed
-from distopt.models.fanova import total_interactions
+from distopt.gp.fanova import total_interactions
 from distopt.proposers import FocusSearch, Infill, LatinHypercube
 
 TABLE_B3 = {

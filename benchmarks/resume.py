@@ -21,10 +21,10 @@ import numpy as np
 import psutil
 
 import distopt
-from distopt.history import Trial
-from distopt.outcome import Outcome
 from distopt.store.records import outcome_record, trial_record
 from distopt.store.writing import Store
+from distopt.trials.history import Trial
+from distopt.trials.outcome import Outcome
 
 NAMES = [f"x{i}" for i in range(6)]
 

@@ -11,9 +11,9 @@ import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 
 from distopt import models, testbed
-from distopt.designs import latin_hypercube
 from distopt.models.ensemble import usual_members
-from distopt.space import Space
+from distopt.problem.hypercube import latin_hypercube
+from distopt.problem.space import Space
 
 
 def errors(name, seed):

@@ -3,7 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from distopt.util.version import VERSION
+
+__version__ = VERSION
 
 if TYPE_CHECKING:
     from distopt.api import attach as attach
@@ -12,37 +14,37 @@ if TYPE_CHECKING:
     from distopt.api import minimize as minimize
     from distopt.api import studies as studies
     from distopt.api import submit as submit
-    from distopt.driver.status import Status as Status
+    from distopt.driver.study import Study as Study
     from distopt.errors import DistoptError as DistoptError
     from distopt.errors import DistoptWarning as DistoptWarning
     from distopt.errors import InputError as InputError
-    from distopt.history import Trial as Trial
     from distopt.methods import Method as Method
     from distopt.optimizer import Optimizer as Optimizer
+    from distopt.problem.variables import Choice as Choice
+    from distopt.problem.variables import Float as Float
+    from distopt.problem.variables import Int as Int
     from distopt.result import Result as Result
+    from distopt.runtime.status import Status as Status
     from distopt.simulators.command import Command as Command
     from distopt.simulators.fidelity import Fidelity as Fidelity
-    from distopt.study import Study as Study
-    from distopt.variables import Choice as Choice
-    from distopt.variables import Float as Float
-    from distopt.variables import Int as Int
+    from distopt.trials.history import Trial as Trial
 
 # Names load on first use, so that a worker, which imports this package, never pays for scipy.
 _HOMES = {
-    "Choice": "variables",
+    "Choice": "problem.variables",
     "Command": "simulators.command",
     "DistoptError": "errors",
     "DistoptWarning": "errors",
     "Fidelity": "simulators.fidelity",
-    "Float": "variables",
+    "Float": "problem.variables",
     "InputError": "errors",
-    "Int": "variables",
+    "Int": "problem.variables",
     "Method": "methods",
     "Optimizer": "optimizer",
     "Result": "result",
-    "Status": "driver.status",
-    "Study": "study",
-    "Trial": "history",
+    "Status": "runtime.status",
+    "Study": "driver.study",
+    "Trial": "trials.history",
     "attach": "api",
     "load": "api",
     "maximize": "api",

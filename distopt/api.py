@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 from distopt.driver.arguments import checked, checked_address, checked_name
 from distopt.driver.attending import run_attended, start_detached
-from distopt.driver.plan import Keep
-from distopt.driver.status import Status
+from distopt.driver.study import Study
 from distopt.errors import InputError
-from distopt.problem import Limits
+from distopt.problem.definition import Limits
+from distopt.problem.space import Params
+from distopt.problem.variables import Variable
 from distopt.result import Result
+from distopt.runtime.plan import Keep
+from distopt.runtime.status import Status
 from distopt.simulators.fidelity import Fidelity
-from distopt.space import Params
 from distopt.state import ReplicationRule
-from distopt.study import Study
-from distopt.variables import Variable
 
 if TYPE_CHECKING:  # looking in on a study need not load scikit-learn
     from distopt.methods import Method

@@ -12,20 +12,20 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from distopt.errors import DistoptWarning, InputError, unknown, whole
-from distopt.history import EARLIER, History, Trial, exact
-from distopt.inference.answer import result_of, summary_of
+from distopt.inference.recommendation import result_of, summary_of
 from distopt.methods import Method, compose
-from distopt.outcome import Outcome
-from distopt.problem import Limits, Problem
+from distopt.problem.definition import Limits, Problem
+from distopt.problem.space import Params
+from distopt.problem.variables import Variable
 from distopt.proposers.filling import fill, require_allowed_point
 from distopt.replication import Fixed, NoReplication
 from distopt.replication.ocba import next_by_sample_means
 from distopt.replication.probe import confirmation, probe
 from distopt.result import Result, Summary
-from distopt.seeds import trial_seed
-from distopt.space import Params
 from distopt.state import NOTES, Proposal, ReplicationRule, State
-from distopt.variables import Variable
+from distopt.trials.history import EARLIER, History, Trial, exact
+from distopt.trials.outcome import Outcome
+from distopt.trials.seeds import trial_seed
 
 T = TypeVar("T")
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from distopt.problem import Problem
-from distopt.showing import Rows, as_html, as_text, counted, estimate, shown
-from distopt.space import Params
+from distopt.problem.definition import Problem
+from distopt.problem.space import Params
+from distopt.util.formatting import Rows, as_html, as_text, counted, estimate, shown
 
 
 @dataclass(frozen=True)

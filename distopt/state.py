@@ -11,11 +11,11 @@ from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
-from distopt.arrays import Array
-from distopt.history import History, exact
-from distopt.problem import Problem
-from distopt.space import Params, Space
-from distopt.tally import Tally
+from distopt.problem.definition import Problem
+from distopt.problem.space import Params, Space
+from distopt.trials.history import History, exact
+from distopt.trials.observations import Tally
+from distopt.util.arrays import Array
 
 T = TypeVar("T")
 NOTES = "notes"  # their key in the cache

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
 from distopt import Choice, DistoptWarning, Float, InputError, Int, Optimizer
-from distopt.models.fitter import Fitter
+from distopt.gp.fitter import Fitter
 from distopt.testbed.clock import simulate
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -9,9 +9,9 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from distopt.driver.plan import Plan
-from distopt.driver.status import Status
 from distopt.errors import DistoptError, InputError, unknown
+from distopt.runtime.plan import Plan
+from distopt.runtime.status import Status
 from distopt_actors import cluster
 from distopt_actors.coordinator import Coordinator
 from distopt_actors.keeper import KEEPERS, Keeper

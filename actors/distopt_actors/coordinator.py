@@ -10,11 +10,11 @@ import pyarrow as pa
 import ray
 from ray.exceptions import RayError
 
-import distopt
-from distopt.driver.plan import Plan
-from distopt.driver.status import Status
 from distopt.errors import DistoptError, InputError, unknown
 from distopt.result import Result
+from distopt.runtime.plan import Plan
+from distopt.runtime.status import Status
+from distopt.util.version import VERSION
 from distopt_actors.keeper import KEEPERS
 from distopt_actors.pool import Pool
 
@@ -36,7 +36,7 @@ class Coordinator:
         self._tasks = [asyncio.ensure_future(job) for job in (self._live(), self._keep_keeper())]
 
     async def version(self) -> str:
-        return distopt.__version__
+        return VERSION
 
     async def begin(self, plan: Plan) -> None:
         """Returns once the store is open, or raises why it cannot be."""

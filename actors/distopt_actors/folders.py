@@ -13,10 +13,10 @@ import ray
 from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from distopt.driver.plan import Keep
 from distopt.errors import DistoptError
-from distopt.history import Trial
-from distopt.outcome import Outcome
+from distopt.runtime.plan import Keep
+from distopt.trials.history import Trial
+from distopt.trials.outcome import Outcome
 from distopt_actors.pool import Ticket
 from distopt_actors.worker import LOGS, WORK, Whereabouts, folder_name
 

@@ -11,7 +11,7 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
-from distopt.driver.plan import Plan
+from distopt.runtime.plan import Plan
 from distopt_actors.worker import Worker
 
 KEEPERS = "distopt-keepers"  # their namespace; each is named by its plan's id

@@ -7,12 +7,12 @@ from contextlib import suppress
 
 import pyarrow as pa
 
-from distopt.history import EARLIER, History, Trial
-from distopt.outcome import Outcome
 from distopt.store.journal import Record
 from distopt.store.records import outcome_record, trial_record
 from distopt.store.writing import Store
-from distopt.table import output_kinds, rows_table
+from distopt.trials.history import EARLIER, History, Trial
+from distopt.trials.outcome import Outcome
+from distopt.trials.table import output_kinds, rows_table
 
 MOST_ROWS = 10_000  # in one reply to a reader
 

@@ -4,8 +4,8 @@ import asyncio
 import math
 from typing import TYPE_CHECKING
 
-from distopt.dispatch import TIME_UP, Ending
-from distopt.driver.status import to_facts
+from distopt.runtime.scheduler import TIME_UP, Ending
+from distopt.runtime.status import to_facts
 from distopt.store import live
 from distopt_actors.pool import Ticket
 from distopt_actors.turns import SLOW_START

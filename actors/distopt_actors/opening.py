@@ -4,10 +4,10 @@ import asyncio
 from collections.abc import Mapping
 from typing import Any
 
-from distopt.dispatch import Ending
-from distopt.driver.plan import Plan
 from distopt.errors import DistoptError
 from distopt.optimizer import Optimizer
+from distopt.runtime.plan import Plan
+from distopt.runtime.scheduler import Ending
 from distopt.store import live
 from distopt.store.writing import Store
 from distopt_actors.pool import Ticket

@@ -9,11 +9,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
-from distopt.dispatch import Dispatcher, Ending
-from distopt.history import Trial
 from distopt.optimizer import Optimizer
-from distopt.outcome import Outcome
 from distopt.result import Result, Summary
+from distopt.runtime.scheduler import Dispatcher, Ending
+from distopt.trials.history import Trial
+from distopt.trials.outcome import Outcome
 
 T = TypeVar("T")
 

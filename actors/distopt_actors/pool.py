@@ -6,10 +6,10 @@ from collections import deque
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from distopt.driver.plan import PoolPlan
+from distopt.runtime.plan import PoolPlan
 
 if TYPE_CHECKING:
-    from distopt.history import Trial
+    from distopt.trials.history import Trial
     from distopt_actors.seat import Seat
 
 NOTICEABLE = 0.02  # the share of a run's time that a worker may spend waiting for its next trial

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from distopt.driver.status import PoolStatus, Status
+from distopt.runtime.status import PoolStatus, Status
 from distopt_actors.pool import Pool
 
 if TYPE_CHECKING:

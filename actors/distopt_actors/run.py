@@ -10,12 +10,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from distopt.dispatch import Ending
-from distopt.driver.plan import Plan
-from distopt.driver.status import State, Status
 from distopt.errors import DistoptError
 from distopt.optimizer import Optimizer
 from distopt.result import Result
+from distopt.runtime.plan import Plan
+from distopt.runtime.scheduler import Ending
+from distopt.runtime.status import State, Status
 from distopt.store import live
 from distopt.store.records import NOTE, WARNING
 from distopt.store.writing import Store

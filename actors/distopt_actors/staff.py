@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 import ray
 
 from distopt.errors import DistoptError
-from distopt.outcome import Outcome
-from distopt.problem import ONLY_FIDELITY
+from distopt.problem.definition import ONLY_FIDELITY
+from distopt.trials.outcome import Outcome
 from distopt_actors import capacity
 from distopt_actors.pool import Pool
 from distopt_actors.seat import Seat

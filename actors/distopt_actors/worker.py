@@ -14,14 +14,14 @@ from typing import Any
 
 import ray
 
-import distopt
-from distopt.driver.plan import PoolPlan
 from distopt.errors import DistoptError
-from distopt.outcome import Outcome
+from distopt.runtime.plan import PoolPlan
 from distopt.simulators.calling import Runner, described
 from distopt.simulators.processes import ProcessTree
 from distopt.store import journal
 from distopt.store.records import outcome_record
+from distopt.trials.outcome import Outcome
+from distopt.util.version import VERSION
 
 WORK, LOGS = "work", "logs"  # folders in the store
 BUNDLE_SECONDS = 0.02  # after which the rest of a bundle goes back, for other workers to run
@@ -65,7 +65,7 @@ class Worker:
                 guardian=self._tree.guardian,
                 log=log if shared and _print_to(log) else None,
                 work=Path(scratch, f"distopt{marker.name}") if scratch else marker.parent / WORK,
-                version=distopt.__version__,
+                version=VERSION,
             )
             faulthandler.enable(2, all_threads=False)
         return self._where
@@ -115,11 +115,11 @@ def folder_name(trial_id: int, attempt: int) -> str:
 
 
 def version_mismatch(theirs: str | None, place: str) -> str | None:
-    if theirs == distopt.__version__:
+    if theirs == VERSION:
         return None
     has = "has no distopt" if theirs is None else f"has distopt {theirs}"
     return (
-        f"This is distopt {distopt.__version__}, but {place} {has}. "
+        f"This is distopt {VERSION}, but {place} {has}. "
         "Install the same version of distopt-ray here and on every node."
     )
 

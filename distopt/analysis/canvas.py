@@ -11,7 +11,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from distopt.arrays import Array
+from distopt.util.arrays import Array
 
 INK, MUTED, FAINT, RULE = "#1b2430", "#5b6675", "#a9b3c1", "#e4e8ee"
 BLUE, PALE_BLUE, ORANGE, RED = "#2563c9", "#a9c4ee", "#e07b00", "#c62f3e"

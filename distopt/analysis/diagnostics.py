@@ -8,12 +8,12 @@ import pyarrow as pa
 from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
+from distopt.acquisition.terms import log_expected_improvement
 from distopt.analysis.model import Model, model_of, once, sign_of
 from distopt.errors import InputError
+from distopt.gp.dataset import centre_and_scale
 from distopt.models.kriging import Kriging
-from distopt.models.sample import centre_and_scale
 from distopt.models.wrappers import Transformed
-from distopt.proposers.acquisition import log_expected_improvement
 from distopt.result import Result
 
 GOOD, FAIR = 0.9, 0.5  # shares of the variation, noise apart, that are predicted

@@ -13,14 +13,14 @@ import pyarrow as pa
 from scipy.stats import qmc
 
 from distopt.analysis.model import Model, model_of
-from distopt.arrays import Array
 from distopt.errors import InputError, unknown
-from distopt.models.fanova import total_interactions
-from distopt.models.sample import centre_and_scale
+from distopt.gp.dataset import centre_and_scale
+from distopt.gp.fanova import total_interactions
+from distopt.problem.space import Space
+from distopt.problem.variables import Choice, Float, Variable
 from distopt.result import Result
-from distopt.space import Space
-from distopt.table import shared_type
-from distopt.variables import Choice, Float, Variable
+from distopt.trials.table import shared_type
+from distopt.util.arrays import Array
 
 Z95 = 1.959964
 MAIN_STEPS, JOINT_STEPS = 25, 13  # values of a variable at which its effect is worked out

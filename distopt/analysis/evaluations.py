@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from distopt.arrays import Array, Indices, Mask
 from distopt.errors import InputError, unknown
+from distopt.problem.space import Params
+from distopt.problem.variables import Choice
 from distopt.result import Result
-from distopt.space import Params
-from distopt.table import shared_type
-from distopt.timeline import Timeline
-from distopt.variables import Choice
+from distopt.trials.table import shared_type
+from distopt.trials.timeline import Timeline
+from distopt.util.arrays import Array, Indices, Mask
 
 
 class Evaluations:

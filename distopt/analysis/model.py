@@ -11,13 +11,13 @@ from threadpoolctl import threadpool_limits
 
 from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.top_level import TopLevel
-from distopt.arrays import Array, Indices
 from distopt.errors import InputError
-from distopt.inference.evidence import penalties
+from distopt.gp.subset import Thinning
+from distopt.inference.training import penalties
 from distopt.models.kriging import Kriging
-from distopt.models.thinning import Thinning
+from distopt.problem.space import Space
 from distopt.result import Result
-from distopt.space import Space
+from distopt.util.arrays import Array, Indices
 
 MOST_POINTS = 300  # a fit on these takes about a second
 MOST_VARIABLES = 100

@@ -14,8 +14,8 @@ from distopt.analysis.canvas import BLUE, FAINT, INK, ORANGE, PALE_BLUE, RED, RU
 from distopt.analysis.diagnostics import FAR_OUT, leave_one_out
 from distopt.analysis.effects import interactions, joint_effect, main_effects, variance_shares
 from distopt.analysis.model import sign_of
+from distopt.problem.variables import Choice, Int
 from distopt.result import Result
-from distopt.variables import Choice, Int
 
 MOST_SHOWN = 12  # variables
 WEAKEST_EDGE = 0.01  # share of the variance

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from distopt.arrays import Array, Mask
+from distopt.gp.dataset import Sample
 from distopt.models.cokriging import CoKriging
-from distopt.models.sample import Sample
+from distopt.util.arrays import Array, Mask
 
 
 class TopLevel:

@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-import distopt
 from distopt.cli import studies
 from distopt.cli.check import check
 from distopt.cli.compare import compare
@@ -16,6 +15,7 @@ from distopt.cli.report import report
 from distopt.cli.run import run
 from distopt.cli.suggest import suggest
 from distopt.errors import DistoptError, DistoptWarning, InputError
+from distopt.util.version import VERSION
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, name="distopt"
@@ -38,7 +38,7 @@ def _options(
 ) -> None:
     """Optimize expensive simulators asynchronously on Ray."""
     if version:
-        print(f"distopt {distopt.__version__}")
+        print(f"distopt {VERSION}")
         raise typer.Exit
 
 

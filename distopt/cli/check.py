@@ -14,9 +14,9 @@ import typer
 from distopt.errors import DistoptError, DistoptWarning
 
 if TYPE_CHECKING:
-    from distopt.outcome import Outcome
-    from distopt.problem import Problem
+    from distopt.problem.definition import Problem
     from distopt.simulators.command import Command
+    from distopt.trials.outcome import Outcome
 
 LONGEST_DECK = 80  # lines; of a longer one, only those that were filled in are shown
 

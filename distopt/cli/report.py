@@ -35,7 +35,7 @@ def report(
     if runs is None:
         result, title = result_of(study, address), Path(study).resolve().name
     else:
-        from distopt.by_hand import HandStudy
+        from distopt.driver.by_hand import HandStudy
         from distopt.studyfile import StudyFile
 
         result = HandStudy(StudyFile.read(Path(study)), runs).optimizer.result()

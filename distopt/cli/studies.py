@@ -7,7 +7,7 @@ import typer
 import distopt
 from distopt.cli.target import Address, Target, folder_of
 from distopt.errors import DistoptError
-from distopt.showing import counted
+from distopt.util.formatting import counted
 
 
 def status(target: Target, address: Address = None) -> None:
@@ -70,6 +70,6 @@ def resize(
 
 def list_studies(address: Address = None) -> None:
     """List the studies on a cluster."""
-    from distopt.driver.display import list_lines
+    from distopt.runtime.status import list_lines
 
     print("\n".join(list_lines(distopt.studies(address))))

@@ -24,7 +24,7 @@ def suggest(
     ] = 1,
 ) -> None:
     """Print the runs to make next, as CSV. Needs no Ray and no simulator."""
-    from distopt.by_hand import HandStudy
+    from distopt.driver.by_hand import HandStudy
     from distopt.runs import write_csv
     from distopt.studyfile import StudyFile
 

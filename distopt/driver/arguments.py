@@ -11,10 +11,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
-import distopt
-from distopt.driver.plan import Keep, Plan, PoolPlan
 from distopt.errors import InputError, positive, unknown
-from distopt.problem import ONLY_FIDELITY
+from distopt.problem.definition import ONLY_FIDELITY
+from distopt.runtime.plan import Keep, Plan, PoolPlan
 from distopt.simulators.calling import declared_extras
 from distopt.simulators.fidelity import Fidelity
 from distopt.simulators.fingerprint import fingerprint
@@ -41,6 +40,8 @@ class Call:
 
 def checked(given: Mapping[str, Any], direction: str, name: str | None = None) -> Call:
     """`given` has a value for each parameter of `minimize`."""
+    from distopt.optimizer import Optimizer  # here, as looking in on a study needs no scipy
+
     for misspelt in given["misspelt"]:
         raise unknown("argument", misspelt, [key for key in given if key != "misspelt"])
     if given["budget"] is None and given["time_limit"] is None:
@@ -53,7 +54,7 @@ def checked(given: Mapping[str, Any], direction: str, name: str | None = None) -
         raise InputError(f"progress must be True or False, not {given['progress']!r}.")
     address = checked_address(given["address"])
     levels = _levels(given)
-    optimizer = distopt.Optimizer(
+    optimizer = Optimizer(
         **{key: given[key] for key in _OF_OPTIMIZER},
         direction=direction,
         fidelities={level.name: level.cost for level in levels},

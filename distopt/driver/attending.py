@@ -10,13 +10,12 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-import distopt
 from distopt.driver.arguments import Call
-from distopt.driver.plan import Plan
 from distopt.driver.progress import Progress
+from distopt.driver.study import Study
 from distopt.errors import DistoptWarning
 from distopt.result import Result
-from distopt.study import Study
+from distopt.runtime.plan import Plan
 
 REFRESH = 0.25  # seconds between looks at the study
 PARTING = 5  # seconds that an interrupted study gets to write its results
@@ -96,7 +95,9 @@ def _interrupt(study: Study) -> Result | None:
 def _say_farewell(result: Result | None, plan: Plan) -> None:
     if result is None and plan.store:
         with suppress(Exception):
-            result = distopt.load(plan.store)
+            from distopt.store.reading import read_result
+
+            result = read_result(Path(plan.store).expanduser().absolute())
     store = (result and result.store) or plan.store
     advice = "Nothing was saved, since store=False."
     if store:

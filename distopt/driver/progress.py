@@ -10,8 +10,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from distopt.driver.display import detail_lines, leader, pool_notes, progress_line
-from distopt.driver.status import Status
+from distopt.runtime.status import Status, detail_lines, leader, pool_notes, progress_line
 
 
 class Progress:

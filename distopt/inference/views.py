@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopt.arrays import Array, Indices, Mask
-from distopt.inference.evidence import Evidence
-from distopt.models.surface import WHOLE, Frame
-from distopt.models.thinning import Thinning
-from distopt.space import Space
+from distopt.gp.fitted import WHOLE, Frame
+from distopt.gp.subset import Thinning
+from distopt.inference.training import Evidence
+from distopt.problem.space import Space
+from distopt.util.arrays import Array, Indices, Mask
 
 MOST_POINTS = 160  # of an exact simulator, unless there are many variables
 MOST_NOISY_POINTS = 300

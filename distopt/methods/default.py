@@ -1,10 +1,10 @@
 """The default method, and the baseline that it has to beat."""
 
 from distopt.methods.method import Method
-from distopt.proposers.adaptive import Adaptive
+from distopt.proposers.default.adaptive import Adaptive
+from distopt.proposers.default.initial_design import Scouting
 from distopt.proposers.design import LatinHypercube
 from distopt.proposers.filling import RandomSearch
-from distopt.proposers.scouting import Scouting
 from distopt.replication.informed import Informed
 
 

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from distopt import models
-from distopt.arrays import Array, Mask
-from distopt.models.additive import Additive
-from distopt.models.fanova import Blocks, decompositions, total_interactions
+from distopt.gp.additive import Additive
+from distopt.gp.fanova import Blocks, decompositions, total_interactions
+from distopt.util.arrays import Array, Mask
 
 LENIENCE = 1.1  # a cut whose error is within this factor of the least counts as a tie
 NEGLIGIBLE = 0.02  # and so does an error below this share of the values' standard deviation

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from distopt.arrays import Mask
 from distopt.errors import InputError, unknown
+from distopt.gp.autoregressive import can_stack, conditioned, regressors
+from distopt.gp.dataset import Sample, centre_and_scale
+from distopt.gp.posterior import Posterior
 from distopt.models.kriging import NUGGETS, KernelOption, best_fit
-from distopt.models.posterior import Posterior
-from distopt.models.sample import Sample, centre_and_scale
 from distopt.models.scaling import Scaling
-from distopt.models.stacking import can_stack, conditioned, regressors
+from distopt.util.arrays import Mask
 
 
 class CoKriging(RegressorMixin, BaseEstimator):

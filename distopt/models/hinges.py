@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from distopt.arrays import Array
+from distopt.util.arrays import Array
 
 INDEPENDENT = 1e-8  # the share of a term's square that must lie outside the terms so far
 LEAST_GAIN = 1e-5  # of the total sum of squares

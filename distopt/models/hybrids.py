@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from sklearn.tree import DecisionTreeRegressor
 
-from distopt.arrays import Array, Mask
+from distopt.gp.posterior import Posterior
 from distopt.models.kriging import Kriging
 from distopt.models.learners import RandomForest
-from distopt.models.posterior import Posterior
 from distopt.models.scaled import Columns, Uncertain
+from distopt.util.arrays import Array, Mask
 
 SMALLEST_LEAF = 8  # points
 SPLIT_COST = 4.0  # in log density: what a split has to gain

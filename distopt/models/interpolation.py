@@ -8,9 +8,9 @@ from scipy.sparse import csr_array
 from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
 
-from distopt.arrays import Array, Indices
 from distopt.errors import unknown
 from distopt.models.scaled import Columns, Scaled, Uncertain
+from distopt.util.arrays import Array, Indices
 
 MOST_SIMPLICES = 20_000
 LOCAL_SIMPLICES = 10  # around each point, where a triangulation would be too large

@@ -11,16 +11,16 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from distopt.arrays import Array, Indices, Mask
 from distopt.errors import unknown
-from distopt.models.kernels import Kernel, Radial, exponential, gaussian, matern32, matern52
-from distopt.models.likelihood import ANY_NOISE, NO_NOISE, Fit, Likelihood, Nugget
-from distopt.models.loudness import Loudness, learn_loudness
-from distopt.models.polynomial import Polynomial
-from distopt.models.posterior import Posterior
-from distopt.models.product_kernels import Hypersphere, PowerExponential, Spline
-from distopt.models.sample import Sample, centre_and_scale
+from distopt.gp.dataset import Sample, centre_and_scale
+from distopt.gp.heteroscedastic import Loudness, learn_loudness
+from distopt.gp.kernels import Kernel, Radial, exponential, gaussian, matern32, matern52
+from distopt.gp.likelihood import ANY_NOISE, NO_NOISE, Fit, Likelihood, Nugget
+from distopt.gp.polynomial import Polynomial
+from distopt.gp.posterior import Posterior
+from distopt.gp.product_kernels import Hypersphere, PowerExponential, Spline
 from distopt.models.scaling import Scaling
+from distopt.util.arrays import Array, Indices, Mask
 
 KERNELS: dict[str, Callable[[Indices], Kernel]] = {
     **{f.__name__: partial(Radial, f) for f in (gaussian, matern52, matern32, exponential)},

@@ -11,8 +11,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
 from sklearn.tree import DecisionTreeRegressor
 
-from distopt.arrays import Array
 from distopt.models.scaled import Columns, Scaled, Uncertain
+from distopt.util.arrays import Array
 
 
 class Adapted(Uncertain):

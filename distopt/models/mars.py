@@ -3,10 +3,10 @@
 import numpy as np
 from sklearn.tree import DecisionTreeRegressor
 
-from distopt.arrays import Array, Indices
 from distopt.errors import whole
 from distopt.models.hinges import evaluate, grow, prune
 from distopt.models.scaled import Columns, Scaled
+from distopt.util.arrays import Array, Indices
 
 MOST_KNOTS = 2000  # over all columns; past this, they are spread evenly over the sorted points
 LEAF = 5  # the fewest points in a leaf of the tree

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from distopt.arrays import Array
 from distopt.errors import InputError
 from distopt.models.scaled import Columns, Scaled
+from distopt.util.arrays import Array
 
 DECAY = 0.05  # on the squared weights, against a loss summed over the points
 ROUNDINGS = (0.3, 0.01)  # the loss has a corner at 0, which is rounded off less and less

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 from scipy.interpolate import BSpline
 
-from distopt.arrays import Array
 from distopt.models.scaled import Columns, Scaled, Uncertain
+from distopt.util.arrays import Array
 
 RIDGE = 1e-8  # keeps a basis with more columns than points solvable
 BANDWIDTHS = (0.001, 0.03, 0.3, 1.0)

@@ -13,8 +13,8 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from distopt.arrays import Array, Indices, Mask
-from distopt.models.sample import centre_and_scale
+from distopt.gp.dataset import centre_and_scale
+from distopt.util.arrays import Array, Indices, Mask
 
 Columns = Sequence[int] | Indices | Mask | None  # which columns hold choices
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from distopt.arrays import Array, Mask
+from distopt.util.arrays import Array, Mask
 
 
 class Scaling:

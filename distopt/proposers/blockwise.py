@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from distopt.errors import InputError, finite
-from distopt.history import EARLIER, History
-from distopt.inference.evidence import Evidence
+from distopt.inference.training import Evidence
 from distopt.models.blocks import additive_blocks
 from distopt.proposers.design import DESIGN, LatinHypercube
 from distopt.proposers.filling import fill
 from distopt.proposers.infill import Infill
 from distopt.proposers.slices import Slice, add_copy
 from distopt.state import Proposal, Proposer, State
+from distopt.trials.history import EARLIER, History
 
 COMBINED = "best of each block"
 MOST_POINTS = 300  # that the blocks are found from

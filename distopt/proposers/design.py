@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopt.arrays import Array
-from distopt.designs import latin_hypercube
 from distopt.errors import whole
+from distopt.problem.hypercube import latin_hypercube
 from distopt.proposers.filling import fill
 from distopt.state import Proposal, State
+from distopt.util.arrays import Array
 
 DESIGN = "design"
 

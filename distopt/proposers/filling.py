@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopt.arrays import Array
 from distopt.errors import InputError
-from distopt.problem import Problem
-from distopt.space import Space
+from distopt.problem.definition import Problem
+from distopt.problem.space import Space
 from distopt.state import Proposal, State
+from distopt.util.arrays import Array
 
 MOST_DRAWS = 100_000  # a space up to this size is gone through whole before we give up on it
 RECENT = 500  # points to keep away from; bounds the cost of a step

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from distopt.arrays import Array
+from distopt.acquisition.context import Outlook
+from distopt.acquisition.criteria import Criterion, ExpectedImprovement
+from distopt.acquisition.search import Acquisition, search
 from distopt.errors import InputError, whole
-from distopt.problem import Problem
-from distopt.proposers.criteria import Criterion, ExpectedImprovement
-from distopt.proposers.fitted import fitted_surrogate
-from distopt.proposers.outlook import Outlook
+from distopt.inference.surrogate import fitted_surrogate
+from distopt.problem.definition import Problem
+from distopt.proposers.filling import fill
 from distopt.proposers.requirements import require_surrogate
-from distopt.proposers.search import Acquisition, search
 from distopt.state import Proposal, State
+from distopt.util.arrays import Array
 
 Search = Callable[[Acquisition, Problem, np.random.Generator, Array], tuple[Array, Array]]
 
@@ -51,4 +52,4 @@ class Infill:
         outlook = Outlook(state, fitted_surrogate(state, stage))
         acquisition = self.criterion.acquisition(outlook)
         ranked, _ = self.search(acquisition, state.problem, state.rng, outlook.leaders)
-        return outlook.first(ranked, reason)
+        return state.new(outlook.distinct(ranked), reason) or fill(state)

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from distopt.arrays import Array, Indices
+from distopt.acquisition.context import Outlook
+from distopt.acquisition.criteria import PredictedValue
+from distopt.acquisition.search import search
 from distopt.errors import unknown, whole
-from distopt.proposers.criteria import PredictedValue
-from distopt.proposers.fitted import Fitted, fitted_surrogate
-from distopt.proposers.outlook import Outlook
+from distopt.inference.surrogate import Fitted, fitted_surrogate
+from distopt.problem.space import Space
+from distopt.proposers.filling import fill
 from distopt.proposers.requirements import require_surrogate
-from distopt.proposers.search import search
-from distopt.space import Space
 from distopt.state import Proposal, State
+from distopt.util.arrays import Array, Indices
 
 METRICS = ("euclidean", "cosine")
 RECENT = 2000  # points to keep away from; bounds the cost of a step
@@ -57,15 +58,17 @@ class Pareto:
             state.cache[self] = _allowed(state, X)
         X = state.cache[self]
         if not len(X):
-            return outlook.first(X, EXPLORE)
+            return state.new(outlook.distinct(X), EXPLORE) or fill(state)
         if turn == 0:
             worth = PredictedValue().acquisition(outlook)(X)
-            return outlook.first(X[np.argsort(-worth, kind="stable")], EXPLOIT)
+            return state.new(
+                outlook.distinct(X[np.argsort(-worth, kind="stable")]), EXPLOIT
+            ) or fill(state)
         X = X[_safe(outlook, X)]
         gaps = distances(state.space, X, tried, self.metric, getattr(fitted.model, "active_", None))
         front = pareto_front(fitted.mean(X), gaps[:, :-turn].min(axis=1, initial=np.inf))
         order = np.lexsort([-gaps.min(axis=1), ~np.isin(np.arange(len(X)), front)])
-        return outlook.first(X[order], EXPLORE)
+        return state.new(outlook.distinct(X[order]), EXPLORE) or fill(state)
 
 
 @dataclass(frozen=True)
@@ -91,14 +94,14 @@ class HalfAndHalf:
         worth = PredictedValue().acquisition(outlook)
         if turn == 0:
             ranked, _ = search(worth, state.problem, state.rng, outlook.leaders)
-            return outlook.first(ranked, EXPLOIT)
+            return state.new(outlook.distinct(ranked), EXPLOIT) or fill(state)
         X = _allowed(state, state.space.sample(self.pool, state.rng))
         if len(X):
             X = X[_safe(outlook, X)]
             gaps = state.space.distances(X, state.tally.X[-RECENT:]).min(axis=1)
             X = X[np.argsort(-gaps)[: self.shortlist]]
             X = X[np.argsort(-worth(X))]
-        return outlook.first(X, EXPLORE)
+        return state.new(outlook.distinct(X), EXPLORE) or fill(state)
 
 
 def pareto_front(heights: Array, gaps: Array) -> Indices:

@@ -4,10 +4,10 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from distopt.history import EARLIER, History, Trial
-from distopt.problem import Problem
-from distopt.space import Params, Space
+from distopt.problem.definition import Problem
+from distopt.problem.space import Params, Space
 from distopt.state import State
+from distopt.trials.history import EARLIER, History, Trial
 
 
 class Slice:

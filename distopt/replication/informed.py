@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distopt.inference.views import MOST_NOISY_POINTS
-from distopt.proposers.duel import FAVOURITE, Duel
+from distopt.proposers.default.top_two import FAVOURITE, Duel
 from distopt.replication import ocba
 from distopt.replication.simple import searched
 from distopt.state import Proposal, State

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopt.arrays import Array
 from distopt.errors import whole
 from distopt.replication.simple import Fixed, searched, steadied_sd
 from distopt.state import Proposal, State
+from distopt.util.arrays import Array
 
 REASON = "ocba"
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from distopt.state import Proposal, State
-from distopt.tally import Tally
+from distopt.trials.observations import Tally
 
 REASON = "noise check"
 FEWEST_RUNS = 5  # a smaller study has no run to spare

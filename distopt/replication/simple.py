@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopt.arrays import Array
 from distopt.errors import whole
 from distopt.proposers.design import designed
 from distopt.state import Proposal, State
-from distopt.tally import Tally
+from distopt.trials.observations import Tally
+from distopt.util.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from distopt.analysis.evaluations import Evaluations
-from distopt.history import EARLIER
-from distopt.problem import Limits
+from distopt.problem.definition import Limits
+from distopt.problem.variables import Choice, Variable
 from distopt.report.parts import duration
 from distopt.result import Result
-from distopt.showing import counted, estimate, shown
 from distopt.store import live
-from distopt.variables import Choice, Variable
+from distopt.trials.history import EARLIER
+from distopt.util.formatting import counted, estimate, shown
 
 AT_END = 1e-3  # of the range
 

@@ -10,7 +10,7 @@ from distopt.analysis.canvas import BLUE, INK, MUTED, ORANGE
 from distopt.analysis.evaluations import Evaluations
 from distopt.report.parts import Section, panel
 from distopt.result import Result
-from distopt.showing import estimate, shown
+from distopt.util.formatting import estimate, shown
 
 
 def contenders(result: Result, runs: Evaluations) -> Section | None:

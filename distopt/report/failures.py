@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from distopt.analysis.evaluations import Evaluations
-from distopt.arrays import Mask
+from distopt.problem.variables import Choice
 from distopt.report.parts import Glance, Section
 from distopt.result import Result
-from distopt.showing import cause_of, counted, shown
-from distopt.variables import Choice
+from distopt.util.arrays import Mask
+from distopt.util.formatting import cause_of, counted, shown
 
 MOST_CAUSES = 20
 MOST_TRIALS = 12  # named for each cause

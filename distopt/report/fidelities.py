@@ -10,9 +10,9 @@ from distopt.analysis import canvas
 from distopt.analysis.diagnostics import easier_scale
 from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.model import NoModel, model_of
-from distopt.arrays import Array, Mask
 from distopt.report.parts import Panel, Section, panel
 from distopt.result import Result
+from distopt.util.arrays import Array, Mask
 
 LEAST_R2 = 0.7  # the errors of a worse model would pass for disagreement
 

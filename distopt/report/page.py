@@ -10,7 +10,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from threadpoolctl import threadpool_limits
 
-import distopt
 from distopt.analysis.model import evaluations_of
 from distopt.errors import InputError
 from distopt.report.answer import answer_of
@@ -22,6 +21,7 @@ from distopt.report.progress import progress
 from distopt.report.trials import trials
 from distopt.report.workers import workers
 from distopt.result import Result
+from distopt.util.version import VERSION
 
 SECTIONS = (progress, workers, contenders, fidelities, effects, diagnostics, failures, trials)
 _TEMPLATES = Path(__file__).parent / "templates"
@@ -63,6 +63,6 @@ def _page(result: Result, title: str) -> str:
         sections=sections,
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        version=distopt.__version__,
+        version=VERSION,
         written=datetime.now(UTC),
     )

@@ -13,11 +13,11 @@ from distopt.analysis import canvas
 from distopt.analysis.canvas import BLUE, FAINT, ORANGE, PALE_BLUE, RED
 from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.model import NoModel, model_of
-from distopt.arrays import Array, Mask
-from distopt.history import EARLIER
-from distopt.inference.evidence import penalties
+from distopt.inference.training import penalties
 from distopt.report.parts import Section, panel, time_unit
 from distopt.result import Result
+from distopt.trials.history import EARLIER
+from distopt.util.arrays import Array, Mask
 
 
 def progress(result: Result, runs: Evaluations) -> Section | None:

@@ -10,7 +10,7 @@ from markupsafe import Markup
 from distopt.analysis.evaluations import Evaluations
 from distopt.report.parts import Section
 from distopt.result import Result
-from distopt.showing import cause_of, shown
+from distopt.util.formatting import cause_of, shown
 
 MOST_BYTES = 4_000_000  # of the rows; past this, the worst trials are left out
 FIRST_SHOWN = 15

@@ -10,11 +10,11 @@ from matplotlib.patches import Patch
 from distopt.analysis import canvas
 from distopt.analysis.canvas import BLUE, ORANGE, PALE_BLUE, RED
 from distopt.analysis.evaluations import Evaluations
-from distopt.arrays import Indices
 from distopt.report.parts import Glance, Section, duration, panel, time_unit
 from distopt.result import Result
-from distopt.showing import counted
-from distopt.timeline import Timeline
+from distopt.trials.timeline import Timeline
+from distopt.util.arrays import Indices
+from distopt.util.formatting import counted
 
 QUICK = 1.0  # seconds; choosing a run takes a notable share of this
 _KINDS = {"new point": BLUE, "replicate": PALE_BLUE, "the answer": ORANGE, "failed": RED}

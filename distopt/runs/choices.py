@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from distopt.problem.variables import Choice
 from distopt.runs.numbers import Unreadable, readings, typed_number
 from distopt.runs.sheet import blank
 from distopt.runs.text import loosely
-from distopt.table import shared_type
-from distopt.variables import Choice
+from distopt.trials.table import shared_type
 
 _WORDS = {"true": True, "false": False, "none": None, "null": None, "": None}
 

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from distopt.errors import InputError
-from distopt.problem import Problem
+from distopt.problem.definition import Problem
 from distopt.runs.sheet import Row, Sheet, blank
 from distopt.runs.text import loosely
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from distopt.outcome import Outcome, Status
 from distopt.runs.numbers import Numbers, Unreadable
 from distopt.runs.sheet import blank
 from distopt.runs.text import loosely
+from distopt.trials.outcome import Outcome, Status
 
 _NOT_YET = {"", "-", "\u2013", "\u2014", "?", "na", "n/a", "none", "null", "pending", "running"}
 _FAILURES: dict[str, Status] = {

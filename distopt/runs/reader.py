@@ -11,8 +11,9 @@ from os import PathLike
 from typing import Any
 
 from distopt.errors import DistoptWarning, unknown
-from distopt.outcome import Outcome
-from distopt.problem import ONLY_FIDELITY, Problem
+from distopt.problem.definition import ONLY_FIDELITY, Problem
+from distopt.problem.space import Params
+from distopt.problem.variables import LARGEST_INT, Choice, Float, Variable
 from distopt.runs.choices import read_choice
 from distopt.runs.columns import Columns, blocks, find_header
 from distopt.runs.numbers import Numbers, Unreadable
@@ -20,8 +21,7 @@ from distopt.runs.outcomes import modelled_output, other_output, outcome_of
 from distopt.runs.sheet import Row, Sheet, blank
 from distopt.runs.sources import TABLE, sheets_of
 from distopt.runs.text import loosely
-from distopt.space import Params
-from distopt.variables import LARGEST_INT, Choice, Float, Variable
+from distopt.trials.outcome import Outcome
 
 _NUMBER_LIKE = re.compile(r"\W*\d(?!/)|#|nan|inf", re.IGNORECASE)  # but 1/s is a unit
 

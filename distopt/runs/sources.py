@@ -16,7 +16,7 @@ from distopt.result import Result
 from distopt.runs.sheet import MOST_BYTES, Row, Sheet, check_bytes, check_size
 from distopt.runs.text import unescaped
 from distopt.runs.workbook import worksheets
-from distopt.text import decode
+from distopt.util.text import decode
 
 DELIMITERS = ",;\t|"
 TABLE = "The table of earlier runs"

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from distopt.errors import DistoptError, InputError
-from distopt.outcome import Outcome
 from distopt.simulators.processes import ProcessTree
+from distopt.trials.outcome import Outcome
 
 LONGEST_ERROR = 8000  # characters
 

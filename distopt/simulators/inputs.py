@@ -9,7 +9,7 @@ from pathlib import Path
 
 from distopt.errors import InputError, unknown
 from distopt.simulators.template import Template, Values
-from distopt.text import encoding_of
+from distopt.util.text import encoding_of
 
 LARGEST = 256 * 2**20  # bytes, of all of a command's files together
 MOST_FILES = 10_000

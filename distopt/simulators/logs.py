@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from distopt.text import encoding_of
+from distopt.util.text import encoding_of
 
 PIECE = 2**20  # characters; also the longest match
 

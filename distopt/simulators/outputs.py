@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from distopt.errors import InputError, unknown
-from distopt.formula import Formula
 from distopt.simulators import logs
 from distopt.simulators.inputs import is_inside
 from distopt.simulators.numerals import is_numeral, read_number
+from distopt.util.formula import Formula
 
 STDOUT, STDERR = "stdout.log", "stderr.log"
 LARGEST_JSON = 64 * 2**20  # bytes

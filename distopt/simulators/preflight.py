@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from distopt.errors import InputError, unknown
-from distopt.formula import Formula
-from distopt.problem import Problem
+from distopt.problem.definition import Problem
+from distopt.problem.space import Params, Space
+from distopt.problem.variables import Choice
 from distopt.simulators.command import Command
 from distopt.simulators.template import FIELD
-from distopt.space import Params, Space
-from distopt.variables import Choice
+from distopt.util.formula import Formula
 
 _LARGEST_SEED = 2**31 - 1
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from distopt.errors import InputError
-from distopt.formula import Formula
 from distopt.simulators.numerals import FORMAT, write_value
+from distopt.util.formula import Formula
 
 FIELD = re.compile(r"""\{\{[ \t]*+("\{\{"|'\{\{'|[^{}\r\n]*+)[ \t]*+\}\}""")
 

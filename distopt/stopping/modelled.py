@@ -12,15 +12,15 @@ import numpy as np
 from scipy.special import ndtr
 
 from distopt import models
-from distopt.arrays import Array
+from distopt.acquisition.feasibility import log_safety
+from distopt.acquisition.search import search
+from distopt.acquisition.terms import log_expected_improvement
 from distopt.errors import InputError, finite, positive
-from distopt.inference.evidence import Evidence
-from distopt.models.minimum import is_unlikely
-from distopt.proposers.acquisition import log_expected_improvement
-from distopt.proposers.fitted import Fitted, Learner, fitted_surrogate
-from distopt.proposers.risks import log_safety
-from distopt.proposers.search import search
+from distopt.gp.minimum import is_unlikely
+from distopt.inference.surrogate import Fitted, Learner, fitted_surrogate
+from distopt.inference.training import Evidence
 from distopt.state import State
+from distopt.util.arrays import Array
 
 POINTS_PER_VARIABLE = 10  # a model of fewer is not believed
 IN_A_ROW = 3  # a rule must also hold without the last point, and without the last two

@@ -7,13 +7,13 @@ from itertools import islice
 import numpy as np
 
 from distopt import models
-from distopt.arrays import Array, Indices
 from distopt.errors import InputError, finite, whole
-from distopt.history import EARLIER
-from distopt.inference.answer import summary_of
+from distopt.inference.recommendation import summary_of
+from distopt.inference.surrogate import Learner
 from distopt.proposers.design import DESIGN
-from distopt.proposers.fitted import Learner
 from distopt.state import State
+from distopt.trials.history import EARLIER
+from distopt.util.arrays import Array, Indices
 
 
 @dataclass(frozen=True)

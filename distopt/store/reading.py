@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from distopt.errors import DistoptError, DistoptWarning, InputError
-from distopt.history import History, Trial
-from distopt.inference.answer import result_of
-from distopt.outcome import Outcome
-from distopt.problem import Problem
-from distopt.replay import replayed
+from distopt.inference.recommendation import result_of
+from distopt.problem.definition import Problem
 from distopt.result import Result
 from distopt.store import journal, live
 from distopt.store.records import END, NOTE, OUTCOME, RUN, TRIAL, WARNING, outcome_from
+from distopt.trials.history import History, Trial
+from distopt.trials.outcome import Outcome
+from distopt.trials.replay import replayed
 
 JOURNAL = "journal.arrows"
 

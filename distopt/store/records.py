@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
-from distopt.outcome import Outcome
 from distopt.store.journal import Record
+from distopt.trials.outcome import Outcome
 
 if TYPE_CHECKING:
-    from distopt.history import Trial
+    from distopt.trials.history import Trial
 
 RUN, TRIAL, OUTCOME, END = "run", "trial", "outcome", "end"
 WARNING, NOTE = "warning", "note"

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from distopt.errors import InputError
-from distopt.history import EARLIER, exact
 from distopt.optimizer import Optimizer
-from distopt.problem import Problem
+from distopt.problem.definition import Problem
 from distopt.simulators.fingerprint import edited
 from distopt.store.reading import Stored
+from distopt.trials.history import EARLIER, exact
 
 AFRESH = "To start afresh, name another store or delete this one."
 

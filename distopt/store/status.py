@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from distopt.driver.status import PoolStatus, Status, from_facts
-from distopt.history import EARLIER, History
-from distopt.inference.answer import summary_of
+from distopt.inference.recommendation import summary_of
+from distopt.runtime.status import PoolStatus, Status, from_facts
 from distopt.store import live
 from distopt.store.reading import read_study
+from distopt.trials.history import EARLIER, History
 
 
 def read_status(folder: Path) -> Status:

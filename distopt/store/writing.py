@@ -9,14 +9,14 @@ from pathlib import Path
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
-import distopt
 from distopt.errors import DistoptError
-from distopt.history import EARLIER, History
 from distopt.optimizer import Optimizer
 from distopt.store import journal, live
 from distopt.store.reading import JOURNAL, Stored
 from distopt.store.records import END, RUN, outcome_record, trial_record
 from distopt.store.resuming import cautions, require_same_study
+from distopt.trials.history import EARLIER, History
+from distopt.util.version import VERSION
 
 RESULTS = "results.parquet"
 LOCK_WAIT = 3  # seconds; the coordinator of a caller that was just killed takes a moment to go
@@ -128,7 +128,7 @@ def _run_record(optimizer: Optimizer, run_id: str, prints: Mapping[str, str]) ->
     return RUN, {
         "id": run_id,
         "time": time.time(),
-        "version": distopt.__version__,
+        "version": VERSION,
         "problem": problem.to_json(),
         "seed": optimizer._seed,
         "method": optimizer._method.name,

@@ -12,14 +12,14 @@ from typing import Any, Literal
 from pydantic import ValidationError
 
 from distopt.errors import InputError
-from distopt.formula import Formula
-from distopt.problem import ONLY_FIDELITY, Problem
+from distopt.problem.definition import ONLY_FIDELITY, Problem
 from distopt.simulators.command import Command
 from distopt.simulators.fidelity import Fidelity
 from distopt.studyfile.document import read_text, tables
 from distopt.studyfile.mistakes import explained
 from distopt.studyfile.references import is_reference, resolve
 from distopt.studyfile.schema import COMMAND_KEYS, POOL_KEYS, SimulatorTable, StudyTable
+from distopt.util.formula import Formula
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from distopt.errors import InputError
-from distopt.text import decode
+from distopt.util.text import decode
 
 LARGEST = 2**20  # bytes
 DEEPEST = 16

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from distopt.errors import InputError
-from distopt.outcome import Outcome
-from distopt.problem import Problem
+from distopt.problem.definition import Problem
+from distopt.problem.space import Params
 from distopt.simulators.calling import Runner, described
 from distopt.simulators.processes import ProcessTree
-from distopt.space import Params
 from distopt.studyfile import StudyFile
+from distopt.trials.outcome import Outcome
 
 SEED = 1
 

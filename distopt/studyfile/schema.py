@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from distopt.problem.variables import Choice, Float, Int, Variable
 from distopt.studyfile.mistakes import unknown_key
-from distopt.variables import Choice, Float, Int, Variable
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 

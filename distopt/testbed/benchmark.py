@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from distopt.arrays import Array
 from distopt.errors import InputError, finite, positive, whole
-from distopt.space import MOST_VARIABLES, Params
-from distopt.variables import Choice, Float, Variable
+from distopt.problem.space import MOST_VARIABLES, Params
+from distopt.problem.variables import Choice, Float, Variable
+from distopt.util.arrays import Array
 
 # Takes one point, with a choice as its index, and returns one number.
 Formula = Callable[[Array], Any]

@@ -6,11 +6,11 @@ from dataclasses import replace
 from math import pi, sqrt
 
 from distopt.errors import InputError, unknown
+from distopt.problem.variables import Choice, Float
 from distopt.testbed import functions as f
 from distopt.testbed import mixed, physical
 from distopt.testbed.benchmark import Benchmark, Formula
 from distopt.testbed.landscape import landscape
-from distopt.variables import Choice, Float
 
 MOST_VARIABLES = 200
 

@@ -4,11 +4,11 @@ import heapq
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from distopt.dispatch import Dispatcher
-from distopt.history import Trial
 from distopt.optimizer import Optimizer
-from distopt.outcome import Outcome
 from distopt.result import Result
+from distopt.runtime.scheduler import Dispatcher
+from distopt.trials.history import Trial
+from distopt.trials.outcome import Outcome
 
 
 def simulate(

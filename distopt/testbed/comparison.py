@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from distopt.arrays import Array
 from distopt.errors import InputError, whole
 from distopt.methods import Method
 from distopt.optimizer import Optimizer
@@ -19,6 +18,7 @@ from distopt.testbed.benchmark import Benchmark
 from distopt.testbed.catalogue import problem
 from distopt.testbed.metrics import auc, mtfauc
 from distopt.testbed.runner import Run, run
+from distopt.util.arrays import Array
 
 MOST_RUNS = 100_000
 SOLVED = 1e-12  # a plot shows no regret below this

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import cos, exp, pi, sin
 
-from distopt.arrays import Array
+from distopt.util.arrays import Array
 
 # Hartmann's and Shekel's constants are from Dixon and Szego (1978).
 _HARTMANN_DEPTHS = np.array([1.0, 1.2, 3.0, 3.2])

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from distopt.arrays import Array
 from distopt.errors import InputError, finite, whole
+from distopt.problem.variables import Float
 from distopt.testbed.benchmark import Benchmark
-from distopt.variables import Float
+from distopt.util.arrays import Array
 
 SIDE = 5.0
 DEEPEST = 100.0

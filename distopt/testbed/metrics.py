@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distopt.arrays import Array
+from distopt.util.arrays import Array
 
 
 def auc(curve: ArrayLike, span: tuple[float, float] | None = None) -> float:

@@ -5,8 +5,8 @@ The real variables come first, each from 0 to 1, and then the index of each choi
 
 import numpy as np
 
-from distopt.arrays import Array
 from distopt.testbed.functions import branin
+from distopt.util.arrays import Array
 
 # (factor, offset), by the levels of the three choices.
 _CATMIX2 = np.array(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distopt.arrays import Array
+from distopt.util.arrays import Array
 
 OTL_CIRCUIT = {
     "Rb1": (50, 150),

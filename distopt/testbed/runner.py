@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from distopt.arrays import Array
 from distopt.errors import whole
-from distopt.history import Trial
 from distopt.methods import Method
 from distopt.optimizer import Optimizer
 from distopt.result import Result
 from distopt.testbed.benchmark import Benchmark
 from distopt.testbed.catalogue import problem as problem_named
+from distopt.trials.history import Trial
+from distopt.util.arrays import Array
 
 
 @dataclass(frozen=True)

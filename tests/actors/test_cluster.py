@@ -296,7 +296,7 @@ def test_the_cluster_could_grow_only_by_the_kinds_of_node_that_its_autoscaler_ha
 
 def test_another_version_on_the_cluster_is_named(site, monkeypatch):
     theirs = distopt.__version__
-    monkeypatch.setattr(distopt, "__version__", "0.0.1")
+    monkeypatch.setattr("distopt_actors.worker.VERSION", "0.0.1")
     with pytest.raises(DistoptError, match=f"This is distopt 0.0.1, but .* has distopt {theirs}"):
         distopt.submit(len, LINE, 5, address=site.address, store=False)
 

@@ -1,8 +1,8 @@
 import asyncio
 import shutil
 
-from distopt.history import Trial
-from distopt.outcome import Outcome
+from distopt.trials.history import Trial
+from distopt.trials.outcome import Outcome
 from distopt_actors import folders
 from distopt_actors.pool import Ticket
 from distopt_actors.worker import Whereabouts

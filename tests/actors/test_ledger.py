@@ -2,8 +2,8 @@ import asyncio
 import os
 
 import distopt
-from distopt.outcome import Outcome
 from distopt.store.writing import Store
+from distopt.trials.outcome import Outcome
 from distopt_actors.ledger import Ledger
 
 

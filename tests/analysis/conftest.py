@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from distopt import Optimizer
-from distopt.designs import latin_hypercube
-from distopt.space import Space
+from distopt.problem.hypercube import latin_hypercube
+from distopt.problem.space import Space
 
 
 @pytest.fixture(scope="session")

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from distopt import Choice, Float, methods, models, testbed
+from distopt.problem.space import Space
 from distopt.proposers import Pareto
 from distopt.proposers.pools import distances, pareto_front
-from distopt.space import Space
 
 
 @given(st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6)), min_size=1, unique=True))

@@ -6,12 +6,12 @@ from typer.testing import CliRunner
 
 from distopt import Choice, Float, InputError, Optimizer
 from distopt.cli import app
-from distopt.outcome import Outcome
 from distopt.report import trials, write_report
-from distopt.showing import estimate
 from distopt.state import Proposal
 from distopt.store import live
 from distopt.store.writing import save
+from distopt.trials.outcome import Outcome
+from distopt.util.formatting import estimate
 
 SCRIPT, MATHS, IMAGE = "<script>", "$x$", '</svg><img src="http://localhost:9/x">'
 SPACE = {SCRIPT: Float(0, 1), MATHS: Float(1, 100, log=True), "c": Choice([IMAGE, None])}

@@ -2,8 +2,8 @@ import pytest
 
 from distopt import Float, Optimizer
 from distopt.analysis.evaluations import Evaluations
-from distopt.outcome import Outcome
 from distopt.report.workers import workers
+from distopt.trials.outcome import Outcome
 
 
 def test_a_study_resumed_next_day_on_new_workers_keeps_its_lanes_and_loses_the_night():

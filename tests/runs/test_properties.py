@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from distopt import Choice, Float, InputError, Int
-from distopt.problem import Problem
+from distopt.problem.definition import Problem
 from distopt.runs import read_runs, write_csv
 from distopt.runs.choices import choice_text
 

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from distopt import Choice, DistoptWarning, Float, InputError, Int, Optimizer
-from distopt.problem import Problem
+from distopt.problem.definition import Problem
 from distopt.runs import read_runs, sheet, write_csv
 
 SPACE = {"größe": Float(0, 2000), "rib_count": Int(1, 5000), "alloy": Choice(["Al", "Ti €"])}

@@ -1,7 +1,7 @@
 import pytest
 
 from distopt import Choice, Command, Float, InputError
-from distopt.problem import Problem
+from distopt.problem.definition import Problem
 from distopt.simulators.preflight import check_commands
 
 SPACE = {"width": Float(0, 1000), "alloy": Choice(["Al", "steel"])}

@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 
 import distopt
 from distopt import DistoptError, DistoptWarning, InputError
-from distopt.outcome import Outcome
 from distopt.store import batches, journal
 from distopt.store.reading import JOURNAL, Stored
 from distopt.store.records import outcome_record, trial_record
 from distopt.store.writing import Store, save
+from distopt.trials.outcome import Outcome
 
 SPACE = {"x": distopt.Float(0, 1), "c": distopt.Choice([None, True, 2, "2", "é;\n"])}
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize
 
 from distopt import InputError, testbed
-from distopt.space import Space
+from distopt.problem.space import Space
 
 PUBLISHED = {
     "branin": 0.397887,

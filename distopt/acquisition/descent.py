@@ -1,0 +1,60 @@
+"""The optimum of the models' means, as a lead for the search of an acquisition.
+
+Where the models are sure, all the improvement lies in a sliver along a valley or a constraint,
+between walls too steep to search. The means are smooth, and lead there.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import minimize
+
+from distopt.acquisition.search import Region
+from distopt.gp.fitted import Surface
+from distopt.gp.gradients import with_slopes
+from distopt.problem.space import Space
+from distopt.util.arrays import Array
+
+STEPS = 40
+Limited = tuple[Surface, Array]  # a constraint, and its limits in the surface's units
+
+
+def descend(
+    objective: Surface, constraints: Sequence[Limited], space: Space, start: Array, region: Region
+) -> Array:
+    """One row: `start`, with its real variables moved by SLSQP."""
+    columns = np.flatnonzero(space.continuous)
+    if not len(columns):
+        return start[None]
+    low, width = region.low[columns], (region.high - region.low)[columns]
+
+    def point(shares: Array) -> Array:
+        X = start[None].copy()
+        X[:, columns] = low + width * shares
+        return X
+
+    def means(X: Array) -> Array:
+        """The objective, and then each slack."""
+        rows = [objective.mean(X)]
+        for surface, limits in constraints:
+            slacks = (surface.mean(X) - limits[:, None]) * [[1], [-1]]
+            rows += list(slacks[np.isfinite(limits)])
+        return np.transpose(rows)
+
+    @lru_cache(maxsize=1)
+    def at(*shares: float) -> tuple[Array, Array]:
+        values, slopes = with_slopes(means, point(np.array(shares)), columns, width)
+        return values[0], np.ascontiguousarray(slopes[0].T)
+
+    slack = {"type": "ineq", "fun": lambda u: at(*u)[0][1:], "jac": lambda u: at(*u)[1][1:]}
+    found = minimize(  # type: ignore[call-overload]
+        lambda u: at(*u)[0][0],
+        np.clip((start[columns] - low) / width, 0, 1),
+        jac=lambda u: at(*u)[1][0],
+        method="SLSQP",
+        bounds=[(0, 1)] * len(columns),
+        constraints=[slack] if constraints else [],
+        options={"maxiter": STEPS, "ftol": 1e-10},
+    )
+    return region.snap(space, point(found.x)) if np.isfinite(found.x).all() else start[None]

@@ -1,0 +1,33 @@
+"""Terms of a log acquisition value. They add up, and stay finite far out in the tails."""
+
+import math
+
+import numpy as np
+from scipy.special import erfcx, log_ndtr, ndtr
+
+from distopt.util.arrays import Array
+
+_LOG_ROOT_2PI = math.log(2 * math.pi) / 2
+
+
+def log_expected_improvement(mean: Array, std: Array, best: float) -> Array:
+    """log E[max(best - Y, 0)] for a normal Y, in the stable form of Ament et al. (2023)."""
+    std = np.maximum(std, 1e-150)
+    z = np.clip((best - mean) / std, -1e150, 1e150)
+    above, below = np.clip(z, -1, None), np.clip(z, -1e4, -1)
+    direct = np.log(above * ndtr(above) + np.exp(-(above**2) / 2 - _LOG_ROOT_2PI))
+    # 1 + z Phi(z) / phi(z) tends to 1 / z^2, which takes over before round-off does.
+    ratio = np.log1p(below * math.sqrt(math.pi / 2) * erfcx(-below / math.sqrt(2)))
+    tail = ratio - 2 * np.log(np.maximum(z / below, 1)) - z**2 / 2 - _LOG_ROOT_2PI
+    return np.asarray(np.log(std) + np.where(z > -1, direct, tail))
+
+
+def log_within(mean: Array, std: Array, low: float, high: float) -> Array:
+    """log P(low <= Y <= high) for a normal Y. Either limit may be infinite."""
+    std = np.maximum(std, 1e-150)
+    if math.isinf(low) or math.isinf(high):
+        return np.asarray(log_ndtr((high - mean if math.isinf(low) else mean - low) / std))
+    # By symmetry, work in the lower tail, where log_ndtr is exact.
+    off, half = np.abs(mean - (low + high) / 2) / std, np.maximum((high - low) / 2 / std, 1e-6)
+    near, far = log_ndtr(half - off), log_ndtr(-half - off)
+    return np.asarray(near + np.log(-np.expm1(np.minimum(far - near, -1e-12))))

@@ -1,0 +1,121 @@
+"""A study that is run by hand: a study file, and a spreadsheet of its runs."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import pyarrow as pa
+
+from distopt.optimizer import Optimizer
+from distopt.problem.definition import Problem
+from distopt.problem.space import Params
+from distopt.problem.variables import Choice, Float
+from distopt.runs import Run, read_runs
+from distopt.runs.choices import choice_text
+from distopt.state import Proposal
+from distopt.studyfile import StudyFile
+from distopt.trials.history import EARLIER
+from distopt.util.formatting import counted
+
+RESOLUTION = 1e-5  # of a range: nobody sets a machine more finely, or wants to type more digits
+_DONE = "with a result"
+
+
+class HandStudy:
+    """The same two files always give the same suggestions."""
+
+    def __init__(self, study: StudyFile, spreadsheet: Path | None) -> None:
+        self.problem = problem = study.problem()
+        arguments = {"seed": 0, **study.optimizer_arguments()}
+        arguments.pop("budget", None)  # the user decides when to stop
+        initial = arguments.pop("initial", None)
+        self.runs = [] if spreadsheet is None else read_runs(spreadsheet, problem, planned=True)
+        runs = self.runs
+        if initial and not (spreadsheet and initial.resolve() == spreadsheet.resolve()):
+            runs = [*read_runs(initial, problem), *runs]
+        if problem.noisy is None:  # a run by hand is too dear to repeat just to find out
+            arguments["noisy"] = _repeats_differ(runs, problem)
+        self.optimizer = Optimizer(**arguments)
+        for run in runs:
+            trial = self.optimizer._add(Proposal(run.params, run.fidelity, EARLIER), 0.0, run.seed)
+            if run.outcome is not None:
+                self.optimizer.tell(trial, run.outcome)
+
+    def suggest(self, count: int) -> pa.Table:
+        """Up to `count` runs to make next, as the columns of a spreadsheet."""
+        found = list(self._next(count))
+        columns = {}
+        for name, variable in self.problem.space.variables.items():
+            columns[name] = [params[name] for params, _ in found]
+            if isinstance(variable, Choice):
+                columns[name] = [choice_text(value, variable) for value in columns[name]]
+        if len(self.problem.fidelities) > 1:
+            columns["fidelity"] = [fidelity for _, fidelity in found]
+        return pa.table(columns)
+
+    def remarks(self) -> Iterator[str]:
+        """What was read, so that the user can see that it is what she meant."""
+        rows = defaultdict(list)
+        for run in self.runs:
+            kind = "failed" if run.outcome else "pending"
+            rows[_DONE if run.outcome and run.outcome.status == "ok" else kind].append(run.row)
+        if self.runs:
+            counts = (
+                f"{len(rows[kind])} {kind}" + f" ({_named(rows[kind])})" * (kind != _DONE)
+                for kind in (_DONE, "failed", "pending")
+                if rows[kind]
+            )
+            yield f"Read {counted(len(self.runs), 'run')}: {', '.join(counts)}."
+        for name, variable in self.problem.space.variables.items():
+            outside = [run for run in self.runs if run.params[name] not in variable]
+            if outside and not isinstance(variable, Choice):
+                more = f" (and in {len(outside) - 1} more)" * (len(outside) > 1)
+                yield (
+                    f"In row {outside[0].row}{more}, {name} = {outside[0].params[name]:g} is not "
+                    f"among its values from {variable.low:g} to {variable.high:g}. "
+                    "Such a run cannot be the answer."
+                )
+
+    def _next(self, count: int) -> Iterator[tuple[Params, str]]:
+        history, space = self.optimizer._history, self.problem.space
+        shown: dict[int, Params] = dict(enumerate(history.points))
+        taken = set(map(space.key, history.points))
+        for _ in range(count):
+            asked = (self.optimizer.ask([level]) for level in self._levels_by_turn())
+            if (trial := next(filter(None, asked), None)) is None:
+                return
+            if trial.point not in shown:  # a repeat has to keep every digit
+                short = {n: _rounded(trial.params[n], v) for n, v in space.variables.items()}
+                usable = space.key(short) not in taken and history.problem.allows(short)
+                shown[trial.point] = short if usable else trial.params
+                taken.add(space.key(shown[trial.point]))
+            yield shown[trial.point], trial.fidelity
+
+    def _levels_by_turn(self) -> list[str]:
+        """With no budget to plan by, each fidelity gets an equal share of the cost."""
+        runs = Counter(trial.fidelity for trial in self.optimizer._history.trials)
+        costs = self.problem.fidelities
+        return sorted(costs, key=lambda name: (runs[name] + 0.5) * (costs[name] or 1))
+
+
+def _named(rows: list[int]) -> str:
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{', ...' * (len(rows) > 5)}"
+
+
+def _repeats_differ(runs: list[Run], problem: Problem) -> bool:
+    seen = defaultdict(set)
+    for run in runs:
+        if run.outcome is not None and run.outcome.status == "ok":
+            values = tuple(run.outcome.outputs.get(name) for name in problem.outputs)
+            seen[run.fidelity, problem.space.key(run.params)].add(values)
+    return any(len(values) > 1 for values in seen.values())
+
+
+def _rounded(value: object, variable: object) -> object:
+    if not isinstance(variable, Float) or not isinstance(value, float) or variable.size == 1:
+        return value
+    span = variable.high - variable.low
+    scale = min(value, span) if variable.log else span
+    short = round(value, -math.floor(math.log10(scale) + math.log10(RESOLUTION))) + 0.0
+    return short if short in variable else value

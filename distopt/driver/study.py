@@ -1,0 +1,86 @@
+"""A handle on a study that runs on a cluster."""
+
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from distopt.errors import DistoptError, DistoptWarning, whole
+from distopt.result import Result
+from distopt.runtime.status import Status
+from distopt.simulators.fidelity import worker_count
+
+if TYPE_CHECKING:
+    from distopt_actors.client import Link
+
+
+class Study:
+    """What `submit` and `attach` return. The study goes on whether or not anyone holds one."""
+
+    def __init__(self, link: "Link", warned: tuple[str, ...] = ()) -> None:
+        self._link = link
+        self._warned = set(warned)
+
+    @property
+    def name(self) -> str:
+        return self._link.name
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r}>"
+
+    def status(self) -> Status:
+        """Where the study stands. It answers at once, also while a model is being fitted."""
+        return self._status(wait=0)
+
+    def stream(self, start: int = 0) -> Iterator[pa.RecordBatch]:
+        """Yields the rows of the table in the order in which they finish, until the study ends.
+
+        Each row comes once, beginning with row number `start`. A batch has a column for every
+        output that the study has seen so far, so a later one may have more columns.
+        """
+        return self._stream(whole("start", start, least=0))
+
+    def stop(self, *, now: bool = False) -> None:
+        """Starts no more trials, and returns at once. Those that are running finish, or with
+        `now` are interrupted, to run again if the study is resumed."""
+        self._link.call("stop", now)
+
+    def resize(self, workers: int, fidelity: str | None = None) -> None:
+        """Sets the number of workers of a pool. One that has to go finishes its run first."""
+        self._link.call("resize", worker_count(workers, least=0), fidelity)
+
+    def result(self, *, wait: bool = True) -> Result:
+        """Waits for the end and returns the result; without `wait`, returns the answer so far.
+
+        Raises `DistoptError` if the study that it waited for ended in an error.
+        """
+        while not (status := self._status(wait=5 * wait)).done and wait:
+            pass
+        if status.error and wait:
+            raise DistoptError(status.error)
+        result: Result = self._link.call("result")
+        return result
+
+    def forget(self) -> None:
+        """Takes the study off the cluster and frees its name. Its store stays as it is.
+
+        A study that is still running is interrupted first.
+        """
+        self.stop(now=True)
+        while not self._status(wait=5).done:
+            pass
+        self._link.close()
+
+    def _stream(self, row: int) -> Iterator[pa.RecordBatch]:
+        while (table := self._link.call("rows", row)) is not None:
+            row += table.num_rows
+            yield from (batch for batch in table.to_batches() if batch.num_rows)
+
+    def _status(self, wait: float) -> Status:
+        status: Status = self._link.call("status", wait)
+        for text in status.warnings:
+            if text not in self._warned:
+                self._warned.add(text)
+                warnings.warn(text, DistoptWarning, stacklevel=3)
+        return status

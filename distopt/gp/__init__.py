@@ -1,0 +1,1 @@
+"""Gaussian processes and their kernels: arrays in, arrays out."""

@@ -1,0 +1,81 @@
+"""Noise that varies over the space: a kernel smoother of the squared errors.
+
+Replicates give squared errors directly, and each point's residual adds what part of a degree of
+freedom the fit left it. The smoother runs either over the inputs or over the fitted mean, since a
+simulator's noise often grows with its output. Leave-one-out likelihood picks one, or neither.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from distopt.gp.dataset import Sample
+from distopt.gp.posterior import Posterior
+from distopt.util.arrays import Array
+
+WIDTHS = (0.08, 0.16, 0.32)  # of the smoother, as shares of the range
+PULL = 0.5  # degrees of freedom that draw each estimate towards the pooled variance
+EVIDENCE = 3.0  # the gain in log likelihood that it takes to give up constant noise
+TAIL = 8.0  # errors are scored as Student's t, so that one outlier does not decide
+
+
+@dataclass(frozen=True)
+class Loudness:
+    """The noise variance at any point, relative to its geometric mean over the data."""
+
+    features: Callable[[Array], Array]
+    known: Array
+    width: float
+    squares: Array
+    freedom: Array
+    unit: float = 1.0
+
+    def __call__(self, X: Array) -> Array:
+        return self.smooth(self.weights(self.features(X))) / self.unit
+
+    def weights(self, features: Array) -> Array:
+        distances = cdist(features, self.known, "sqeuclidean") / self.known.shape[1]
+        return np.asarray((1 + distances / (3 * self.width**2)) ** -4)
+
+    def smooth(self, weights: Array) -> Array:
+        pooled = self.squares.sum() / self.freedom.sum()
+        # In logs, so that a region a hundred times quieter is not drowned by the pull.
+        seen = weights @ self.freedom
+        local = (weights @ self.squares + 1e-3 * pooled) / (seen + 1e-3)
+        return np.asarray(pooled * (local / pooled) ** (seen / (seen + PULL)))
+
+
+def learn_loudness(sample: Sample, posterior: Posterior) -> Loudness | None:
+    """None if constant noise explains the errors as well. `posterior` is a fit to `sample`."""
+    predicted, sd = posterior.leave_one_out()
+    left = np.minimum(posterior.noise / sd**2, 1)  # one minus the leverage
+    squares = sample.scatter + sample.count * ((sample.y - predicted) * left) ** 2
+    freedom = sample.count - 1 + left
+    if freedom.sum() < 10 or not squares.any():
+        return None
+    means = np.sort(posterior.mean(sample.X))
+    ranks = np.linspace(0, 1, len(means))
+
+    def level(X: Array) -> Array:
+        at = posterior.mean(X)
+        share = (at - means[0]) / (means[-1] - means[0] or 1.0)
+        return np.asarray((np.interp(at, means, ranks) + np.clip(share, 0, 1))[:, None] / 2)
+
+    def misfit(variance: Array | float) -> float:
+        spread = (TAIL + freedom) * np.log1p(squares / variance / TAIL)
+        return float((freedom * np.log(variance) + spread).sum() / 2)
+
+    pooled = squares.sum() / freedom.sum()
+    best, least = None, min(misfit(pooled * share) for share in (0.5, 0.7, 0.85, 1)) - EVIDENCE
+    for features in (np.asarray, level):
+        known = features(sample.X)
+        for width in WIDTHS:
+            field = Loudness(features, known, width, squares, freedom)
+            weights = field.weights(known)
+            unit = float(np.exp(np.log(field.smooth(weights)).mean()))
+            np.fill_diagonal(weights, 0)
+            if (score := misfit(field.smooth(weights))) < least:
+                best, least = Loudness(features, known, width, squares, freedom, unit), score
+    return best

@@ -1,0 +1,128 @@
+"""Correlation functions of the distance between two points.
+
+X, A, B   points, a row each: numbers scaled to about [0, 1], and choices as indices
+levels    for each column, how many choices it has; 0 for a number
+theta     a kernel's parameters, on scales where they are unbounded or nearly so
+W         the derivative of some loss by each entry of the kernel matrix; symmetric
+"""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from distopt.util.arrays import Array, Indices
+
+Pullback = Callable[[Array], Array]  # from W to the derivative of the loss by theta
+Profile = Callable[[Array], tuple[Array, Array]]  # from r^2 to the correlation and its slope
+
+# The prior of the log lengths: a level that they share, and each one's departure from it.
+TYPICAL_LENGTH = 0.3  # times the root of the dimension, as distances in a cube grow with it
+LEVEL_SD = 1.2
+DEPARTURE_SD = 0.8
+
+
+class Kernel(Protocol):
+    """Built from `levels`. Its variance is about 1: the likelihood finds the scale."""
+
+    start: Array  # a typical theta
+    bounds: list[tuple[float, float]]
+
+    def __call__(self, theta: Array, A: Array, B: Array) -> Array: ...
+
+    def diagonal(self, theta: Array, X: Array) -> Array: ...
+
+    def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
+        """The matrix of X with itself, which the caller may overwrite on its diagonal."""
+
+    def penalty(self, theta: Array) -> tuple[float, Array]:
+        """Minus the log prior density, up to a constant, and its gradient."""
+
+
+def gaussian(squares: Array) -> tuple[Array, Array]:
+    values = np.exp(-0.5 * np.minimum(squares, 200))  # subnormal floats are slow
+    return values, -0.5 * values
+
+
+def matern52(squares: Array) -> tuple[Array, Array]:
+    # (1 + r + r^2 / 3) exp(-r), in place, since this is where a study spends most of its time.
+    values = np.minimum(squares, 2000)
+    values *= 5
+    r = np.sqrt(values)
+    decay = np.exp(-r)
+    r += 1
+    values /= 3
+    values += r
+    values *= decay
+    decay *= r
+    decay *= -5 / 6
+    return values, decay
+
+
+def matern32(squares: Array) -> tuple[Array, Array]:
+    r = np.sqrt(3 * np.minimum(squares, 3000))
+    decay = np.exp(-r)
+    return (1 + r) * decay, -1.5 * decay
+
+
+def exponential(squares: Array) -> tuple[Array, Array]:
+    r = np.sqrt(np.minimum(squares, 1e4)) * (squares > 1e-13)  # below that it is round-off
+    values = np.exp(-r)
+    return values, np.divide(-0.5 * values, r, out=np.zeros_like(r), where=r > 0)
+
+
+class Radial:
+    """A profile of the distance. theta holds a log length for each column. Two different choices
+    are one unit apart, as in Gower's distance."""
+
+    def __init__(self, profile: Profile, levels: Indices) -> None:
+        self.profile, self.levels, self.dim = profile, levels, len(levels)
+        self._numeric, self._choices = np.flatnonzero(levels == 0), np.flatnonzero(levels)
+        # The column that each coordinate of the embedding comes from.
+        self._source = np.concatenate([self._numeric, np.repeat(np.arange(self.dim), levels)])
+        self._typical = math.log(TYPICAL_LENGTH * math.sqrt(self.dim))
+        self.start: Array = np.full(self.dim, self._typical)
+        self.bounds = [(-6.0, 7.0)] * self.dim
+
+    def __call__(self, theta: Array, A: Array, B: Array) -> Array:
+        return self.profile(_squares(self._embed(theta, A), self._embed(theta, B)))[0]
+
+    def diagonal(self, theta: Array, X: Array) -> Array:
+        return np.ones(len(X))
+
+    def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
+        Z = self._embed(theta, X)
+        values, slopes = self.profile(_squares(Z, Z))
+
+        def pullback(W: Array) -> Array:
+            G = W * slopes
+            np.fill_diagonal(G, 0)
+            by_Z = 4 * (G.sum(axis=1)[:, None] * Z - G @ Z)
+            return np.asarray(np.bincount(self._source, -(by_Z * Z).sum(axis=0), self.dim), float)
+
+        return values, pullback
+
+    def penalty(self, theta: Array) -> tuple[float, Array]:
+        level = theta.mean()
+        off, departures = (level - self._typical) / LEVEL_SD, (theta - level) / DEPARTURE_SD
+        # Departures have heavy tails (Student's t, 3 degrees), so that a variable can drop out.
+        pulls = 4 * departures / (3 + departures**2) / DEPARTURE_SD
+        value = off**2 / 2 + 2 * np.log1p(departures**2 / 3).sum()
+        return float(value), pulls - pulls.mean() + off / LEVEL_SD / self.dim
+
+    def _embed(self, theta: Array, X: Array) -> Array:
+        """Coordinates in which the kernel is round. A choice becomes a corner of a simplex."""
+        if not len(self._choices):
+            return np.asarray((X - 0.5) * np.exp(-theta))
+        corners = [(X[:, [c]] == np.arange(self.levels[c])) * math.sqrt(0.5) for c in self._choices]
+        return np.asarray(
+            np.hstack([X[:, self._numeric] - 0.5, *corners]) * np.exp(-theta[self._source])
+        )
+
+
+def _squares(A: Array, B: Array) -> Array:
+    squares = A @ (-2 * B.T)
+    squares += np.einsum("ij,ij->i", A, A)[:, None]
+    squares += np.einsum("ij,ij->i", B, B)
+    return np.asarray(np.maximum(squares, 0, out=squares))

@@ -1,0 +1,103 @@
+"""A Gaussian process with a linear trend, conditioned on data.
+
+L   the Cholesky factor of the data's covariance, noise included
+F   the trend's regressors, a row for each point
+"""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from distopt.util.arrays import Array
+
+
+class Covariance(Protocol):
+    def __call__(self, A: Array, B: Array) -> Array: ...
+
+    def diagonal(self, X: Array) -> Array: ...
+
+
+def constant(X: Array) -> Array:
+    return np.ones((len(X), 1))
+
+
+def cholesky(K: Array, noise: Array) -> Array:
+    """The factor of K + diag(noise), with more on the diagonal where round-off needs it."""
+    diagonal = K.diagonal().copy()
+    for jitter in (1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4):
+        np.fill_diagonal(K, diagonal * (1 + jitter) + noise)
+        L, failed = lapack.dpotrf(K.T, lower=1)
+        if not failed:
+            return np.asarray(L)
+    raise np.linalg.LinAlgError("the covariance matrix is not positive definite")
+
+
+class Posterior:
+    """`noise` is the variance of each y. Predictions are of the true mean, without noise."""
+
+    def __init__(
+        self,
+        prior: Covariance,
+        X: Array,
+        y: Array,
+        noise: Array,
+        trend: Callable[[Array], Array] = constant,
+    ) -> None:
+        self.prior, self.X, self.y, self.noise, self.trend = prior, X, y, noise, trend
+        self._whiten = lapack.dtrtri(cholesky(prior(X, X), noise), lower=1)[0]  # L^-1
+        self._Q, R = np.linalg.qr(self._whiten @ trend(X))
+        self._R_inverse = np.linalg.inv(R)
+        white = self._whiten @ y
+        self.beta = self._R_inverse @ (self._Q.T @ white)
+        self._alpha = (white - self._Q @ (self._Q.T @ white)) @ self._whiten
+        self._recent: list[tuple[Array, tuple[Array, Array, Array]]] = []
+
+    @property
+    def beta_sd(self) -> Array:
+        return np.asarray(np.linalg.norm(self._R_inverse, axis=1))
+
+    def mean(self, X: Array) -> Array:
+        return np.asarray(self.trend(X) @ self.beta + self.prior(X, self.X) @ self._alpha)
+
+    def predict(self, X: Array) -> tuple[Array, Array]:
+        """The mean and the standard deviation."""
+        mean, explained, of_trend = self._parts(X)
+        prior = self.prior.diagonal(X)
+        variance = prior - np.einsum("ij,ij->j", explained, explained) + (of_trend**2).sum(axis=0)
+        return mean, np.sqrt(np.maximum(variance, 1e-16 * prior))
+
+    def covariance(self, A: Array, B: Array) -> Array:
+        _, explained, of_trend = parts = self._parts(A)
+        _, explained_B, of_trend_B = parts if B is A else self._parts(B)
+        return np.asarray(self.prior(A, B) - explained.T @ explained_B + of_trend.T @ of_trend_B)
+
+    def believing(self, X: Array, noise: Array) -> "Posterior":
+        """As if runs at X had come back as predicted: the same mean, with less doubt near X."""
+        if not len(X):
+            return self
+        y, noise = np.append(self.y, self.mean(X)), np.append(self.noise, noise)
+        return Posterior(self.prior, np.vstack([self.X, X]), y, noise, self.trend)
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Each y as the others predict it, and the error's sd with noise (Dubrule 1983)."""
+        projected = self._whiten - self._Q @ (self._Q.T @ self._whiten)
+        precision = np.maximum((projected**2).sum(axis=0), 1e-300)
+        return self.y - self._alpha / precision, precision**-0.5
+
+    def _parts(self, X: Array) -> tuple[Array, Array, Array]:
+        """The mean, and the factors of what the data explain and of the trend's own doubt.
+
+        A level above asks about the same arrays several times, so the last few are remembered.
+        """
+        found = next((entry for entry in self._recent if entry[0] is X), None)
+        found = found or (X, self._computed_parts(X))
+        self._recent = [found, *(entry for entry in self._recent if entry is not found)][:4]
+        return found[1]
+
+    def _computed_parts(self, X: Array) -> tuple[Array, Array, Array]:
+        F, cross = self.trend(X), self.prior(X, self.X)
+        mean = F @ self.beta + cross @ self._alpha
+        explained = blas.dtrmm(1.0, self._whiten, cross.T, lower=1, overwrite_b=1)
+        return mean, explained, (F @ self._R_inverse).T - self._Q.T @ explained

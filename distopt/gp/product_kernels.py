@@ -1,0 +1,154 @@
+"""Kernels built from one factor for each column.
+
+The symbols are those of `kernels`, and so is the prior of the lengths.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from distopt.gp.kernels import Pullback, Radial, gaussian, matern52
+from distopt.util.arrays import Array, Indices
+
+ANGLE_SD = 0.8
+
+
+class _Product:
+    """theta starts with the log lengths. Two different choices are one unit apart."""
+
+    def __init__(self, levels: Indices) -> None:
+        self.levels, self.dim, self._radial = levels, len(levels), Radial(gaussian, levels)
+        self.start, self.bounds = self._radial.start, self._radial.bounds
+
+    def diagonal(self, theta: Array, X: Array) -> Array:
+        return np.ones(len(X))
+
+    def penalty(self, theta: Array) -> tuple[float, Array]:
+        value, gradient = self._radial.penalty(theta[: self.dim])
+        return value, np.pad(gradient, (0, len(theta) - self.dim))
+
+    def _gaps(self, theta: Array, A: Array, B: Array) -> Iterator[Array]:
+        """For each column, the distances in units of its length."""
+        for column, levels in enumerate(self.levels):
+            gaps = np.abs(A[:, column, None] - B[:, column])
+            yield (np.sign(gaps) if levels else gaps) * np.exp(-theta[column])
+
+
+class PowerExponential(_Product):
+    """exp(-sum(gap^p) / 2), with an exponent p from 1 to 2 for each column (Schonlau 1997).
+
+    Close to 2 a small change in p matters much, so theta ends with log(2 - p) / `STRETCH`.
+    """
+
+    STRETCH = 6.0  # without it, the search for the likeliest theta stalls short of p = 2
+
+    def __init__(self, levels: Indices) -> None:
+        super().__init__(levels)
+        self.start = np.append(self.start, np.full(self.dim, -4 / self.STRETCH))
+        self.bounds = self.bounds + [(-25 / self.STRETCH, 0.0)] * self.dim
+
+    def __call__(self, theta: Array, A: Array, B: Array) -> Array:
+        powers = map(np.power, self._gaps(theta, A, B), 2 - self._slack(theta))
+        return gaussian(sum(powers, np.zeros((len(A), len(B)))))[0]
+
+    def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
+        slack = self._slack(theta)
+        logs = np.log(np.maximum(list(self._gaps(theta, X, X)), 1e-40))
+        powers = np.exp(logs * (2 - slack)[:, None, None])
+        values, slopes = gaussian(powers.sum(axis=0))
+
+        def pullback(W: Array) -> Array:
+            G = powers * (W * slopes)
+            by_slack = -self.STRETCH * slack * np.einsum("cij,cij->c", G, logs)
+            return np.append((slack - 2) * G.sum(axis=(1, 2)), by_slack)
+
+        return values, pullback
+
+    def _slack(self, theta: Array) -> Array:
+        return np.exp(self.STRETCH * theta[self.dim :])
+
+
+class Spline(_Product):
+    """The cubic spline correlation of Lophaven et al. (2002). It is 0 beyond `REACH` lengths."""
+
+    REACH = 4.0  # makes a length mean about what it does in the other kernels
+
+    def __call__(self, theta: Array, A: Array, B: Array) -> Array:
+        return np.asarray(np.prod([self._factor(g)[0] for g in self._gaps(theta, A, B)], axis=0))
+
+    def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
+        factors, log_slopes = zip(*map(self._factor, self._gaps(theta, X, X)), strict=True)
+        values = np.prod(factors, axis=0)
+        return values, lambda W: np.tensordot(log_slopes, W * values)
+
+    def _factor(self, gaps: Array) -> tuple[Array, Array]:
+        """The correlation, and the derivative of its logarithm by the log length."""
+        e = np.minimum(gaps / self.REACH, 1)
+        near, far = e <= 0.2, (1 - e) ** 2
+        values = np.where(near, 1 - 15 * e * e * (1 - 2 * e), 1.25 * far * (1 - e))
+        slopes = np.where(near, 30 * e * (1 - 3 * e), 3.75 * far)
+        return values, e * slopes / np.maximum(values, 1e-300)
+
+
+class Hypersphere:
+    """Matern in the numbers, times a free correlation matrix for each choice (Zhou, Qian and Zhou
+    2011). Unlike Gower's distance, it can learn that two levels are alike and a third is their
+    opposite. A choice of m levels adds m (m - 1) / 2 angles to theta."""
+
+    def __init__(self, levels: Indices) -> None:
+        self._numeric = np.flatnonzero(levels == 0)
+        self._radial = Radial(matern52, np.zeros(max(len(self._numeric), 1), dtype=np.intp))
+        self._choices = {int(c): int(levels[c]) for c in np.flatnonzero(levels)}
+        sizes = [m * (m - 1) // 2 for m in self._choices.values()]
+        self._cuts = np.cumsum([self._radial.dim, *sizes])[:-1]
+        self.start = np.append(self._radial.start, np.full(sum(sizes), 1.2))
+        self.bounds = self._radial.bounds + [(0.01, np.pi - 0.01)] * sum(sizes)
+
+    def __call__(self, theta: Array, A: Array, B: Array) -> Array:
+        lengths, *angles = np.split(theta, self._cuts)
+        values = self._radial(lengths, self._numbers(A), self._numbers(B))
+        return np.asarray(values * np.prod(self._factors(angles, A, B), axis=0))
+
+    def diagonal(self, theta: Array, X: Array) -> Array:
+        return np.ones(len(X))
+
+    def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
+        lengths, *angles = np.split(theta, self._cuts)
+        radial, by_lengths = self._radial.with_pullback(lengths, self._numbers(X))
+        factors = self._factors(angles, X, X)
+        product = np.prod(factors, axis=0)
+
+        def pullback(W: Array) -> Array:
+            gradient = [by_lengths(W * product)]
+            for k, (column, levels) in enumerate(self._choices.items()):
+                others = np.prod([radial, *factors[:k], *factors[k + 1 :]], axis=0)
+                at = X[:, column, None] == np.arange(levels)
+                # A step along the imaginary axis gives a derivative that is exact.
+                steps = _correlations(angles[k] + 1e-20j * np.eye(len(angles[k])), levels)
+                gradient.append(np.tensordot(steps.imag / 1e-20, at.T @ (W * others) @ at))
+            return np.concatenate(gradient)
+
+        return radial * product, pullback
+
+    def penalty(self, theta: Array) -> tuple[float, Array]:
+        value, gradient = self._radial.penalty(theta[: self._radial.dim])
+        off = (theta - self.start)[self._radial.dim :] / ANGLE_SD
+        return value + float(off @ off) / 2, np.append(gradient, off / ANGLE_SD)
+
+    def _numbers(self, X: Array) -> Array:
+        return X[:, self._numeric] if len(self._numeric) else np.zeros((len(X), 1))
+
+    def _factors(self, angles: list[Array], A: Array, B: Array) -> list[Array]:
+        return [
+            _correlations(own, levels)[np.ix_(A[:, column].astype(int), B[:, column].astype(int))]
+            for own, (column, levels) in zip(angles, self._choices.items(), strict=True)
+        ]
+
+
+def _correlations(angles: Array, levels: int) -> Array:
+    """L L', where row r of L is a point on the unit sphere, given by r angles."""
+    table = np.zeros((*angles.shape[:-1], levels, levels), dtype=angles.dtype)
+    table[(..., *np.tril_indices(levels, -1))] = angles
+    L = np.cos(table)
+    L[..., 1:] *= np.sin(table[..., :-1]).cumprod(axis=-1)
+    return np.asarray(L @ L.swapaxes(-1, -2))

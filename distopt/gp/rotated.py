@@ -1,0 +1,43 @@
+"""A kernel whose axes are turned to the function's own, since a valley may run aslant.
+
+The axes are the principal directions of a model's gradients (Constantine 2015, Active Subspaces).
+That model is the one of the step before, so they sharpen from step to step.
+"""
+
+import numpy as np
+
+from distopt.gp.fitted import Frame, Surface
+from distopt.gp.gradients import with_slopes
+from distopt.gp.kernels import Kernel, Pullback
+from distopt.util.arrays import Array, Indices
+
+
+def principal_axes(model: Surface, X: Array, frame: Frame, levels: Indices) -> Array:
+    """The matrix that turns points in `frame`, flattest direction first. Choices stay as they
+    are. Only the gradients' directions count, or the steep rim of a basin would decide."""
+    numbers = np.flatnonzero(levels == 0)
+    width = np.broadcast_to(frame.width, len(levels))[numbers]
+    gradients = with_slopes(model.mean, X, numbers, width)[1] / width
+    gradients /= np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300
+    axes = width[:, None] * np.linalg.eigh(gradients.T @ gradients)[1]
+    turn = np.eye(len(levels))
+    turn[np.ix_(numbers, numbers)] = axes / np.linalg.norm(axes, axis=0)
+    return turn
+
+
+class Turned:
+    def __init__(self, kernel: Kernel, turn: Array) -> None:
+        self._kernel, self._turn = kernel, turn
+        self.start, self.bounds = kernel.start, kernel.bounds
+
+    def __call__(self, theta: Array, A: Array, B: Array) -> Array:
+        return self._kernel(theta, A @ self._turn, B @ self._turn)
+
+    def diagonal(self, theta: Array, X: Array) -> Array:
+        return self._kernel.diagonal(theta, X @ self._turn)
+
+    def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
+        return self._kernel.with_pullback(theta, X @ self._turn)
+
+    def penalty(self, theta: Array) -> tuple[float, Array]:
+        return self._kernel.penalty(theta)

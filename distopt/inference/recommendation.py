@@ -1,0 +1,132 @@
+"""From a history to its answer. No method takes part, so a stored study gives the same one."""
+
+import statistics
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from distopt.inference.intervals import contenders
+from distopt.inference.model_set import Beliefs
+from distopt.inference.screening import Verdict
+from distopt.result import Level, Result, Summary
+from distopt.state import is_noisy
+from distopt.trials.history import EARLIER, History
+from distopt.trials.table import history_table
+from distopt.trials.timeline import Timeline
+from distopt.util.formatting import cause_of
+
+
+def result_of(history: History, stop_reason: str | None, notes: Sequence[str] = ()) -> Result:
+    summary = summary_of(history, stop_reason, notes)
+    return Result(**vars(summary), table=history_table(history), problem=history.problem)
+
+
+def summary_of(
+    history: History,
+    stop_reason: str | None,
+    notes: Sequence[str] = (),
+    cache: dict[Hashable, Any] | None = None,
+) -> Summary:
+    """With a `cache` that is passed again and again, the models start from their last fit."""
+    problem, tally = history.problem, history.tallies[history.problem.target]
+    beliefs = Beliefs(history, {} if cache is None else cache)
+    noisy = is_noisy(history, problem.target)
+    ranking = contenders(beliefs) if noisy else {}
+    point = fun = interval = None
+    if ranking:
+        point, winner = next(iter(ranking.items()))
+        fun, interval = winner.fun, winner.interval
+    elif not noisy and (row := tally.best()) is not None:
+        point, fun = int(tally.points[row]), problem.sign * float(tally.mean[row, 0])
+        interval = (fun, fun)
+
+    checked = problem.noisy is not None or bool((tally.count[:, 0] > 1).any())
+    own = [_why_none(beliefs)] if point is None else _on_noise(history, point, noisy)
+    levels = tuple(_levels(beliefs))
+    at_target = levels[-1].runs
+    new_points = int((tally.allocated > tally.pending)[tally.earlier :].sum())
+    return Summary(
+        x=None if point is None else dict(history.points[point]),
+        point=point,
+        fun=fun,
+        interval=interval,
+        outputs={} if point is None else _outputs_at(history, point),
+        cost=float(history.charged()),
+        stop_reason=stop_reason,
+        noisy=noisy if checked else None,
+        contenders=tuple(ranking.values()),
+        replicate_share=1 - new_points / at_target if at_target else 0.0,
+        levels=levels,
+        notes=(*own, *notes),
+        objective=problem.objective,
+    )
+
+
+def _why_none(beliefs: Beliefs) -> str:
+    problem, evidence = beliefs.problem, beliefs.evidence[beliefs.target]
+    if not len(evidence.ranked):
+        return _why_no_value(beliefs.history)
+    nearest, tally = evidence.ranked[0], evidence.tally
+    misses = [
+        f"{name} = {mean:.6g} (limit {low if mean < low else high:g})"
+        for name, mean, (low, high) in zip(
+            problem.outputs, tally.mean[nearest], problem.limits, strict=True
+        )
+        if not low <= mean <= high
+    ]
+    nearest_had = f" The nearest had {', '.join(misses)}." if misses else ""
+    return f"No feasible point: none is known to meet every constraint.{nearest_had}"
+
+
+def _why_no_value(history: History) -> str:
+    problem = history.problem
+    where = f" of {problem.target!r}" if len(problem.fidelities) > 1 else ""
+    ends = [o for i, o in history.outcomes.items() if history.trials[i].fidelity == problem.target]
+    if not ends:
+        return f"No evaluation{where} has finished yet."
+    if any(end.status == "ok" for end in ends):
+        return f"Every evaluation{where} with a value is outside the ranges, or not allowed."
+    return f"Every evaluation{where} failed. The first: {cause_of(ends[0].error) or ends[0].status}"
+
+
+def _on_noise(history: History, point: int, noisy: bool) -> list[str]:
+    tally = history.tallies[history.problem.target]
+    if history.problem.noisy is not None:
+        return []
+    if noisy:
+        return ["The simulator is noisy: repeats of a point gave different values."]
+    if tally.count[tally.rows[point], 0] > 1:
+        return ["No noise was found: repeats gave the same value, at the best point too."]
+    if (tally.count[:, 0] > 1).any():
+        return ["No noise was found in repeats, but the best point itself was run only once."]
+    return ["No point was repeated, so the value is exact only if the simulator has no noise."]
+
+
+def _outputs_at(history: History, point: int) -> dict[str, float]:
+    values, target = defaultdict(list), history.problem.target
+    for trial_id, outcome in history.outcomes.items():
+        trial = history.trials[trial_id]
+        if trial.point == point and trial.fidelity == target and outcome.status == "ok":
+            for name, value in outcome.outputs.items():
+                if isinstance(value, float):
+                    values[name].append(value)
+    return {name: statistics.mean(found) for name, found in values.items()}
+
+
+def _levels(beliefs: Beliefs) -> Iterator[Level]:
+    history = beliefs.history
+    own = {i: run for i, run in history.outcomes.items() if history.trials[i].reason != EARLIER}
+    runs, fidelities = list(own.values()), [history.trials[i].fidelity for i in own]
+    timeline = Timeline(
+        np.array([run.started for run in runs], dtype=float),
+        np.array([run.finished for run in runs], dtype=float),
+        [run.worker for run in runs],
+    )
+    for name in history.problem.fidelities:
+        rows = np.flatnonzero([fidelity == name for fidelity in fidelities])
+        verdict = beliefs.verdicts.get(name, Verdict())
+        failed = sum(runs[row].status != "ok" for row in rows.tolist())
+        cost, busy = float(history.charged(name)), timeline.busy(rows)
+        yield Level(name, len(rows), failed, cost, busy, verdict.agreement, verdict.dropped)

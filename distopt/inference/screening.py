@@ -1,0 +1,40 @@
+"""Whether a cheap fidelity helps to predict the target."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from distopt.gp.autoregressive import Stacked
+from distopt.gp.posterior import Posterior
+from distopt.trials.observations import Tally
+
+HOPELESS = 8  # runs of a level that has never worked
+CROWDED = 0.01  # target points closer than this say next to nothing more, and swamp the others
+JUDGE_FROM = 5  # target points, and one more for each variable, before a level can be set aside
+SIGNIFICANT = 2.0  # standard errors by which rho has to differ from 0
+LEAST_RHO = 0.25  # between standardized values
+
+
+@dataclass(frozen=True)
+class Verdict:
+    agreement: float | None = None  # the correlation with the target
+    dropped: str | None = None  # why the level is not used
+
+
+def hopeless(tally: Tally) -> bool:
+    return tally.runs >= HOPELESS and not tally.count.any()
+
+
+def verdict(target: Posterior) -> Verdict:
+    """`target` was fitted on top of the cheap level alone, and without a warp."""
+    points, dim = target.X.shape
+    enough = points >= JUDGE_FROM + dim
+    if not np.ptp(target.y):
+        return Verdict()
+    if not isinstance(target.prior, Stacked):
+        return Verdict(dropped="its value hardly changes" if enough else None)
+    agreement = float(np.corrcoef(target.prior.lower.mean(target.X), target.y)[0, 1])
+    helps = abs(target.beta[1]) > max(SIGNIFICANT * target.beta_sd[1], LEAST_RHO)
+    if enough and not helps:
+        return Verdict(agreement, "it does not help to predict the target")
+    return Verdict(agreement)

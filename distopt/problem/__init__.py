@@ -1,0 +1,1 @@
+"""What is to be optimized: variables, their space, and the objective and constraints."""

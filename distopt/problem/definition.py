@@ -1,0 +1,161 @@
+"""What is to be optimized, checked once. How it is optimized is the method's business."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from distopt.errors import InputError, finite, positive, unknown
+from distopt.problem.space import Params, Space
+from distopt.problem.variables import Variable
+from distopt.util.arrays import Array
+
+Limits = tuple[float | None, float | None]
+
+ONLY_FIDELITY = "default"  # the name of the one level of a study that names none
+
+
+@dataclass(frozen=True)
+class Problem:
+    space: Space
+    budget: float | None  # None: something else ends the study
+    objective: str
+    direction: str
+    constraints: Mapping[str, Limits]
+    fidelities: Mapping[str, float | None]  # costs, the target last; None: its run time
+    noisy: bool | None
+    allowed: Callable[[Params], bool] | None
+
+    @classmethod
+    def define(
+        cls,
+        space: Mapping[str, Variable] | Space,
+        *,
+        budget: float | None = None,
+        objective: str = "objective",
+        direction: str = "minimize",
+        constraints: Mapping[str, Limits] | None = None,
+        fidelities: Mapping[str, float | None] | None = None,
+        noisy: bool | None = None,
+        allowed: Callable[[Params], bool] | None = None,
+    ) -> "Problem":
+        """Checks the user's arguments, and names the one that is wrong."""
+        if not isinstance(objective, str) or not objective:
+            raise InputError(f"objective must be the name of an output, not {objective!r}.")
+        if direction not in ("minimize", "maximize"):
+            raise unknown("direction", direction, ["minimize", "maximize"])
+        if noisy is not None and not isinstance(noisy, bool | np.bool_):
+            raise InputError(f"noisy must be True, False or None, not {noisy!r}.")
+        if allowed is not None and not callable(allowed):
+            raise InputError(f"allowed must be a function of the params, not {allowed!r}.")
+        budget = None if budget is None else positive("budget", budget)
+        return cls(
+            space if isinstance(space, Space) else Space(space),
+            budget,
+            objective,
+            direction,
+            _constraints({} if constraints is None else constraints),
+            _fidelities({ONLY_FIDELITY: 1.0} if fidelities is None else fidelities, budget),
+            None if noisy is None else bool(noisy),
+            allowed,
+        )
+
+    @cached_property
+    def target(self) -> str:
+        return list(self.fidelities)[-1]
+
+    @property
+    def target_runs(self) -> float:
+        """How many the whole budget would pay for."""
+        return (self.budget or math.inf) / (self.fidelities[self.target] or 1)
+
+    @property
+    def sign(self) -> float:
+        """Times the objective, gives what the optimizer minimizes."""
+        return -1.0 if self.direction == "maximize" else 1.0
+
+    @cached_property
+    def outputs(self) -> tuple[str, ...]:
+        """The outputs that are modelled: the objective, then the constrained ones."""
+        return (self.objective, *self.constraints)
+
+    @cached_property
+    def limits(self) -> Array:
+        """Rows of (low, high), one for each of `outputs`; an open end is infinite."""
+        return np.array(
+            [
+                (-math.inf if low is None else low, math.inf if high is None else high)
+                for low, high in [(None, None), *self.constraints.values()]
+            ]
+        )
+
+    def required(self, fidelity: str) -> tuple[str, ...]:
+        """What a run must report to count. A cheap level may leave constraints out."""
+        return self.outputs if fidelity == self.target else (self.objective,)
+
+    def allows(self, params: Params) -> bool:
+        if self.allowed is None:
+            return True
+        try:
+            return bool(self.allowed(dict(params)))
+        except Exception as error:
+            raise InputError(f"allowed raised {error!r} at {params}.") from error
+
+    def to_json(self) -> dict[str, Any]:
+        """All but `allowed`, which is code."""
+        return {
+            "space": self.space.to_json(),
+            "budget": self.budget,
+            "objective": self.objective,
+            "direction": self.direction,
+            "constraints": {name: list(limits) for name, limits in self.constraints.items()},
+            "fidelities": dict(self.fidelities),
+            "noisy": self.noisy,
+        }
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> "Problem":
+        return cls.define(**{**data, "space": Space.from_json(data["space"])})
+
+
+def _constraints(given: object) -> dict[str, Limits]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"constraints must be a dict of output: (low, high), not {given!r}.")
+    checked: dict[str, Limits] = {}
+    for name, pair in given.items():
+        field = f"constraints[{name!r}]"
+        if not isinstance(name, str):
+            raise InputError(f"{field}: an output's name must be text.")
+        if isinstance(pair, str) or not isinstance(pair, Sequence) or len(pair) != 2:
+            raise InputError(f"{field} must be (low, high), such as (None, 250), not {pair!r}.")
+        low = None if pair[0] in (None, -math.inf) else finite(f"{field}: low", pair[0])
+        high = None if pair[1] in (None, math.inf) else finite(f"{field}: high", pair[1])
+        if low is None and high is None:
+            raise InputError(f"{field} has neither a low nor a high limit.")
+        if low is not None and high is not None and low > high:
+            raise InputError(f"{field}: low ({low:g}) is above high ({high:g}).")
+        checked[name] = (low, high)
+    return checked
+
+
+def _fidelities(given: object, budget: float | None) -> dict[str, float | None]:
+    if not isinstance(given, Mapping) or not given:
+        raise InputError(f"fidelities must be a dict of name: cost, not {given!r}.")
+    costs: dict[str, float | None] = {}
+    for name, cost in given.items():
+        if not isinstance(name, str) or not name:
+            raise InputError(f"A fidelity's name must be text, not {name!r}.")
+        if cost is None and (budget is not None or any(c is not None for c in given.values())):
+            raise InputError(
+                f"Fidelity {name!r} needs a cost. Costs may be left out only all together, "
+                "in a study that has a time_limit and no budget."
+            )
+        costs[name] = None if cost is None else positive(f"The cost of fidelity {name!r}", cost)
+    target, cost = list(costs.items())[-1]
+    if budget is not None and cost is not None and budget < cost:
+        run = "one evaluation" if len(costs) == 1 else f"one run of the target {target!r}"
+        raise InputError(f"budget ({budget:g}) is below the cost of {run} ({cost:g}).")
+    return costs

@@ -1,0 +1,1 @@
+"""The parts of the default method. docs/method.md explains them."""

@@ -1,0 +1,139 @@
+"""Which free pool gets what, and when a study ends. The coordinator and the virtual clock share it.
+
+A driver calls `assign` for as long as it has a free worker and gets a trial, passes each outcome
+to `settle`, and asks `ending` after either. All calls come from one thread.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from distopt.optimizer import Optimizer
+from distopt.trials.history import EARLIER, Trial
+from distopt.trials.outcome import Outcome
+
+TIME_UP = "time limit reached"
+ALL_FAILED = "the first evaluations all failed"
+EARLY_FAILURES = 8  # a simulator that fails on half of its space gets past this 255 times in 256
+
+
+@dataclass(frozen=True)
+class Ending:
+    """The study is over. Trials that are still running are to be interrupted."""
+
+    reason: str
+    error: str | None = None  # the simulator's own, if the caller should get an exception
+
+
+class Dispatcher:
+    def __init__(self, optimizer: Optimizer, time_limit: float | None = None) -> None:
+        self.optimizer = optimizer
+        self.history = optimizer._history
+        self.time_limit = time_limit
+        # Trials that a resumed study finds unfinished run first, under their own id and seed.
+        self.waiting: dict[int, Trial] = dict(self.history.pending)
+        self._stopped = False
+        self._out_of_time = False
+        self._errors: list[str] = []  # of this run's target trials, until one works
+
+    @property
+    def running(self) -> int:
+        return len(self.history.pending) - len(self.waiting)
+
+    def assign(self, free: Mapping[str, int], sizes: Mapping[str, int], now: float) -> Trial | None:
+        """A trial for one free worker. `free` and `sizes` count each pool's idle workers and all
+        its workers; `now` is in seconds since the start."""
+        target = self.history.problem.target
+        self._out_of_time = not self._fits(target, now)
+        ready = [name for name, idle in free.items() if idle and self._fits(name, now)]
+        if self._stopped or (self._out_of_time and not self.running):
+            return None
+        for trial in self.waiting.values():
+            if trial.fidelity in ready:
+                return self.waiting.pop(trial.id)
+        horizon = self._horizon(sizes.get(target, 1), now)
+        trials = (self.optimizer.ask(offer, horizon=horizon) for offer in self._offers(ready))
+        return next(filter(None, trials), None)
+
+    def why_resting(self, fidelity: str, now: float) -> str:
+        """For the user, after `assign` has had nothing for a free worker of this pool."""
+        problem = self.history.problem
+        if self._stopped or self.optimizer.done:
+            return "the last runs are under way"
+        if not self._fits(fidelity, now):
+            return "another run would not finish within the time limit"
+        if not self.optimizer._affordable(fidelity):
+            return "the rest of the budget is kept for the target"
+        if len(problem.fidelities) > 1 and problem.budget is not None:
+            return "a run is not worth its cost just now"
+        return "the next trial depends on a result to come"
+
+    def settle(self, trial_id: int, outcome: Outcome) -> bool:
+        """Records an outcome. False if the trial has one already, as after a late reply."""
+        if trial_id not in self.history.pending:
+            return False
+        self.waiting.pop(trial_id, None)
+        self.optimizer.tell(trial_id, outcome)
+        trial = self.history.trials[trial_id]
+        if trial.fidelity == self.history.problem.target and outcome.status != "ok":
+            self._errors.append(outcome.error or outcome.status)
+        return True
+
+    def stop(self, reason: str, unstarted: Iterable[Trial] = ()) -> None:
+        """Starts nothing more, and lets the running trials finish. `unstarted` are trials that
+        were assigned but found no worker; they wait for the study to be resumed."""
+        self.waiting.update((trial.id, trial) for trial in unstarted)
+        self._stopped = True
+        self.optimizer._halt(reason)
+
+    def ending(self, now: float) -> Ending | None:
+        finished = not self.history.pending and self.optimizer.done
+        if (len(self._errors) >= EARLY_FAILURES or finished) and self._nothing_worked():
+            return self._end(ALL_FAILED, self._complaint())
+        if finished or (self._stopped and not self.running):
+            return self._end(self.optimizer._reason() or "stopped")
+        overdue = self.time_limit is not None and now >= self.time_limit
+        if overdue or (self._out_of_time and not self.running):
+            return self._end(TIME_UP)
+        return None
+
+    def _offers(self, ready: list[str]) -> list[list[str]]:
+        """Under a budget, the optimizer picks the level. Without one every worker is paid for, and
+        the dearest goes first: a quick pool may have a free worker at every step."""
+        problem = self.history.problem
+        if problem.budget is not None:
+            return [ready]
+        return [[name] for name in reversed(list(problem.fidelities)) if name in ready]
+
+    def _end(self, reason: str, error: str | None = None) -> Ending:
+        self.optimizer._halt(reason)
+        return Ending(reason, error)
+
+    def _complaint(self) -> str:
+        first, count = self._errors[0], len(self._errors)
+        if count == 1:
+            return f"The only evaluation failed:\n{first}"
+        causes = list(dict.fromkeys(error.partition("\n")[0] for error in self._errors))
+        others = "".join(f"\nAnother: {cause}" for cause in causes[1:3])
+        return f"The first {count} evaluations all failed. The first:\n{first}{others}"
+
+    def _nothing_worked(self) -> bool:
+        history = self.history
+        return bool(self._errors) and not any(
+            outcome.status == "ok"
+            and (trial := history.trials[trial_id]).fidelity == history.problem.target
+            and trial.reason != EARLIER
+            for trial_id, outcome in history.outcomes.items()
+        )
+
+    def _fits(self, fidelity: str, now: float) -> bool:
+        if self.time_limit is None:
+            return True
+        return now + (self.history.mean_seconds(fidelity) or 0) < self.time_limit
+
+    def _horizon(self, workers: int, now: float) -> float:
+        seconds = self.history.mean_seconds(self.history.problem.target)
+        if self.time_limit is None or not seconds:
+            return math.inf
+        rounds = (self.time_limit - now) / seconds - 1  # the last round only finishes
+        return 1 + math.floor(max(rounds, 0) * workers)

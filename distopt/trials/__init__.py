@@ -1,0 +1,1 @@
+"""What has been run: the history, its observations by point, and its table."""

@@ -1,0 +1,83 @@
+"""Finished trials as an Arrow table, one row an evaluation."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from distopt.problem.definition import Problem
+from distopt.problem.variables import Choice, Float, Variable
+from distopt.trials.history import History, Trial
+from distopt.trials.outcome import Outcome
+
+_TIME = pa.timestamp("us", tz="UTC")
+_SHARED_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
+
+
+def history_table(history: History) -> pa.Table:
+    """Every finished trial, by id."""
+    rows = [(history.trials[i], history.outcomes[i]) for i in sorted(history.outcomes)]
+    return rows_table(history.problem, rows)
+
+
+def rows_table(
+    problem: Problem, rows: Sequence[tuple[Trial, Outcome]], kinds: dict[str, bool] | None = None
+) -> pa.Table:
+    """`kinds`, from `output_kinds`, gives a piece of a table the columns of the whole."""
+    trials, outcomes = [row[0] for row in rows], [row[1] for row in rows]
+    columns = {
+        "trial": pa.array([t.id for t in trials], pa.int64()),
+        "point": pa.array([t.point for t in trials], pa.int64()),
+        "fidelity": pa.array([t.fidelity for t in trials], pa.string()),
+        "seed": pa.array([t.seed for t in trials], pa.int64()),
+        "status": pa.array([o.status for o in outcomes], pa.string()),
+        "objective": pa.array([o.outputs.get(problem.objective) for o in outcomes], pa.float64()),
+        "cost": pa.array(
+            [(o.seconds or 0.0) if t.cost is None else t.cost for t, o in rows], pa.float64()
+        ),
+        "started": _times(o.started for o in outcomes),
+        "finished": _times(o.finished for o in outcomes),
+        "worker": pa.array([o.worker for o in outcomes], pa.string()),
+        "error": pa.array([o.error for o in outcomes], pa.string()),
+        "reason": pa.array([t.reason for t in trials], pa.string()),
+    }
+    for name, variable in problem.space.variables.items():
+        columns[f"params.{name}"] = _params(variable, [t.params[name] for t in trials])
+    kinds = output_kinds(outcomes, {}) if kinds is None else kinds
+    for name, text in {**dict.fromkeys(problem.outputs, False), **kinds}.items():
+        columns[f"outputs.{name}"] = _outputs([o.outputs.get(name) for o in outcomes], text)
+    return pa.table(columns)
+
+
+def output_kinds(outcomes: Iterable[Outcome], kinds: dict[str, bool]) -> dict[str, bool]:
+    """Adds to `kinds`, which says of each output whether it has ever been text."""
+    for outcome in outcomes:
+        for name, value in outcome.outputs.items():
+            kinds[name] = kinds.get(name, False) or isinstance(value, str)
+    return kinds
+
+
+def shared_type(values: Iterable[Any]) -> pa.DataType | None:
+    """The Arrow type that all of a choice's values have; None if they go as JSON text."""
+    kinds = {object if type(v) is int and abs(v) >= 2**63 else type(v) for v in values}
+    return _SHARED_TYPES.get(kinds.pop()) if len(kinds) == 1 else None
+
+
+def _times(seconds: Iterable[float | None]) -> pa.Array:
+    return pa.array([None if s is None else round(s * 1e6) for s in seconds], _TIME)
+
+
+def _params(variable: Variable, values: list[Any]) -> pa.Array:
+    if isinstance(variable, Choice):
+        if (kind := shared_type([*variable.values, *values])) is not None:
+            return pa.array(values, kind)
+        return pa.array([json.dumps(value, ensure_ascii=False) for value in values], pa.string())
+    real = isinstance(variable, Float) or any(isinstance(value, float) for value in values)
+    return pa.array(values, pa.float64() if real else pa.int64())
+
+
+def _outputs(values: list[float | str | None], text: bool) -> pa.Array:
+    if text:
+        return pa.array([None if value is None else str(value) for value in values], pa.string())
+    return pa.array(values, pa.float64())

@@ -1,0 +1,50 @@
+"""When runs took place, and how many workers they were spread over."""
+
+import heapq
+from collections.abc import Sequence
+
+import numpy as np
+
+from distopt.util.arrays import Array, Indices
+
+PAUSE = 60.0  # seconds with nothing running, after which a study counts as stopped and resumed
+
+
+class Timeline:
+    """In seconds from the first start, with the pauses cut out. A time that is not known is NaN."""
+
+    def __init__(self, started: Array, finished: Array, workers: Sequence[str | None]) -> None:
+        self.timed, self._workers = np.isfinite(started) & np.isfinite(finished), workers
+        order = np.flatnonzero(self.timed)[np.argsort(started[self.timed])]
+        reached = np.maximum.accumulate(finished[order])
+        gaps = started[order] - np.append(started[order][:1], reached[:-1])
+        pauses = np.where(gaps > PAUSE, gaps, 0)
+        shift = np.full(len(started), np.nan)
+        shift[order] = started[order][:1] + np.cumsum(pauses)
+        self.started, self.finished = started - shift, finished - shift
+        self.paused = float(pauses.sum())
+        self.span = float(self.finished[order].max(initial=0))
+
+    def lanes(self, rows: Indices) -> Indices:
+        """For these timed runs of one pool, a lane for each worker. One that takes another's
+        place carries on in its lane, so there are as many lanes as the pool had places."""
+        keys = [self._workers[row] or row for row in rows.tolist()]
+        terms: dict[object, tuple[float, float]] = {}
+        spans = zip(keys, self.started[rows].tolist(), self.finished[rows].tolist(), strict=True)
+        for key, start, end in spans:
+            first, last = terms.get(key, (start, end))
+            terms[key] = min(first, start), max(last, end)
+        lane_of: dict[object, int] = {}
+        ends: list[tuple[float, int]] = []
+        for key, (first, last) in sorted(terms.items(), key=lambda term: term[1]):
+            lane_of[key] = heapq.heappop(ends)[1] if ends and ends[0][0] <= first else len(ends)
+            heapq.heappush(ends, (last, lane_of[key]))
+        return np.array([lane_of[key] for key in keys])
+
+    def busy(self, rows: Indices) -> float | None:
+        """The share of their pool's time that these runs took; None without times."""
+        rows = rows[self.timed[rows]]
+        if not len(rows) or not self.span:
+            return None
+        worked = (self.finished - self.started)[rows].sum()
+        return min(float(worked / ((self.lanes(rows).max() + 1) * self.span)), 1.0)

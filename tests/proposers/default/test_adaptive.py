@@ -1,0 +1,103 @@
+"""The default method on whole problems."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from distopt import Choice, Float, Int, Optimizer
+from distopt.acquisition.search import search
+from distopt.gp.fitter import Fitter
+from distopt.inference import views
+from distopt.proposers.default import adaptive
+from distopt.testbed import problem, run
+from distopt.testbed.clock import simulate
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.mark.parametrize(
+    ("name", "budget", "workers"),
+    [("branin", 40, 1), ("goldstein_price", 50, 1), ("hartmann3", 48, 4), ("gramacy", 40, 1)],
+)
+def test_is_a_hundred_times_better_than_random_search(name, budget, workers):
+    default, random = (
+        np.median(
+            [run(name, method, budget=budget, seed=s, workers=workers).regret for s in range(3)]
+        )
+        for method in ("auto", "random")
+    )
+    assert default < random / 100
+
+
+def test_settled_basins_rest_while_many_trials_are_in_flight(monkeypatch):
+    looks, look = [], adaptive._promising
+    monkeypatch.setattr(adaptive, "_promising", lambda *given: looks.append(1) or look(*given))
+
+    def looks_in_a_study():
+        looks.clear()
+        assert run("branin", budget=90, seed=0, workers=12).regret < 1e-3
+        return len(looks)
+
+    resting = looks_in_a_study()
+    monkeypatch.setattr(adaptive, "LONGEST_REST", 0)
+    assert resting < 0.7 * looks_in_a_study()
+
+
+def test_follows_a_narrow_curved_valley_to_its_end():
+    assert np.median([run("rosenbrock3", budget=50, seed=s).regret for s in range(3)]) < 1e-3
+
+
+def test_follows_that_valley_when_it_runs_aslant():
+    plain = problem("rosenbrock3")
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    turned = replace(plain, function=lambda x: plain.function((x - 1) @ turn + 1))
+    assert np.median([run(turned, budget=55, seed=s).regret for s in range(3)]) < 1e-3
+
+
+def test_a_fresh_optimizer_at_every_step_converges_too():
+    branin, first = problem("branin"), Optimizer(problem("branin").space, 35, seed=0, noisy=False)
+    while True:
+        optimizer = Optimizer(branin.space, 35, noisy=False)
+        optimizer._restore(first._history, 0)
+        if not (trial := optimizer.ask()):
+            break
+        optimizer.tell(trial, branin.value(trial.params))
+    assert branin.regret(optimizer.result().x) < 1e-2
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_models_stay_bounded_in_a_long_study(noise, monkeypatch):
+    for name, size in [("MOST_POINTS", 15), ("MOST_NOISY_POINTS", 25), ("MOST_REPEATED", 3)]:
+        monkeypatch.setattr(views, name, size)
+    sizes, fit = [], Fitter.surface
+    monkeypatch.setattr(Fitter, "surface", lambda *a, **k: sizes.append(len(a[1])) or fit(*a, **k))
+    bowl = problem("bowl2").with_noise(noise)
+    optimizer = Optimizer(bowl.space, 90, seed=0, replication="none", **bowl.options)
+    result = simulate(optimizer, lambda t: bowl.simulate(t.params, t.seed), workers=16)
+    assert 16 <= max(sizes) <= 30
+    assert bowl.regret(result.x) < 1e-5 + noise
+
+
+def test_the_search_finds_the_peak_of_a_mixed_space():
+    variables = {
+        "x": Float(0, 1),
+        "n": Int(0, 1000),
+        "c": Choice(list("abcdefg")),
+        "y": Float(0, 1),
+    }
+    mixed = Optimizer(variables)._problem
+
+    def peak(X):
+        return -100 * ((X[:, [0, 1, 3]] - [0.123, 0.777, 1.2]) ** 2).sum(axis=1) - 5 * (
+            X[:, 2] != 4
+        )
+
+    ranked, values = search(peak, mixed, np.random.default_rng(0), np.empty((0, 4)))
+    assert mixed.space.decode(ranked[0]) == {
+        "x": pytest.approx(0.123, abs=1e-3),
+        "n": 777,
+        "c": "e",
+        "y": 1,
+    }
+    np.testing.assert_allclose(values, peak(ranked))

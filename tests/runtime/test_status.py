@@ -1,0 +1,68 @@
+import io
+import json
+import random
+from dataclasses import replace
+
+import pytest
+
+import distopt
+from distopt.driver.progress import Progress
+from distopt.runtime.status import PoolStatus, Status, from_facts, to_facts
+
+
+@pytest.fixture(scope="module")
+def status():
+    levels = {"coarse": 0.1, "[fine]": 1.0}
+    optimizer = distopt.Optimizer({"x": distopt.Float(0, 1)}, 12, fidelities=levels, noisy=True)
+    while trial := optimizer.ask():
+        optimizer.tell(trial, trial.params["x"] + random.Random(trial.seed).gauss(0, 0.05))
+    rest = "2 workers rest, as a run is not worth its cost just now"
+    pools = (
+        PoolStatus("coarse", 20, 1, 2.0, 1, 3, 3, rest),
+        PoolStatus("[fine]", 8, 0, 8.0, 2, 2, 2),
+    )
+    return Status("beam", "running", "runs", 12, pools, 3725, 65, optimizer._summary())
+
+
+def test_a_status_shows_the_leader_each_level_and_why_workers_rest(status):
+    lines = repr(status).splitlines()
+    assert lines[2] == (
+        "cost 10 of 12, 28 evaluations, 1 failed, 3 of 5 workers busy, "
+        "1 h 02 min elapsed, about 1 min 05 s left"
+    )
+    assert "(95% interval " in lines[3] and "of runs are replicates" in lines[3]
+    assert lines[5].split() == [
+        "Fidelity",
+        "at",
+        "work",
+        "runs",
+        "failed",
+        "cost",
+        "busy",
+        "agreement",
+    ]
+    assert lines[6].split()[:7] == ["coarse", "1", "of", "3", "20", "1", "2"]
+    assert lines[8] == "coarse: 2 workers rest, as a run is not worth its cost just now"
+
+
+def test_a_status_passes_through_the_store_unchanged(status):
+    assert from_facts(json.loads(json.dumps(to_facts(status))), status.summary) == status
+
+
+def test_a_terminal_gets_a_live_display_in_which_names_stay_text(status, monkeypatch):
+    terminal = io.StringIO()
+    terminal.isatty = lambda: True
+    monkeypatch.setattr("sys.stderr", terminal)
+    monkeypatch.setenv("TERM", "xterm")
+    progress = Progress(shown=True)
+    progress.show(status)
+    progress.close()
+    assert "\x1b[" in terminal.getvalue() and "[fine]" in terminal.getvalue()
+
+
+def test_a_log_gets_a_plain_line_only_when_something_has_changed(status, capsys):
+    progress = Progress(shown=True)
+    for shown in (status, replace(status, elapsed=9999), replace(status, state="finished")):
+        progress.show(shown)
+    [line] = capsys.readouterr().err.splitlines()
+    assert line.startswith("cost 10 of 12") and "\x1b" not in line
