@@ -11,8 +11,8 @@ from unittest.mock import patch
 from seeded import geometric_mean, over_seeds
 from suites import PROBLEMS
 
-from distopt.gp.selection import POLYNOMIAL, QUARTIC, SEPARABLE, SHIFTED, TURNED
-from distopt.gp.warping import Versions
+from distopt.gp.selection import POLYNOMIAL, QUARTIC, ROTATED, SEPARABLE, SHIFT
+from distopt.gp.warping import Warpings
 from distopt.inference import beliefs
 from distopt.proposers import adaptive, duel, improvement, spending
 from distopt.testbed import problem, run
@@ -43,14 +43,14 @@ def _without(contest, *kernels):
 INGREDIENTS = {
     "Local steps": (adaptive, "_local_step", lambda *_: None, "ackley5 goldstein_price"),
     "Other basins": (adaptive, "BASINS", 1, "long_hartmann6"),
-    "Warps": (beliefs, "exact_warps", Versions.plain, "goldstein_price"),
+    "Warps": (beliefs, "exact_warps", Warpings.plain, "goldstein_price"),
     "Polynomial kernel": (*_without("EXACT", POLYNOMIAL, QUARTIC), "rosenbrock4"),
     "Complete quartic": (*_without("EXACT", QUARTIC), "rotated_rosenbrock3"),
     "Separable kernel": (*_without("EXACT", SEPARABLE), "schwefel"),
-    "Turned kernel": (*_without("NEAR", TURNED), "rotated_ellipsoid4 sharp_ridge4"),
-    "Shifted kernel": (*_without("DIFFERENCE", SHIFTED), "shifted_branin"),
+    "Rotated kernel": (*_without("NEAR", ROTATED), "rotated_ellipsoid4 sharp_ridge4"),
+    "ShiftKernel kernel": (*_without("DIFFERENCE", SHIFT), "shifted_branin"),
     "Lead from the means": (improvement, "descend", lambda *given: given[3][None], "rosenbrock4"),
-    "Runs beside the pair": (duel.Duel, "_about_feasibility", True, "noisy_forrester"),
+    "Runs beside the pair": (duel.TopTwo, "_about_feasibility", True, "noisy_forrester"),
     "Nearby challengers": (duel, "NEARBY", 0, "noisy_branin"),
     "Bonus for cheap runs": (
         spending,

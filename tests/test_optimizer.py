@@ -88,8 +88,8 @@ def test_crowded_results_and_two_values_at_one_point_still_give_a_new_point():
 
 
 def test_a_surrogate_that_breaks_costs_one_warning(monkeypatch):
-    fits, fit = itertools.count(1), Fitter.surface
-    monkeypatch.setattr(Fitter, "surface", lambda *a: 1 / 0 if next(fits) in (3, 5) else fit(*a))
+    fits, fit = itertools.count(1), Fitter.fit
+    monkeypatch.setattr(Fitter, "fit", lambda *a: 1 / 0 if next(fits) in (3, 5) else fit(*a))
     with pytest.warns(DistoptWarning, match="ZeroDivisionError") as warned:
         result = solve(bowl, budget=15)
     assert len(warned) == 1

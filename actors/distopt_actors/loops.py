@@ -52,7 +52,7 @@ async def _step(run: "Run") -> None:
     if run.state == "stopping":
         stranded = [pool for pool in pools.values() if not pool.ready]
         unstarted = [p.queue.pop().trial for p in stranded for _ in range(len(p.queue))]
-        await planner.do(planner.dispatcher.stop, STOPPED, unstarted)
+        await planner.do(planner.scheduler.stop, STOPPED, unstarted)
     free, sizes = {}, {}
     for name, pool in pools.items():
         if runs := ledger.runs[name]:

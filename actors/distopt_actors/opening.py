@@ -60,5 +60,5 @@ def _take_back(run: Run, seats: list[Seat]) -> None:
     found = [(recalled, seat) for seat in seats if (recalled := run.roster.recall(seat.key))]
     found.sort(key=lambda pair: pair[0][0][-1], reverse=True)  # of a trial, its latest attempt
     for ((trial_id, *counts, began), where, has_folders), seat in found:
-        if trial := run.planner.dispatcher.waiting.pop(trial_id, None):
+        if trial := run.planner.scheduler.waiting.pop(trial_id, None):
             seat.take_back(Ticket(trial, *counts), began, where, has_folders)

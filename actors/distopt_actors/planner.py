@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from distopt.optimizer import Optimizer
 from distopt.result import Result, Summary
-from distopt.runtime.scheduler import Dispatcher, Ending
+from distopt.runtime.scheduler import Ending, Scheduler
 from distopt.trials.history import Trial
 from distopt.trials.outcome import Outcome
 
@@ -40,7 +40,7 @@ class Standing:
 
 class Planner:
     def __init__(self, optimizer: Optimizer, time_limit: float | None) -> None:
-        self.dispatcher = Dispatcher(optimizer, time_limit)
+        self.scheduler = Scheduler(optimizer, time_limit)
         self.standing: Standing | None = None
         self.rests: dict[str, str] = {}  # why each pool was last given nothing
         self.ask_seconds = 0.0  # a running mean
@@ -75,13 +75,13 @@ class Planner:
     ) -> Step:
         began, step = time.perf_counter(), Step()
         self._catch_up(rows)
-        step.ending = self.dispatcher.ending(clock())
+        step.ending = self.scheduler.ending(clock())
         while step.ending is None and any(free.values()):
-            if (trial := self.dispatcher.assign(free, sizes, clock())) is None:
+            if (trial := self.scheduler.assign(free, sizes, clock())) is None:
                 step.declined = [name for name, idle in free.items() if idle]
                 for name in step.declined:
-                    self.rests[name] = self.dispatcher.why_resting(name, clock())
-                step.ending = self.dispatcher.ending(clock())
+                    self.rests[name] = self.scheduler.why_resting(name, clock())
+                step.ending = self.scheduler.ending(clock())
                 break
             step.trials.append(trial)
             free[trial.fidelity] -= 1
@@ -115,7 +115,7 @@ class Planner:
 
     def _catch_up(self, rows: Sequence[tuple[Trial, Outcome]]) -> None:
         for trial, outcome in rows[len(self._history.outcomes) :]:
-            self.dispatcher.settle(trial.id, outcome)
+            self.scheduler.settle(trial.id, outcome)
 
     def _stand(self, summary: Summary) -> None:
         leaders = {self._history.point_of(contender.x) for contender in summary.contenders}

@@ -9,7 +9,7 @@ import numpy as np
 from distopt.acquisition.feasibility import log_safety
 from distopt.acquisition.search import Acquisition
 from distopt.inference.surrogate import Fitted
-from distopt.inference.training import Evidence
+from distopt.inference.training import TrainingData
 from distopt.state import State
 from distopt.util.arrays import Array
 
@@ -21,11 +21,11 @@ RISK_COST = 30.0
 MOST_AWAITED = 500
 
 
-class Outlook:
+class Context:
     def __init__(self, state: State, fitted: Fitted) -> None:
         self.state, self.fitted, tally = state, fitted, state.tally
         self.feasible = bool(not tally.violation[fitted.leader].any())
-        self.leaders = tally.X[Evidence(state.space, tally).ranked[:5]]
+        self.leaders = tally.X[TrainingData(state.space, tally).ranked[:5]]
         # A result that came in after the fit is as unknown to it as one that is still running.
         awaited = np.flatnonzero((tally.pending > 0) | (tally.count[:, 0] > 0))
         self.awaited = tally.X[np.setdiff1d(awaited, fitted.known)[-MOST_AWAITED:]]

@@ -7,7 +7,7 @@ from typing import ClassVar, Protocol, runtime_checkable
 import numpy as np
 from scipy.special import log_ndtr
 
-from distopt.acquisition.context import Outlook
+from distopt.acquisition.context import Context
 from distopt.acquisition.search import Acquisition
 from distopt.acquisition.terms import log_expected_improvement
 from distopt.errors import InputError, finite, whole
@@ -21,7 +21,7 @@ class Criterion(Protocol):
     reason: ClassVar[str]
     needs_uncertainty: ClassVar[bool]
 
-    def acquisition(self, outlook: Outlook) -> Acquisition:
+    def acquisition(self, context: Context) -> Acquisition:
         """The function to maximize."""
 
 
@@ -41,8 +41,8 @@ class ExpectedImprovement:
         if whole("power", self.power, least=0) > HIGHEST_POWER:
             raise InputError(f"power may be at most {HIGHEST_POWER}, not {self.power}.")
 
-    def acquisition(self, outlook: Outlook) -> Acquisition:
-        now, later = outlook.fitted, outlook.fitted.with_pending(outlook.awaited)
+    def acquisition(self, context: Context) -> Acquisition:
+        now, later = context.fitted, context.fitted.with_pending(context.awaited)
 
         def log_gain(X: Array) -> Array:
             mean, std = now.predict(X)
@@ -50,7 +50,7 @@ class ExpectedImprovement:
             doubt = std if later is now else np.maximum(later.predict(X)[1], 1e-12)
             return np.asarray(self.power * np.log(doubt) + log_moment(-mean / std, int(self.power)))
 
-        return outlook.likely(log_gain)
+        return context.likely(log_gain)
 
 
 @dataclass(frozen=True)
@@ -65,14 +65,14 @@ class ProbabilityOfImprovement:
     def __post_init__(self) -> None:
         finite("margin", self.margin)
 
-    def acquisition(self, outlook: Outlook) -> Acquisition:
-        fitted = outlook.fitted.with_pending(outlook.awaited)
+    def acquisition(self, context: Context) -> Acquisition:
+        fitted = context.fitted.with_pending(context.awaited)
 
         def log_chance(X: Array) -> Array:
             mean, std = fitted.predict(X)
             return log_moment(-(mean + self.margin) / np.maximum(std, 1e-12), 0)
 
-        return outlook.likely(log_chance)
+        return context.likely(log_chance)
 
 
 @dataclass(frozen=True)
@@ -87,15 +87,15 @@ class LowerBound:
     def __post_init__(self) -> None:
         finite("kappa", self.kappa or 0)
 
-    def acquisition(self, outlook: Outlook) -> Acquisition:
-        kappa = 3 * outlook.state.rng.beta(2, 5) if self.kappa is None else self.kappa
-        fitted = outlook.fitted.with_pending(outlook.awaited)
+    def acquisition(self, context: Context) -> Acquisition:
+        kappa = 3 * context.state.rng.beta(2, 5) if self.kappa is None else self.kappa
+        fitted = context.fitted.with_pending(context.awaited)
 
         def bound(X: Array) -> Array:
             mean, std = fitted.predict(X)
             return mean - kappa * std
 
-        return outlook.low(bound)
+        return context.low(bound)
 
 
 @dataclass(frozen=True)
@@ -105,8 +105,8 @@ class PredictedValue:
     reason: ClassVar[str] = "best prediction"
     needs_uncertainty: ClassVar[bool] = False
 
-    def acquisition(self, outlook: Outlook) -> Acquisition:
-        return outlook.low(outlook.fitted.mean)
+    def acquisition(self, context: Context) -> Acquisition:
+        return context.low(context.fitted.mean)
 
 
 def log_moment(z: Array, power: int) -> Array:

@@ -11,17 +11,17 @@ import numpy as np
 from scipy.optimize import minimize
 
 from distopt.acquisition.search import Region
-from distopt.gp.fitted import Surface
-from distopt.gp.gradients import with_slopes
+from distopt.gp.fitted import FittedGP
+from distopt.gp.gradients import with_gradients
 from distopt.problem.space import Space
 from distopt.util.arrays import Array
 
 STEPS = 40
-Limited = tuple[Surface, Array]  # a constraint, and its limits in the surface's units
+Limited = tuple[FittedGP, Array]  # a constraint, and its limits in the model's units
 
 
 def descend(
-    objective: Surface, constraints: Sequence[Limited], space: Space, start: Array, region: Region
+    objective: FittedGP, constraints: Sequence[Limited], space: Space, start: Array, region: Region
 ) -> Array:
     """One row: `start`, with its real variables moved by SLSQP."""
     columns = np.flatnonzero(space.continuous)
@@ -37,14 +37,14 @@ def descend(
     def means(X: Array) -> Array:
         """The objective, and then each slack."""
         rows = [objective.mean(X)]
-        for surface, limits in constraints:
-            slacks = (surface.mean(X) - limits[:, None]) * [[1], [-1]]
+        for model, limits in constraints:
+            slacks = (model.mean(X) - limits[:, None]) * [[1], [-1]]
             rows += list(slacks[np.isfinite(limits)])
         return np.transpose(rows)
 
     @lru_cache(maxsize=1)
     def at(*shares: float) -> tuple[Array, Array]:
-        values, slopes = with_slopes(means, point(np.array(shares)), columns, width)
+        values, slopes = with_gradients(means, point(np.array(shares)), columns, width)
         return values[0], np.ascontiguousarray(slopes[0].T)
 
     slack = {"type": "ineq", "fun": lambda u: at(*u)[0][1:], "jac": lambda u: at(*u)[1][1:]}

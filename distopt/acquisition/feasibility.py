@@ -11,12 +11,12 @@ from scipy.special import log_ndtr
 from distopt.acquisition.descent import Limited
 from distopt.acquisition.search import Acquisition
 from distopt.acquisition.terms import log_within
-from distopt.gp.dataset import Sample
-from distopt.gp.fitted import Surface
+from distopt.gp.dataset import Dataset
+from distopt.gp.fitted import FittedGP
 from distopt.gp.fitter import Fitter
 from distopt.gp.selection import MATERN
-from distopt.gp.subset import Thinning
-from distopt.inference.model_set import Beliefs
+from distopt.gp.subset import SubsetOfData
+from distopt.inference.model_set import ModelSet
 from distopt.inference.views import MOST_POINTS, View
 from distopt.state import State, cached
 from distopt.util.arrays import Array
@@ -24,54 +24,54 @@ from distopt.util.arrays import Array
 
 def log_safety(state: State) -> Acquisition:
     """The log chance that a run at the target works and meets every constraint."""
-    beliefs = Beliefs(state.history, state.cache)
-    feasibility = log_feasibility(constraints_in(beliefs, beliefs.whole))
-    success = log_success(beliefs, beliefs.target)
+    models = ModelSet(state.history, state.cache)
+    feasibility = log_feasibility(constraints_in(models, models.whole))
+    success = log_success(models, models.target)
     return lambda X: feasibility(X) + success(X)
 
 
-def constraints_in(beliefs: Beliefs, view: View) -> list[Limited]:
-    outputs = range(1, len(beliefs.problem.outputs))
-    surfaces = {output: beliefs.expecting(beliefs.chain(view, output)) for output in outputs}
-    return [(s, s.own(beliefs.problem.limits[output])) for output, s in surfaces.items()]
+def constraints_in(models: ModelSet, view: View) -> list[Limited]:
+    outputs = range(1, len(models.problem.outputs))
+    fits = {output: models.expecting(models.chain(view, output)) for output in outputs}
+    return [(s, s.own(models.problem.limits[output])) for output, s in fits.items()]
 
 
 def log_feasibility(
     constraints: list[Limited],
-    predict: Callable[[Surface, Array], tuple[Array, Array]] = Surface.predict,
+    predict: Callable[[FittedGP, Array], tuple[Array, Array]] = FittedGP.predict,
 ) -> Acquisition:
     def term(X: Array) -> Array:
-        terms = (log_within(*predict(surface, X), *limits) for surface, limits in constraints)
+        terms = (log_within(*predict(model, X), *limits) for model, limits in constraints)
         return sum(terms, np.zeros(len(X)))
 
     return term
 
 
-def log_success(beliefs: Beliefs, fidelity: str) -> Acquisition:
+def log_success(models: ModelSet, fidelity: str) -> Acquisition:
     """Kriging of +1 where runs worked and -1 where they did not. Its nugget takes up failures
     that strike at random, so that only a region of them keeps the search away."""
-    evidence = beliefs.evidence[fidelity]
-    if not len(evidence.broken):
+    training = models.training[fidelity]
+    if not len(training.broken):
         return lambda X: np.zeros(len(X))
-    tally = evidence.tally
+    tally = training.tally
     labels = np.ones(len(tally))
-    labels[evidence.broken] = -1
-    thinning = cached(
-        beliefs.cache, ("thinning of failures", fidelity), lambda: Thinning(MOST_POINTS)
+    labels[training.broken] = -1
+    subset = cached(
+        models.cache, ("subset of failures", fidelity), lambda: SubsetOfData(MOST_POINTS)
     )
-    rows = thinning.of(np.append(evidence.rows, evidence.broken), tally.X, labels)
-    sample = Sample(tally.X[rows], labels[rows], np.ones(len(rows)), np.zeros(len(rows)))
+    rows = subset.of(np.append(training.rows, training.broken), tally.X, labels)
+    sample = Dataset(tally.X[rows], labels[rows], np.ones(len(rows)), np.zeros(len(rows)))
     fitter = cached(
-        beliefs.cache, ("failures", fidelity), lambda: Fitter(beliefs.choices, [MATERN], noisy=True)
+        models.cache, ("failures", fidelity), lambda: Fitter(models.choices, [MATERN], noisy=True)
     )
-    surface = fitter.surface(sample, tally.runs)
+    model = fitter.fit(sample, tally.runs)
 
     def term(X: Array) -> Array:
-        mean, std = surface.predict(X)
-        label = surface.centre + surface.scale * mean
+        mean, std = model.predict(X)
+        label = model.centre + model.scale * mean
         # Where nothing was ever seen the expected improvement stays huge, so odds alone would
         # keep sending runs into a failing region. A wall goes up where failure is the likelier.
         wall = 300 * np.minimum(label - 0.2, 0) ** 2
-        return np.asarray(log_ndtr(label / (surface.scale * std + 0.1)) - wall)
+        return np.asarray(log_ndtr(label / (model.scale * std + 0.1)) - wall)
 
     return term

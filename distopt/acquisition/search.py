@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from distopt.gp.gradients import with_slopes
+from distopt.gp.gradients import with_gradients
 from distopt.problem.definition import Problem
 from distopt.problem.space import Space
 from distopt.util.arrays import Array, Mask
@@ -138,7 +138,7 @@ def _climb(
     def loss(flat: Array) -> tuple[float, Array]:
         X = starts.copy()
         X[:, columns] = low + width * flat.reshape(len(starts), -1) / reach
-        values, slopes = with_slopes(tamed, X, columns, width)
+        values, slopes = with_gradients(tamed, X, columns, width)
         better = values > highest
         best[better], highest[better] = X[better], values[better]
         return -values.sum(), -slopes.ravel() / reach

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.top_level import TopLevel
 from distopt.errors import InputError
-from distopt.gp.subset import Thinning
+from distopt.gp.subset import SubsetOfData
 from distopt.inference.training import penalties
 from distopt.models.kriging import Kriging
 from distopt.problem.space import Space
@@ -138,5 +138,5 @@ def _spread(result: Result, name: str, fidelity: str, most: int) -> Data:
     points, firsts = np.unique(point, return_index=True)
     merit = y[firsts] * sign_of(result, name)
     rows = np.flatnonzero(~penalties(X[firsts], merit))
-    kept = np.isin(point, points[Thinning(most).of(rows, X[firsts], merit)])
+    kept = np.isin(point, points[SubsetOfData(most).of(rows, X[firsts], merit)])
     return Data(X[kept], y[kept], point[kept], len(rows))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distopt.gp.dataset import Sample
+from distopt.gp.dataset import Dataset
 from distopt.models.cokriging import CoKriging
 from distopt.util.arrays import Array, Mask
 
@@ -16,7 +16,7 @@ class TopLevel:
         fitted.fit(np.vstack(points), np.concatenate(values), numbers)
         self._scaled, self._posterior = fitted.scaling_, fitted.posteriors_[-1]
         self._centre, self._scale = fitted.units_[-1]
-        self._sample, self._rows = Sample.of_runs(*levels[-1])
+        self._sample, self._rows = Dataset.of_runs(*levels[-1])
 
     def predict(self, X: Array) -> Array:
         return self._centre + self._scale * self._posterior.mean(self._scaled(X))

@@ -1,6 +1,6 @@
-"""One fidelity on top of another: upper(x) = beta + rho * lower(x) + difference(x).
+"""The autoregressive model: upper(x) = beta + rho * lower(x) + difference(x).
 
-This is the model of Kennedy and O'Hagan (2000), fitted level by level as in Le Gratiet (2013).
+It is that of Kennedy and O'Hagan (2000), fitted level by level as in Le Gratiet (2013).
 The lower level's posterior enters the upper one's prior, covariance and all, so the designs need
 not be nested and either level may be noisy.
 """
@@ -14,7 +14,7 @@ from distopt.util.arrays import Array
 
 
 @dataclass(frozen=True)
-class Stacked:
+class Autoregressive:
     difference: Covariance
     lower: Posterior
     rho: float
@@ -33,7 +33,7 @@ def regressors(lower: Posterior, X: Array) -> Array:
     return np.column_stack([np.ones(len(X)), lower.predict(X)[0]])
 
 
-def can_stack(lower: Posterior, X: Array) -> bool:
+def can_regress_on(lower: Posterior, X: Array) -> bool:
     """Finding rho takes three points, at which the lower level is not the same."""
     return len(X) >= 3 and bool(np.ptp(lower.mean(X)) > 1e-9)
 
@@ -45,4 +45,4 @@ def conditioned(
     if lower is None:
         return Posterior(own, X, y, noise)
     rho = Posterior(own, X, y, noise, lambda Z: regressors(lower, Z)).beta[1]
-    return Stacked(own, lower, float(rho)).posterior(X, y, noise)
+    return Autoregressive(own, lower, float(rho)).posterior(X, y, noise)

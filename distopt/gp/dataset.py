@@ -8,14 +8,14 @@ from distopt.util.arrays import Array, Indices, Mask
 
 
 @dataclass(frozen=True)
-class Sample:
+class Dataset:
     X: Array  # distinct points
     y: Array  # the mean at each
     count: Array
     sd: Array  # of the runs at each; 0 where there is one
 
     @classmethod
-    def of_runs(cls, X: Array, y: Array) -> tuple["Sample", Indices]:
+    def of_runs(cls, X: Array, y: Array) -> tuple["Dataset", Indices]:
         """Groups equal rows, in the order of first appearance. Also gives each run's row."""
         X = np.ascontiguousarray(X + 0.0)  # -0.0 has other bytes than 0.0
         # Replicates mostly come in a row, so only the first of each stretch has to be looked up.
@@ -33,15 +33,15 @@ class Sample:
     def __len__(self) -> int:
         return len(self.y)
 
-    def __getitem__(self, rows: Indices | Mask) -> "Sample":
-        return Sample(self.X[rows], self.y[rows], self.count[rows], self.sd[rows])
+    def __getitem__(self, rows: Indices | Mask) -> "Dataset":
+        return Dataset(self.X[rows], self.y[rows], self.count[rows], self.sd[rows])
 
     @property
     def scatter(self) -> Array:
         """The sum of squares about the mean at each point."""
         return (self.count - 1) * self.sd**2
 
-    def rescaled(self, centre: float, scale: float) -> "Sample":
+    def rescaled(self, centre: float, scale: float) -> "Dataset":
         return replace(self, y=(self.y - centre) / scale, sd=self.sd / scale)
 
 

@@ -1,12 +1,12 @@
-"""A fitted model of one output at one fidelity, as the default method uses it."""
+"""A fitted Gaussian process of one output at one fidelity, as the default method uses it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distopt.gp.autoregressive import Stacked
-from distopt.gp.heteroscedastic import Loudness
+from distopt.gp.autoregressive import Autoregressive
+from distopt.gp.heteroscedastic import HeteroscedasticNoise
 from distopt.gp.likelihood import Fit
 from distopt.gp.posterior import Posterior
 from distopt.util.arrays import Array
@@ -27,7 +27,7 @@ WHOLE = Frame()
 
 
 @dataclass(frozen=True)
-class Surface:
+class FittedGP:
     """Predicts in its own units: the output is `centre + scale * value`, except where warped."""
 
     fit: Fit
@@ -35,12 +35,12 @@ class Surface:
     frame: Frame
     centre: float
     scale: float
-    slopes: Array  # of the warp, at each point of the sample
-    loudness: Loudness | None
+    slopes: Array  # of the warp, at each point of the data
+    heteroscedastic: HeteroscedasticNoise | None
     warp: Callable[[Array], Array] | None
 
     def own(self, limits: Array) -> Array:
-        """A constraint's limits in the surface's units."""
+        """A constraint's limits in the model's units."""
         plain = (limits - self.centre) / self.scale
         return plain if self.warp is None else np.where(np.isinf(plain), plain, self.warp(plain))
 
@@ -61,22 +61,22 @@ class Surface:
 
     def noise(self, X: Array) -> Array:
         """The variance of one run."""
-        if self.loudness is None:
+        if self.heteroscedastic is None:
             return np.full(len(X), self.fit.noise)
-        return self.fit.noise * self.loudness(self.frame(X))
+        return self.fit.noise * self.heteroscedastic(self.frame(X))
 
-    def believing(self, X: Array, runs: Array | float = 1.0) -> "Surface":
+    def with_pending(self, X: Array, runs: Array | float = 1.0) -> "FittedGP":
         if not len(X):
             return self
-        posterior = self.posterior.believing(self.frame(X), self.noise(X) / runs)
+        posterior = self.posterior.with_pending(self.frame(X), self.noise(X) / runs)
         return replace(self, posterior=posterior)
 
-    def on(self, lower: "Surface | None") -> "Surface":
+    def on(self, lower: "FittedGP | None") -> "FittedGP":
         """The same fit, on top of another state of knowledge of the level below."""
         old = self.posterior
         if (
             lower is None
-            or not isinstance(old.prior, Stacked)
+            or not isinstance(old.prior, Autoregressive)
             or old.prior.lower is lower.posterior
         ):
             return self
@@ -85,5 +85,5 @@ class Surface:
 
     @property
     def lengths(self) -> Array:
-        """Along each column, the distance over which the surface changes."""
+        """Along each column, the distance over which the output changes."""
         return np.asarray(np.exp(self.fit.theta[: self.posterior.X.shape[1]]) * self.frame.width)

@@ -1,4 +1,4 @@
-"""Slopes by central differences, from one call of a function that takes many points."""
+"""Gradients by central differences, from one call of a function that takes many points."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ from distopt.util.arrays import Array, Indices
 STEP = 1e-4  # as a share of a column's width
 
 
-def with_slopes(
+def with_gradients(
     function: Callable[[Array], Array], X: Array, columns: Indices, width: Array
 ) -> tuple[Array, Array]:
     """The values at the rows of `X`, and for each row the change over `width` along `columns`.

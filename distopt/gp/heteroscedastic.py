@@ -1,4 +1,4 @@
-"""Noise that varies over the space: a kernel smoother of the squared errors.
+"""Heteroscedastic noise, which varies over the space: a kernel smoother of the squared errors.
 
 Replicates give squared errors directly, and each point's residual adds what part of a degree of
 freedom the fit left it. The smoother runs either over the inputs or over the fitted mean, since a
@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from distopt.gp.dataset import Sample
+from distopt.gp.dataset import Dataset
 from distopt.gp.posterior import Posterior
 from distopt.util.arrays import Array
 
@@ -22,7 +22,7 @@ TAIL = 8.0  # errors are scored as Student's t, so that one outlier does not dec
 
 
 @dataclass(frozen=True)
-class Loudness:
+class HeteroscedasticNoise:
     """The noise variance at any point, relative to its geometric mean over the data."""
 
     features: Callable[[Array], Array]
@@ -47,15 +47,15 @@ class Loudness:
         return np.asarray(pooled * (local / pooled) ** (seen / (seen + PULL)))
 
 
-def learn_loudness(sample: Sample, posterior: Posterior) -> Loudness | None:
-    """None if constant noise explains the errors as well. `posterior` is a fit to `sample`."""
+def fit_heteroscedastic(data: Dataset, posterior: Posterior) -> HeteroscedasticNoise | None:
+    """None if constant noise explains the errors as well. `posterior` is a fit to `data`."""
     predicted, sd = posterior.leave_one_out()
     left = np.minimum(posterior.noise / sd**2, 1)  # one minus the leverage
-    squares = sample.scatter + sample.count * ((sample.y - predicted) * left) ** 2
-    freedom = sample.count - 1 + left
+    squares = data.scatter + data.count * ((data.y - predicted) * left) ** 2
+    freedom = data.count - 1 + left
     if freedom.sum() < 10 or not squares.any():
         return None
-    means = np.sort(posterior.mean(sample.X))
+    means = np.sort(posterior.mean(data.X))
     ranks = np.linspace(0, 1, len(means))
 
     def level(X: Array) -> Array:
@@ -70,12 +70,15 @@ def learn_loudness(sample: Sample, posterior: Posterior) -> Loudness | None:
     pooled = squares.sum() / freedom.sum()
     best, least = None, min(misfit(pooled * share) for share in (0.5, 0.7, 0.85, 1)) - EVIDENCE
     for features in (np.asarray, level):
-        known = features(sample.X)
+        known = features(data.X)
         for width in WIDTHS:
-            field = Loudness(features, known, width, squares, freedom)
+            field = HeteroscedasticNoise(features, known, width, squares, freedom)
             weights = field.weights(known)
             unit = float(np.exp(np.log(field.smooth(weights)).mean()))
             np.fill_diagonal(weights, 0)
             if (score := misfit(field.smooth(weights))) < least:
-                best, least = Loudness(features, known, width, squares, freedom, unit), score
+                best, least = (
+                    HeteroscedasticNoise(features, known, width, squares, freedom, unit),
+                    score,
+                )
     return best

@@ -2,10 +2,10 @@
 
 The model of the means at n distinct points, from N runs in all, is
 
-    y ~ Normal(F beta, variance * (K(theta) + diag(nugget * loudness / count)))
+    y ~ Normal(F beta, variance * (K(theta) + diag(nugget * relative_noise / count)))
 
-F         n by p, the trend's regressors; a column of ones unless given
-loudness  the noise variance at each point, relative to the others
+F                n by p, the trend's regressors; a column of ones unless given
+relative_noise   the noise variance at each point, relative to the others
 
 beta and the variance have closed forms and are concentrated out. The scatter of the replicates
 enters as in Binois, Gramacy and Ludkovski (2018). Only theta and the log nugget are searched.
@@ -18,10 +18,10 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
-from distopt.gp.dataset import Sample
+from distopt.gp.dataset import Dataset
 from distopt.gp.kernels import Kernel
 from distopt.gp.posterior import cholesky
-from distopt.gp.warping import Versions
+from distopt.gp.warping import Warpings
 from distopt.util.arrays import Array
 
 LEAST_SQUARES = 1e-20  # keeps the logarithm finite on a constant
@@ -49,7 +49,7 @@ class Fit:
     kernel: Kernel
     parameters: Array  # theta, then the log nugget
     variance: float
-    version: int  # which version of y explained the data best
+    warping: int  # which warping of y explained the data best
     loss: float
 
     @property
@@ -58,7 +58,7 @@ class Fit:
 
     @property
     def noise(self) -> float:
-        """The variance of one run, where the loudness is 1."""
+        """The variance of one run, where the relative noise is 1."""
         return self.variance * math.exp(self.parameters[-1])
 
     def __call__(self, A: Array, B: Array) -> Array:
@@ -69,27 +69,27 @@ class Fit:
 
 
 class Likelihood:
-    """`versions` are transformations of the sample to choose from. One factorization serves them
+    """`warpings` are transformations of the data to choose from. One factorization serves them
     all, so the choice is nearly free."""
 
     def __init__(
         self,
         kernel: Kernel,
-        sample: Sample,
+        data: Dataset,
         nugget: Nugget,
         *,
-        loudness: Array | float = 1.0,
+        relative_noise: Array | float = 1.0,
         F: Array | None = None,
-        versions: Versions | None = None,
+        warpings: Warpings | None = None,
     ) -> None:
-        self.kernel, self.nugget, self.X = kernel, nugget, sample.X
-        self.versions = versions or Versions.plain(sample)
-        self.F = np.ones((len(sample), 1)) if F is None else F
-        self.weights = loudness / sample.count
-        self.scatter = (sample.scatter / loudness) @ self.versions.slopes**2
+        self.kernel, self.nugget, self.X = kernel, nugget, data.X
+        self.warpings = warpings or Warpings.plain(data)
+        self.F = np.ones((len(data), 1)) if F is None else F
+        self.weights = relative_noise / data.count
+        self.scatter = (data.scatter / relative_noise) @ self.warpings.slopes**2
         # Repeats that tie exactly would claim that there is no noise anywhere.
-        self.repeats = float((sample.count - 1).sum()) if sample.sd.any() else 0.0
-        self.freedom = max(len(sample) + self.repeats - self.F.shape[1], 1)
+        self.repeats = float((data.count - 1).sum()) if data.sd.any() else 0.0
+        self.freedom = max(len(data) + self.repeats - self.F.shape[1], 1)
         self.least = LEAST_SQUARES if F is None else LEAST_SQUARES_ON_TREND
 
     def maximize(self, start: Array | None = None, steps: int = 100) -> Fit:
@@ -134,18 +134,18 @@ class Likelihood:
             length = math.sqrt(direction @ direction)
             M = M - np.outer(direction / length**2, direction @ M)
             log_volume += math.log(length)
-        residuals = M @ self.versions.values
+        residuals = M @ self.warpings.values
         squares = (residuals**2).sum(axis=0) + self.scatter / nugget + self.least
-        misfits = self.freedom / 2 * np.log(squares) + self.versions.costs
-        version = int(misfits.argmin())
-        variance = float(squares[version] / self.freedom)
+        misfits = self.freedom / 2 * np.log(squares) + self.warpings.costs
+        warping = int(misfits.argmin())
+        variance = float(squares[warping] / self.freedom)
 
-        alpha = residuals[:, version] @ M
+        alpha = residuals[:, warping] @ M
         W = (M.T @ M - np.outer(alpha, alpha / variance)) / 2
         by_nugget = nugget * W.diagonal() @ self.weights
-        by_nugget += (self.repeats - self.scatter[version] / nugget / variance) / 2
+        by_nugget += (self.repeats - self.scatter[warping] / nugget / variance) / 2
         penalty, by_prior = self.kernel.penalty(theta)
         off = (log_nugget - self.nugget.mean) / self.nugget.sd
-        loss = misfits[version] + log_volume + self.repeats * log_nugget / 2 + penalty + off**2 / 2
+        loss = misfits[warping] + log_volume + self.repeats * log_nugget / 2 + penalty + off**2 / 2
         gradient = np.append(pullback(W) + by_prior, by_nugget + off / self.nugget.sd)
-        return Fit(self.kernel, parameters, variance, version, float(loss)), gradient
+        return Fit(self.kernel, parameters, variance, warping, float(loss)), gradient

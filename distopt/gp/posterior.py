@@ -73,8 +73,9 @@ class Posterior:
         _, explained_B, of_trend_B = parts if B is A else self._parts(B)
         return np.asarray(self.prior(A, B) - explained.T @ explained_B + of_trend.T @ of_trend_B)
 
-    def believing(self, X: Array, noise: Array) -> "Posterior":
-        """As if runs at X had come back as predicted: the same mean, with less doubt near X."""
+    def with_pending(self, X: Array, noise: Array) -> "Posterior":
+        """The Kriging believer: as if runs at X had come back as predicted. The mean is the same,
+        and the variance near X is less."""
         if not len(X):
             return self
         y, noise = np.append(self.y, self.mean(X)), np.append(self.noise, noise)
@@ -87,7 +88,7 @@ class Posterior:
         return self.y - self._alpha / precision, precision**-0.5
 
     def _parts(self, X: Array) -> tuple[Array, Array, Array]:
-        """The mean, and the factors of what the data explain and of the trend's own doubt.
+        """The mean, and the factors of what the data explain and of the trend's own variance.
 
         A level above asks about the same arrays several times, so the last few are remembered.
         """

@@ -1,4 +1,4 @@
-"""A kernel whose axes are turned to the function's own, since a valley may run aslant.
+"""A kernel whose axes are rotated to the function's own, since a valley may run aslant.
 
 The axes are the principal directions of a model's gradients (Constantine 2015, Active Subspaces).
 That model is the one of the step before, so they sharpen from step to step.
@@ -6,18 +6,18 @@ That model is the one of the step before, so they sharpen from step to step.
 
 import numpy as np
 
-from distopt.gp.fitted import Frame, Surface
-from distopt.gp.gradients import with_slopes
+from distopt.gp.fitted import FittedGP, Frame
+from distopt.gp.gradients import with_gradients
 from distopt.gp.kernels import Kernel, Pullback
 from distopt.util.arrays import Array, Indices
 
 
-def principal_axes(model: Surface, X: Array, frame: Frame, levels: Indices) -> Array:
+def principal_axes(model: FittedGP, X: Array, frame: Frame, levels: Indices) -> Array:
     """The matrix that turns points in `frame`, flattest direction first. Choices stay as they
     are. Only the gradients' directions count, or the steep rim of a basin would decide."""
     numbers = np.flatnonzero(levels == 0)
     width = np.broadcast_to(frame.width, len(levels))[numbers]
-    gradients = with_slopes(model.mean, X, numbers, width)[1] / width
+    gradients = with_gradients(model.mean, X, numbers, width)[1] / width
     gradients /= np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300
     axes = width[:, None] * np.linalg.eigh(gradients.T @ gradients)[1]
     turn = np.eye(len(levels))
@@ -25,7 +25,7 @@ def principal_axes(model: Surface, X: Array, frame: Frame, levels: Indices) -> A
     return turn
 
 
-class Turned:
+class Rotated:
     def __init__(self, kernel: Kernel, turn: Array) -> None:
         self._kernel, self._turn = kernel, turn
         self.start, self.bounds = kernel.start, kernel.bounds

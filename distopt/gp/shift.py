@@ -7,8 +7,8 @@ each slope of the cheap level. The log of their variance ends theta.
 
 import numpy as np
 
-from distopt.gp.autoregressive import Stacked
-from distopt.gp.gradients import with_slopes
+from distopt.gp.autoregressive import Autoregressive
+from distopt.gp.gradients import with_gradients
 from distopt.gp.kernels import Kernel, Pullback
 from distopt.gp.posterior import Posterior
 from distopt.util.arrays import Array, Indices
@@ -17,7 +17,7 @@ LOG_VARIANCE, PRIOR_SD = -3.0, 3.0
 REMEMBERED = 4  # sets of points, since one prediction asks for the same slopes several times
 
 
-class Shifted:
+class ShiftKernel:
     """Until it is put `over` a level it is `kernel`, with one idle parameter."""
 
     def __init__(self, kernel: Kernel, levels: Indices, cheap: Posterior | None = None) -> None:
@@ -26,11 +26,11 @@ class Shifted:
         self.bounds = [*kernel.bounds, (-12.0, 12.0)]
         self._recent: list[tuple[Array, Array]] = []
 
-    def over(self, lower: Posterior) -> "Shifted":
+    def over(self, lower: Posterior) -> "ShiftKernel":
         """The slopes are the cheapest level's: it has most runs, and slopes of slopes are slow."""
-        while isinstance(lower.prior, Stacked):
+        while isinstance(lower.prior, Autoregressive):
             lower = lower.prior.lower
-        return Shifted(self._kernel, self._levels, lower)
+        return ShiftKernel(self._kernel, self._levels, lower)
 
     def __call__(self, theta: Array, A: Array, B: Array) -> Array:
         shift = np.exp(theta[-1]) * self._slopes(A) @ self._slopes(B).T
@@ -55,6 +55,6 @@ class Shifted:
         if self._cheap is None or not len(numbers):
             return np.zeros((len(X), 1))
         found = next((entry for entry in self._recent if entry[0] is X), None)
-        found = found or (X, with_slopes(self._cheap.mean, X, numbers, np.ones(len(numbers)))[1])
+        found = found or (X, with_gradients(self._cheap.mean, X, numbers, np.ones(len(numbers)))[1])
         self._recent = [found, *(old for old in self._recent if old is not found)][:REMEMBERED]
         return found[1]

@@ -1,11 +1,11 @@
-"""A bounded subset of a growing sample, so that a step costs the same in a long study."""
+"""A bounded subset of the data, so that a step costs the same in a long study."""
 
 import numpy as np
 
 from distopt.util.arrays import Array, Indices
 
 
-class Thinning:
+class SubsetOfData:
     """Keeps at most `size` rows. Past that, the worse of the two closest goes, which leaves the
     space evenly covered and keeps the best of every cluster."""
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from distopt.inference.intervals import contenders
-from distopt.inference.model_set import Beliefs
+from distopt.inference.model_set import ModelSet
 from distopt.inference.screening import Verdict
 from distopt.result import Level, Result, Summary
 from distopt.state import is_noisy
@@ -31,9 +31,9 @@ def summary_of(
 ) -> Summary:
     """With a `cache` that is passed again and again, the models start from their last fit."""
     problem, tally = history.problem, history.tallies[history.problem.target]
-    beliefs = Beliefs(history, {} if cache is None else cache)
+    models = ModelSet(history, {} if cache is None else cache)
     noisy = is_noisy(history, problem.target)
-    ranking = contenders(beliefs) if noisy else {}
+    ranking = contenders(models) if noisy else {}
     point = fun = interval = None
     if ranking:
         point, winner = next(iter(ranking.items()))
@@ -43,8 +43,8 @@ def summary_of(
         interval = (fun, fun)
 
     checked = problem.noisy is not None or bool((tally.count[:, 0] > 1).any())
-    own = [_why_none(beliefs)] if point is None else _on_noise(history, point, noisy)
-    levels = tuple(_levels(beliefs))
+    own = [_why_none(models)] if point is None else _on_noise(history, point, noisy)
+    levels = tuple(_levels(models))
     at_target = levels[-1].runs
     new_points = int((tally.allocated > tally.pending)[tally.earlier :].sum())
     return Summary(
@@ -64,11 +64,11 @@ def summary_of(
     )
 
 
-def _why_none(beliefs: Beliefs) -> str:
-    problem, evidence = beliefs.problem, beliefs.evidence[beliefs.target]
-    if not len(evidence.ranked):
-        return _why_no_value(beliefs.history)
-    nearest, tally = evidence.ranked[0], evidence.tally
+def _why_none(models: ModelSet) -> str:
+    problem, training = models.problem, models.training[models.target]
+    if not len(training.ranked):
+        return _why_no_value(models.history)
+    nearest, tally = training.ranked[0], training.tally
     misses = [
         f"{name} = {mean:.6g} (limit {low if mean < low else high:g})"
         for name, mean, (low, high) in zip(
@@ -115,8 +115,8 @@ def _outputs_at(history: History, point: int) -> dict[str, float]:
     return {name: statistics.mean(found) for name, found in values.items()}
 
 
-def _levels(beliefs: Beliefs) -> Iterator[Level]:
-    history = beliefs.history
+def _levels(models: ModelSet) -> Iterator[Level]:
+    history = models.history
     own = {i: run for i, run in history.outcomes.items() if history.trials[i].reason != EARLIER}
     runs, fidelities = list(own.values()), [history.trials[i].fidelity for i in own]
     timeline = Timeline(
@@ -126,7 +126,7 @@ def _levels(beliefs: Beliefs) -> Iterator[Level]:
     )
     for name in history.problem.fidelities:
         rows = np.flatnonzero([fidelity == name for fidelity in fidelities])
-        verdict = beliefs.verdicts.get(name, Verdict())
+        verdict = models.verdicts.get(name, Verdict())
         failed = sum(runs[row].status != "ok" for row in rows.tolist())
         cost, busy = float(history.charged(name)), timeline.busy(rows)
         yield Level(name, len(rows), failed, cost, busy, verdict.agreement, verdict.dropped)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopt.gp.autoregressive import Stacked
+from distopt.gp.autoregressive import Autoregressive
 from distopt.gp.posterior import Posterior
 from distopt.trials.observations import Tally
 
@@ -31,7 +31,7 @@ def verdict(target: Posterior) -> Verdict:
     enough = points >= JUDGE_FROM + dim
     if not np.ptp(target.y):
         return Verdict()
-    if not isinstance(target.prior, Stacked):
+    if not isinstance(target.prior, Autoregressive):
         return Verdict(dropped="its value hardly changes" if enough else None)
     agreement = float(np.corrcoef(target.prior.lower.mean(target.X), target.y)[0, 1])
     helps = abs(target.beta[1]) > max(SIGNIFICANT * target.beta_sd[1], LEAST_RHO)

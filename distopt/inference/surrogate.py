@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from distopt import models
-from distopt.gp.dataset import Sample
-from distopt.gp.subset import Thinning
-from distopt.inference.training import Evidence
+from distopt.gp.dataset import Dataset
+from distopt.gp.subset import SubsetOfData
+from distopt.inference.training import TrainingData
 from distopt.state import State
 from distopt.util.arrays import Array, Indices
 
@@ -62,7 +62,7 @@ class Learner:
         self.surrogate = surrogate
         quick = (models.MARS, models.RBF, models.Tree, models.RandomForest, models.ResponseSurface)
         most = MOST_POINTS_IF_QUICK if isinstance(surrogate, quick) else MOST_POINTS
-        self._thinning = Thinning(most)
+        self._subset = SubsetOfData(most)
         self._model: Any = None
         self._started: Hashable = None
         self._latest: Fitted | None = None
@@ -73,18 +73,18 @@ class Learner:
         runs = max(state.tally.runs, 1)
         epoch = stage if stage is not None else int(math.log(runs, REFIT))
         if self._latest is None or (epoch != self._epoch and runs != self._runs):
-            self._latest = self.on_rows(state, Evidence(state.space, state.tally).rows)
+            self._latest = self.on_rows(state, TrainingData(state.space, state.tally).rows)
         if epoch != self._epoch:
             self._epoch, self._runs = epoch, runs
         return self._latest
 
     def on_rows(self, state: State, known: Indices) -> Fitted:
         """The fit to these rows of the tally."""
-        tally, evidence = state.tally, Evidence(state.space, state.tally)
-        ranked = evidence.ranked[np.isin(evidence.ranked, known)]
-        thinned = self._thinning.of(known, tally.X, tally.mean[:, 0])
+        tally, training = state.tally, TrainingData(state.space, state.tally)
+        ranked = training.ranked[np.isin(training.ranked, known)]
+        thinned = self._subset.of(known, tally.X, tally.mean[:, 0])
         rows = np.union1d(thinned, ranked[:ALWAYS_KEPT])
-        model, transformation = self._fit(state, evidence.sample(rows)), _unchanged
+        model, transformation = self._fit(state, training.sample(rows)), _unchanged
         if isinstance(model, models.Transformed):
             model, transformation = model.regressor_, model.transformation_
         leader = int(ranked[0] if len(ranked) else rows[0])
@@ -98,7 +98,7 @@ class Learner:
         scale = float(np.median(gaps) or gaps.max() or abs(centre) or 1.0)
         return Fitted(model, rows, tally.observed, leader, value, transformation, centre, scale)
 
-    def _fit(self, state: State, sample: Sample) -> Any:
+    def _fit(self, state: State, sample: Dataset) -> Any:
         start = int(math.log(len(state.tally.observed), RESTART)), state.noisy
         if start != self._started:
             self._model = _configured(self.surrogate, state)
@@ -145,7 +145,7 @@ def _configured(surrogate: Any, state: State) -> Any:
     return model
 
 
-def _as_runs(sample: Sample) -> tuple[Array, Array]:
+def _as_runs(sample: Dataset) -> tuple[Array, Array]:
     """Runs with the same count, mean and scatter at each point, which is all that Kriging uses."""
     counts = sample.count.astype(int)
     y, repeated = sample.y.repeat(counts), counts > 1
@@ -155,9 +155,9 @@ def _as_runs(sample: Sample) -> tuple[Array, Array]:
     return sample.X.repeat(counts, axis=0), y
 
 
-def _with_cheap_levels(state: State, target: Sample) -> tuple[Array, Array, Indices]:
+def _with_cheap_levels(state: State, target: Dataset) -> tuple[Array, Array, Indices]:
     """The runs of every fidelity that has enough points for co-Kriging, with their levels."""
-    cheap = [Evidence(state.space, tally) for tally in state.history.tallies.values()][:-1]
+    cheap = [TrainingData(state.space, tally) for tally in state.history.tallies.values()][:-1]
     samples = [e.sample(e.rows[-MOST_POINTS:]) for e in cheap if min(len(e.rows), len(target)) > 2]
     Xs, ys = zip(*map(_as_runs, [*samples, target]), strict=True)
     return np.vstack(Xs), np.hstack(ys), np.repeat(np.arange(len(ys)), [len(y) for y in ys])

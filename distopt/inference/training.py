@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from distopt.gp.dataset import Sample
+from distopt.gp.dataset import Dataset
 from distopt.problem.space import Space
 from distopt.trials.observations import Tally
 from distopt.util.arrays import Array, Indices, Mask
@@ -13,7 +13,7 @@ CLIFF = 1e6  # values this many times further from the least than all the others
 FLAT_CLIFF = 20  # and so is one value, this much further, that several points share
 
 
-class Evidence:
+class TrainingData:
     def __init__(self, space: Space, tally: Tally) -> None:
         self.space, self.tally = space, tally
         observed = tally.observed
@@ -21,11 +21,11 @@ class Evidence:
         self.rows: Indices = observed[~penalized]
         self.penalized: Indices = observed[penalized]
 
-    def sample(self, rows: Indices, output: int = 0) -> Sample:
+    def sample(self, rows: Indices, output: int = 0) -> Dataset:
         tally = self.tally
         rows = rows[tally.count[rows, output] > 0]
         at = rows, output
-        return Sample(tally.X[rows], tally.mean[at], tally.count[at], tally.sd[at])
+        return Dataset(tally.X[rows], tally.mean[at], tally.count[at], tally.sd[at])
 
     def nearest(
         self, centre: Array, count: int, lengths: Array | float = 1.0

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from distopt.gp.fitted import WHOLE, Frame
-from distopt.gp.subset import Thinning
-from distopt.inference.training import Evidence
+from distopt.gp.subset import SubsetOfData
+from distopt.inference.training import TrainingData
 from distopt.problem.space import Space
 from distopt.util.arrays import Array, Indices, Mask
 
@@ -27,15 +27,15 @@ def capacity(space: Space) -> int:
     return min(max(MOST_POINTS, 8 * space.dim), MOST_NOISY_POINTS)
 
 
-def whole_rows(evidence: Evidence, noisy: bool, thinning: Thinning) -> Indices:
+def whole_rows(training: TrainingData, noisy: bool, subset: SubsetOfData) -> Indices:
     """Points from all over the space, and under noise the many around the best as well."""
-    tally, rows = evidence.tally, evidence.rows
-    if len(rows) <= (MOST_NOISY_POINTS if noisy else thinning.size):
+    tally, rows = training.tally, training.rows
+    if len(rows) <= (MOST_NOISY_POINTS if noisy else subset.size):
         return rows
-    kept = [thinning.of(rows, tally.X, tally.mean[:, 0]), evidence.ranked[:1]]
-    if noisy and len(evidence.ranked):
-        best = tally.X[evidence.ranked[0]]
-        kept.append(evidence.nearest(best, MOST_NOISY_POINTS - MOST_POINTS)[0])
+    kept = [subset.of(rows, tally.X, tally.mean[:, 0]), training.ranked[:1]]
+    if noisy and len(training.ranked):
+        best = tally.X[training.ranked[0]]
+        kept.append(training.nearest(best, MOST_NOISY_POINTS - MOST_POINTS)[0])
         kept.append(rows[np.argsort(-tally.count[rows, 0])[:MOST_REPEATED]])
     return np.unique(np.concatenate(kept))
 

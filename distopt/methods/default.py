@@ -2,14 +2,14 @@
 
 from distopt.methods.method import Method
 from distopt.proposers.default.adaptive import Adaptive
-from distopt.proposers.default.initial_design import Scouting
+from distopt.proposers.default.initial_design import InitialDesign
 from distopt.proposers.design import LatinHypercube
 from distopt.proposers.filling import RandomSearch
 from distopt.replication.informed import Informed
 
 
 def auto() -> Method:
-    return Method(name="auto", design=Scouting(), proposer=Adaptive(), replication=Informed())
+    return Method(name="auto", design=InitialDesign(), proposer=Adaptive(), replication=Informed())
 
 
 def random() -> Method:

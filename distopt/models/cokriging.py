@@ -10,8 +10,8 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from distopt.errors import InputError, unknown
-from distopt.gp.autoregressive import can_stack, conditioned, regressors
-from distopt.gp.dataset import Sample, centre_and_scale
+from distopt.gp.autoregressive import can_regress_on, conditioned, regressors
+from distopt.gp.dataset import Dataset, centre_and_scale
 from distopt.gp.posterior import Posterior
 from distopt.models.kriging import NUGGETS, KernelOption, best_fit
 from distopt.models.scaling import Scaling
@@ -54,16 +54,16 @@ class CoKriging(RegressorMixin, BaseEstimator):
             values = outputs[levels == number].astype(float)
             centre, scale = centre_and_scale(values)
             points = self.scaling_(inputs[levels == number])
-            sample, _ = Sample.of_runs(points, (values - centre) / scale)
+            data, _ = Dataset.of_runs(points, (values - centre) / scale)
             if self.noise == "none":
-                sample = replace(sample, sd=np.zeros(len(sample)))
+                data = replace(data, sd=np.zeros(len(data)))
             lower = self.posteriors_[-1] if self.posteriors_ else None
-            if lower is not None and len(sample) < 3:
-                raise InputError(f"Level {number} needs 3 different points; it has {len(sample)}.")
-            lower = lower if lower and can_stack(lower, sample.X) else None
-            F = None if lower is None else regressors(lower, sample.X)
-            fit = best_fit(self.kernel, self.scaling_.levels, sample, NUGGETS[self.noise], F=F)
-            posterior = conditioned(fit, lower, sample.X, sample.y, fit.noise / sample.count)
+            if lower is not None and len(data) < 3:
+                raise InputError(f"Level {number} needs 3 different points; it has {len(data)}.")
+            lower = lower if lower and can_regress_on(lower, data.X) else None
+            F = None if lower is None else regressors(lower, data.X)
+            fit = best_fit(self.kernel, self.scaling_.levels, data, NUGGETS[self.noise], F=F)
+            posterior = conditioned(fit, lower, data.X, data.y, fit.noise / data.count)
             if self.posteriors_:
                 self.rho_.append(float(posterior.beta[1:].sum() * scale / self.units_[-1][1]))
             self.posteriors_.append(posterior)

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from distopt.errors import InputError, whole
-from distopt.gp.dataset import Sample, centre_and_scale
+from distopt.gp.dataset import Dataset, centre_and_scale
 from distopt.models.interpolation import RBF
 from distopt.models.kriging import Kriging
 from distopt.models.learners import SVR, RandomForest, prepared
@@ -65,7 +65,7 @@ class Ensemble(RegressorMixin, BaseEstimator):
         if not isinstance(members, Mapping) or not members:
             raise InputError(f"members must be a dict of name: regressor, not {members!r}.")
         # The runs at one point stay in one fold, or an interpolator would seem to predict them.
-        sample, rows = Sample.of_runs(X, y)
+        sample, rows = Dataset.of_runs(X, y)
         order = np.random.default_rng(0).permutation(len(sample))
         folds = order[rows] % whole("folds", self.folds, least=2)
         scale, residuals, failure = centre_and_scale(y)[1], {}, None

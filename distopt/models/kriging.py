@@ -12,8 +12,8 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from distopt.errors import unknown
-from distopt.gp.dataset import Sample, centre_and_scale
-from distopt.gp.heteroscedastic import Loudness, learn_loudness
+from distopt.gp.dataset import Dataset, centre_and_scale
+from distopt.gp.heteroscedastic import HeteroscedasticNoise, fit_heteroscedastic
 from distopt.gp.kernels import Kernel, Radial, exponential, gaussian, matern32, matern52
 from distopt.gp.likelihood import ANY_NOISE, NO_NOISE, Fit, Likelihood, Nugget
 from distopt.gp.polynomial import Polynomial
@@ -65,25 +65,25 @@ class Kriging(RegressorMixin, BaseEstimator):
             raise unknown("noise", self.noise, NUGGETS)
         inputs, outputs = validate_data(self, X, y, y_numeric=True, dtype=float)
         self.centre_, self.scale_ = centre_and_scale(outputs.astype(float))
-        sample, self.rows_ = Sample.of_runs(inputs, (outputs - self.centre_) / self.scale_)
-        self.scaling_ = Scaling(sample.X, self.categorical)
-        sample = replace(sample, X=self.scaling_(sample.X))
+        data, self.rows_ = Dataset.of_runs(inputs, (outputs - self.centre_) / self.scale_)
+        self.scaling_ = Scaling(data.X, self.categorical)
+        data = replace(data, X=self.scaling_(data.X))
         if self.noise == "none":
-            sample = replace(sample, sd=np.zeros(len(sample)))
+            data = replace(data, sd=np.zeros(len(data)))
 
         nugget, last = NUGGETS[self.noise], getattr(self, "fit_", None) if self.warm_start else None
-        self.fit_: Fit = best_fit(self.kernel, self.scaling_.levels, sample, nugget, last)
-        self.posterior_ = Posterior(self.fit_, sample.X, sample.y, self.fit_.noise / sample.count)
-        self.loudness_: Loudness | None = None
-        if self.noise == "varying" or (self.noise == "auto" and sample.sd.any()):
-            self.loudness_ = learn_loudness(sample, self.posterior_)
-        if self.loudness_ is not None:
-            loudness = self.loudness_(sample.X)
-            likelihood = Likelihood(self.fit_.kernel, sample, nugget, loudness=loudness)
+        self.fit_: Fit = best_fit(self.kernel, self.scaling_.levels, data, nugget, last)
+        self.posterior_ = Posterior(self.fit_, data.X, data.y, self.fit_.noise / data.count)
+        self.heteroscedastic_: HeteroscedasticNoise | None = None
+        if self.noise == "varying" or (self.noise == "auto" and data.sd.any()):
+            self.heteroscedastic_ = fit_heteroscedastic(data, self.posterior_)
+        if self.heteroscedastic_ is not None:
+            relative_noise = self.heteroscedastic_(data.X)
+            likelihood = Likelihood(self.fit_.kernel, data, nugget, relative_noise=relative_noise)
             self.fit_ = likelihood.maximize(self.fit_.parameters)
-            noise = self.fit_.noise * loudness / sample.count
-            self.posterior_ = Posterior(self.fit_, sample.X, sample.y, noise)
-        self.doubt_ = self._reinterpolated() if self.reinterpolate else None
+            noise = self.fit_.noise * relative_noise / data.count
+            self.posterior_ = Posterior(self.fit_, data.X, data.y, noise)
+        self.reinterpolated_ = self._reinterpolated() if self.reinterpolate else None
         return self
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
@@ -92,14 +92,14 @@ class Kriging(RegressorMixin, BaseEstimator):
         if not return_std:
             return self.centre_ + self.scale_ * self.posterior_.mean(scaled)
         mean, std = self.posterior_.predict(scaled)
-        if self.doubt_ is not None:
-            std = self.doubt_.predict(scaled)[1]
+        if self.reinterpolated_ is not None:
+            std = self.reinterpolated_.predict(scaled)[1]
         return self.centre_ + self.scale_ * mean, self.scale_ * std
 
     def covariance(self, A: ArrayLike, B: ArrayLike) -> Array:
         """The covariance of the true means at the rows of A with those at the rows of B."""
         a, b = self._scaled(A), self._scaled(B)
-        return self.scale_**2 * (self.doubt_ or self.posterior_).covariance(a, b)
+        return self.scale_**2 * (self.reinterpolated_ or self.posterior_).covariance(a, b)
 
     def noise_std(self, X: ArrayLike) -> Array:
         """The standard deviation of a single run at each row."""
@@ -115,10 +115,10 @@ class Kriging(RegressorMixin, BaseEstimator):
     def with_pending(self, X: ArrayLike) -> Self:
         """A copy that is as sure as it will be once runs at these rows are back."""
         scaled, other = self._scaled(X), copy.copy(self)
-        if self.doubt_ is not None:
-            other.doubt_ = self.doubt_.believing(scaled, np.zeros(len(scaled)))
+        if self.reinterpolated_ is not None:
+            other.reinterpolated_ = self.reinterpolated_.with_pending(scaled, np.zeros(len(scaled)))
         else:
-            other.posterior_ = self.posterior_.believing(scaled, self._noise(scaled))
+            other.posterior_ = self.posterior_.with_pending(scaled, self._noise(scaled))
         return other
 
     def _scaled(self, X: ArrayLike) -> Array:
@@ -126,12 +126,14 @@ class Kriging(RegressorMixin, BaseEstimator):
         return self.scaling_(validate_data(self, X, reset=False, dtype=float))
 
     def _noise(self, scaled: Array) -> Array:
-        loudness = np.ones(len(scaled)) if self.loudness_ is None else self.loudness_(scaled)
-        return self.fit_.noise * loudness
+        relative_noise = (
+            np.ones(len(scaled)) if self.heteroscedastic_ is None else self.heteroscedastic_(scaled)
+        )
+        return self.fit_.noise * relative_noise
 
     def _reinterpolated(self) -> Posterior:
         X, ones = self.posterior_.X, np.ones(len(self.posterior_.X))
-        smoothed = Sample(X, self.posterior_.mean(X), ones, 0 * ones)
+        smoothed = Dataset(X, self.posterior_.mean(X), ones, 0 * ones)
         fit = Likelihood(self.fit_.kernel, smoothed, NO_NOISE).maximize(self.fit_.parameters, 0)
         return Posterior(fit, X, smoothed.y, fit.noise * ones)
 
@@ -139,7 +141,7 @@ class Kriging(RegressorMixin, BaseEstimator):
 def best_fit(
     option: KernelOption,
     levels: Indices,
-    sample: Sample,
+    data: Dataset,
     nugget: Nugget,
     last: Fit | None = None,
     F: Array | None = None,
@@ -159,6 +161,6 @@ def best_fit(
         starts = [np.append(kernel.start, -4.0), np.append(kernel.start - 1, -14.0)]
         if last is not None and len(last.theta) == len(kernel.start):
             starts = [last.parameters]
-        likelihood = Likelihood(kernel, sample, nugget, F=F)
+        likelihood = Likelihood(kernel, data, nugget, F=F)
         fits += [likelihood.maximize(start) for start in starts]
     return min(fits, key=lambda fit: fit.loss)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from distopt.errors import InputError, finite
-from distopt.inference.training import Evidence
+from distopt.inference.training import TrainingData
 from distopt.models.blocks import additive_blocks
 from distopt.proposers.design import DESIGN, LatinHypercube
 from distopt.proposers.filling import fill
@@ -102,7 +102,7 @@ def _first_results(state: State, size: int) -> History:
 
 def _decompose(state: State, history: History) -> list[Slice]:
     space, tally = state.space, history.tallies[state.problem.target]
-    evidence = Evidence(space, tally)
+    evidence = TrainingData(space, tally)
     if not len(evidence.ranked):
         return []
     sample, rng = evidence.sample(evidence.rows), np.random.default_rng([state.seed, 0, 3])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from distopt.acquisition.context import Outlook
+from distopt.acquisition.context import Context
 from distopt.acquisition.criteria import Criterion, ExpectedImprovement
 from distopt.acquisition.search import Acquisition, search
 from distopt.errors import InputError, whole
@@ -49,7 +49,7 @@ class Infill:
             return None
         reason = self.criterion.reason
         stage = self.stage and len(state.history.by_reason[reason]) // self.stage
-        outlook = Outlook(state, fitted_surrogate(state, stage))
-        acquisition = self.criterion.acquisition(outlook)
-        ranked, _ = self.search(acquisition, state.problem, state.rng, outlook.leaders)
-        return state.new(outlook.distinct(ranked), reason) or fill(state)
+        context = Context(state, fitted_surrogate(state, stage))
+        acquisition = self.criterion.acquisition(context)
+        ranked, _ = self.search(acquisition, state.problem, state.rng, context.leaders)
+        return state.new(context.distinct(ranked), reason) or fill(state)

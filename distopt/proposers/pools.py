@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from distopt.acquisition.context import Outlook
+from distopt.acquisition.context import Context
 from distopt.acquisition.criteria import PredictedValue
 from distopt.acquisition.search import search
 from distopt.errors import unknown, whole
@@ -50,25 +50,25 @@ class Pareto:
         if state.problem.target not in state.free:
             return None
         stage, turn = divmod(_proposed(state), self.batch)
-        outlook = Outlook(state, fitted_surrogate(state, stage))
-        fitted, tried = outlook.fitted, state.tally.X[-RECENT:]
+        context = Context(state, fitted_surrogate(state, stage))
+        fitted, tried = context.fitted, state.tally.X[-RECENT:]
         if turn == 0 or self not in state.cache:
             X = state.space.sample(self.pool, np.random.default_rng([state.seed, stage, 2]))
             X = np.vstack([_centroids(state, fitted), X]) if self.centroids else X
             state.cache[self] = _allowed(state, X)
         X = state.cache[self]
         if not len(X):
-            return state.new(outlook.distinct(X), EXPLORE) or fill(state)
+            return state.new(context.distinct(X), EXPLORE) or fill(state)
         if turn == 0:
-            worth = PredictedValue().acquisition(outlook)(X)
+            worth = PredictedValue().acquisition(context)(X)
             return state.new(
-                outlook.distinct(X[np.argsort(-worth, kind="stable")]), EXPLOIT
+                context.distinct(X[np.argsort(-worth, kind="stable")]), EXPLOIT
             ) or fill(state)
-        X = X[_safe(outlook, X)]
+        X = X[_safe(context, X)]
         gaps = distances(state.space, X, tried, self.metric, getattr(fitted.model, "active_", None))
         front = pareto_front(fitted.mean(X), gaps[:, :-turn].min(axis=1, initial=np.inf))
         order = np.lexsort([-gaps.min(axis=1), ~np.isin(np.arange(len(X)), front)])
-        return state.new(outlook.distinct(X[order]), EXPLORE) or fill(state)
+        return state.new(context.distinct(X[order]), EXPLORE) or fill(state)
 
 
 @dataclass(frozen=True)
@@ -90,18 +90,18 @@ class HalfAndHalf:
         if state.problem.target not in state.free:
             return None
         stage, turn = divmod(_proposed(state), 2)
-        outlook = Outlook(state, fitted_surrogate(state, stage))
-        worth = PredictedValue().acquisition(outlook)
+        context = Context(state, fitted_surrogate(state, stage))
+        worth = PredictedValue().acquisition(context)
         if turn == 0:
-            ranked, _ = search(worth, state.problem, state.rng, outlook.leaders)
-            return state.new(outlook.distinct(ranked), EXPLOIT) or fill(state)
+            ranked, _ = search(worth, state.problem, state.rng, context.leaders)
+            return state.new(context.distinct(ranked), EXPLOIT) or fill(state)
         X = _allowed(state, state.space.sample(self.pool, state.rng))
         if len(X):
-            X = X[_safe(outlook, X)]
+            X = X[_safe(context, X)]
             gaps = state.space.distances(X, state.tally.X[-RECENT:]).min(axis=1)
             X = X[np.argsort(-gaps)[: self.shortlist]]
             X = X[np.argsort(-worth(X))]
-        return state.new(outlook.distinct(X), EXPLORE) or fill(state)
+        return state.new(context.distinct(X), EXPLORE) or fill(state)
 
 
 def pareto_front(heights: Array, gaps: Array) -> Indices:
@@ -138,9 +138,9 @@ def _allowed(state: State, X: Array) -> Array:
     return X.compress([state.problem.allows(state.space.decode(x)) for x in X], axis=0)
 
 
-def _safe(outlook: Outlook, X: Array) -> Indices:
+def _safe(context: Context, X: Array) -> Indices:
     """The rows that are safe enough, or else the safest."""
-    shortfall = outlook.shortfall(X)
+    shortfall = context.shortfall(X)
     return np.flatnonzero(shortfall == shortfall.min())
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distopt.inference.views import MOST_NOISY_POINTS
-from distopt.proposers.default.top_two import FAVOURITE, Duel
+from distopt.proposers.default.top_two import FAVOURITE, TopTwo
 from distopt.replication import ocba
 from distopt.replication.simple import searched
 from distopt.state import Proposal, State
@@ -32,30 +32,30 @@ class Informed:
         started = searched(state) > 0 or len(tally) - tally.earlier >= state.space.size
         if not state.noisy or not started or len(tally.observed) < 3:
             return None
-        duel = Duel.of(state)
-        fresh = duel.fresh
-        if not len(duel.rows) or (fresh and fresh.reason == FAVOURITE):
+        top_two = TopTwo.of(state)
+        fresh = top_two.fresh
+        if not len(top_two.rows) or (fresh and fresh.reason == FAVOURITE):
             return None
-        if duel.closing:
-            return _among_contenders(state, duel)
+        if top_two.closing:
+            return _among_contenders(state, top_two)
         if fresh and fresh.fidelity != state.problem.target:
             return None
-        worth = duel.worth(tally.X[duel.rows])
+        worth = top_two.worth(tally.X[top_two.rows])
         if fresh and (x := state.space.encode(fresh.params)) is not None:
             few_repeats = len(tally) > max((1 - REPEATED) * tally.allocated.sum(), FEWEST_POINTS)
             wanted = few_repeats or len(tally) > 0.6 * MOST_NOISY_POINTS
             enough = ENOUGH_WHEN_WANTED if wanted else ENOUGH
-            if worth.max() < duel.worth(x[None])[0] + math.log(enough):
+            if worth.max() < top_two.worth(x[None])[0] + math.log(enough):
                 return None
-        return state.repeat(tally.points[duel.rows[worth.argmax()]], "replicate")
+        return state.repeat(tally.points[top_two.rows[worth.argmax()]], "replicate")
 
 
-def _among_contenders(state: State, duel: Duel) -> Proposal:
-    rows, tally = duel.rows[:CONTENDERS], state.tally
+def _among_contenders(state: State, top_two: TopTwo) -> Proposal:
+    rows, tally = top_two.rows[:CONTENDERS], state.tally
     X = tally.X[rows]
-    means, covariance = duel.surface.mean(X), duel.surface.covariance(X, X)
+    means, covariance = top_two.model.mean(X), top_two.model.covariance(X, X)
     variances = covariance.diagonal() + covariance[0, 0] - 2 * covariance[0]
     close = (means >= means[0]) & ((means - means[0]) ** 2 <= TOLD_APART**2 * np.abs(variances))
-    sds = np.sqrt(duel.surface.noise(X[close]))
+    sds = np.sqrt(top_two.model.noise(X[close]))
     row = rows[close][ocba.most_starved(means[close], sds, tally.allocated[rows[close]])]
     return state.repeat(tally.points[row], ocba.REASON)

@@ -25,7 +25,7 @@ class Ending:
     error: str | None = None  # the simulator's own, if the caller should get an exception
 
 
-class Dispatcher:
+class Scheduler:
     def __init__(self, optimizer: Optimizer, time_limit: float | None = None) -> None:
         self.optimizer = optimizer
         self.history = optimizer._history

@@ -18,7 +18,7 @@ from distopt.acquisition.terms import log_expected_improvement
 from distopt.errors import InputError, finite, positive
 from distopt.gp.minimum import is_unlikely
 from distopt.inference.surrogate import Fitted, Learner, fitted_surrogate
-from distopt.inference.training import Evidence
+from distopt.inference.training import TrainingData
 from distopt.state import State
 from distopt.util.arrays import Array
 
@@ -87,7 +87,7 @@ class NearMinimum:
 
 def _holds(test: Callable[[State, Fitted], bool], state: State) -> bool:
     tally, space = state.tally, state.space
-    rows = Evidence(space, tally).rows
+    rows = TrainingData(space, tally).rows
     if len(rows) < POINTS_PER_VARIABLE * max(space.dim, 1) + IN_A_ROW or tally.best() is None:
         return False
     if not np.ptp(tally.mean[rows, 0]):

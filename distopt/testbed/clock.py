@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from distopt.optimizer import Optimizer
 from distopt.result import Result
-from distopt.runtime.scheduler import Dispatcher
+from distopt.runtime.scheduler import Scheduler
 from distopt.trials.history import Trial
 from distopt.trials.outcome import Outcome
 
@@ -25,32 +25,32 @@ def simulate(
     `workers` is the size of every pool, or of each by name. With `batches`, no worker starts
     again until all are done, for comparison. The table's times count from the epoch.
     """
-    problem, dispatcher = optimizer._problem, Dispatcher(optimizer, time_limit)
+    problem, scheduler = optimizer._problem, Scheduler(optimizer, time_limit)
     sizes = dict.fromkeys(problem.fidelities, workers) if isinstance(workers, int) else workers
     idle = {name: [f"{name}-{i}" for i in range(size)] for name, size in sizes.items()}
     running: list[tuple[float, int, float, str]] = []  # end, trial, start, worker
     now = 0.0
     while True:
         while (free := {name: len(pool) for name, pool in idle.items() if pool}) and (
-            trial := dispatcher.assign(free, sizes, now)
+            trial := scheduler.assign(free, sizes, now)
         ):
             heapq.heappush(
                 running, (now + seconds(trial), trial.id, now, idle[trial.fidelity].pop())
             )
-        if dispatcher.ending(now) or not running:
+        if scheduler.ending(now) or not running:
             return optimizer.result()
         for _ in range(len(running) if batches else 1):
             now, trial_id, started, worker = heapq.heappop(running)
             if time_limit is not None and now > time_limit:
                 break
-            trial = dispatcher.history.trials[trial_id]
+            trial = scheduler.history.trials[trial_id]
             try:
                 outcome = Outcome.of(evaluate(trial), problem.required(trial.fidelity))
             except Exception as error:
                 outcome = Outcome("failed", error=repr(error))
-            dispatcher.settle(
+            scheduler.settle(
                 trial_id, replace(outcome, started=started, finished=now, worker=worker)
             )
             idle[trial.fidelity].append(worker)
-        if dispatcher.ending(now):
+        if scheduler.ending(now):
             return optimizer.result()

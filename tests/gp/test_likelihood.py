@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from distopt.gp.dataset import Sample
+from distopt.gp.dataset import Dataset
 from distopt.gp.kernels import Radial, gaussian
 from distopt.gp.likelihood import NOISE, Likelihood
 from distopt.gp.polynomial import Polynomial
-from distopt.gp.shift import Shifted
+from distopt.gp.shift import ShiftKernel
 from distopt.models.kriging import KERNELS
 
 LEVELS = np.array([0, 3, 0, 0])
@@ -16,7 +16,9 @@ EVERY_KERNEL = [
     *(make(LEVELS) for make in KERNELS.values()),
     Polynomial(Radial(gaussian, LEVELS)),
     Polynomial(Radial(gaussian, LEVELS), complete=True),
-    Shifted(Radial(gaussian, LEVELS), LEVELS, SimpleNamespace(mean=lambda X: np.sin(X).prod(1))),
+    ShiftKernel(
+        Radial(gaussian, LEVELS), LEVELS, SimpleNamespace(mean=lambda X: np.sin(X).prod(1))
+    ),
 ]
 
 
@@ -30,9 +32,9 @@ def runs(rng):
 @pytest.mark.parametrize("kernel", EVERY_KERNEL)
 def test_the_gradient_matches_finite_differences(kernel):
     rng = np.random.default_rng(0)
-    sample, _ = Sample.of_runs(*runs(rng))
+    data, _ = Dataset.of_runs(*runs(rng))
     F = np.column_stack([np.ones(12), rng.random(12)])
-    likelihood = Likelihood(kernel, sample, NOISE, loudness=0.5 + rng.random(12), F=F)
+    likelihood = Likelihood(kernel, data, NOISE, relative_noise=0.5 + rng.random(12), F=F)
     at = np.append(kernel.start, -3) + 0.3 * rng.normal(size=len(kernel.start) + 1)
     slow = approx_fprime(at, lambda p: likelihood.evaluate(p)[0].loss, 1e-6)
     np.testing.assert_allclose(likelihood.evaluate(at)[1], slow, rtol=1e-3, atol=1e-3)
@@ -59,7 +61,7 @@ def test_grouping_replicates_leaves_the_likelihood_of_all_runs_unchanged():
         prior = kernel.penalty(theta)[0] + ((log_nugget - NOISE.mean) / NOISE.sd) ** 2 / 2
         return restricted / 2 + prior
 
-    likelihood = Likelihood(kernel, Sample.of_runs(X, y)[0], NOISE)
+    likelihood = Likelihood(kernel, Dataset.of_runs(X, y)[0], NOISE)
     a, b = np.array([-1, 0, 0.5, -0.3, -2]), np.array([0.2, 1, -1, 0, -5])
     fast = likelihood.evaluate(a)[0].loss - likelihood.evaluate(b)[0].loss
     assert fast == pytest.approx(slow(a) - slow(b))

@@ -1,8 +1,8 @@
 import numpy as np
 
-from distopt.gp.dataset import Sample
+from distopt.gp.dataset import Dataset
 from distopt.gp.fitter import Fitter
-from distopt.gp.selection import MATERN, SHIFTED
+from distopt.gp.selection import MATERN, SHIFT
 
 LEVELS = np.zeros(2, dtype=int)
 
@@ -11,14 +11,14 @@ def waves(X):
     return np.sin(9 * X[:, 0]) * np.cos(7 * X[:, 1])
 
 
-def error_with(*recipes):
+def error_with(*specs):
     cheap_X, X, fresh = (np.random.default_rng(n).random((n, 2)) for n in (80, 10, 200))
-    cheap = Sample.of_runs(cheap_X, waves(cheap_X + np.array([0.03, -0.02])))[0]
+    cheap = Dataset.of_runs(cheap_X, waves(cheap_X + np.array([0.03, -0.02])))[0]
     lower = Fitter(LEVELS, [MATERN], noisy=False).surface(cheap, 80)
-    sample = Sample.of_runs(X, waves(X))[0]
-    surface = Fitter(LEVELS, recipes, noisy=False).surface(sample, 10, lower=lower)
+    data = Dataset.of_runs(X, waves(X))[0]
+    surface = Fitter(LEVELS, specs, noisy=False).surface(data, 10, lower=lower)
     return np.std(surface.centre + surface.scale * surface.mean(fresh) - waves(fresh))
 
 
 def test_ten_target_runs_correct_a_cheap_level_that_is_out_of_place():
-    assert error_with(MATERN, SHIFTED) < error_with(MATERN) / 2
+    assert error_with(MATERN, SHIFT) < error_with(MATERN) / 2

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 
-from distopt.gp.fitted import Surface
-from distopt.inference.model_set import Beliefs, Chain
+from distopt.gp.fitted import FittedGP
+from distopt.inference.model_set import Chain, ModelSet
 from distopt.state import State
 from distopt.util.arrays import Array
 
@@ -16,10 +16,10 @@ PACE = 1.0  # and what they may spend for each unit of cost that it has reported
 CHEAP_BONUS = 10.0
 
 
-def payable(state: State, beliefs: Beliefs) -> list[str]:
+def payable(state: State, models: ModelSet) -> list[str]:
     """The cheap levels that have a free worker, help, and are not running ahead of the target."""
     problem, history = state.problem, state.history
-    names = [name for name in beliefs.trusted if name in state.free]
+    names = [name for name in models.trusted if name in state.free]
     if problem.budget is None or not names:
         return names
     unit, at_target = cost_of(state, problem.target), float(history.charged(problem.target))
@@ -34,27 +34,27 @@ def payable(state: State, beliefs: Beliefs) -> list[str]:
 
 def best_level(
     state: State,
-    beliefs: Beliefs,
+    models: ModelSet,
     x: Array,
     chains: Sequence[Chain],
     *,
-    doubt: Callable[[Surface], float] | None = None,
+    doubt: Callable[[FittedGP], float] | None = None,
     prize: float = 0.0,
 ) -> str:
     """The level whose run at `x` removes the greatest share of `doubt` for its cost, summed over
     the outputs' chains; unless given, that is the variance at `x`. Only a target run can win the
     `prize`: the chance that `x` is the best."""
     doubt = doubt or (lambda model: float(model.predict(x[None])[1][0] ** 2))
-    names = [n for n in payable(state, beliefs) if beliefs.noisy(n) or state.new(x[None], "", n)]
+    names = [n for n in payable(state, models) if models.noisy(n) or state.new(x[None], "", n)]
     if not names:
-        return beliefs.target
-    worth = {beliefs.target: prize} | dict.fromkeys(names, 0.0)
+        return models.target
+    worth = {models.target: prize} | dict.fromkeys(names, 0.0)
     for chain in chains:
-        before = doubt(beliefs.expecting(chain))
+        before = doubt(models.expecting(chain))
         for name in worth.keys() & chain.keys():
-            after = doubt(beliefs.expecting(chain, {name: x[None]}))
+            after = doubt(models.expecting(chain, {name: x[None]}))
             worth[name] += max(1 - after / before, 0) if before > 0 else 0
-    worth[beliefs.target] /= CHEAP_BONUS
+    worth[models.target] /= CHEAP_BONUS
     return max(worth, key=lambda name: worth[name] / cost_of(state, name))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distopt.inference.screening import hopeless
-from distopt.inference.training import Evidence
+from distopt.inference.training import TrainingData
 from distopt.proposers.design import DESIGN, LatinHypercube, designed, hypercube, next_of
 from distopt.proposers.filling import fill
 from distopt.state import Proposal, State
@@ -19,7 +19,7 @@ NOISY_PER_VARIABLE = 5
 
 
 @dataclass(frozen=True)
-class Scouting:
+class InitialDesign:
     def start(self, state: State) -> Proposal | None:
         problem, tallies, tally = state.problem, state.history.tallies, state.tally
         cheap = [n for n in problem.fidelities if n != problem.target and not hopeless(tallies[n])]
@@ -42,7 +42,7 @@ class Scouting:
         return None
 
 
-def still_scouting(state: State) -> bool:
+def still_designing(state: State) -> bool:
     """Whether a cheap level is still busy with its design. A target run that is chosen before
     then throws away what the cheap runs are about to tell."""
     return any(
@@ -78,7 +78,7 @@ def _contrasting(state: State, cheap: str) -> Proposal | None:
     if taken.all():
         return None
     if not taken.any():
-        best = np.append(Evidence(state.space, tally).ranked, rows)[0]
+        best = np.append(TrainingData(state.space, tally).ranked, rows)[0]
         return state.repeat(tally.points[best], DESIGN)
     y = tally.mean[rows, 0]
     y = np.minimum(y, np.quantile(y, 0.9))

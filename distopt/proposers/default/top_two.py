@@ -14,13 +14,13 @@ import numpy as np
 from distopt.acquisition.feasibility import constraints_in, log_feasibility, log_success
 from distopt.acquisition.search import Region, candidates, search
 from distopt.acquisition.terms import log_expected_improvement
-from distopt.gp.fitted import Surface
-from distopt.inference.model_set import Beliefs
+from distopt.gp.fitted import FittedGP
+from distopt.inference.model_set import ModelSet
 from distopt.proposers.default.fidelity_selection import best_level
 from distopt.state import Proposal, State
 from distopt.util.arrays import Array
 
-DUEL, FAVOURITE = "duel", "model's best"
+TOP_TWO, FAVOURITE = "top_two", "model's best"
 CLOSING_SHARE = 0.05  # of the runs: they go to the favourite and the contenders
 FEWEST_CLOSING = 2
 SAFE = math.log(0.9)  # the favourite is this likely to meet the constraints
@@ -31,24 +31,24 @@ NEAR = 0.15
 DIFFERENCE = np.array([1.0, -1.0])
 
 
-class Duel:
+class TopTwo:
     @classmethod
-    def of(cls, state: State) -> "Duel":
+    def of(cls, state: State) -> "TopTwo":
         """The proposer and the replication rule both ask within one step; they share the work."""
-        known: Duel | None = state.cache.get(DUEL)
+        known: TopTwo | None = state.cache.get(TOP_TWO)
         if known is None or known.state is not state:
-            known = state.cache[DUEL] = cls(state)
+            known = state.cache[TOP_TWO] = cls(state)
         return known
 
     def __init__(self, state: State) -> None:
         self.state = state
-        self.beliefs = beliefs = Beliefs(state.history, state.cache)
-        self.chain = beliefs.chain(beliefs.whole)
-        self.surface = beliefs.expecting(self.chain)
-        self.feasibility = log_feasibility(constraints_in(beliefs, beliefs.whole))
-        self.success = log_success(beliefs, beliefs.target)
-        tally, pending = state.tally, beliefs.evidence[beliefs.target].pending
-        rows = np.union1d(beliefs.whole.rows[beliefs.target], pending)
+        self.models = models = ModelSet(state.history, state.cache)
+        self.chain = models.chain(models.whole)
+        self.model = models.expecting(self.chain)
+        self.feasibility = log_feasibility(constraints_in(models, models.whole))
+        self.success = log_success(models, models.target)
+        tally, pending = state.tally, models.training[models.target].pending
+        rows = np.union1d(models.whole.rows[models.target], pending)
         rows = rows[tally.eligible[rows]]
         self.rows = rows[np.argsort(-self._merit(tally.X[rows]))]  # the known points, best first
         spent = tally.allocated[tally.earlier :].sum()
@@ -61,27 +61,27 @@ class Duel:
     def fresh(self) -> Proposal | None:
         """The best run that is no repeat at the target. Near the end that is the favourite, once,
         so that it can be the answer."""
-        state, beliefs = self.state, self.beliefs
-        if self.closing and beliefs.target in state.free:
+        state, models = self.state, self.models
+        if self.closing and models.target in state.free:
             tried = state.history.by_reason[FAVOURITE]
             recent = tried and len(state.history.trials) - tried[-1].id <= 2 * self.closing
             if not recent and (proposal := state.new(self._favourite, FAVOURITE)):
                 return proposal
-        level, site = beliefs.target, self._allowed(self._sites)
-        if beliefs.trusted:
-            level = best_level(state, beliefs, site, [self.chain], doubt=self._doubt)
+        level, site = models.target, self._allowed(self._sites)
+        if models.trusted:
+            level = best_level(state, models, site, [self.chain], doubt=self._doubt)
         if level not in state.free:
             return None
-        if level != beliefs.target and beliefs.noisy(level):
-            return Proposal(state.space.decode(site), level, DUEL)
-        return state.new(self._sites, DUEL, level)
+        if level != models.target and models.noisy(level):
+            return Proposal(state.space.decode(site), level, TOP_TWO)
+        return state.new(self._sites, TOP_TWO, level)
 
     def worth(self, X: Array) -> Array:
         """The log of the variance that a run at each row would take out of the difference."""
         if self._about_feasibility:
             return self._challenge(X)
-        total = self.surface.predict(X)[1] ** 2 + self.surface.noise(X)
-        link = self.surface.covariance(X, self._pair) @ DIFFERENCE
+        total = self.model.predict(X)[1] ** 2 + self.model.noise(X)
+        link = self.model.covariance(X, self._pair) @ DIFFERENCE
         return np.asarray(np.log(link**2 / total + 1e-300) + self.success(X))
 
     @cached_property
@@ -122,17 +122,20 @@ class Duel:
 
     def _merit(self, X: Array) -> Array:
         unsafe = np.minimum(self.feasibility(X) - SAFE, 0) + np.minimum(self.success(X) + 0.5, 0)
-        return np.asarray(-100 * self.surface.mean(X) - 1e3 * unsafe**2)
+        return np.asarray(-100 * self.model.mean(X) - 1e3 * unsafe**2)
 
     def _challenge(self, X: Array) -> Array:
         """Log expected improvement on the favourite, whose own value is in doubt too."""
-        (mean, sd), (bar, bar_sd) = self.surface.predict(X), self.surface.predict(self._favourite)
-        variance = sd**2 + bar_sd**2 - 2 * self.surface.covariance(X, self._favourite)[:, 0]
-        sd = np.sqrt(np.maximum(variance, 1e-12 * bar_sd**2))
-        gain = log_expected_improvement(mean, sd, bar[0])
+        (mean, sd), (incumbent, incumbent_sd) = (
+            self.model.predict(X),
+            self.model.predict(self._favourite),
+        )
+        variance = sd**2 + incumbent_sd**2 - 2 * self.model.covariance(X, self._favourite)[:, 0]
+        sd = np.sqrt(np.maximum(variance, 1e-12 * incumbent_sd**2))
+        gain = log_expected_improvement(mean, sd, incumbent[0])
         return np.asarray(gain + self.feasibility(X) + self.success(X))
 
-    def _doubt(self, model: Surface) -> float:
+    def _doubt(self, model: FittedGP) -> float:
         return float(DIFFERENCE @ model.covariance(self._pair, self._pair) @ DIFFERENCE)
 
     def _allowed(self, ranked: Array) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 from distopt.acquisition.search import Region
 from distopt.gp.fitted import Frame
-from distopt.inference.model_set import Beliefs
+from distopt.inference.model_set import ModelSet
 from distopt.inference.views import View, capacity
 from distopt.util.arrays import Array
 
@@ -22,23 +22,23 @@ MOST_STRETCH = 10  # the greatest ratio of a region's sides
 APART = 0.25  # a basin's centre is this far from any better point, in root mean square
 
 
-def centres(beliefs: Beliefs) -> Iterator[int]:
+def centres(models: ModelSet) -> Iterator[int]:
     """Rows that have no better point near them, best first."""
-    space, evidence = beliefs.space, beliefs.evidence[beliefs.target]
-    yield int(evidence.ranked[0])
-    rows = evidence.ranked[np.isin(evidence.ranked, beliefs.whole.rows[beliefs.target])]
-    squares = space.distances(evidence.tally.X[rows], evidence.tally.X[rows])
+    space, training = models.space, models.training[models.target]
+    yield int(training.ranked[0])
+    rows = training.ranked[np.isin(training.ranked, models.whole.rows[models.target])]
+    squares = space.distances(training.tally.X[rows], training.tally.X[rows])
     squares[np.triu_indices(len(rows))] = np.inf
     yield from rows[squares.min(axis=1) > APART**2 * space.dim][1:].tolist()
 
 
-def neighbourhood(beliefs: Beliefs, centre: Array, role: str) -> tuple[View, Region]:
+def neighbourhood(models: ModelSet, centre: Array, role: str) -> tuple[View, Region]:
     """The points for a model around `centre`, nearest first, and the box where it is trusted."""
-    space, chain = beliefs.space, beliefs.chain(beliefs.whole)
+    space, chain = models.space, models.chain(models.whole)
     lengths = next(iter(chain.values())).lengths
     lengths = np.minimum(lengths, MOST_STRETCH * lengths.min())
     count = min(max(NEIGHBOURS_PER_VARIABLE * space.dim, FEWEST_NEIGHBOURS), capacity(space))
-    found = {name: beliefs.evidence[name].nearest(centre, count, lengths) for name in chain}
+    found = {name: models.training[name].nearest(centre, count, lengths) for name in chain}
     offsets = np.vstack([offsets for _, offsets in found.values()])
 
     step = np.maximum(1 / (space.sizes - 1), 1e-9)  # an integer has to be able to move

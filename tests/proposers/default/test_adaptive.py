@@ -70,8 +70,8 @@ def test_a_fresh_optimizer_at_every_step_converges_too():
 def test_models_stay_bounded_in_a_long_study(noise, monkeypatch):
     for name, size in [("MOST_POINTS", 15), ("MOST_NOISY_POINTS", 25), ("MOST_REPEATED", 3)]:
         monkeypatch.setattr(views, name, size)
-    sizes, fit = [], Fitter.surface
-    monkeypatch.setattr(Fitter, "surface", lambda *a, **k: sizes.append(len(a[1])) or fit(*a, **k))
+    sizes, fit = [], Fitter.fit
+    monkeypatch.setattr(Fitter, "fit", lambda *a, **k: sizes.append(len(a[1])) or fit(*a, **k))
     bowl = problem("bowl2").with_noise(noise)
     optimizer = Optimizer(bowl.space, 90, seed=0, replication="none", **bowl.options)
     result = simulate(optimizer, lambda t: bowl.simulate(t.params, t.seed), workers=16)
