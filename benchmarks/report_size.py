@@ -25,7 +25,7 @@ def study(trials, dim):
         if index % 10 != 9:  # else a replicate
             x, level = rng.random(dim), "fine" if rng.random() < 0.5 else "coarse"
         params = dict(zip(space, x.tolist(), strict=True))
-        trial = optimizer._add(Proposal(params, level, "random"), costs[level])
+        trial = optimizer.engine.add(Proposal(params, level, "random"))
         worker = int(free[level].argmin())
         started = free[level][worker] + rng.random()
         free[level][worker] = finished = started + 60 * rng.lognormal(0, 0.5)

@@ -23,8 +23,8 @@ import psutil
 import distopt
 from distopt.store.records import outcome_record, trial_record
 from distopt.store.writing import Store
-from distopt.trials.history import Trial
 from distopt.trials.outcome import Outcome
+from distopt.trials.trial import Trial
 
 NAMES = [f"x{i}" for i in range(6)]
 
@@ -35,7 +35,7 @@ def optimizer():
 
 def write(folder, rows, per_write):
     store = Store(folder)
-    store.begin(optimizer(), "first", {}, seed_given=False)
+    store.begin(optimizer().engine, "first", {}, seed_given=False)
     points, now = np.random.default_rng(0).random((rows, 6)).tolist(), time.time()
     for first in range(0, rows, per_write):
         ids = range(first, min(first + per_write, rows))
@@ -84,8 +84,8 @@ def measure(folder, which):
         loaded = optuna.load_study(storage=optuna_storage(folder), study_name="study")
         rows = len(loaded.get_trials(deepcopy=False))
     else:
-        Store(folder).begin(study, "second", {}, seed_given=False)
-        rows = len(study._history.outcomes)
+        Store(folder).begin(study.engine, "second", {}, seed_given=False)
+        rows = len(study.engine.history.outcomes)
     seconds = time.perf_counter() - began, time.process_time() - cpu
     peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
     print(json.dumps([rows, *seconds, (peak - memory) / 2**20]))

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from distopt.runtime.status import Status as Status
     from distopt.simulators.command import Command as Command
     from distopt.simulators.fidelity import Fidelity as Fidelity
-    from distopt.trials.history import Trial as Trial
+    from distopt.trials.trial import Trial as Trial
 
 # Names load on first use, so that a worker, which imports this package, never pays for scipy.
 _HOMES = {
@@ -44,7 +44,7 @@ _HOMES = {
     "Result": "result",
     "Status": "runtime.status",
     "Study": "driver.study",
-    "Trial": "trials.history",
+    "Trial": "trials.trial",
     "attach": "api",
     "load": "api",
     "maximize": "api",

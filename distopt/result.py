@@ -123,6 +123,7 @@ class Result(Summary):
     table: pa.Table
     problem: Problem = field(compare=False)
     store: Path | None = field(default=None, compare=False)
+    earlier_trials: tuple[int, ...] = field(default=(), kw_only=True)  # ids: the rows of `initial`
 
     def _earlier(self) -> int:
         return int(self.table.num_rows) - sum(level.runs for level in self.levels)

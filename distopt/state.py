@@ -6,7 +6,7 @@ Whatever a part works out goes in `State.cached`, and must be recoverable from t
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
@@ -15,6 +15,7 @@ from distopt.problem.definition import Problem
 from distopt.problem.space import Params, Space
 from distopt.trials.history import History, exact
 from distopt.trials.observations import Tally
+from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
 
 T = TypeVar("T")
@@ -26,6 +27,12 @@ class Proposal:
     params: Params
     fidelity: str
     reason: str  # shown to the user; a part finds its own past trials by it
+    block: int | None = field(default=None, kw_only=True)  # of variables, if it searches just one
+
+    @property
+    def kind(self) -> Kind:
+        """distopt's own parts give a `Kind` as their reason. No plain text has any meaning."""
+        return self.reason if isinstance(self.reason, Kind) else Kind.OTHER
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ def test_a_serial_run_repeats_exactly_however_often_it_is_looked_at():
         while trial := optimizer.ask():
             optimizer.tell(trial, bowl(trial.params) + np.random.default_rng(trial.seed).normal())
             if look:
-                optimizer._summary()
+                optimizer.engine.summary()
         return optimizer.result().table
 
     assert trials(look=False).equals(trials(look=True))
@@ -64,7 +64,7 @@ def test_maximizing_reports_in_the_users_sign():
 def test_the_budget_holds_in_any_order_of_events(cheap, budget, events):
     costs = {f"level{i}": cost for i, cost in enumerate([*cheap, 1.0])}
     optimizer, pending, spent = Optimizer(SQUARE, budget, fidelities=costs, seed=0), [], 0
-    optimizer._warn = lambda text: None
+    optimizer.engine.warn = lambda text: None
     for event in events:
         if event == "ask":
             was_done, trial = optimizer.done, optimizer.ask()
@@ -84,7 +84,7 @@ def test_crowded_results_and_two_values_at_one_point_still_give_a_new_point():
     X = np.vstack([X, X[:1]])
     earlier = pa.table({"a": X[:, 0], "b": X[:, 1], "objective": [*X[:50, 0], 2.0]})
     optimizer = Optimizer(SQUARE, 10, initial=earlier, seed=0)
-    assert all(optimizer.ask().params in optimizer._problem.space for _ in range(3))
+    assert all(optimizer.ask().params in optimizer.engine.problem.space for _ in range(3))
 
 
 def test_a_surrogate_that_breaks_costs_one_warning(monkeypatch):

@@ -15,8 +15,8 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from distopt.errors import DistoptError
 from distopt.runtime.plan import Keep
-from distopt.trials.history import Trial
 from distopt.trials.outcome import Outcome
+from distopt.trials.trial import Trial
 from distopt_actors.pool import Ticket
 from distopt_actors.worker import LOGS, WORK, Whereabouts, folder_name
 

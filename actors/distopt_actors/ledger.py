@@ -10,9 +10,10 @@ import pyarrow as pa
 from distopt.store.journal import Record
 from distopt.store.records import outcome_record, trial_record
 from distopt.store.writing import Store
-from distopt.trials.history import EARLIER, History, Trial
+from distopt.trials.history import History
 from distopt.trials.outcome import Outcome
 from distopt.trials.table import output_kinds, rows_table
+from distopt.trials.trial import Kind, Trial
 
 MOST_ROWS = 10_000  # in one reply to a reader
 
@@ -91,7 +92,7 @@ class Ledger:
         self.rows += rows
         output_kinds((outcome for _, outcome in rows), self._outputs)
         for trial, outcome in rows:
-            if trial.reason != EARLIER:
+            if trial.kind is not Kind.EARLIER:
                 seconds = outcome.seconds or 0.0
                 self.runs[trial.fidelity] += 1
                 self.failed[trial.fidelity] += outcome.status != "ok"

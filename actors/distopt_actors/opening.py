@@ -4,8 +4,8 @@ import asyncio
 from collections.abc import Mapping
 from typing import Any
 
+from distopt.engine import Engine
 from distopt.errors import DistoptError
-from distopt.optimizer import Optimizer
 from distopt.runtime.plan import Plan
 from distopt.runtime.scheduler import Ending
 from distopt.store import live
@@ -19,8 +19,8 @@ async def open_run(
     plan: Plan, ask_keeper: AskKeeper, embedded: bool, workers: Mapping[int, tuple[str, Any]]
 ) -> Run:
     """`workers` are those that the keeper has already: fidelity and actor, by key."""
-    optimizer, store, cautions = await asyncio.to_thread(_load, plan)
-    run = Run(plan, optimizer, store, ask_keeper, embedded)
+    engine, store, cautions = await asyncio.to_thread(_load, plan)
+    run = Run(plan, engine, store, ask_keeper, embedded)
     seats = [run.staff.seat(run.pools[name], key, actor) for key, (name, actor) in workers.items()]
     if store and store.stored.runs and store.stored.runs[-1]["id"] == plan.id:
         _carry_on(run, store)
@@ -30,16 +30,16 @@ async def open_run(
     return run
 
 
-def _load(plan: Plan) -> tuple[Optimizer, Store | None, list[str]]:
-    optimizer = plan.optimizer.unpack()
+def _load(plan: Plan) -> tuple[Engine, Store | None, list[str]]:
+    engine = plan.engine.unpack()
     if plan.folder is None:
-        return optimizer, None, []
+        return engine, None, []
     store = Store(plan.folder)
     try:
         if plan.id in [run["id"] for run in store.stored.runs[:-1]]:
             raise DistoptError(f"A later run has taken over the store {plan.folder}.")
         prints = {pool.name: pool.fingerprint for pool in plan.pools}
-        return optimizer, store, store.begin(optimizer, plan.id, prints, plan.seed_given)
+        return engine, store, store.begin(engine, plan.id, prints, plan.seed_given)
     except BaseException:
         store.close()
         raise

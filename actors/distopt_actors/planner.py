@@ -1,4 +1,4 @@
-"""The optimizer, in a thread of its own. Nothing else touches it or its history."""
+"""The engine, in a thread of its own. Nothing else touches it or its history."""
 
 import asyncio
 import sys
@@ -9,11 +9,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
-from distopt.optimizer import Optimizer
+from distopt.engine import Engine
 from distopt.result import Result, Summary
 from distopt.runtime.scheduler import Ending, Scheduler
-from distopt.trials.history import Trial
 from distopt.trials.outcome import Outcome
+from distopt.trials.trial import Trial
 
 T = TypeVar("T")
 
@@ -39,12 +39,12 @@ class Standing:
 
 
 class Planner:
-    def __init__(self, optimizer: Optimizer, time_limit: float | None) -> None:
-        self.scheduler = Scheduler(optimizer, time_limit)
+    def __init__(self, engine: Engine, time_limit: float | None) -> None:
+        self.scheduler = Scheduler(engine, time_limit)
         self.standing: Standing | None = None
         self.rests: dict[str, str] = {}  # why each pool was last given nothing
         self.ask_seconds = 0.0  # a running mean
-        self._optimizer, self._history = optimizer, optimizer._history
+        self._engine, self._history = engine, engine.history
         self._thread = ThreadPoolExecutor(1, "planner")
         self._summary_due = 0.0
         sys.setswitchinterval(0.001)  # the event loop needs the interpreter often, and briefly
@@ -54,7 +54,7 @@ class Planner:
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._optimizer._warnings)
+        return list(self._engine.warnings)
 
     @property
     def summary_is_due(self) -> bool:
@@ -96,7 +96,7 @@ class Planner:
     def summarize(self) -> None:
         began = time.monotonic()
         with suppress(Exception):  # a display is no reason to end a study
-            self._stand(self._optimizer._summary())
+            self._stand(self._engine.summary())
         now = time.monotonic()
         answered = self.standing is not None and self.standing.summary.x is not None
         self._summary_due = now + max(SUMMARY_EVERY * answered, (now - began) / SUMMARY_SHARE)
@@ -104,8 +104,8 @@ class Planner:
     def result(self, rows: Sequence[tuple[Trial, Outcome]], reason: str | None) -> Result:
         self._catch_up(rows)
         if reason:
-            self._optimizer._halt(reason)
-        result = self._optimizer.result()
+            self._engine.halt(reason)
+        result = self._engine.result()
         self._stand(Summary(**{name: getattr(result, name) for name in Summary.__match_args__}))
         # `allowed` is the submitter's code, which whoever reads this may not have.
         return replace(result, problem=replace(result.problem, allowed=None))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from distopt.runtime.plan import PoolPlan
 
 if TYPE_CHECKING:
-    from distopt.trials.history import Trial
+    from distopt.trials.trial import Trial
     from distopt_actors.seat import Seat
 
 NOTICEABLE = 0.02  # the share of a run's time that a worker may spend waiting for its next trial

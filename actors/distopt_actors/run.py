@@ -10,8 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from distopt.engine import Engine
 from distopt.errors import DistoptError
-from distopt.optimizer import Optimizer
 from distopt.result import Result
 from distopt.runtime.plan import Plan
 from distopt.runtime.scheduler import Ending
@@ -37,13 +37,13 @@ class Run:
     def __init__(
         self,
         plan: Plan,
-        optimizer: Optimizer,
+        engine: Engine,
         store: Store | None,
         ask_keeper: AskKeeper,
         embedded: bool,
     ) -> None:
         self.plan, self.store, self.ask_keeper = plan, store, ask_keeper
-        self.problem = optimizer._problem
+        self.problem = engine.problem
         self.state: State = "starting"
         self.error: str | None = None
         self.closed = asyncio.Event()
@@ -56,8 +56,8 @@ class Run:
         self._ended_at: float | None = None
         self._result: Result | None = None
         self._judged = 0  # rows
-        self.planner = Planner(optimizer, plan.time_limit)
-        self.ledger = Ledger(optimizer._history, store, self.wake)
+        self.planner = Planner(engine, plan.time_limit)
+        self.ledger = Ledger(engine.history, store, self.wake)
         self.spent_before = sum(self.ledger.cost.values())
         self.pools = {pool.name: Pool(pool, embedded) for pool in plan.pools}
         self.roster = Roster(self._home, plan.id)

@@ -10,8 +10,8 @@ from ray.exceptions import ActorUnavailableError, RayError, RayTaskError
 from distopt.errors import DistoptError
 from distopt.store import journal
 from distopt.store.records import outcome_from
-from distopt.trials.history import Trial
 from distopt.trials.outcome import Outcome
+from distopt.trials.trial import Trial
 from distopt_actors.pool import Pool, Ticket
 from distopt_actors.postmortem import cause_of_death, wait_until_gone
 from distopt_actors.worker import Whereabouts, version_mismatch

@@ -50,7 +50,8 @@ class Context:
 
     def distinct(self, X: Array) -> Array:
         """The rows that a model can tell from the best points."""
-        return X[self.state.space.distances(X, self.leaders).min(axis=1, initial=1) > RESOLUTION**2]
+        squares = self.state.space.distances(X, self.leaders).min(axis=1, initial=1)
+        return X.compress(squares > RESOLUTION**2, axis=0)
 
     @cached_property
     def _safe_enough(self) -> float:

@@ -11,6 +11,7 @@ from distopt.acquisition.context import Context
 from distopt.acquisition.search import Acquisition
 from distopt.acquisition.terms import log_expected_improvement
 from distopt.errors import InputError, finite, whole
+from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
 
 HIGHEST_POWER = 20
@@ -18,7 +19,7 @@ HIGHEST_POWER = 20
 
 @runtime_checkable
 class Criterion(Protocol):
-    reason: ClassVar[str]
+    reason: ClassVar[Kind]
     needs_uncertainty: ClassVar[bool]
 
     def acquisition(self, context: Context) -> Acquisition:
@@ -34,7 +35,7 @@ class ExpectedImprovement:
     """
 
     power: int = 1
-    reason: ClassVar[str] = "expected improvement"
+    reason: ClassVar[Kind] = Kind.EXPECTED_IMPROVEMENT
     needs_uncertainty: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
@@ -59,7 +60,7 @@ class ProbabilityOfImprovement:
     With no margin, the steps are tiny."""
 
     margin: float = 0.01
-    reason: ClassVar[str] = "probability of improvement"
+    reason: ClassVar[Kind] = Kind.PROBABILITY_OF_IMPROVEMENT
     needs_uncertainty: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
@@ -81,7 +82,7 @@ class LowerBound:
     3 Beta(2, 5): mostly below 1, and now and then far above (Halstrup 2016, 4.2)."""
 
     kappa: float | None = None
-    reason: ClassVar[str] = "lower bound"
+    reason: ClassVar[Kind] = Kind.LOWER_BOUND
     needs_uncertainty: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
@@ -102,7 +103,7 @@ class LowerBound:
 class PredictedValue:
     """The prediction alone."""
 
-    reason: ClassVar[str] = "best prediction"
+    reason: ClassVar[Kind] = Kind.PREDICTED_VALUE
     needs_uncertainty: ClassVar[bool] = False
 
     def acquisition(self, context: Context) -> Acquisition:

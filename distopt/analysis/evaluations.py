@@ -22,6 +22,7 @@ class Evaluations:
         self.table, self.problem = result.table, result.problem
         self.point: Indices = self.table["point"].to_numpy()
         self.ok = self.where("status", "ok")
+        self.earlier: Mask = np.isin(self.table["trial"].to_numpy(), result.earlier_trials)
         self.at_target = self.where("fidelity", self.problem.target)
 
     def where(self, column: str, value: str) -> Mask:

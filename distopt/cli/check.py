@@ -30,7 +30,7 @@ def check(study_file: Annotated[Path, typer.Argument(help="The study file.")]) -
     from distopt.studyfile.rehearsal import SEED, central_point, rehearse
 
     study = StudyFile.read(study_file)
-    problem = Optimizer(**study.optimizer_arguments())._problem
+    problem = Optimizer(**study.optimizer_arguments()).engine.problem
     levels = study.fidelities()
     for text in check_commands({f.name: f.simulator for f in levels}, problem, here=True):
         warnings.warn(text, DistoptWarning, stacklevel=1)

@@ -60,20 +60,20 @@ def checked(given: Mapping[str, Any], direction: str, name: str | None = None) -
         fidelities={level.name: level.cost for level in levels},
     )
     simulators = {level.name: level.simulator for level in levels}
-    for text in check_commands(simulators, optimizer._problem, here=not _on_cluster(address)):
-        optimizer._warn(text)
+    for text in check_commands(simulators, optimizer.engine.problem, here=not _on_cluster(address)):
+        optimizer.engine.warn(text)
     unique = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
     plan = Plan(
         id=secrets.token_hex(8),
         name=unique if name is None else checked_name(name),
-        optimizer=Parcel.pack(optimizer, "The method, or `allowed`,"),
+        engine=Parcel.pack(optimizer.engine, "The method, or `allowed`,"),
         seed_given=given["seed"] is not None,
         pools=tuple(_pool(level, optimizer) for level in levels),
         time_limit=time_limit,
         store=_store(given["store"], unique if name is None else f"{name}-{unique}"),
         keep=given["keep"],
         patience=_patience(),
-        warnings=tuple(optimizer._warnings),
+        warnings=tuple(optimizer.engine.warnings),
     )
     return Call(plan, address, given["progress"] is not False)
 
@@ -113,13 +113,13 @@ def _levels(given: Mapping[str, Any]) -> list[Fidelity]:
 
 def _pool(level: Fidelity, optimizer: "Optimizer") -> PoolPlan:
     declared_extras(level.simulator)
-    budget = optimizer._problem.budget
+    budget = optimizer.engine.problem.budget
     which = "" if level.name == ONLY_FIDELITY else f" of fidelity {level.name!r}"
     return PoolPlan(
         name=level.name,
         simulator=Parcel.pack(level.simulator, f"The simulator{which}"),
         fingerprint=fingerprint(level.simulator),
-        required=optimizer._problem.required(level.name),
+        required=optimizer.engine.problem.required(level.name),
         workers=level.workers,
         most_runs=max(budget / level.cost + 1e-9, 1) if budget and level.cost else math.inf,
         resources=dict(level.resources or {}),

@@ -15,7 +15,7 @@ from distopt.runs import Run, read_runs
 from distopt.runs.choices import choice_text
 from distopt.state import Proposal
 from distopt.studyfile import StudyFile
-from distopt.trials.history import EARLIER
+from distopt.trials.trial import Kind
 from distopt.util.formatting import counted
 
 RESOLUTION = 1e-5  # of a range: nobody sets a machine more finely, or wants to type more digits
@@ -38,7 +38,9 @@ class HandStudy:
             arguments["noisy"] = _repeats_differ(runs, problem)
         self.optimizer = Optimizer(**arguments)
         for run in runs:
-            trial = self.optimizer._add(Proposal(run.params, run.fidelity, EARLIER), 0.0, run.seed)
+            trial = self.optimizer.engine.add(
+                Proposal(run.params, run.fidelity, Kind.EARLIER), run.seed
+            )
             if run.outcome is not None:
                 self.optimizer.tell(trial, run.outcome)
 
@@ -78,7 +80,7 @@ class HandStudy:
                 )
 
     def _next(self, count: int) -> Iterator[tuple[Params, str]]:
-        history, space = self.optimizer._history, self.problem.space
+        history, space = self.optimizer.engine.history, self.problem.space
         shown: dict[int, Params] = dict(enumerate(history.points))
         taken = set(map(space.key, history.points))
         for _ in range(count):
@@ -94,7 +96,7 @@ class HandStudy:
 
     def _levels_by_turn(self) -> list[str]:
         """With no budget to plan by, each fidelity gets an equal share of the cost."""
-        runs = Counter(trial.fidelity for trial in self.optimizer._history.trials)
+        runs = Counter(trial.fidelity for trial in self.optimizer.engine.history.trials)
         costs = self.problem.fidelities
         return sorted(costs, key=lambda name: (runs[name] + 0.5) * (costs[name] or 1))
 

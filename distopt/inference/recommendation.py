@@ -12,15 +12,17 @@ from distopt.inference.model_set import ModelSet
 from distopt.inference.screening import Verdict
 from distopt.result import Level, Result, Summary
 from distopt.state import is_noisy
-from distopt.trials.history import EARLIER, History
+from distopt.trials.history import History
 from distopt.trials.table import history_table
 from distopt.trials.timeline import Timeline
+from distopt.trials.trial import Kind
 from distopt.util.formatting import cause_of
 
 
 def result_of(history: History, stop_reason: str | None, notes: Sequence[str] = ()) -> Result:
     summary = summary_of(history, stop_reason, notes)
-    return Result(**vars(summary), table=history_table(history), problem=history.problem)
+    table, earlier = history_table(history), tuple(t.id for t in history.by_kind[Kind.EARLIER])
+    return Result(**vars(summary), table=table, problem=history.problem, earlier_trials=earlier)
 
 
 def summary_of(
@@ -117,7 +119,9 @@ def _outputs_at(history: History, point: int) -> dict[str, float]:
 
 def _levels(models: ModelSet) -> Iterator[Level]:
     history = models.history
-    own = {i: run for i, run in history.outcomes.items() if history.trials[i].reason != EARLIER}
+    own = {
+        i: run for i, run in history.outcomes.items() if history.trials[i].kind is not Kind.EARLIER
+    }
     runs, fidelities = list(own.values()), [history.trials[i].fidelity for i in own]
     timeline = Timeline(
         np.array([run.started for run in runs], dtype=float),

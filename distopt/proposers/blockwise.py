@@ -10,14 +10,14 @@ import numpy as np
 from distopt.errors import InputError, finite
 from distopt.inference.training import TrainingData
 from distopt.models.blocks import additive_blocks
-from distopt.proposers.design import DESIGN, LatinHypercube
+from distopt.proposers.design import LatinHypercube
 from distopt.proposers.filling import fill
 from distopt.proposers.infill import Infill
 from distopt.proposers.slices import Slice, add_copy
 from distopt.state import Proposal, Proposer, State
-from distopt.trials.history import EARLIER, History
+from distopt.trials.history import History
+from distopt.trials.trial import Kind
 
-COMBINED = "best of each block"
 MOST_POINTS = 300  # that the blocks are found from
 PREDICTIONS = 50_000  # that the interaction indices may take, unless there are many variables
 DESIGN_PER_VARIABLE = 10  # in a block, but at most a third of its share of the budget
@@ -53,17 +53,16 @@ class Blockwise:
         if len(slices) < 2:
             return self.inner.propose(state)
         states = {part: part.state(state) for part in slices}
-        trials, combined = state.history.trials, state.history.by_reason[COMBINED]
+        trials, combined = state.history.trials, state.history.by_kind[Kind.BEST_OF_BLOCKS]
         ending = state.runs_left <= max(self.finish * (len(trials) + state.runs_left), 1)
         if ending or len(trials) - (combined[-1].id if combined else 0) > 4 * state.space.dim:
             best = slices[0].anchor | {k: v for part in slices for k, v in part.best().items()}
             if state.history.point_of(best) not in state.tally.rows and state.problem.allows(best):
-                return Proposal(best, state.problem.target, COMBINED)
+                return Proposal(best, state.problem.target, Kind.BEST_OF_BLOCKS)
         if not ending:
             for part in sorted(slices, key=lambda p: len(p.history.trials) / len(p.names)):
                 if proposal := self._step(states[part], state):
-                    params, reason = part.anchor | proposal.params, part.label + proposal.reason
-                    return replace(proposal, params=params, reason=reason)
+                    return replace(proposal, params=part.anchor | proposal.params, block=part.block)
         return self.inner.propose(state)
 
     def _step(self, block: State, whole: State) -> Proposal | None:
@@ -78,8 +77,10 @@ class Blockwise:
 
 def _slices(state: State) -> list[Slice]:
     """A slice for each block; none until as many points have finished as the design has."""
-    by_reason, target = state.history.by_reason, state.problem.target
-    planned = {t.point for t in by_reason[DESIGN] + by_reason[EARLIER] if t.fidelity == target}
+    by_kind, target = state.history.by_kind, state.problem.target
+    planned = {
+        t.point for t in by_kind[Kind.DESIGN] + by_kind[Kind.EARLIER] if t.fidelity == target
+    }
     size = min(max(len(planned & state.tally.rows.keys()), 2 * state.space.dim + 2), MOST_POINTS)
     if len(state.tally.observed) < size or state.space.dim < 2:
         return []
@@ -114,4 +115,4 @@ def _decompose(state: State, history: History) -> list[Slice]:
     state.note("blocks", f"Variables that act together: {shown}.")
     anchor = history.points[tally.points[evidence.ranked[0]]]
     problem = replace(state.problem, noisy=state.noisy)  # a slice may hold no repeat to tell by
-    return [Slice(problem, g, anchor, f"block {k}: ") for k, g in enumerate(groups, 1)]
+    return [Slice(problem, g, anchor, k) for k, g in enumerate(groups, 1)]

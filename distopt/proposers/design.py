@@ -8,9 +8,8 @@ from distopt.errors import whole
 from distopt.problem.hypercube import latin_hypercube
 from distopt.proposers.filling import fill
 from distopt.state import Proposal, State
+from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
-
-DESIGN = "design"
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ def hypercube(state: State, size: int) -> Array:
 
 
 def designed(state: State, fidelity: str) -> int:
-    return sum(trial.fidelity == fidelity for trial in state.history.by_reason[DESIGN])
+    return sum(trial.fidelity == fidelity for trial in state.history.by_kind[Kind.DESIGN])
 
 
 def next_of(state: State, fidelity: str, size: int, plan: Array) -> Proposal | None:
@@ -52,4 +51,4 @@ def next_of(state: State, fidelity: str, size: int, plan: Array) -> Proposal | N
     for x in tally.X[: tally.earlier]:
         plan = np.delete(plan, state.space.distances(plan, x[None]).argmin(), axis=0)
     # Where `allowed` or rounding takes points away, others make up for them.
-    return state.new(plan, DESIGN, fidelity) or fill(state, DESIGN, fidelity)
+    return state.new(plan, Kind.DESIGN, fidelity) or fill(state, Kind.DESIGN, fidelity)

@@ -9,6 +9,7 @@ from distopt.errors import InputError
 from distopt.problem.definition import Problem
 from distopt.problem.space import Space
 from distopt.state import Proposal, State
+from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
 
 MOST_DRAWS = 100_000  # a space up to this size is gone through whole before we give up on it
@@ -22,11 +23,11 @@ class RandomSearch:
     def propose(self, state: State) -> Proposal | None:
         if state.problem.target not in state.free:
             return None
-        found = (state.new(X, "random") for X in _draws(state.space, state.rng, first=2))
+        found = (state.new(X, Kind.RANDOM) for X in _draws(state.space, state.rng, first=2))
         return next(filter(None, found), None)
 
 
-def fill(state: State, reason: str = "space-filling", fidelity: str = "") -> Proposal | None:
+def fill(state: State, reason: Kind = Kind.SPACE_FILLING, fidelity: str = "") -> Proposal | None:
     """A point far from those tried, by default at the target. None if there is no new point."""
     fidelity = fidelity or state.problem.target
     if fidelity not in state.free:

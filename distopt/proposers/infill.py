@@ -48,7 +48,7 @@ class Infill:
         if state.problem.target not in state.free:
             return None
         reason = self.criterion.reason
-        stage = self.stage and len(state.history.by_reason[reason]) // self.stage
+        stage = self.stage and len(state.history.by_kind[reason]) // self.stage
         context = Context(state, fitted_surrogate(state, stage))
         acquisition = self.criterion.acquisition(context)
         ranked, _ = self.search(acquisition, state.problem, state.rng, context.leaders)

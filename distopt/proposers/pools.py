@@ -15,11 +15,11 @@ from distopt.problem.space import Space
 from distopt.proposers.filling import fill
 from distopt.proposers.requirements import require_surrogate
 from distopt.state import Proposal, State
+from distopt.trials.trial import Kind
 from distopt.util.arrays import Array, Indices
 
 METRICS = ("euclidean", "cosine")
 RECENT = 2000  # points to keep away from; bounds the cost of a step
-EXPLOIT, EXPLORE = "exploit", "explore"
 
 
 @dataclass(frozen=True)
@@ -58,17 +58,17 @@ class Pareto:
             state.cache[self] = _allowed(state, X)
         X = state.cache[self]
         if not len(X):
-            return state.new(context.distinct(X), EXPLORE) or fill(state)
+            return state.new(context.distinct(X), Kind.EXPLORE) or fill(state)
         if turn == 0:
             worth = PredictedValue().acquisition(context)(X)
             return state.new(
-                context.distinct(X[np.argsort(-worth, kind="stable")]), EXPLOIT
+                context.distinct(X[np.argsort(-worth, kind="stable")]), Kind.EXPLOIT
             ) or fill(state)
         X = X[_safe(context, X)]
         gaps = distances(state.space, X, tried, self.metric, getattr(fitted.model, "active_", None))
         front = pareto_front(fitted.mean(X), gaps[:, :-turn].min(axis=1, initial=np.inf))
         order = np.lexsort([-gaps.min(axis=1), ~np.isin(np.arange(len(X)), front)])
-        return state.new(context.distinct(X[order]), EXPLORE) or fill(state)
+        return state.new(context.distinct(X[order]), Kind.EXPLORE) or fill(state)
 
 
 @dataclass(frozen=True)
@@ -94,14 +94,14 @@ class HalfAndHalf:
         worth = PredictedValue().acquisition(context)
         if turn == 0:
             ranked, _ = search(worth, state.problem, state.rng, context.leaders)
-            return state.new(context.distinct(ranked), EXPLOIT) or fill(state)
+            return state.new(context.distinct(ranked), Kind.EXPLOIT) or fill(state)
         X = _allowed(state, state.space.sample(self.pool, state.rng))
         if len(X):
             X = X[_safe(context, X)]
             gaps = state.space.distances(X, state.tally.X[-RECENT:]).min(axis=1)
             X = X[np.argsort(-gaps)[: self.shortlist]]
             X = X[np.argsort(-worth(X))]
-        return state.new(context.distinct(X), EXPLORE) or fill(state)
+        return state.new(context.distinct(X), Kind.EXPLORE) or fill(state)
 
 
 def pareto_front(heights: Array, gaps: Array) -> Indices:
@@ -128,8 +128,8 @@ def distances(space: Space, A: Array, B: Array, metric: str, active: Any = None)
 
 
 def _proposed(state: State) -> int:
-    by_reason = state.history.by_reason
-    return sum(len(by_reason[reason]) for reason in (EXPLOIT, EXPLORE, "space-filling"))
+    kinds = (Kind.EXPLOIT, Kind.EXPLORE, Kind.SPACE_FILLING)
+    return sum(len(state.history.by_kind[kind]) for kind in kinds)
 
 
 def _allowed(state: State, X: Array) -> Array:

@@ -7,17 +7,18 @@ from typing import Any
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params, Space
 from distopt.state import State
-from distopt.trials.history import EARLIER, History, Trial
+from distopt.trials.history import History
+from distopt.trials.trial import Kind, Trial, block_label
 
 
 class Slice:
     """The trials in which every variable but `names` is as in `anchor`.
 
-    In the whole study, the reasons of the slice's own trials start with `label`.
+    In the whole study, the slice's own trials carry the number `block`.
     """
 
-    def __init__(self, problem: Problem, names: Sequence[str], anchor: Params, label: str) -> None:
-        self.names, self.anchor, self.label = names, anchor, label
+    def __init__(self, problem: Problem, names: Sequence[str], anchor: Params, block: int) -> None:
+        self.names, self.anchor, self.block = names, anchor, block
         space = Space({name: problem.space.variables[name] for name in names})
         allowed = problem.allowed and (lambda params: problem.allows(anchor | params))
         self.history = History(replace(problem, space=space, allowed=allowed, budget=None))
@@ -31,9 +32,10 @@ class Slice:
         for trial in whole.history.trials[self._seen :]:
             params = {name: trial.params[name] for name in self.names}
             if key(trial.params) == key(self.anchor | params):
-                reason = trial.reason.removeprefix(self.label)
-                own = trial.reason.startswith(self.label) or reason == EARLIER
-                copy = replace(trial, params=params, reason=reason if own else "shared")
+                own = trial.block == self.block or trial.kind is Kind.EARLIER
+                reason = trial.reason.removeprefix(block_label(self.block)) if own else "shared"
+                kind = trial.kind if own else Kind.OTHER
+                copy = replace(trial, params=params, reason=reason, kind=kind, block=None)
                 self._running[trial.id] = add_copy(self.history, copy)
         self._seen = len(whole.history.trials)
         for trial_id in [i for i in self._running if i in whole.history.outcomes]:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from distopt.inference.views import MOST_NOISY_POINTS
-from distopt.proposers.default.top_two import FAVOURITE, TopTwo
+from distopt.proposers.default.top_two import TopTwo
 from distopt.replication import ocba
 from distopt.replication.simple import searched
 from distopt.state import Proposal, State
+from distopt.trials.trial import Kind
 
 # A repeat costs the model nothing and shows the noise, so it wins with this share of a new
 # point's worth. It takes less while there are few, since a rough kernel could then pass the noise
@@ -34,7 +35,7 @@ class Informed:
             return None
         top_two = TopTwo.of(state)
         fresh = top_two.fresh
-        if not len(top_two.rows) or (fresh and fresh.reason == FAVOURITE):
+        if not len(top_two.rows) or (fresh and fresh.kind is Kind.PREDICTED_BEST):
             return None
         if top_two.closing:
             return _among_contenders(state, top_two)
@@ -47,7 +48,7 @@ class Informed:
             enough = ENOUGH_WHEN_WANTED if wanted else ENOUGH
             if worth.max() < top_two.worth(x[None])[0] + math.log(enough):
                 return None
-        return state.repeat(tally.points[top_two.rows[worth.argmax()]], "replicate")
+        return state.repeat(tally.points[top_two.rows[worth.argmax()]], Kind.REPLICATE)
 
 
 def _among_contenders(state: State, top_two: TopTwo) -> Proposal:
@@ -58,4 +59,4 @@ def _among_contenders(state: State, top_two: TopTwo) -> Proposal:
     close = (means >= means[0]) & ((means - means[0]) ** 2 <= TOLD_APART**2 * np.abs(variances))
     sds = np.sqrt(top_two.model.noise(X[close]))
     row = rows[close][ocba.most_starved(means[close], sds, tally.allocated[rows[close]])]
-    return state.repeat(tally.points[row], ocba.REASON)
+    return state.repeat(tally.points[row], Kind.OCBA)

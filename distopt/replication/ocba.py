@@ -7,9 +7,8 @@ import numpy as np
 from distopt.errors import whole
 from distopt.replication.simple import Fixed, searched, steadied_sd
 from distopt.state import Proposal, State
+from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
-
-REASON = "ocba"
 
 
 def allocation(means: Array, sds: Array) -> Array:
@@ -42,7 +41,7 @@ def next_by_sample_means(state: State, contenders: int = 100) -> Proposal | None
     if not len(rows):
         return None
     row = rows[most_starved(tally.mean[rows, 0], steadied_sd(tally)[rows], tally.allocated[rows])]
-    return state.repeat(tally.points[row], REASON)
+    return state.repeat(tally.points[row], Kind.OCBA)
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ class OCBA:
     def replicate(self, state: State) -> Proposal | None:
         if first := Fixed(self.initial).replicate(state):
             return first
-        owed = self.extra * searched(state) - len(state.history.by_reason[REASON])
+        owed = self.extra * searched(state) - len(state.history.by_kind[Kind.OCBA])
         if owed > 0 or state.runs_left < self.initial:
             return next_by_sample_means(state, self.contenders)
         return None

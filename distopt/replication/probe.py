@@ -4,8 +4,8 @@ import numpy as np
 
 from distopt.state import Proposal, State
 from distopt.trials.observations import Tally
+from distopt.trials.trial import Kind
 
-REASON = "noise check"
 FEWEST_RUNS = 5  # a smaller study has no run to spare
 MOST_CHECKS = 4  # at one fidelity, where values tie
 
@@ -17,12 +17,12 @@ def probe(state: State) -> Proposal | None:
         tally = state.history.tallies[fidelity]
         if tally.varies.any():
             continue
-        checks = sum(t.fidelity == fidelity for t in state.history.by_reason[REASON])
+        checks = sum(t.fidelity == fidelity for t in state.history.by_kind[Kind.NOISE_CHECK])
         # Looking costs more as the tally grows, so after the first check we look ever less often.
         due = not checks or (checks < MOST_CHECKS and tally.runs % (1 + tally.runs // 40) == 0)
         row = _early(state, tally, checks) if due else None
         if row is not None:
-            return state.repeat(tally.points[row], REASON, fidelity)
+            return state.repeat(tally.points[row], Kind.NOISE_CHECK, fidelity)
     last_run = state.runs_left == 1 and state.problem.target in state.free
     return confirmation(state) if last_run else None
 
@@ -34,7 +34,7 @@ def confirmation(state: State) -> Proposal | None:
         state.problem.noisy is None and not state.noisy and tally.allocated.sum() >= FEWEST_RUNS
     )
     if unsure and row is not None and tally.allocated[row] == 1:
-        return state.repeat(tally.points[row], REASON)
+        return state.repeat(tally.points[row], Kind.NOISE_CHECK)
     return None
 
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from distopt.errors import whole
 from distopt.replication.simple import Fixed, searched
 from distopt.state import Proposal, State
-
-REASON = "sharpening"
+from distopt.trials.trial import Kind
 
 
 @dataclass(frozen=True)
@@ -26,10 +25,10 @@ class Sharpening:
         if first or leader is None or not searched(state):
             return first
         runs, newest = tally.allocated, len(tally) - 1
-        sharpened = state.history.by_reason[REASON]
+        sharpened = state.history.by_kind[Kind.SHARPENING]
         earned = not sharpened or sharpened[-1].id < tally.first_trial[newest]
         if earned and runs[leader] < self.most:
-            return state.repeat(tally.points[leader], REASON)
+            return state.repeat(tally.points[leader], Kind.SHARPENING)
         if runs[newest] < min(runs[leader], self.most) and not tally.failed[newest]:
-            return state.repeat(tally.points[newest], "replicate")
+            return state.repeat(tally.points[newest], Kind.REPLICATE)
         return None

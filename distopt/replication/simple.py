@@ -8,6 +8,7 @@ from distopt.errors import whole
 from distopt.proposers.design import designed
 from distopt.state import Proposal, State
 from distopt.trials.observations import Tally
+from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
 
 
@@ -33,7 +34,7 @@ class Fixed:
         # A point that has only ever failed is not worth more runs, and earlier runs stay as given.
         short = (tally.allocated < self.count) & ((tally.failed == 0) | (tally.count[:, 0] > 0))
         short[: tally.earlier] = False
-        return state.repeat(tally.points[short.argmax()], "replicate") if short.any() else None
+        return state.repeat(tally.points[short.argmax()], Kind.REPLICATE) if short.any() else None
 
 
 def searched(state: State) -> int:

@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 from distopt.errors import InputError, finite, whole
 from distopt.replication.simple import Fixed
 from distopt.state import Proposal, State
+from distopt.trials.trial import Kind
 
 
 @dataclass(frozen=True)
@@ -37,4 +38,4 @@ class Smart:
         unsettled = (mean - half < mean[best] + half[best]) & (tally.allocated[rows] < self.most)
         if not unsettled.any():
             return None
-        return state.repeat(tally.points[rows[unsettled][mean[unsettled].argmin()]], "smart")
+        return state.repeat(tally.points[rows[unsettled][mean[unsettled].argmin()]], Kind.SMART)

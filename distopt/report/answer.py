@@ -8,7 +8,6 @@ from distopt.problem.variables import Choice, Variable
 from distopt.report.parts import duration
 from distopt.result import Result
 from distopt.store import live
-from distopt.trials.history import EARLIER
 from distopt.util.formatting import counted, estimate, shown
 
 AT_END = 1e-3  # of the range
@@ -70,12 +69,12 @@ def _ending(result: Result, runs: Evaluations) -> str:
         return f"Stopped: {result.stop_reason}"
     if result.store and live.read(result.store) is not None:
         return "Still running"
-    only_earlier = runs.point.size and runs.where("reason", EARLIER).all()
+    only_earlier = runs.point.size and runs.earlier.all()
     return "From earlier runs" if only_earlier else "Not finished"
 
 
 def _facts(result: Result, runs: Evaluations) -> list[tuple[str, str]]:
-    earlier, budget = int(runs.where("reason", EARLIER).sum()), result.problem.budget
+    earlier, budget = int(runs.earlier.sum()), result.problem.budget
     own, several, span = len(runs.point) - earlier, len(result.levels) > 1, runs.timeline.span
     of_budget = "" if budget is None else f" of {budget:,g}"
     facts = {

@@ -16,7 +16,6 @@ from distopt.analysis.model import NoModel, model_of
 from distopt.inference.training import penalties
 from distopt.report.parts import Section, panel, time_unit
 from distopt.result import Result
-from distopt.trials.history import EARLIER
 from distopt.util.arrays import Array, Mask
 
 
@@ -24,7 +23,7 @@ def progress(result: Result, runs: Evaluations) -> Section | None:
     if (runs.ok & runs.at_target).sum() < 2:
         return None
     timeline, count, curve = runs.timeline, len(runs.point), _Curve(result, runs)
-    finished = np.where(runs.where("reason", EARLIER), 0, timeline.finished)
+    finished = np.where(runs.earlier, 0, timeline.finished)
     # A run without times takes its turn after the one before it.
     finished = np.where(np.isnan(finished), np.fmax.accumulate(np.nan_to_num(finished)), finished)
     order = np.argsort(finished, kind="stable")
@@ -108,6 +107,6 @@ def _feasible(runs: Evaluations) -> Mask:
     for name, (low, high) in zip(problem.outputs[1:], problem.limits[1:], strict=True):
         means = runs.means(name)
         feasible &= (low <= means) & (means <= high)
-    for row in np.flatnonzero(runs.where("reason", EARLIER)):
+    for row in np.flatnonzero(runs.earlier):
         feasible[row] &= runs.params[row] in problem.space and problem.allows(runs.params[row])
     return feasible & np.isfinite(runs.X).all(axis=1)

@@ -12,7 +12,6 @@ from typing import Any
 import pyarrow as pa
 
 from distopt.errors import InputError
-from distopt.result import Result
 from distopt.runs.sheet import MOST_BYTES, Row, Sheet, check_bytes, check_size
 from distopt.runs.text import unescaped
 from distopt.runs.workbook import worksheets
@@ -26,7 +25,7 @@ def sheets_of(source: Any) -> list[Sheet]:
     """A workbook gives its worksheets, and a text file one reading for each delimiter."""
     if isinstance(source, str | os.PathLike):
         return _file(Path(source).expanduser())
-    if isinstance(source, Result):
+    if isinstance(getattr(source, "table", None), pa.Table):  # a `Result`
         source = source.table
     if hasattr(source, "iloc") and hasattr(source, "columns"):
         return [_frame(source)]

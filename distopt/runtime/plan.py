@@ -26,7 +26,7 @@ class PoolPlan:
 class Plan:
     id: str  # of this call; a study that is resumed gets a new one
     name: str
-    optimizer: Parcel
+    engine: Parcel
     seed_given: bool
     pools: tuple[PoolPlan, ...]  # the target last
     time_limit: float | None

@@ -8,9 +8,9 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from distopt.optimizer import Optimizer
-from distopt.trials.history import EARLIER, Trial
+from distopt.engine import Engine
 from distopt.trials.outcome import Outcome
+from distopt.trials.trial import Kind, Trial
 
 TIME_UP = "time limit reached"
 ALL_FAILED = "the first evaluations all failed"
@@ -26,9 +26,9 @@ class Ending:
 
 
 class Scheduler:
-    def __init__(self, optimizer: Optimizer, time_limit: float | None = None) -> None:
-        self.optimizer = optimizer
-        self.history = optimizer._history
+    def __init__(self, engine: Engine, time_limit: float | None = None) -> None:
+        self.engine = engine
+        self.history = engine.history
         self.time_limit = time_limit
         # Trials that a resumed study finds unfinished run first, under their own id and seed.
         self.waiting: dict[int, Trial] = dict(self.history.pending)
@@ -52,17 +52,17 @@ class Scheduler:
             if trial.fidelity in ready:
                 return self.waiting.pop(trial.id)
         horizon = self._horizon(sizes.get(target, 1), now)
-        trials = (self.optimizer.ask(offer, horizon=horizon) for offer in self._offers(ready))
+        trials = (self.engine.ask(offer, horizon=horizon) for offer in self._offers(ready))
         return next(filter(None, trials), None)
 
     def why_resting(self, fidelity: str, now: float) -> str:
         """For the user, after `assign` has had nothing for a free worker of this pool."""
         problem = self.history.problem
-        if self._stopped or self.optimizer.done:
+        if self._stopped or self.engine.done:
             return "the last runs are under way"
         if not self._fits(fidelity, now):
             return "another run would not finish within the time limit"
-        if not self.optimizer._affordable(fidelity):
+        if not self.engine.affordable(fidelity):
             return "the rest of the budget is kept for the target"
         if len(problem.fidelities) > 1 and problem.budget is not None:
             return "a run is not worth its cost just now"
@@ -73,7 +73,7 @@ class Scheduler:
         if trial_id not in self.history.pending:
             return False
         self.waiting.pop(trial_id, None)
-        self.optimizer.tell(trial_id, outcome)
+        self.engine.tell(trial_id, outcome)
         trial = self.history.trials[trial_id]
         if trial.fidelity == self.history.problem.target and outcome.status != "ok":
             self._errors.append(outcome.error or outcome.status)
@@ -84,21 +84,21 @@ class Scheduler:
         were assigned but found no worker; they wait for the study to be resumed."""
         self.waiting.update((trial.id, trial) for trial in unstarted)
         self._stopped = True
-        self.optimizer._halt(reason)
+        self.engine.halt(reason)
 
     def ending(self, now: float) -> Ending | None:
-        finished = not self.history.pending and self.optimizer.done
+        finished = not self.history.pending and self.engine.done
         if (len(self._errors) >= EARLY_FAILURES or finished) and self._nothing_worked():
             return self._end(ALL_FAILED, self._complaint())
         if finished or (self._stopped and not self.running):
-            return self._end(self.optimizer._reason() or "stopped")
+            return self._end(self.engine.stop_reason or "stopped")
         overdue = self.time_limit is not None and now >= self.time_limit
         if overdue or (self._out_of_time and not self.running):
             return self._end(TIME_UP)
         return None
 
     def _offers(self, ready: list[str]) -> list[list[str]]:
-        """Under a budget, the optimizer picks the level. Without one every worker is paid for, and
+        """Under a budget, the engine picks the level. Without one every worker is paid for, and
         the dearest goes first: a quick pool may have a free worker at every step."""
         problem = self.history.problem
         if problem.budget is not None:
@@ -106,7 +106,7 @@ class Scheduler:
         return [[name] for name in reversed(list(problem.fidelities)) if name in ready]
 
     def _end(self, reason: str, error: str | None = None) -> Ending:
-        self.optimizer._halt(reason)
+        self.engine.halt(reason)
         return Ending(reason, error)
 
     def _complaint(self) -> str:
@@ -122,7 +122,7 @@ class Scheduler:
         return bool(self._errors) and not any(
             outcome.status == "ok"
             and (trial := history.trials[trial_id]).fidelity == history.problem.target
-            and trial.reason != EARLIER
+            and trial.kind is not Kind.EARLIER
             for trial_id, outcome in history.outcomes.items()
         )
 

@@ -10,9 +10,8 @@ from distopt import models
 from distopt.errors import InputError, finite, whole
 from distopt.inference.recommendation import summary_of
 from distopt.inference.surrogate import Learner
-from distopt.proposers.design import DESIGN
 from distopt.state import State
-from distopt.trials.history import EARLIER
+from distopt.trials.trial import Kind
 from distopt.util.arrays import Array, Indices
 
 
@@ -53,7 +52,7 @@ class NoProgress:
 
     def reached(self, state: State) -> str | None:
         history, tally = state.history, state.tally
-        opening = history.by_reason[EARLIER][-1:] + history.by_reason[DESIGN][-1:]
+        opening = history.by_kind[Kind.EARLIER][-1:] + history.by_kind[Kind.DESIGN][-1:]
         last = opening[-1].id if opening else -1
         finished = (history.trials[i] for i in reversed(history.outcomes) if i > last)
         counted = (trial.point for trial in finished if trial.fidelity == state.problem.target)

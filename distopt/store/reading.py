@@ -14,11 +14,13 @@ from distopt.problem.definition import Problem
 from distopt.result import Result
 from distopt.store import journal, live
 from distopt.store.records import END, NOTE, OUTCOME, RUN, TRIAL, WARNING, outcome_from
-from distopt.trials.history import History, Trial
+from distopt.trials.history import History
 from distopt.trials.outcome import Outcome
 from distopt.trials.replay import replayed
+from distopt.trials.trial import Kind, Trial
 
 JOURNAL = "journal.arrows"
+_KINDS = {kind.value: kind for kind in Kind}
 
 
 @dataclass
@@ -53,7 +55,7 @@ class Stored:
     def _take(self, records: Iterable[journal.Record]) -> None:
         for event, data in records:
             if event == TRIAL:
-                self.trials.append(Trial(*data))
+                self.trials.append(Trial(*data, kind=_KINDS.get(data[-1], Kind.OTHER)))
             elif event == OUTCOME:
                 trial_id, outcome = outcome_from(data)
                 self.outcomes[trial_id] = outcome

@@ -6,7 +6,7 @@ from distopt.store.journal import Record
 from distopt.trials.outcome import Outcome
 
 if TYPE_CHECKING:
-    from distopt.trials.history import Trial
+    from distopt.trials.trial import Trial
 
 RUN, TRIAL, OUTCOME, END = "run", "trial", "outcome", "end"
 WARNING, NOTE = "warning", "note"

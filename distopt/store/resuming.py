@@ -6,12 +6,13 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from distopt.engine import Engine
 from distopt.errors import InputError
-from distopt.optimizer import Optimizer
 from distopt.problem.definition import Problem
 from distopt.simulators.fingerprint import edited
 from distopt.store.reading import Stored
-from distopt.trials.history import EARLIER, exact
+from distopt.trials.history import exact
+from distopt.trials.trial import Kind
 
 AFRESH = "To start afresh, name another store or delete this one."
 
@@ -33,7 +34,7 @@ def require_same_study(folder: Path, stored: Stored, problem: Problem) -> None:
 
 
 def cautions(
-    stored: Stored, optimizer: Optimizer, fingerprints: Mapping[str, str], seed_given: bool
+    stored: Stored, engine: Engine, fingerprints: Mapping[str, str], seed_given: bool
 ) -> Iterator[str]:
     for name, now in fingerprints.items():
         if any(edited(run["simulators"].get(name, now), now) for run in stored.runs):
@@ -42,10 +43,10 @@ def cautions(
                 f"The simulator{which} was edited since this study began, so old and new "
                 f"results are being mixed. {AFRESH}"
             )
-    if seed_given and optimizer._seed != (seed := stored.runs[0]["seed"]):
-        yield f"The stored study keeps its seed {seed}; seed={optimizer._seed} is ignored. {AFRESH}"
-    given = [trial.params for trial in optimizer._history.by_reason[EARLIER]]
-    if given and given != [trial.params for trial in stored.trials if trial.reason == EARLIER]:
+    if seed_given and engine.seed != (seed := stored.runs[0]["seed"]):
+        yield f"The stored study keeps its seed {seed}; seed={engine.seed} is ignored. {AFRESH}"
+    given = [trial.params for trial in engine.history.by_kind[Kind.EARLIER]]
+    if given and given != [trial.params for trial in stored.trials if trial.kind is Kind.EARLIER]:
         yield f"The stored study keeps the earlier runs it began with; initial is ignored. {AFRESH}"
 
 

@@ -6,7 +6,8 @@ from distopt.inference.recommendation import summary_of
 from distopt.runtime.status import PoolStatus, Status, from_facts
 from distopt.store import live
 from distopt.store.reading import read_study
-from distopt.trials.history import EARLIER, History
+from distopt.trials.history import History
+from distopt.trials.trial import Kind
 
 
 def read_status(folder: Path) -> Status:
@@ -32,7 +33,7 @@ def _pool(history: History, name: str) -> PoolStatus:
     rows = [
         (trial, outcome)
         for trial_id, outcome in history.outcomes.items()
-        if (trial := history.trials[trial_id]).fidelity == name and trial.reason != EARLIER
+        if (trial := history.trials[trial_id]).fidelity == name and trial.kind is not Kind.EARLIER
     ]
     cost = sum((o.seconds or 0.0) if t.cost is None else t.cost for t, o in rows)
     return PoolStatus(name, len(rows), sum(o.status != "ok" for _, o in rows), round(cost, 9))

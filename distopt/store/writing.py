@@ -9,13 +9,14 @@ from pathlib import Path
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
+from distopt.engine import Engine
 from distopt.errors import DistoptError
-from distopt.optimizer import Optimizer
 from distopt.store import journal, live
 from distopt.store.reading import JOURNAL, Stored
 from distopt.store.records import END, RUN, outcome_record, trial_record
 from distopt.store.resuming import cautions, require_same_study
-from distopt.trials.history import EARLIER, History
+from distopt.trials.history import History
+from distopt.trials.trial import Kind
 from distopt.util.version import VERSION
 
 RESULTS = "results.parquet"
@@ -47,27 +48,27 @@ class Store:
             raise
 
     def begin(
-        self, optimizer: Optimizer, run_id: str, fingerprints: Mapping[str, str], seed_given: bool
+        self, engine: Engine, run_id: str, fingerprints: Mapping[str, str], seed_given: bool
     ) -> list[str]:
-        """Brings the optimizer to where the stored study stood, and returns any warnings.
+        """Brings the engine to where the stored study stood, and returns any warnings.
 
         With the `run_id` of the last run, that run carries on, as after a crash.
         """
         stored, records = self.stored, []
         warnings = list(filter(None, [stored.loss(self.folder)]))
         if stored.runs:
-            require_same_study(self.folder, stored, optimizer._problem)
-            warnings += cautions(stored, optimizer, fingerprints, seed_given)
-            optimizer._restore(stored.history(optimizer._problem), stored.runs[0]["seed"])
+            require_same_study(self.folder, stored, engine.problem)
+            warnings += cautions(stored, engine, fingerprints, seed_given)
+            engine.restore(stored.history(engine.problem), stored.runs[0]["seed"])
         else:
-            records = _history_records(optimizer._history)
+            records = _history_records(engine.history)
         with self._writing():
             if stored.rest:
                 (self.folder / f"damaged-{time.time_ns()}.bin").write_bytes(stored.rest)
             self._journal = journal.Writer(self.folder / JOURNAL, stored.end)
             if not stored.runs or stored.runs[-1]["id"] != run_id:
                 live.clear(self.folder)
-                self.append([_run_record(optimizer, run_id, fingerprints), *records], durable=True)
+                self.append([_run_record(engine, run_id, fingerprints), *records], durable=True)
                 (self.folder / RESULTS).unlink(missing_ok=True)  # about to be out of date
                 _sync(self.folder)
         return warnings
@@ -107,14 +108,14 @@ class Store:
             ) from error
 
 
-def save(optimizer: Optimizer, folder: Path) -> None:
-    """Writes the study of an ask/tell optimizer to a new store."""
+def save(engine: Engine, folder: Path) -> None:
+    """Writes the study of an ask/tell engine to a new store."""
     store = Store(folder)
     try:
         if store.stored.runs:
             raise DistoptError(f"{folder} holds a study already.")
-        store.begin(optimizer, "saved", {}, seed_given=False)
-        result = optimizer.result()
+        store.begin(engine, "saved", {}, seed_given=False)
+        result = engine.result()
         if result.stop_reason:
             store.end("finished", result.stop_reason)
         store.write_results(result.table)
@@ -122,16 +123,16 @@ def save(optimizer: Optimizer, folder: Path) -> None:
         store.close()
 
 
-def _run_record(optimizer: Optimizer, run_id: str, prints: Mapping[str, str]) -> journal.Record:
-    problem, earlier = optimizer._problem, optimizer._history.by_reason[EARLIER]
+def _run_record(engine: Engine, run_id: str, prints: Mapping[str, str]) -> journal.Record:
+    problem, earlier = engine.problem, engine.history.by_kind[Kind.EARLIER]
     inside = (trial for trial in earlier if trial.params in problem.space)
     return RUN, {
         "id": run_id,
         "time": time.time(),
         "version": VERSION,
         "problem": problem.to_json(),
-        "seed": optimizer._seed,
-        "method": optimizer._method.name,
+        "seed": engine.seed,
+        "method": engine.method.name,
         "simulators": dict(prints),
         "barred": [trial.id for trial in inside if not problem.allows(trial.params)],
     }

@@ -7,8 +7,8 @@ from dataclasses import replace
 from distopt.optimizer import Optimizer
 from distopt.result import Result
 from distopt.runtime.scheduler import Scheduler
-from distopt.trials.history import Trial
 from distopt.trials.outcome import Outcome
+from distopt.trials.trial import Trial
 
 
 def simulate(
@@ -25,7 +25,7 @@ def simulate(
     `workers` is the size of every pool, or of each by name. With `batches`, no worker starts
     again until all are done, for comparison. The table's times count from the epoch.
     """
-    problem, scheduler = optimizer._problem, Scheduler(optimizer, time_limit)
+    problem, scheduler = optimizer.engine.problem, Scheduler(optimizer.engine, time_limit)
     sizes = dict.fromkeys(problem.fidelities, workers) if isinstance(workers, int) else workers
     idle = {name: [f"{name}-{i}" for i in range(size)] for name, size in sizes.items()}
     running: list[tuple[float, int, float, str]] = []  # end, trial, start, worker

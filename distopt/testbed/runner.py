@@ -12,7 +12,7 @@ from distopt.optimizer import Optimizer
 from distopt.result import Result
 from distopt.testbed.benchmark import Benchmark
 from distopt.testbed.catalogue import problem as problem_named
-from distopt.trials.history import Trial
+from distopt.trials.trial import Trial
 from distopt.util.arrays import Array
 
 
@@ -39,7 +39,7 @@ def run(
     case = problem if isinstance(problem, Benchmark) else problem_named(problem)
     workers, started = whole("workers", workers, least=1), time.process_time()
     optimizer = Optimizer(case.space, budget, seed=seed, method=method, **case.options | options)
-    history, rng = optimizer._history, np.random.default_rng(seed)
+    history, rng = optimizer.engine.history, np.random.default_rng(seed)
     tally = history.tallies[history.problem.target]
     pending: list[Trial] = []
     curve, costs = [], []

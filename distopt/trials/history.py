@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 
@@ -11,24 +10,7 @@ from distopt.problem.definition import Problem
 from distopt.problem.space import Params
 from distopt.trials.observations import Tally
 from distopt.trials.outcome import Outcome
-
-EARLIER = "initial"  # the reason of a run that the user brought along
-
-
-@dataclass(frozen=True, slots=True)
-class Trial:
-    """One evaluation to make: run the simulator of `fidelity` on `params` with `seed`."""
-
-    id: int
-    point: int  # shared by all trials with these params, at any fidelity
-    params: Params
-    fidelity: str
-    seed: int | None  # None only for an earlier run whose seed is not known
-    cost: float | None  # None: its run time in seconds
-    reason: str
-
-    def __hash__(self) -> int:
-        return hash((self.id, self.seed))
+from distopt.trials.trial import Kind, Trial
 
 
 class History:
@@ -42,6 +24,7 @@ class History:
         self.pending: dict[int, Trial] = {}
         self.points: list[Params] = []
         self.by_reason: defaultdict[str, list[Trial]] = defaultdict(list)
+        self.by_kind: defaultdict[Kind, list[Trial]] = defaultdict(list)  # but those of a block
         self.tallies = {
             name: Tally(problem.space.dim, problem.limits) for name in problem.fidelities
         }
@@ -61,25 +44,27 @@ class History:
         self.trials.append(trial)
         self.pending[trial.id] = trial
         self.by_reason[trial.reason].append(trial)
+        if trial.block is None:
+            self.by_kind[trial.kind].append(trial)
         if trial.point == len(self.points):
             self._point_ids[space.key(trial.params)] = trial.point
             self.points.append(trial.params)
         if trial.cost is not None:
             self._charges[trial.fidelity][trial.cost] += 1
         if (x := space.encode(trial.params)) is not None:
-            eligible = trial.reason != EARLIER or (
+            eligible = trial.kind is not Kind.EARLIER or (
                 trial.params in space and self.problem.allows(trial.params)
             )
             tally = self.tallies[trial.fidelity]
             tally.start(trial.id, trial.point, x, eligible)
-            if trial.reason == EARLIER:
+            if trial.kind is Kind.EARLIER:
                 tally.earlier = len(tally)
 
     def settle(self, trial_id: int, outcome: Outcome) -> None:
         trial = self.awaited(trial_id)
         del self.pending[trial_id]
         self.outcomes[trial_id] = outcome
-        if outcome.seconds is not None and trial.reason != EARLIER:
+        if outcome.seconds is not None and trial.kind is not Kind.EARLIER:
             self._seconds[trial.fidelity] += outcome.seconds
             self._timed[trial.fidelity] += 1
         tally = self.tallies[trial.fidelity]

@@ -14,21 +14,24 @@ import numpy as np
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params, Space
 from distopt.problem.variables import Choice, Variable
-from distopt.trials.history import EARLIER, History, Trial
+from distopt.trials.history import History
 from distopt.trials.observations import Tally
 from distopt.trials.outcome import Outcome
+from distopt.trials.trial import Kind, Trial
 
 
 def replayed(problem: Problem, trials: Sequence[Trial], outcomes: Mapping[int, Outcome]) -> History:
     history = History(problem)
-    for trial in takewhile(lambda trial: trial.reason == EARLIER, trials):
+    for trial in takewhile(lambda trial: trial.kind is Kind.EARLIER, trials):
         history.add(trial)  # these may lie outside the space
     _add(history, trials[len(history.trials) :])
     history.outcomes = dict(outcomes)
     history.pending = {trial.id: trial for trial in trials if trial.id not in outcomes}
     for name in problem.fidelities:
         rows = [(t, o) for i, o in outcomes.items() if (t := trials[i]).fidelity == name]
-        seconds = [s for t, o in rows if t.reason != EARLIER and (s := o.seconds) is not None]
+        seconds = [
+            s for t, o in rows if t.kind is not Kind.EARLIER and (s := o.seconds) is not None
+        ]
         history._seconds[name], history._timed[name] = sum(seconds, 0.0), len(seconds)
         _finish(history, history.tallies[name], rows)
     return history
@@ -39,6 +42,8 @@ def _add(history: History, trials: Sequence[Trial]) -> None:
     history.trials += trials
     for trial in trials:
         history.by_reason[trial.reason].append(trial)
+        if trial.block is None:
+            history.by_kind[trial.kind].append(trial)
         if trial.point == len(history.points):
             history.points.append(trial.params)
     new = history.points[known:]

@@ -8,8 +8,9 @@ import pyarrow as pa
 
 from distopt.problem.definition import Problem
 from distopt.problem.variables import Choice, Float, Variable
-from distopt.trials.history import History, Trial
+from distopt.trials.history import History
 from distopt.trials.outcome import Outcome
+from distopt.trials.trial import Trial
 
 _TIME = pa.timestamp("us", tz="UTC")
 _SHARED_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}

@@ -1,8 +1,8 @@
 import asyncio
 import shutil
 
-from distopt.trials.history import Trial
 from distopt.trials.outcome import Outcome
+from distopt.trials.trial import Trial
 from distopt_actors import folders
 from distopt_actors.pool import Ticket
 from distopt_actors.worker import Whereabouts

@@ -12,11 +12,11 @@ def test_results_count_once_and_only_after_one_sync_for_all_that_came_together(
 ):
     optimizer = distopt.Optimizer({"x": distopt.Float(0, 1)}, 9, method="random", noisy=False)
     store = Store(tmp_path)
-    store.begin(optimizer, "run", {}, seed_given=False)
+    store.begin(optimizer.engine, "run", {}, seed_given=False)
     counted_at_sync = []
 
     async def scenario():
-        ledger = Ledger(optimizer._history, store, lambda: None)
+        ledger = Ledger(optimizer.engine.history, store, lambda: None)
         monkeypatch.setattr(os, "fsync", lambda _: counted_at_sync.append(len(ledger.rows)))
         ledger.hand_out(trials := [optimizer.ask() for _ in range(3)])
         await asyncio.gather(

@@ -46,7 +46,7 @@ def beam(tmp_path):
     for _ in range(3):
         trial = optimizer.ask()
         optimizer.tell(trial, {"=1+1": 1.5, "b": 2.0, "c": None}[trial.params["c"]])
-    save(optimizer, tmp_path / "beam")
+    save(optimizer.engine, tmp_path / "beam")
     return optimizer.result()
 
 

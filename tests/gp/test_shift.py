@@ -14,9 +14,9 @@ def waves(X):
 def error_with(*specs):
     cheap_X, X, fresh = (np.random.default_rng(n).random((n, 2)) for n in (80, 10, 200))
     cheap = Dataset.of_runs(cheap_X, waves(cheap_X + np.array([0.03, -0.02])))[0]
-    lower = Fitter(LEVELS, [MATERN], noisy=False).surface(cheap, 80)
+    lower = Fitter(LEVELS, [MATERN], noisy=False).fit(cheap, 80)
     data = Dataset.of_runs(X, waves(X))[0]
-    surface = Fitter(LEVELS, specs, noisy=False).surface(data, 10, lower=lower)
+    surface = Fitter(LEVELS, specs, noisy=False).fit(data, 10, lower=lower)
     return np.std(surface.centre + surface.scale * surface.mean(fresh) - waves(fresh))
 
 

@@ -24,7 +24,7 @@ def bowl(params):
 def drive(optimizer, simulate, workers=1, results=None):
     """Keeps `workers` trials pending, and finishes them out of order."""
     rng, told = np.random.default_rng(0), 0
-    pending = list(optimizer._history.pending.values())
+    pending = list(optimizer.engine.history.pending.values())
     while told != results:
         while len(pending) < workers and (trial := optimizer.ask()):
             pending.append(trial)
@@ -67,7 +67,7 @@ def test_copes_with_everything_at_once_and_across_a_restart(method):
         )
 
     first, resumed = drive(start(), simulate, workers=4, results=28), start()
-    resumed._restore(first._history, 0)
+    resumed.engine.restore(first.engine.history, 0)
     result = drive(resumed, simulate, workers=4).result()
     assert len(set(result.table["point"].to_pylist())) == 40
     assert 3 not in result.table["params.n"].to_pylist()

@@ -33,7 +33,7 @@ def test_a_resumed_study_carries_on_with_the_same_blocks_and_combines_their_best
     first, resumed = past_the_design(), Optimizer(SPACE, 70, method=METHOD, noisy=False)
     for _ in range(15):
         first.tell(trial := first.ask(), two_parts(trial.params))
-    resumed._restore(first._history, 0)
+    resumed.engine.restore(first.engine.history, 0)
     while trial := resumed.ask():
         resumed.tell(trial, two_parts(trial.params))
     rows = resumed.result().table.to_pylist()

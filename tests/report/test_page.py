@@ -28,18 +28,18 @@ def full(tmp_path_factory):
     """A study with something for every section, and with users' text that looks like code."""
     costs, limits = {"<i>": 0.1, "fine": 1}, {"<b>": (None, 0.9)}
     optimizer = Optimizer(SPACE, objective="$y$", fidelities=costs, constraints=limits, noisy=True)
-    rng, space = np.random.default_rng(0), optimizer._problem.space
+    rng, space = np.random.default_rng(0), optimizer.engine.problem.space
     for index, x in enumerate(np.repeat(space.sample(RUNS // 3, rng), 3, axis=0)):
         level = "fine" if index % 3 else "<i>"
-        trial = optimizer._add(Proposal(space.decode(x), level, "design"), costs[level])
+        trial = optimizer.engine.add(Proposal(space.decode(x), level, "design"))
         y = 30 * (x[0] - 0.3) * (x[1] - 0.5) + x[2] + rng.normal(0, 0.3)
         ending = "ok", {"$y$": float(y), "<b>": float(x[0])}, None
         if x[1] > 0.8:
             ending = "failed", {}, f"Residual {y} in /run/{index}/log\n</pre>{IMAGE}"
         optimizer.tell(trial, Outcome(*ending, index, index + 2.5, f"worker {index % 3}"))
-    optimizer._halt("budget spent")
+    optimizer.engine.halt("budget spent")
     folder = tmp_path_factory.mktemp("report")
-    save(optimizer, folder / "store")
+    save(optimizer.engine, folder / "store")
     report(folder / "store", "-o", folder / "full.html")
     return optimizer.result(), folder / "full.html"
 
@@ -121,7 +121,7 @@ def test_a_study_in_which_everything_failed_shows_the_cause_and_no_more(browser,
 def test_a_running_study_with_no_result_yet_has_a_report(browser, tmp_path):
     optimizer = Optimizer(SPACE, budget=5)
     optimizer.ask()
-    save(optimizer, tmp_path / "store")
+    save(optimizer.engine, tmp_path / "store")
     live.write(tmp_path / "store", {})
     report(tmp_path / "store", "--output", tmp_path / "new" / "early.html")
     browser.open(tmp_path / "new" / "early.html")

@@ -53,7 +53,7 @@ def test_a_simulator_that_always_fails_ends_the_study_early():
 
 def test_unfinished_trials_run_first_and_a_late_reply_counts_once():
     optimizer = Optimizer(LINE, 5, seed=0)
-    unfinished, scheduler = optimizer.ask(), Scheduler(optimizer)
+    unfinished, scheduler = optimizer.ask(), Scheduler(optimizer.engine)
     assert scheduler.assign({"default": 1}, {"default": 1}, 0) == unfinished
     replies = [scheduler.settle(unfinished.id, Outcome("ok", {"objective": v})) for v in (2.0, 1.0)]
     assert (replies, optimizer.result().fun) == ([True, False], 2)
@@ -61,11 +61,12 @@ def test_unfinished_trials_run_first_and_a_late_reply_counts_once():
 
 def test_without_a_budget_a_quick_pool_that_is_always_free_does_not_starve_the_target():
     currin, free = problem("currin"), {"cheap": 1, "exact": 1}
-    scheduler = Scheduler(Optimizer(currin.space, seed=0, fidelities={"cheap": 0.1, "exact": 1}))
+    optimizer = Optimizer(currin.space, seed=0, fidelities={"cheap": 0.1, "exact": 1})
+    scheduler = Scheduler(optimizer.engine)
 
     def run_one(free):
         trial = scheduler.assign(free, free, 0)
-        scheduler.optimizer.tell(trial, currin.simulate(trial.params, fidelity=trial.fidelity))
+        optimizer.tell(trial, currin.simulate(trial.params, fidelity=trial.fidelity))
         return trial.fidelity
 
     assert {run_one({"cheap": 1}) for _ in range(12)} == {"cheap"}

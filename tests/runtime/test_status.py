@@ -21,7 +21,7 @@ def status():
         PoolStatus("coarse", 20, 1, 2.0, 1, 3, 3, rest),
         PoolStatus("[fine]", 8, 0, 8.0, 2, 2, 2),
     )
-    return Status("beam", "running", "runs", 12, pools, 3725, 65, optimizer._summary())
+    return Status("beam", "running", "runs", 12, pools, 3725, 65, optimizer.engine.summary())
 
 
 def test_a_status_shows_the_leader_each_level_and_why_workers_rest(status):

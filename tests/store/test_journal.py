@@ -28,7 +28,7 @@ def optimizer(**options):
 
 def begin(folder, study, run="run"):
     store = Store(folder)
-    return store, store.begin(study, run, {}, seed_given=False)
+    return store, store.begin(study.engine, run, {}, seed_given=False)
 
 
 @pytest.fixture(scope="module")
@@ -39,10 +39,12 @@ def written(tmp_path_factory):
     for _ in range(8):
         store.append([trial_record(trial := study.ask())], durable=False)
         study.tell(trial, Outcome("ok", {"objective": trial.params["x"]}))
-        store.append([outcome_record(trial.id, study._history.outcomes[trial.id])], durable=True)
+        store.append(
+            [outcome_record(trial.id, study.engine.history.outcomes[trial.id])], durable=True
+        )
         ends.append((folder / JOURNAL).stat().st_size)
     store.close()
-    return (folder / JOURNAL).read_bytes(), list(study._history.outcomes.items()), ends
+    return (folder / JOURNAL).read_bytes(), list(study.engine.history.outcomes.items()), ends
 
 
 @settings(max_examples=200)
@@ -61,7 +63,7 @@ def test_a_journal_cut_at_any_byte_gives_every_whole_record_and_resumes(
         store, cautions = begin(folder, study := optimizer(), run="second")
     store.close()
 
-    assert list(study._history.outcomes.items()) == whole
+    assert list(study.engine.history.outcomes.items()) == whole
     assert bool(cautions) == bool(list(folder.glob("damaged-*"))) == bool(store.stored.rest)
     assert cautions or not (cut + 1 in ends and not zeros)
     with warnings.catch_warnings(action="error"):
@@ -114,7 +116,7 @@ def test_a_foreign_file_and_a_later_format_are_refused_and_left_alone(tmp_path):
 
 
 def test_a_folder_without_a_study_points_to_those_in_it(tmp_path):
-    save(optimizer(), tmp_path / "beam")
+    save(optimizer().engine, tmp_path / "beam")
     with pytest.raises(InputError, match="These folders in it do: beam"):
         distopt.load(tmp_path)
     with pytest.raises(InputError, match="does not exist"):
@@ -136,16 +138,18 @@ def test_choices_come_back_with_their_types(tmp_path):
     study = optimizer(seed=1)
     while trial := study.ask():
         study.tell(trial, trial.params["x"])
-    save(study, tmp_path)
+    save(study.engine, tmp_path)
     stored = [repr(trial.params) for trial in Stored.read(tmp_path).trials]
-    assert stored == [repr(trial.params) for trial in study._history.trials]
+    assert stored == [repr(trial.params) for trial in study.engine.history.trials]
     assert distopt.load(tmp_path).table.equals(study.result().table)
 
 
 def test_an_earlier_run_that_is_not_allowed_does_not_become_the_stored_answer(tmp_path):
     earlier = pa.table({"x": [0.1, 0.6], "objective": [0.0, 1.0]})
     line = {"x": distopt.Float(0, 1)}
-    save(distopt.Optimizer(line, 5, initial=earlier, allowed=lambda p: p["x"] > 0.5), tmp_path)
+    save(
+        distopt.Optimizer(line, 5, initial=earlier, allowed=lambda p: p["x"] > 0.5).engine, tmp_path
+    )
     assert distopt.load(tmp_path).x == {"x": 0.6}
 
 
@@ -165,4 +169,4 @@ def test_a_store_of_format_1_opens_whole_and_resumes(tmp_path):
         fidelities=problem.fidelities,
     )
     begin(tmp_path, study)[0].close()
-    assert list(study._history.pending) == [12] and study.ask().id == 13
+    assert list(study.engine.history.pending) == [12] and study.ask().id == 13

@@ -15,12 +15,12 @@ def resume(tmp_path):
     for _ in range(4):
         study.tell(study.ask(), {"objective": 1.0, "mass": 2.0})
     study.ask()
-    save(study, tmp_path)
+    save(study.engine, tmp_path)
 
     def again(fingerprint="py:a", **changes):
         store, study = Store(tmp_path), distopt.Optimizer(**{**FIRST, **changes})
         try:
-            return store.begin(study, fingerprint, {"default": fingerprint}, seed_given=True)
+            return store.begin(study.engine, fingerprint, {"default": fingerprint}, seed_given=True)
         finally:
             store.close()
 

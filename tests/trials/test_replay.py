@@ -4,9 +4,10 @@ from hypothesis import strategies as st
 
 from distopt import Choice, Float, Int
 from distopt.problem.definition import Problem
-from distopt.trials.history import EARLIER, History, Trial
+from distopt.trials.history import History
 from distopt.trials.outcome import Outcome
 from distopt.trials.replay import replayed
+from distopt.trials.trial import Kind, Trial
 
 SPACE = {"x": Float(1, 9, log=True), "n": Int(0, 2), "c": Choice([1, True, "1"]), "k": Float(2, 2)}
 PROBLEM = Problem.define(
@@ -31,8 +32,14 @@ def runs(xs):
 def test_a_bulk_replay_gives_the_history_that_single_steps_do(earlier, own, rng):
     slow = History(PROBLEM)
     for number, (params, level, _) in enumerate(earlier + own):
-        cost, reason = (0.0, EARLIER) if number < len(earlier) else (PROBLEM.fidelities[level], "x")
-        slow.add(Trial(number, slow.point_of(params), params, level, number, cost, reason))
+        cost, reason = (
+            (0.0, Kind.EARLIER)
+            if number < len(earlier)
+            else (PROBLEM.fidelities[level], Kind.OTHER)
+        )
+        slow.add(
+            Trial(number, slow.point_of(params), params, level, number, cost, reason, kind=reason)
+        )
     ended = [(number, run[2]) for number, run in enumerate(earlier + own) if run[2]]
     rng.shuffle(ended)
     for pair in ended:

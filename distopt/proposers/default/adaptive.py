@@ -16,8 +16,7 @@ from distopt.proposers.default.top_two import TopTwo
 from distopt.proposers.default.trust_region import centres, neighbourhood
 from distopt.proposers.filling import fill
 from distopt.state import Proposal, State
-
-LOCAL, GLOBAL = "local", "global"
+from distopt.trials.trial import Kind
 
 # A basin is left when a step promises less than this share of what the search has gained on its
 # design. The last digits wait until the end, since a better basin may turn up before then.
@@ -53,10 +52,10 @@ class Adaptive:
         if state.noisy:
             return TopTwo.of(state).fresh or fill(state)
         if step := _local_step(state, models):
-            proposal = step.proposal(LOCAL)
+            proposal = step.proposal(Kind.LOCAL)
             if proposal or not at_target:
                 return proposal
-        return _global_step(state, models).proposal(GLOBAL) or fill(state)
+        return _global_step(state, models).proposal(Kind.GLOBAL) or fill(state)
 
 
 def _local_step(state: State, models: ModelSet) -> Improvement | None:
@@ -66,7 +65,7 @@ def _local_step(state: State, models: ModelSet) -> Improvement | None:
     closing = left <= max(CLOSING_SHARE * runs, min(state.space.dim + 2, runs / 4)) < math.inf
     last = next(t for t in reversed(state.history.trials) if t.fidelity == models.target)
     # Up to the end, a cheap level may point to a better basin, which only a global step can reach.
-    if last.reason == LOCAL and (models.trusted or not closing):
+    if last.kind is Kind.LOCAL and (models.trusted or not closing):
         return None
     training, gained = models.training[models.target], _gained(models)
     # With many trials in flight, a basin's points change at every step, but its verdict seldom
@@ -126,7 +125,7 @@ def _spare_run(state: State, models: ModelSet) -> Proposal | None:
     # Mere ranks, since a confident model's log values would drown any distance.
     ranks = (-step(X)).argsort().argsort() + 1
     ranked = X[np.argsort(ranks / (np.sqrt(nearest) + 1e-12))]
-    return state.new(ranked, "spare worker", name) or fill(state, fidelity=name)
+    return state.new(ranked, Kind.SPARE_WORKER, name) or fill(state, fidelity=name)
 
 
 def _gained(models: ModelSet) -> float:

@@ -15,6 +15,7 @@ from distopt.inference.views import View
 from distopt.proposers.default.fidelity_selection import best_level
 from distopt.proposers.default.low_fidelity import low_fidelity_step
 from distopt.state import Proposal, State
+from distopt.trials.trial import Kind
 from distopt.util.arrays import Array, Indices
 
 ROOM = 0.3  # between pending points, divided by the number of results so far
@@ -87,7 +88,7 @@ class Improvement:
             return math.inf
         return self.model.in_output_units(math.exp(self._found[1][0]))
 
-    def proposal(self, reason: str) -> Proposal | None:
+    def proposal(self, reason: Kind) -> Proposal | None:
         """None if the level that is worth its cost has no free worker."""
         ranked, level = self._found[0], self.models.target
         if self.models.trusted:

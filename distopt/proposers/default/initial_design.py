@@ -6,9 +6,10 @@ import numpy as np
 
 from distopt.inference.screening import hopeless
 from distopt.inference.training import TrainingData
-from distopt.proposers.design import DESIGN, LatinHypercube, designed, hypercube, next_of
+from distopt.proposers.design import LatinHypercube, designed, hypercube, next_of
 from distopt.proposers.filling import fill
 from distopt.state import Proposal, State
+from distopt.trials.trial import Kind
 
 CHEAP_SHARE = 0.15  # of the budget, for all cheap levels together
 CHEAP_PER_VARIABLE = 10
@@ -35,7 +36,7 @@ class InitialDesign:
             problem.target in state.free
             and tally.earlier + designed(state, problem.target) < wanted
         ):
-            return _contrasting(state, cheap[-1]) or fill(state, DESIGN)
+            return _contrasting(state, cheap[-1]) or fill(state, Kind.DESIGN)
         if problem.budget is None and len(tally.observed) < 3:
             # The machines are paid for, and nothing is known yet of how the levels relate.
             return next(filter(None, (fill(state, fidelity=name) for name in free)), None)
@@ -79,11 +80,11 @@ def _contrasting(state: State, cheap: str) -> Proposal | None:
         return None
     if not taken.any():
         best = np.append(TrainingData(state.space, tally).ranked, rows)[0]
-        return state.repeat(tally.points[best], DESIGN)
+        return state.repeat(tally.points[best], Kind.DESIGN)
     y = tally.mean[rows, 0]
     y = np.minimum(y, np.quantile(y, 0.9))
     y = (y - y.min()) / (np.ptp(y) or 1)
     apart = np.abs(y[:, None] - y[taken]).min(axis=1)
     squares = state.space.distances(tally.X[rows], state.tally.X).min(axis=1)
     apart += np.sqrt(squares / max(state.space.dim, 1))
-    return state.repeat(tally.points[rows[np.where(taken, -np.inf, apart).argmax()]], DESIGN)
+    return state.repeat(tally.points[rows[np.where(taken, -np.inf, apart).argmax()]], Kind.DESIGN)

@@ -18,9 +18,9 @@ from distopt.gp.fitted import FittedGP
 from distopt.inference.model_set import ModelSet
 from distopt.proposers.default.fidelity_selection import CHEAP_BONUS, best_level, cost_of, payable
 from distopt.state import Proposal, State
+from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
 
-LOW_FIDELITY = "lookout"
 SLACK = 1e-4  # by which the optimum of the means may miss a limit, in the model's units
 
 
@@ -60,7 +60,7 @@ def low_fidelity_step(state: State, models: ModelSet, rival: float) -> Proposal 
     gain = objective.in_output_units(math.exp(promised[0]))
     runs = cost_of(state, models.target) / cost_of(state, level)  # for the price of the rival
     worth = incumbent == np.inf or CHEAP_BONUS * gain * runs > rival
-    return state.new(ranked, LOW_FIDELITY, level) if worth and level != models.target else None
+    return state.new(ranked, Kind.LOW_FIDELITY, level) if worth and level != models.target else None
 
 
 def _seen(model: FittedGP, X: Array) -> tuple[Array, Array]:

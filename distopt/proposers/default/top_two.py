@@ -18,9 +18,9 @@ from distopt.gp.fitted import FittedGP
 from distopt.inference.model_set import ModelSet
 from distopt.proposers.default.fidelity_selection import best_level
 from distopt.state import Proposal, State
+from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
 
-TOP_TWO, FAVOURITE = "top_two", "model's best"
 CLOSING_SHARE = 0.05  # of the runs: they go to the favourite and the contenders
 FEWEST_CLOSING = 2
 SAFE = math.log(0.9)  # the favourite is this likely to meet the constraints
@@ -35,9 +35,9 @@ class TopTwo:
     @classmethod
     def of(cls, state: State) -> "TopTwo":
         """The proposer and the replication rule both ask within one step; they share the work."""
-        known: TopTwo | None = state.cache.get(TOP_TWO)
+        known: TopTwo | None = state.cache.get(Kind.TOP_TWO)
         if known is None or known.state is not state:
-            known = state.cache[TOP_TWO] = cls(state)
+            known = state.cache[Kind.TOP_TWO] = cls(state)
         return known
 
     def __init__(self, state: State) -> None:
@@ -63,9 +63,9 @@ class TopTwo:
         so that it can be the answer."""
         state, models = self.state, self.models
         if self.closing and models.target in state.free:
-            tried = state.history.by_reason[FAVOURITE]
+            tried = state.history.by_kind[Kind.PREDICTED_BEST]
             recent = tried and len(state.history.trials) - tried[-1].id <= 2 * self.closing
-            if not recent and (proposal := state.new(self._favourite, FAVOURITE)):
+            if not recent and (proposal := state.new(self._favourite, Kind.PREDICTED_BEST)):
                 return proposal
         level, site = models.target, self._allowed(self._sites)
         if models.trusted:
@@ -73,8 +73,8 @@ class TopTwo:
         if level not in state.free:
             return None
         if level != models.target and models.noisy(level):
-            return Proposal(state.space.decode(site), level, TOP_TWO)
-        return state.new(self._sites, TOP_TWO, level)
+            return Proposal(state.space.decode(site), level, Kind.TOP_TWO)
+        return state.new(self._sites, Kind.TOP_TWO, level)
 
     def worth(self, X: Array) -> Array:
         """The log of the variance that a run at each row would take out of the difference."""

@@ -59,7 +59,7 @@ def test_a_fresh_optimizer_at_every_step_converges_too():
     branin, first = problem("branin"), Optimizer(problem("branin").space, 35, seed=0, noisy=False)
     while True:
         optimizer = Optimizer(branin.space, 35, noisy=False)
-        optimizer._restore(first._history, 0)
+        optimizer.engine.restore(first.engine.history, 0)
         if not (trial := optimizer.ask()):
             break
         optimizer.tell(trial, branin.value(trial.params))
@@ -86,7 +86,7 @@ def test_the_search_finds_the_peak_of_a_mixed_space():
         "c": Choice(list("abcdefg")),
         "y": Float(0, 1),
     }
-    mixed = Optimizer(variables)._problem
+    mixed = Optimizer(variables).engine.problem
 
     def peak(X):
         return -100 * ((X[:, [0, 1, 3]] - [0.123, 0.777, 1.2]) ** 2).sum(axis=1) - 5 * (

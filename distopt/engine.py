@@ -1,0 +1,218 @@
+"""Ask and tell, for every driver of a study. It knows no Ray, no disk and no clock."""
+
+import math
+import warnings
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any, TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from distopt.errors import DistoptWarning, InputError, unknown
+from distopt.inference.recommendation import result_of, summary_of
+from distopt.methods import Method
+from distopt.problem.definition import Problem
+from distopt.proposers.filling import fill, require_allowed_point
+from distopt.replication import Fixed, NoReplication
+from distopt.replication.ocba import next_by_sample_means
+from distopt.replication.probe import confirmation, probe
+from distopt.result import Result, Summary
+from distopt.state import NOTES, Proposal, State
+from distopt.trials.history import History, exact
+from distopt.trials.outcome import Outcome
+from distopt.trials.seeds import trial_seed
+from distopt.trials.trial import Kind, Trial, block_label
+
+T = TypeVar("T")
+BUDGET_SPENT = "budget spent"
+EXHAUSTED = "space exhausted: every point has been evaluated"
+
+
+class Engine:
+    """Runs a method on a problem. One thread at a time may use it."""
+
+    def __init__(self, problem: Problem, method: Method, seed: int) -> None:
+        require_allowed_point(problem)
+        self.method = method
+        self.warnings: list[str] = []
+        self._stop_reason: str | None = None
+        self._judged = -1  # the number of results when the stopping rules were last asked
+        self._fell_back = False
+        self.restore(History(problem), seed)
+        self._check_costs()
+
+    @property
+    def problem(self) -> Problem:
+        return self.history.problem
+
+    def restore(self, history: History, seed: int) -> None:
+        """Carries on from this history, in place of the one so far."""
+        self.history, self.seed = history, seed
+        self._cache: dict[Hashable, Any] = {}
+        self._summary_cache: dict[Hashable, Any] = {}  # apart, so that looking changes no trial
+
+    def ask(
+        self, fidelities: Iterable[str] | None = None, *, horizon: float = math.inf
+    ) -> Trial | None:
+        """As `Optimizer.ask`."""
+        offered = self._offered(fidelities)
+        if self.done or not (free := tuple(filter(self.affordable, offered))):
+            return None
+        if (proposal := self._next(self._state(free, horizon))) is None:
+            return None
+        trial = self.add(proposal)
+        return replace(trial, params=dict(trial.params))
+
+    def add(self, proposal: Proposal, seed: int | None = None) -> Trial:
+        """Makes a pending trial of it, unchecked. An earlier run costs nothing and has the `seed`
+        that it was run with, if that is known."""
+        trial_id, earlier = len(self.history.trials), proposal.kind is Kind.EARLIER
+        trial = Trial(
+            trial_id,
+            self.history.point_of(proposal.params),
+            proposal.params,
+            proposal.fidelity,
+            seed if earlier else trial_seed(self.seed, trial_id),
+            0.0 if earlier else self.problem.fidelities[proposal.fidelity],
+            f"{block_label(proposal.block)}{proposal.reason}",
+            kind=proposal.kind,
+            block=proposal.block,
+        )
+        self.history.add(trial)
+        return trial
+
+    def tell(self, trial_id: int, outcome: Outcome) -> None:
+        fidelity = self.history.awaited(trial_id).fidelity
+        self.history.settle(trial_id, outcome)
+        if self.problem.noisy is False and self.history.tallies[fidelity].varies.any():
+            self.warn(
+                "The simulator gave two different values at one point, though noisy=False. "
+                "Pass noisy=True, or fix its random seed."
+            )
+
+    def affordable(self, fidelity: str) -> bool:
+        """A cheap run is of use only if a target run can still follow it."""
+        problem = self.problem
+        if problem.budget is None:
+            return True
+        needed = sum(exact(problem.fidelities[name] or 0) for name in {fidelity, problem.target})
+        return self.history.charged() + needed <= exact(problem.budget)
+
+    @property
+    def stop_reason(self) -> str | None:
+        """Why no trial will ever follow; None while one may."""
+        news = self._judged != len(self.history.outcomes)
+        if self._stop_reason is None and self.method.stop and news:
+            self._judged = len(self.history.outcomes)
+            state = self._state((self.problem.target,))
+            reasons = (self._guarded(rule.reached, state) for rule in self.method.stop)
+            self._stop_reason = next(filter(None, reasons), None)
+        if self._stop_reason is None and not self.affordable(self.problem.target):
+            self._stop_reason = BUDGET_SPENT
+        return self._stop_reason
+
+    @property
+    def done(self) -> bool:
+        return self.stop_reason is not None
+
+    def halt(self, reason: str) -> None:
+        self._stop_reason = reason
+
+    def summary(self) -> Summary:
+        """The answer so far, without the table, from models that start at their last fit."""
+        with _blas().limit(limits=1):
+            return summary_of(self.history, self.stop_reason, self._notes(), self._summary_cache)
+
+    def result(self) -> Result:
+        with _blas().limit(limits=1):
+            return result_of(self.history, self.stop_reason, self._notes())
+
+    def warn(self, text: str) -> None:
+        """Tells the user, once for each text."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+            warnings.warn(text, DistoptWarning, stacklevel=4)
+
+    # The steps of `ask`.
+
+    def _next(self, state: State) -> Proposal | None:
+        at_target = self.problem.target in state.free
+        proposal = probe(state)
+        if proposal is None and at_target:
+            proposal = self._guarded(self.method.replication.replicate, state)
+        proposal = proposal or self.method.design.start(state)
+        tally, size = state.tally, state.space.size
+        untried = len(tally) < size or tally.eligible.sum() < size
+        if proposal is None and untried and np.count_nonzero(tally.count[:, 0]) >= 2:
+            proposal = self._guarded(
+                self.method.proposer.propose, state, partial(fill, reason=Kind.FALLBACK)
+            )
+            if proposal is None and self.history.pending:
+                return None
+        proposal = proposal or (fill(state) if untried else None)
+        return proposal or (self._when_exhausted(state) if at_target else None)
+
+    def _when_exhausted(self, state: State) -> Proposal | None:
+        """With no new point left, only repeats can still improve the answer."""
+        if state.noisy and not isinstance(self.method.replication, NoReplication | Fixed):
+            proposal = next_by_sample_means(state)
+        else:
+            proposal = confirmation(state)
+        if proposal is None and not self.history.pending:
+            self._stop_reason = EXHAUSTED
+        return proposal
+
+    def _guarded(
+        self,
+        step: Callable[[State], T | None],
+        state: State,
+        fallback: Callable[[State], T | None] = lambda state: None,
+    ) -> T | None:
+        """A model that breaks must not end a study whose runs took hours."""
+        try:
+            with _blas().limit(limits=1):  # on matrices this small, threads only get in the way
+                return step(state)
+        except (InputError, DistoptWarning):
+            raise
+        except Exception as error:
+            if not self._fell_back:
+                self._fell_back = True
+                self.warn(
+                    f"The surrogate failed with {error!r}. "
+                    "The study goes on, and a space-filling point stands in where one is needed."
+                )
+            return fallback(state)
+
+    def _state(self, free: tuple[str, ...], horizon: float = math.inf) -> State:
+        rng = np.random.default_rng([self.seed, len(self.history.trials)])
+        surrogate = self.method.surrogate
+        return State(self.history, surrogate, self.seed, rng, free, horizon, self._cache, self.warn)
+
+    def _offered(self, fidelities: Iterable[str] | None) -> list[str]:
+        known = self.problem.fidelities
+        if fidelities is None:
+            return list(known)
+        names = [fidelities] if isinstance(fidelities, str) else list(fidelities)
+        for name in names:
+            if name not in known:
+                raise unknown("fidelity", name, known)
+        return [name for name in known if name in names]
+
+    def _check_costs(self) -> None:
+        costs, target = self.problem.fidelities, self.problem.target
+        dearest = max(costs, key=lambda name: (costs[name] or 0, name == target))
+        if dearest != target:
+            self.warn(
+                f"Fidelity {dearest!r} costs more than {target!r}, which is the target because it "
+                "is listed last. List the fidelities from the cheapest to the dearest."
+            )
+
+    def _notes(self) -> list[str]:
+        return [*self.warnings, *self._cache.get(NOTES, {}).values()]
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
