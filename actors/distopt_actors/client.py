@@ -14,8 +14,8 @@ from distopt.runtime.plan import Plan
 from distopt.runtime.status import Status
 from distopt_actors import cluster
 from distopt_actors.coordinator import Coordinator
-from distopt_actors.keeper import KEEPERS, Keeper
 from distopt_actors.worker import version_mismatch
+from distopt_actors.worker_owner import OWNERS, WorkerOwner
 
 NAMESPACE = "distopt"
 MOST_RESTARTS = 25  # of a coordinator; a method that crashes it at every fit must not loop for ever
@@ -42,7 +42,7 @@ class Link:
             ) from error
 
     def close(self) -> None:
-        """The keeper follows the coordinator, and the workers follow the keeper."""
+        """The owner follows the coordinator, and the workers follow the owner."""
         with suppress(Exception):
             _get(self.actors[0].release.options(max_task_retries=0).remote(), timeout=2)
         for actor in self.actors:
@@ -63,10 +63,10 @@ def launch(plan: Plan, address: str | None, detached: bool) -> Link:
     if detached:
         _free_name(plan, address)
     options: dict[str, Any] = {**where, "lifetime": "detached" if detached else None}
-    keeper: Any = ray.remote(Keeper).options(
-        **options, name=plan.id, namespace=KEEPERS, max_restarts=-1
+    owner: Any = ray.remote(WorkerOwner).options(
+        **options, name=plan.id, namespace=OWNERS, max_restarts=-1
     )
-    keeper = keeper.remote()
+    owner = owner.remote()
     try:
         actor = ray.remote(Coordinator).options(
             **options,
@@ -77,9 +77,9 @@ def launch(plan: Plan, address: str | None, detached: bool) -> Link:
         )
         coordinator = actor.remote(plan.id, plan.name, cluster.is_embedded())
     except ValueError:
-        ray.kill(keeper)
+        ray.kill(owner)
         raise InputError(f"The name {plan.name!r} is already in use on this cluster.") from None
-    return Link(plan.name, address, [coordinator, keeper], cluster.identity())
+    return Link(plan.name, address, [coordinator, owner], cluster.identity())
 
 
 def find(name: str, address: str | None) -> Link:

@@ -15,8 +15,8 @@ from distopt.result import Result
 from distopt.runtime.plan import Plan
 from distopt.runtime.status import Status
 from distopt.util.version import VERSION
-from distopt_actors.keeper import KEEPERS
 from distopt_actors.pool import Pool
+from distopt_actors.worker_owner import OWNERS
 
 if TYPE_CHECKING:
     from distopt_actors.run import Run
@@ -28,12 +28,12 @@ LINGER = 7 * 24 * 3600  # seconds for which a study that has ended can still be 
 class Coordinator:
     def __init__(self, plan_id: str, name: str, embedded: bool) -> None:
         """Ray restarts it with these arguments after their sender has gone, so they are small."""
-        self._keeper: Any = ray.get_actor(plan_id, KEEPERS)
+        self._owner: Any = ray.get_actor(plan_id, OWNERS)
         self._name, self._embedded = name, embedded
         self._plan: Plan | None = None
         self._planned = asyncio.Event()
         self._opened: asyncio.Future[Run] = asyncio.get_event_loop().create_future()
-        self._tasks = [asyncio.ensure_future(job) for job in (self._live(), self._keep_keeper())]
+        self._tasks = [asyncio.ensure_future(work) for work in (self._live(), self._follow_owner())]
 
     async def version(self) -> str:
         return VERSION
@@ -59,11 +59,11 @@ class Coordinator:
     async def rows(self, start: int) -> pa.Table | None:
         """Some rows from `start` on, perhaps none yet; None when there will be no more."""
         run = await self._run()
-        await run.ledger.wait_for_row(start, 5)
-        if start >= len(run.ledger.rows) and run.ledger.complete:
+        await run.recorder.wait_for_row(start, 5)
+        if start >= len(run.recorder.rows) and run.recorder.complete:
             await run.closed.wait()
             return None
-        return await run.ledger.table(start)
+        return await run.recorder.table(start)
 
     async def result(self) -> Result:
         return await (await self._run()).result()
@@ -81,9 +81,9 @@ class Coordinator:
         if run.closed.is_set():
             raise DistoptError(f"The study {self._name!r} has ended.")
         run.pools[name].resize(workers)
-        run.staff.changed()
+        run.pool_manager.changed()
         self._plan = replace(self._plan, pools=tuple(pool.plan for pool in run.pools.values()))
-        await self._ask_keeper("hold", self._plan)
+        await self._ask_owner("save_plan", self._plan)
 
     async def uses_store(self, store: str) -> bool:
         return (
@@ -91,7 +91,7 @@ class Coordinator:
         )
 
     async def release(self) -> None:
-        ray.kill(self._keeper)
+        ray.kill(self._owner)
 
     async def _run(self) -> "Run":
         return await asyncio.shield(self._opened)
@@ -111,41 +111,44 @@ class Coordinator:
         workers = {}
         restarted = ray.get_runtime_context().was_current_actor_reconstructed
         if restarted:
-            held, workers = await self._ask_keeper("holdings")
+            held, workers = await self._ask_owner("plan_and_workers")
             self._plan = held or self._plan
         if self._plan is None:
             with suppress(TimeoutError):  # a `begin` that the crash cut short is sent again
                 await asyncio.wait_for(self._planned.wait(), 10 if restarted else BEGIN_WITHIN)
         if self._plan is None:
             raise DistoptError(
-                f"The study {self._name!r} lost its coordinator and its keeper at once. "
+                f"The study {self._name!r} lost its coordinator and its worker owner at once. "
                 "Run it again on the same store to resume it."
             )
-        await self._ask_keeper("hold", self._plan)
-        workers = workers if restarted else await self._hire_early(self._plan)
+        await self._ask_owner("save_plan", self._plan)
+        workers = workers if restarted else await self._create_early(self._plan)
         # This takes seconds, and whoever holds a handle of this actor imports this module.
         module = await asyncio.to_thread(import_module, "distopt_actors.opening")
-        run: Run = await module.open_run(self._plan, self._ask_keeper, self._embedded, workers)
+        run: Run = await module.open_run(self._plan, self._ask_owner, self._embedded, workers)
         return run
 
-    async def _hire_early(self, plan: Plan) -> dict[int, tuple[str, Any]]:
+    async def _create_early(self, plan: Plan) -> dict[int, tuple[str, Any]]:
         """Workers that can keep no other pool out start while the optimizer is loading."""
         pools = [Pool(pool, self._embedded) for pool in plan.pools]
         early = [p for p in pools if len(pools) == 1 or not p.need for _ in range(p.wanted)]
         return {
-            key: (pool.plan.name, await self._ask_keeper("hire", key, pool.plan.name, pool.claims))
+            key: (
+                pool.plan.name,
+                await self._ask_owner("create_worker", key, pool.plan.name, pool.claims),
+            )
             for key, pool in enumerate(early, 1)
         }
 
-    async def _ask_keeper(self, method: str, *arguments: Any) -> Any:
-        return await getattr(self._keeper, method).options(max_task_retries=-1).remote(*arguments)
+    async def _ask_owner(self, method: str, *arguments: Any) -> Any:
+        return await getattr(self._owner, method).options(max_task_retries=-1).remote(*arguments)
 
-    async def _keep_keeper(self) -> None:
-        """Gives a keeper that has restarted what it needs."""
+    async def _follow_owner(self) -> None:
+        """Gives an owner that has restarted what it needs."""
         while True:
             with suppress(RayError):
-                await self._keeper.serve.remote(ray.get_runtime_context().current_actor)
+                await self._owner.serve.remote(ray.get_runtime_context().current_actor)
             await asyncio.sleep(0.2)
             if self._plan:
                 with suppress(RayError):
-                    await self._ask_keeper("hold", self._plan)
+                    await self._ask_owner("save_plan", self._plan)

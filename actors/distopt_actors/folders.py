@@ -17,8 +17,8 @@ from distopt.errors import DistoptError
 from distopt.runtime.plan import Keep
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Trial
-from distopt_actors.pool import Ticket
-from distopt_actors.worker import LOGS, WORK, Whereabouts, folder_name
+from distopt_actors.pool import Job
+from distopt_actors.worker import LOGS, WORK, WorkerInfo, folder_name
 
 MOST_BYTES = 256 * 2**20  # of one folder that is brought back
 TAIL_BYTES = 2**20  # of each file that does not fit
@@ -31,29 +31,29 @@ class Folders:
         self._for_now: dict[int, tuple[Path, asyncio.Task[None] | None]] = {}  # by trial
         self._any_failed = False
         self._judged: set[Trial] = set()
-        self._chores: set[asyncio.Task[None]] = set()
+        self._background: set[asyncio.Task[None]] = set()
         self._collect: Any = ray.remote(collect)
 
-    def next_attempt(self, ticket: Ticket, has_folders: bool) -> int:
+    def next_attempt(self, job: Job, has_folders: bool) -> int:
         """An earlier call on this store may have left a folder of the same trial."""
-        attempt = ticket.attempt + 1
-        while has_folders and (self._root / folder_name(ticket.trial.id, attempt)).exists():
+        attempt = job.attempt + 1
+        while has_folders and (self._root / folder_name(job.trial.id, attempt)).exists():
             attempt += 1
         return attempt
 
-    def settle(self, ticket: Ticket, where: Whereabouts, outcome: Outcome | None) -> Path | None:
+    def settle(self, job: Job, info: WorkerInfo, outcome: Outcome | None) -> Path | None:
         """Deals with the folder of an attempt that has ended, or with no `outcome`, was
         interrupted. Returns where it will be, if it stays."""
-        trial, name = ticket.trial, folder_name(ticket.trial.id, ticket.attempt)
+        trial, name = job.trial, folder_name(job.trial.id, job.attempt)
         good = outcome is not None and outcome.status == "ok"
         of_interest = outcome is not None and (not good or trial.fidelity == self._target)
         stays = self._keep == "all" or (self._keep == "auto" and of_interest)
         self._any_failed |= of_interest and not good
         fetching = None
-        if where.work != self._root:
-            fetching = self._chore(self._fetch(where, name, stays))
+        if info.work != self._root:
+            fetching = self._in_background(self._fetch(info, name, stays))
         elif not stays:
-            self._chore(self._remove(self._root / name))
+            self._in_background(self._remove(self._root / name))
         if stays and good and self._keep == "auto":
             self._for_now[trial.id] = self._root / name, fetching
         return self._root / name if stays else None
@@ -64,7 +64,7 @@ class Folders:
         self._judged |= {trial for trial, _ in rows if trial.id in self._for_now}
         for trial in [trial for trial in self._judged if trial.point not in leaders]:
             self._judged.remove(trial)
-            self._chore(self._remove(*self._for_now.pop(trial.id)))
+            self._in_background(self._remove(*self._for_now.pop(trial.id)))
 
     def require_space(self) -> None:
         """A run that failed for want of space says nothing about its point."""
@@ -76,8 +76,8 @@ class Folders:
 
     async def finish(self) -> list[str]:
         """Tidies up, and returns notes on what is left."""
-        if self._chores:
-            await asyncio.wait(self._chores, timeout=300)
+        if self._background:
+            await asyncio.wait(self._background, timeout=300)
         logs = self._home / LOGS
         with suppress(OSError):
             for log in logs.iterdir():
@@ -94,9 +94,9 @@ class Folders:
         }
         return [text for folder, text in notes.items() if folder.exists()]
 
-    def _chore(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        self._chores.add(task := asyncio.create_task(work))
-        task.add_done_callback(self._chores.discard)
+    def _in_background(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        self._background.add(task := asyncio.create_task(work))
+        task.add_done_callback(self._background.discard)
         return task
 
     async def _remove(self, folder: Path, after: asyncio.Task[None] | None = None) -> None:
@@ -105,16 +105,16 @@ class Folders:
         if complaint := await asyncio.to_thread(_remove, folder):
             self._warn(complaint, key="clean-up")
 
-    async def _fetch(self, where: Whereabouts, name: str, stays: bool) -> None:
-        there = NodeAffinitySchedulingStrategy(where.node, soft=False)
+    async def _fetch(self, info: WorkerInfo, name: str, stays: bool) -> None:
+        there = NodeAffinitySchedulingStrategy(info.node, soft=False)
         task = self._collect.options(num_cpus=0, scheduling_strategy=there, max_retries=0)
         try:
-            archive, complaint = await task.remote(where.work / name, stays)
+            archive, complaint = await task.remote(info.work / name, stays)
             if archive:
                 await asyncio.to_thread(_unpack, archive, self._root)
         except (RayError, OSError, tarfile.TarError) as error:
             cause = str(error).strip().rpartition("\n")[2]
-            complaint = stays and f"Could not fetch {where.work / name} from {where.host}: {cause}"
+            complaint = stays and f"Could not fetch {info.work / name} from {info.host}: {cause}"
         if complaint:
             self._warn(complaint, key="clean-up")
 

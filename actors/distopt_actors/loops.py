@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from distopt.runtime.scheduler import TIME_UP, Ending
 from distopt.runtime.status import to_facts
 from distopt.store import live
-from distopt_actors.pool import Ticket
-from distopt_actors.turns import SLOW_START
+from distopt_actors.pool import Job
+from distopt_actors.time_slicing import SLOW_START
 
 if TYPE_CHECKING:
     from distopt_actors.run import Run
@@ -21,7 +21,7 @@ async def dispatch(run: "Run") -> None:
     """Passes results to the optimizer, and its trials to the pools."""
     await _step(run)  # a study that has nothing left to do needs no workers
     if not run.ending.done():
-        run.spawn(run.staff.maintain())
+        run.spawn(run.pool_manager.maintain())
     while not run.ending.done():
         if run.planner.summary_is_due:
             await run.planner.do(run.planner.summarize)
@@ -48,23 +48,23 @@ async def watch(run: "Run") -> None:
 
 async def _step(run: "Run") -> None:
     run.woken.clear()
-    planner, ledger, pools = run.planner, run.ledger, run.pools
+    planner, recorder, pools = run.planner, run.recorder, run.pools
     if run.state == "stopping":
         stranded = [pool for pool in pools.values() if not pool.ready]
         unstarted = [p.queue.pop().trial for p in stranded for _ in range(len(p.queue))]
         await planner.do(planner.scheduler.stop, STOPPED, unstarted)
     free, sizes = {}, {}
     for name, pool in pools.items():
-        if runs := ledger.runs[name]:
-            pool.pace(planner.ask_seconds, ledger.seconds[name] / runs, runs)
+        if runs := recorder.runs[name]:
+            pool.pace(planner.ask_seconds, recorder.seconds[name] / runs, runs)
         free[name], sizes[name] = pool.room, max(pool.ready, 1)
     if _cheap_pool_is_coming(run):
         free[run.problem.target] = 0
         asyncio.get_running_loop().call_later(TICK, run.wake)
-    step = await planner.do(planner.step, ledger.rows, free, sizes, run.clock)
-    ledger.hand_out(step.trials)
+    step = await planner.do(planner.step, recorder.rows, free, sizes, run.clock)
+    recorder.hand_out(step.trials)
     for trial in step.trials:
-        pools[trial.fidelity].offer(Ticket(trial))
+        pools[trial.fidelity].offer(Job(trial))
     for name in step.declined:
         pools[name].resting = bool(pools[name].idle)
     if step.ending:

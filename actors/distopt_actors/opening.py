@@ -10,22 +10,25 @@ from distopt.runtime.plan import Plan
 from distopt.runtime.scheduler import Ending
 from distopt.store import live
 from distopt.store.writing import Store
-from distopt_actors.pool import Ticket
-from distopt_actors.run import AskKeeper, Run
-from distopt_actors.seat import Seat
+from distopt_actors.pool import Job
+from distopt_actors.run import AskOwner, Run
+from distopt_actors.worker_handle import WorkerHandle
 
 
 async def open_run(
-    plan: Plan, ask_keeper: AskKeeper, embedded: bool, workers: Mapping[int, tuple[str, Any]]
+    plan: Plan, ask_owner: AskOwner, embedded: bool, workers: Mapping[int, tuple[str, Any]]
 ) -> Run:
-    """`workers` are those that the keeper has already: fidelity and actor, by key."""
-    engine, store, cautions = await asyncio.to_thread(_load, plan)
-    run = Run(plan, engine, store, ask_keeper, embedded)
-    seats = [run.staff.seat(run.pools[name], key, actor) for key, (name, actor) in workers.items()]
+    """`workers` are those that the owner has already: fidelity and actor, by key."""
+    engine, store, warnings = await asyncio.to_thread(_load, plan)
+    run = Run(plan, engine, store, ask_owner, embedded)
+    handles = [
+        run.pool_manager.add_worker(run.pools[name], key, actor)
+        for key, (name, actor) in workers.items()
+    ]
     if store and store.stored.runs and store.stored.runs[-1]["id"] == plan.id:
-        _carry_on(run, store)
-        _take_back(run, seats)
-    for text in cautions:
+        _restore(run, store)
+        _reattach(run, handles)
+    for text in warnings:
         run.warn(text)
     return run
 
@@ -45,7 +48,7 @@ def _load(plan: Plan) -> tuple[Engine, Store | None, list[str]]:
         raise
 
 
-def _carry_on(run: Run, store: Store) -> None:
+def _restore(run: Run, store: Store) -> None:
     stored = store.stored
     run.origin, run.spent_before = stored.runs[-1]["time"], 0.0
     run.warnings.update({text: text for text in stored.warnings})
@@ -55,10 +58,10 @@ def _carry_on(run: Run, store: Store) -> None:
         run.state = "stopping"
 
 
-def _take_back(run: Run, seats: list[Seat]) -> None:
+def _reattach(run: Run, handles: list[WorkerHandle]) -> None:
     """Trials that are still with their workers do not wait to be run again."""
-    found = [(recalled, seat) for seat in seats if (recalled := run.roster.recall(seat.key))]
+    found = [(entry, handle) for handle in handles if (entry := run.assignments.lookup(handle.key))]
     found.sort(key=lambda pair: pair[0][0][-1], reverse=True)  # of a trial, its latest attempt
-    for ((trial_id, *counts, began), where, has_folders), seat in found:
+    for ((trial_id, *counts, began), info, has_folders), handle in found:
         if trial := run.planner.scheduler.waiting.pop(trial_id, None):
-            seat.take_back(Ticket(trial, *counts), began, where, has_folders)
+            handle.reattach(Job(trial, *counts), began, info, has_folders)

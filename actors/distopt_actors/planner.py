@@ -32,7 +32,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Standing:
+class Snapshot:
     summary: Summary
     results: int  # how many it takes in
     leaders: frozenset[int]  # points
@@ -41,7 +41,7 @@ class Standing:
 class Planner:
     def __init__(self, engine: Engine, time_limit: float | None) -> None:
         self.scheduler = Scheduler(engine, time_limit)
-        self.standing: Standing | None = None
+        self.snapshot: Snapshot | None = None
         self.rests: dict[str, str] = {}  # why each pool was last given nothing
         self.ask_seconds = 0.0  # a running mean
         self._engine, self._history = engine, engine.history
@@ -58,7 +58,7 @@ class Planner:
 
     @property
     def summary_is_due(self) -> bool:
-        stale = self.standing is None or self.standing.results < len(self._history.outcomes)
+        stale = self.snapshot is None or self.snapshot.results < len(self._history.outcomes)
         return stale and time.monotonic() >= self._summary_due
 
     async def do(self, work: Callable[..., T], *arguments: object) -> T:
@@ -96,9 +96,9 @@ class Planner:
     def summarize(self) -> None:
         began = time.monotonic()
         with suppress(Exception):  # a display is no reason to end a study
-            self._stand(self._engine.summary())
+            self._take_snapshot(self._engine.summary())
         now = time.monotonic()
-        answered = self.standing is not None and self.standing.summary.x is not None
+        answered = self.snapshot is not None and self.snapshot.summary.x is not None
         self._summary_due = now + max(SUMMARY_EVERY * answered, (now - began) / SUMMARY_SHARE)
 
     def result(self, rows: Sequence[tuple[Trial, Outcome]], reason: str | None) -> Result:
@@ -106,7 +106,9 @@ class Planner:
         if reason:
             self._engine.halt(reason)
         result = self._engine.result()
-        self._stand(Summary(**{name: getattr(result, name) for name in Summary.__match_args__}))
+        self._take_snapshot(
+            Summary(**{name: getattr(result, name) for name in Summary.__match_args__})
+        )
         # `allowed` is the submitter's code, which whoever reads this may not have.
         return replace(result, problem=replace(result.problem, allowed=None))
 
@@ -117,11 +119,11 @@ class Planner:
         for trial, outcome in rows[len(self._history.outcomes) :]:
             self.scheduler.settle(trial.id, outcome)
 
-    def _stand(self, summary: Summary) -> None:
+    def _take_snapshot(self, summary: Summary) -> None:
         leaders = {self._history.point_of(contender.x) for contender in summary.contenders}
         leaders |= set() if summary.point is None else {summary.point}
         if summary.noisy is not False:
             tally = self._history.tallies[self._history.problem.target]
             rows = tally.feasible
             leaders |= set(tally.points[rows[tally.mean[rows, 0].argsort()[:RUNNERS_UP]]].tolist())
-        self.standing = Standing(summary, len(self._history.outcomes), frozenset(leaders))
+        self.snapshot = Snapshot(summary, len(self._history.outcomes), frozenset(leaders))

@@ -10,7 +10,7 @@ from distopt.runtime.plan import PoolPlan
 
 if TYPE_CHECKING:
     from distopt.trials.trial import Trial
-    from distopt_actors.seat import Seat
+    from distopt_actors.worker_handle import WorkerHandle
 
 NOTICEABLE = 0.02  # the share of a run's time that a worker may spend waiting for its next trial
 HANDOVER = 0.002  # seconds that passing a result to the planner and a trial back takes
@@ -20,7 +20,7 @@ LOST_RETRIES = 2  # a run may be what kills its worker
 
 
 @dataclass
-class Ticket:
+class Job:
     """A trial on its way through its attempts."""
 
     trial: "Trial"
@@ -36,13 +36,13 @@ class Pool:
         # only what it was told to.
         claims = {"CPU": 0.0 if embedded else 1.0, **plan.resources}
         self.need = {name: amount for name, amount in claims.items() if amount}
-        self.seats: list[Seat] = []
-        self.queue: deque[Ticket] = deque()
+        self.handles: list[WorkerHandle] = []
+        self.queue: deque[Job] = deque()
         self.idle: deque[asyncio.Future[None]] = deque()
         self.resting = False  # the optimizer had nothing for a free worker
         self.ever_ready = False
-        self.false_starts = 0  # workers in a row that did not come up
-        self.hire_after = 0.0  # on the monotonic clock
+        self.failed_starts = 0  # workers in a row that did not come up
+        self.start_after = 0.0  # on the monotonic clock
         self.shortage: str | None = None  # why it has fewer workers than it wants
         self._ahead = 0.0  # trials for each worker
         self._bundle = 1
@@ -62,17 +62,17 @@ class Pool:
         self.plan = replace(self.plan, workers=workers)
 
     @property
-    def placed(self) -> "list[Seat]":
+    def placed(self) -> "list[WorkerHandle]":
         """Those that the cluster has found room for, and that are staying."""
-        return [seat for seat in self.seats if seat.where and not seat.leaving]
+        return [handle for handle in self.handles if handle.info and not handle.leaving]
 
     @property
     def ready(self) -> int:
-        return sum(seat.ready_since is not None for seat in self.seats)
+        return sum(handle.ready_since is not None for handle in self.handles)
 
     @property
     def busy(self) -> int:
-        return sum(seat.ticket is not None for seat in self.seats)
+        return sum(handle.job is not None for handle in self.handles)
 
     def pace(self, ask_seconds: float, run_seconds: float, runs: int) -> None:
         """Where runs are so short that an ask is noticeable beside one, the pool takes trials
@@ -88,10 +88,10 @@ class Pool:
         ahead = math.ceil(self._ahead * self.ready) * self._bundle
         return max(len(self.idle) + ahead - len(self.queue), 0)
 
-    def bundle_with(self, first: Ticket) -> list[Ticket]:
+    def bundle_with(self, first: Job) -> list[Job]:
         """Runs that take less time than a message share one. A trial that has had an attempt
         goes alone, so that a crash is put down to the right one."""
-        others: list[Ticket] = []
+        others: list[Job] = []
         while first.attempt == 1 and len(others) + 1 < self._bundle and self.queue:
             if self.queue[0].attempt:
                 break
@@ -99,19 +99,19 @@ class Pool:
             others[-1].attempt = 1
         return others
 
-    def retry(self, ticket: Ticket, status: str) -> bool:
+    def retry(self, job: Job, status: str) -> bool:
         """Queues the trial again if it has attempts left for this kind of ending."""
-        if status == "lost" and ticket.losses < LOST_RETRIES:
-            ticket.losses += 1
-        elif status in ("failed", "timeout") and ticket.failures < self.plan.retries:
-            ticket.failures += 1
+        if status == "lost" and job.losses < LOST_RETRIES:
+            job.losses += 1
+        elif status in ("failed", "timeout") and job.failures < self.plan.retries:
+            job.failures += 1
         else:
             return False
-        self.offer(ticket)
+        self.offer(job)
         return True
 
-    def offer(self, ticket: Ticket) -> None:
-        self.queue.append(ticket)
+    def offer(self, job: Job) -> None:
+        self.queue.append(job)
         self.resting = False
         if self.idle:
             self.idle.popleft().set_result(None)

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 def status_of(run: "Run") -> Status:
-    standing = run.planner.standing
+    snapshot = run.planner.snapshot
     return Status(
         name=run.plan.name,
         state=run.state,
@@ -19,16 +19,16 @@ def status_of(run: "Run") -> Status:
         pools=tuple(_pool_status(run, pool) for pool in run.pools.values()),
         elapsed=run.clock(),
         time_left=_time_left(run),
-        summary=standing.summary if standing else None,
+        summary=snapshot.summary if snapshot else None,
         warnings=tuple(dict.fromkeys(run.warnings.values())),
         error=run.error,
     )
 
 
 def _pool_status(run: "Run", pool: Pool) -> PoolStatus:
-    name, ledger = pool.plan.name, run.ledger
-    done = (name, ledger.runs[name], ledger.failed[name], round(ledger.cost[name], 9))
-    if ledger.complete:
+    name, recorder = pool.plan.name, run.recorder
+    done = (name, recorder.runs[name], recorder.failed[name], round(recorder.cost[name], 9))
+    if recorder.complete:
         return PoolStatus(*done)
     note = "; ".join(filter(None, [pool.shortage, _rest(run, pool)])) or None
     return PoolStatus(*done, pool.busy, pool.ready, pool.plan.workers, note)
@@ -45,7 +45,7 @@ def _rest(run: "Run", pool: Pool) -> str | None:
 
 
 def _time_left(run: "Run") -> float | None:
-    elapsed, spent = run.clock(), sum(run.ledger.cost.values())
+    elapsed, spent = run.clock(), sum(run.recorder.cost.values())
     estimates = [] if run.plan.time_limit is None else [run.plan.time_limit - elapsed]
     if run.problem.budget is not None and spent > run.spent_before:
         estimates.append(elapsed * (run.problem.budget - spent) / (spent - run.spent_before))

@@ -19,18 +19,18 @@ from distopt.runtime.status import State, Status
 from distopt.store import live
 from distopt.store.records import NOTE, WARNING
 from distopt.store.writing import Store
+from distopt_actors.assignments import Assignments
 from distopt_actors.folders import Folders
-from distopt_actors.ledger import Ledger
 from distopt_actors.loops import dispatch, watch
 from distopt_actors.planner import Planner
 from distopt_actors.pool import Pool
+from distopt_actors.pool_manager import PoolManager
+from distopt_actors.recorder import Recorder
 from distopt_actors.reporting import status_of
-from distopt_actors.roster import Roster
-from distopt_actors.staff import Staff
 
 INTERRUPTED = "interrupted"
 LATEST_START = 30  # seconds after which the clock runs, even if no worker is up
-AskKeeper = Callable[..., Awaitable[Any]]
+AskOwner = Callable[..., Awaitable[Any]]
 
 
 class Run:
@@ -39,10 +39,10 @@ class Run:
         plan: Plan,
         engine: Engine,
         store: Store | None,
-        ask_keeper: AskKeeper,
+        ask_owner: AskOwner,
         embedded: bool,
     ) -> None:
-        self.plan, self.store, self.ask_keeper = plan, store, ask_keeper
+        self.plan, self.store, self.ask_owner = plan, store, ask_owner
         self.problem = engine.problem
         self.state: State = "starting"
         self.error: str | None = None
@@ -57,12 +57,12 @@ class Run:
         self._result: Result | None = None
         self._judged = 0  # rows
         self.planner = Planner(engine, plan.time_limit)
-        self.ledger = Ledger(engine.history, store, self.wake)
-        self.spent_before = sum(self.ledger.cost.values())
+        self.recorder = Recorder(engine.history, store, self.wake)
+        self.spent_before = sum(self.recorder.cost.values())
         self.pools = {pool.name: Pool(pool, embedded) for pool in plan.pools}
-        self.roster = Roster(self._home, plan.id)
+        self.assignments = Assignments(self._home, plan.id)
         self.folders = Folders(self._home, plan.keep, self.problem.target, self.warn)
-        self.staff = Staff(self, embedded)
+        self.pool_manager = PoolManager(self, embedded)
 
     async def drive(self) -> None:
         self.spawn(dispatch(self))
@@ -76,7 +76,7 @@ class Run:
         except Exception as error:
             self.error = self.error or _explained(error)
         finally:
-            self.roster.close()
+            self.assignments.close()
             if self.store:
                 self.store.close()
             else:
@@ -91,7 +91,9 @@ class Run:
         return status_of(self)
 
     async def result(self) -> Result:
-        result = self._result or await self.planner.do(self.planner.result, self.ledger.rows, None)
+        result = self._result or await self.planner.do(
+            self.planner.result, self.recorder.rows, None
+        )
         notes = tuple(dict.fromkeys([*result.notes, *self.warnings.values()]))
         return replace(result, notes=notes, store=self.store.folder if self.store else None)
 
@@ -123,10 +125,10 @@ class Run:
             self.warnings[key or text] = text
             if not self.closed.is_set():
                 with suppress(DistoptError):
-                    self.ledger.note(WARNING, text)
+                    self.recorder.note(WARNING, text)
 
     def is_dropped(self, pool: Pool) -> bool:
-        levels = self.planner.standing.summary.levels if self.planner.standing else ()
+        levels = self.planner.snapshot.summary.levels if self.planner.snapshot else ()
         return any(level.dropped for level in levels if level.name == pool.plan.name)
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
@@ -146,30 +148,34 @@ class Run:
             self.ending.set_result(ending)
 
     def prune(self, winner: Collection[int | None] | None = None) -> None:
-        if standing := self.planner.standing:
-            before, self._judged = self._judged, standing.results
-            self.folders.prune(self.ledger.rows[before : self._judged], winner or standing.leaders)
+        if snapshot := self.planner.snapshot:
+            before, self._judged = self._judged, snapshot.results
+            self.folders.prune(
+                self.recorder.rows[before : self._judged], winner or snapshot.leaders
+            )
 
     def relay_warnings(self) -> None:
         for text in self.planner.warnings:
             self.warn(text)
 
     async def _close(self, reason: str) -> None:
-        planner, ledger = self.planner, self.ledger
+        planner, recorder = self.planner, self.recorder
         try:
-            ledger.close()
+            recorder.close()
         finally:
-            await self.staff.dismiss_all()
+            await self.pool_manager.kill_all()
         state = _final_state(reason, self.error)
         if self.store:
             self.store.end(state, reason, self.error)
-        ledger.hand_out(await planner.do(planner.trials_from, ledger.trials))  # of a cut-off step
-        result = await planner.do(planner.result, ledger.rows, reason)
+        recorder.hand_out(
+            await planner.do(planner.trials_from, recorder.trials)
+        )  # of a cut-off step
+        result = await planner.do(planner.result, recorder.rows, reason)
         self.prune({result.point} if state == "finished" else None)
         self.relay_warnings()
         notes = await self.folders.finish()
         for text in notes:
-            ledger.note(NOTE, text)
+            recorder.note(NOTE, text)
         self._result = replace(result, notes=(*result.notes, *notes))
         if self.store:
             await asyncio.to_thread(self.store.write_results, result.table)

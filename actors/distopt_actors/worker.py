@@ -26,15 +26,15 @@ from distopt.util.version import VERSION
 WORK, LOGS = "work", "logs"  # folders in the store
 BUNDLE_SECONDS = 0.02  # after which the rest of a bundle goes back, for other workers to run
 
-Job = tuple[int, int, dict[str, Any], int]  # trial, attempt, params, seed
+Attempt = tuple[int, int, dict[str, Any], int]  # trial, attempt, params, seed
 
 
 @dataclass(frozen=True)
-class Whereabouts:
+class WorkerInfo:
     name: str
     node: str
     host: str
-    guardian: int  # a process that ends once the worker and all that it started have
+    watchdog: int  # a process that ends once the worker and all that it started have
     log: Path | None
     work: Path  # holds its attempts' folders
     version: str
@@ -42,7 +42,7 @@ class Whereabouts:
 
 class Worker:
     def __init__(self) -> None:
-        self._where: Whereabouts | None = None
+        self._info: WorkerInfo | None = None
         self._runner: Runner | None = None
         self._last: tuple[object, bytes] = None, b""
         # Ray's own handler raises SystemExit, which would be recorded as the simulator's failure.
@@ -51,24 +51,24 @@ class Worker:
     def ping(self) -> None:
         pass
 
-    def arrive(self, marker: Path) -> Whereabouts:
+    def set_up(self, marker: Path) -> WorkerInfo:
         """`marker` is a file in the store: whoever sees it shares the store's filesystem."""
-        if self._where is None:
+        if self._info is None:
             host, shared = socket.gethostname(), marker.exists()
             scratch = os.environ.get("DISTOPT_SCRATCH") or (not shared and tempfile.gettempdir())
             log = marker.parent / LOGS / f"worker-{host}-{os.getpid()}.log"
             self._tree = ProcessTree()
-            self._where = Whereabouts(
+            self._info = WorkerInfo(
                 name=f"{host}:{os.getpid()}",
                 node=ray.get_runtime_context().get_node_id(),
                 host=host,
-                guardian=self._tree.guardian,
+                watchdog=self._tree.guardian,
                 log=log if shared and _print_to(log) else None,
                 work=Path(scratch, f"distopt{marker.name}") if scratch else marker.parent / WORK,
                 version=VERSION,
             )
             faulthandler.enable(2, all_threads=False)
-        return self._where
+        return self._info
 
     def load(self, pool: PoolPlan) -> bool:
         """Returns whether the simulator wants a folder."""
@@ -83,31 +83,31 @@ class Worker:
                 raise DistoptError(described(error)) from None
         return self._runner.wants_workdir
 
-    def run(self, jobs: list[Job]) -> bytes:
-        """The outcomes of the first job and of any that quickly follow, as an Arrow record batch.
+    def run(self, attempts: list[Attempt]) -> bytes:
+        """The outcomes of the first attempt and any that quickly follow, as an Arrow record batch.
 
         Asked for the same attempt again, as by a coordinator that has restarted, it gives the
         same reply and runs nothing.
         """
-        if self._last[0] != jobs[0][:2]:
+        if self._last[0] != attempts[0][:2]:
             records, deadline = [], time.monotonic() + BUNDLE_SECONDS
-            for job in jobs:
-                records.append(outcome_record(job[0], self._evaluate(*job)))
+            for attempt in attempts:
+                records.append(outcome_record(attempt[0], self._evaluate(*attempt)))
                 if time.monotonic() > deadline:
                     break
             for stream in (sys.stdout, sys.stderr):
                 with suppress(OSError, ValueError):
                     stream.flush()
-            self._last = jobs[0][:2], journal.encode(records)
+            self._last = attempts[0][:2], journal.encode(records)
         return self._last[1]
 
     def _evaluate(self, trial_id: int, attempt: int, params: dict[str, Any], seed: int) -> Outcome:
-        assert self._runner is not None and self._where is not None
+        assert self._runner is not None and self._info is not None
         workdir = None
         if self._runner.wants_workdir:
-            workdir = _fresh(self._where.work / folder_name(trial_id, attempt))
+            workdir = _fresh(self._info.work / folder_name(trial_id, attempt))
         outcome = self._runner.run(params, seed, workdir, self._required)
-        return replace(outcome, worker=self._where.name)
+        return replace(outcome, worker=self._info.name)
 
 
 def folder_name(trial_id: int, attempt: int) -> str:

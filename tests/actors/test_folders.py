@@ -4,8 +4,8 @@ import shutil
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Trial
 from distopt_actors import folders
-from distopt_actors.pool import Ticket
-from distopt_actors.worker import Whereabouts
+from distopt_actors.pool import Job
+from distopt_actors.worker import WorkerInfo
 
 
 def test_of_a_large_folder_the_small_files_and_the_ends_of_the_rest_come_back(
@@ -31,13 +31,13 @@ def test_a_failed_clean_up_is_only_a_warning(tmp_path, monkeypatch):
 
     monkeypatch.setattr(shutil, "rmtree", refuse)
     (tmp_path / "work" / "00000-1").mkdir(parents=True)
-    where = Whereabouts("w", "node", "host", 0, None, tmp_path / "work", "0")
-    ticket, said = Ticket(Trial(0, 0, {}, "fine", 1, 1.0, "design"), attempt=1), []
+    info = WorkerInfo("w", "node", "host", 0, None, tmp_path / "work", "0")
+    job, said = Job(Trial(0, 0, {}, "fine", 1, 1.0, "design"), attempt=1), []
 
     async def scenario():
-        keeper = folders.Folders(tmp_path, "none", "fine", lambda text, key: said.append(text))
-        keeper.settle(ticket, where, Outcome("ok"))
-        await keeper.finish()
+        kept = folders.Folders(tmp_path, "none", "fine", lambda text, key: said.append(text))
+        kept.settle(job, info, Outcome("ok"))
+        await kept.finish()
 
     asyncio.run(scenario())
     assert len(said) == 1 and "Could not remove" in said[0] and "in use" in said[0]

@@ -87,7 +87,7 @@ def test_a_store_that_is_a_file_is_refused(tmp_path):
         ("distopt", "ray numpy"),
         ("distopt.api", "ray sklearn"),
         ("distopt.optimizer, distopt.store.reading", "ray sklearn scipy.stats"),
-        ("distopt_actors.keeper, distopt_actors.coordinator", "scipy sklearn pandas"),
+        ("distopt_actors.worker_owner, distopt_actors.coordinator", "scipy sklearn pandas"),
     ],
 )
 def test_imports_stay_light(module, heavy):

@@ -4,7 +4,7 @@ import os
 import distopt
 from distopt.store.writing import Store
 from distopt.trials.outcome import Outcome
-from distopt_actors.ledger import Ledger
+from distopt_actors.recorder import Recorder
 
 
 def test_results_count_once_and_only_after_one_sync_for_all_that_came_together(
@@ -16,14 +16,14 @@ def test_results_count_once_and_only_after_one_sync_for_all_that_came_together(
     counted_at_sync = []
 
     async def scenario():
-        ledger = Ledger(optimizer.engine.history, store, lambda: None)
-        monkeypatch.setattr(os, "fsync", lambda _: counted_at_sync.append(len(ledger.rows)))
-        ledger.hand_out(trials := [optimizer.ask() for _ in range(3)])
+        recorder = Recorder(optimizer.engine.history, store, lambda: None)
+        monkeypatch.setattr(os, "fsync", lambda _: counted_at_sync.append(len(recorder.rows)))
+        recorder.hand_out(trials := [optimizer.ask() for _ in range(3)])
         await asyncio.gather(
-            *(ledger.record([(t, Outcome("ok", {"objective": 1.0}))]) for t in trials)
+            *(recorder.record([(t, Outcome("ok", {"objective": 1.0}))]) for t in trials)
         )
-        await ledger.record([(trials[0], Outcome("ok", {"objective": -5.0}))])  # a late reply
-        return len(ledger.rows)
+        await recorder.record([(trials[0], Outcome("ok", {"objective": -5.0}))])  # a late reply
+        return len(recorder.rows)
 
     assert asyncio.run(scenario()) == 3
     store.close()

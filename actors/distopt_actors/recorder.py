@@ -18,7 +18,7 @@ from distopt.trials.trial import Kind, Trial
 MOST_ROWS = 10_000  # in one reply to a reader
 
 
-class Ledger:
+class Recorder:
     def __init__(self, history: History, store: Store | None, changed: Callable[[], None]) -> None:
         self.rows: list[tuple[Trial, Outcome]] = []  # in the order of arrival
         self.trials = len(history.trials)
@@ -43,7 +43,7 @@ class Ledger:
             self.trials += len(new)
 
     async def record(self, rows: Iterable[tuple[Trial, Outcome]]) -> None:
-        """Results that arrive together share one sync. A second result for a trial is dropped."""
+        """Results that set_up together share one sync. A second result for a trial is dropped."""
         for trial, outcome in rows:
             if trial.id in self._pending:
                 self._pending.remove(trial.id)

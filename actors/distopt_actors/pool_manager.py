@@ -17,8 +17,8 @@ from distopt.problem.definition import ONLY_FIDELITY
 from distopt.trials.outcome import Outcome
 from distopt_actors import capacity
 from distopt_actors.pool import Pool
-from distopt_actors.seat import Seat
-from distopt_actors.turns import SLOW_START, Turns
+from distopt_actors.time_slicing import SLOW_START, TimeSlicer
+from distopt_actors.worker_handle import WorkerHandle
 
 if TYPE_CHECKING:
     from distopt_actors.run import Run
@@ -27,32 +27,34 @@ PATIENCE = 600  # seconds to wait for a node, where one can come
 JOINING = 3  # seconds for the nodes of a cluster that has only just started
 
 
-class Staff:
+class PoolManager:
     def __init__(self, run: "Run", embedded: bool) -> None:
         self._run, self._embedded = run, embedded
         self._pools = list(run.pools.values())
-        self._keys = itertools.count(run.roster.unused_key)
-        self._tasks: dict[Seat, asyncio.Task[None]] = {}
+        self._keys = itertools.count(run.assignments.unused_key)
+        self._tasks: dict[WorkerHandle, asyncio.Task[None]] = {}
         self._plans: dict[str, Any] = {}
         self._nodes: dict[str, capacity.Amounts] = {}
         self._empty_since: dict[Pool, float] = {}  # pools that want workers, and have none
         self._unfit_since: dict[Pool, float] = {}  # of these, those that no node can hold
-        self._turns = Turns(self._pools)
+        self._slicer = TimeSlicer(self._pools)
         self._changed = asyncio.Event()
 
     def changed(self) -> None:
         self._changed.set()
 
-    def seat(self, pool: Pool, key: int | None = None, actor: Any = None) -> Seat:
+    def add_worker(self, pool: Pool, key: int | None = None, actor: Any = None) -> WorkerHandle:
         if key is not None:
             self._keys = itertools.count(max(next(self._keys), key + 1))
-        seat = Seat(self._run, pool, key or next(self._keys), actor)
-        pool.seats.append(seat)
-        self._tasks[seat] = self._run.spawn(self._serve(seat))
-        return seat
+        handle = WorkerHandle(self._run, pool, key or next(self._keys), actor)
+        pool.handles.append(handle)
+        self._tasks[handle] = self._run.spawn(self._serve(handle))
+        return handle
 
-    async def hire(self, seat: Seat) -> Any:
-        return await self._run.ask_keeper("hire", seat.key, seat.pool.plan.name, seat.pool.claims)
+    async def create_worker(self, handle: WorkerHandle) -> Any:
+        return await self._run.ask_owner(
+            "create_worker", handle.key, handle.pool.plan.name, handle.pool.claims
+        )
 
     def stored_plan(self, pool: Pool) -> Any:
         """A simulator may carry large input files, which then reach each node only once."""
@@ -68,26 +70,30 @@ class Staff:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._changed.wait(), 1)
 
-    async def dismiss_all(self) -> None:
-        seats = [seat for pool in self._pools for seat in pool.seats]
-        await asyncio.gather(*(seat.dismiss() for seat in seats), return_exceptions=True)
-        for seat in seats:
-            seat.abandon_folder()
-            seat.pool.seats.remove(seat)
+    async def kill_all(self) -> None:
+        handles = [handle for pool in self._pools for handle in pool.handles]
+        await asyncio.gather(*(handle.kill() for handle in handles), return_exceptions=True)
+        for handle in handles:
+            handle.abandon_folder()
+            handle.pool.handles.remove(handle)
 
-    async def _serve(self, seat: Seat) -> None:
-        await seat.serve()
-        self._forget(seat)
+    async def _serve(self, handle: WorkerHandle) -> None:
+        await handle.serve()
+        self._forget(handle)
 
-    def _forget(self, seat: Seat) -> None:
-        seat.pool.seats.remove(seat)
-        del self._tasks[seat]
+    def _forget(self, handle: WorkerHandle) -> None:
+        handle.pool.handles.remove(handle)
+        del self._tasks[handle]
         self.changed()
 
     async def _review(self, now: float) -> None:
-        for seat in self._tasks:  # an idle worker would not notice that its node is gone
-            if seat.ready_since and seat.ready_since < now - 2 and seat.node not in self._nodes:
-                seat.leave()
+        for handle in self._tasks:  # an idle worker would not notice that its node is gone
+            if (
+                handle.ready_since
+                and handle.ready_since < now - 2
+                and handle.node not in self._nodes
+            ):
+                handle.leave()
         needs, wanted = [p.need for p in self._pools], [p.wanted for p in self._pools]
         shares = capacity.shares(needs, wanted, self._nodes.values())
         for pool, share in zip(self._pools, shares, strict=True):
@@ -97,21 +103,21 @@ class Staff:
             for pool, since in self._empty_since.items()
             if pool not in self._unfit_since and not self._run.is_dropped(pool)
         }
-        sizes = self._turns.sizes(starved, shares, self._nodes, now)
+        sizes = self._slicer.sizes(starved, shares, self._nodes, now)
         for pool, size in reversed(list(zip(self._pools, sizes, strict=True))):  # the target first
             await self._resize(pool, size, now)
 
     async def _resize(self, pool: Pool, size: int, now: float) -> None:
-        staying = [seat for seat in pool.seats if not seat.leaving]
-        for _ in range(size - len(staying) if now >= pool.hire_after else 0):
-            self.seat(pool)
-        staying.sort(key=lambda seat: (seat.ticket is None, seat.where is None))
-        for seat in staying[size:]:
-            seat.leave()
-            if seat.where is None and seat in self._tasks:
-                self._tasks[seat].cancel()
-                await seat.dismiss()
-                self._forget(seat)
+        staying = [handle for handle in pool.handles if not handle.leaving]
+        for _ in range(size - len(staying) if now >= pool.start_after else 0):
+            self.add_worker(pool)
+        staying.sort(key=lambda handle: (handle.job is None, handle.info is None))
+        for handle in staying[size:]:
+            handle.leave()
+            if handle.info is None and handle in self._tasks:
+                self._tasks[handle].cancel()
+                await handle.kill()
+                self._forget(handle)
 
     async def _check_room(self, pool: Pool, share: int, now: float) -> None:
         room = list(self._nodes.values())
@@ -156,7 +162,7 @@ class Staff:
             )
         else:  # a study can do without a cheap level
             stranded = [pool.queue.pop().trial for _ in range(len(pool.queue))]
-            await self._run.ledger.record(
+            await self._run.recorder.record(
                 (trial, Outcome("lost", error=text)) for trial in stranded
             )
 

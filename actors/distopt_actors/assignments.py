@@ -11,13 +11,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from distopt_actors.pool import Ticket
-from distopt_actors.worker import Whereabouts
+from distopt_actors.pool import Job
+from distopt_actors.worker import WorkerInfo
 
 _ATTEMPT, _WORKER = 128, 16_256  # bytes of a slot
 
 
-class Roster:
+class Assignments:
     def __init__(self, home: Path, run_id: str) -> None:
         self.path = home / f".run-{run_id}"
         for stale in set(home.glob(".run-*")) - {self.path}:
@@ -28,24 +28,22 @@ class Roster:
     def unused_key(self) -> int:
         return os.fstat(self._file).st_size // (_ATTEMPT + _WORKER) + 1
 
-    def enlist(self, key: int, where: Whereabouts, has_folders: bool) -> None:
-        self._write(key, _ATTEMPT, [asdict(where), has_folders])
+    def register(self, key: int, info: WorkerInfo, has_folders: bool) -> None:
+        self._write(key, _ATTEMPT, [asdict(info), has_folders])
 
-    def assign(self, key: int, ticket: Ticket, began: float) -> None:
-        self._write(
-            key, 0, [ticket.trial.id, ticket.attempt, ticket.losses, ticket.failures, began]
-        )
+    def assign(self, key: int, job: Job, began: float) -> None:
+        self._write(key, 0, [job.trial.id, job.attempt, job.losses, job.failures, began])
 
-    def recall(self, key: int) -> tuple[list[Any], Whereabouts, bool] | None:
-        """What `assign` and `enlist` last said of this worker."""
+    def lookup(self, key: int) -> tuple[list[Any], WorkerInfo, bool] | None:
+        """What `assign` and `register` last said of this worker."""
         slot = os.pread(self._file, _ATTEMPT + _WORKER, key * (_ATTEMPT + _WORKER))
         try:
             attempt = json.loads(slot[:_ATTEMPT].partition(b"\n")[0])
-            where, has_folders = json.loads(slot[_ATTEMPT:].partition(b"\n")[0])
+            info, has_folders = json.loads(slot[_ATTEMPT:].partition(b"\n")[0])
         except ValueError:
             return None
-        paths = {name: where[name] and Path(where[name]) for name in ("log", "work")}
-        return attempt, Whereabouts(**{**where, **paths}), has_folders
+        paths = {name: info[name] and Path(info[name]) for name in ("log", "work")}
+        return attempt, WorkerInfo(**{**info, **paths}), has_folders
 
     def close(self) -> None:
         os.close(self._file)

@@ -1,7 +1,7 @@
 """Owns a study's workers, so that they outlive a crash of the coordinator, but not the study.
 
 Ray ends an actor together with the one that made it, even one that is stuck in native code or
-still waits for room. So the workers go when the keeper goes, and it goes with the coordinator.
+still waits for room. So the workers go when the owner goes, and it goes with the coordinator.
 """
 
 import asyncio
@@ -14,11 +14,11 @@ from ray.exceptions import RayError
 from distopt.runtime.plan import Plan
 from distopt_actors.worker import Worker
 
-KEEPERS = "distopt-keepers"  # their namespace; each is named by its plan's id
+OWNERS = "distopt-owners"  # their namespace; each is named by its plan's id
 COORDINATOR_PATIENCE = 600  # seconds that the workers wait for a crashed coordinator to return
 
 
-class Keeper:
+class WorkerOwner:
     def __init__(self) -> None:
         self._plan: Plan | None = None
         self._workers: dict[int, tuple[str, Any]] = {}  # fidelity and actor, by key
@@ -26,22 +26,22 @@ class Keeper:
         self._worker_class: Any = ray.remote(Worker)
 
     async def serve(self, coordinator: Any) -> None:
-        """Never returns: the coordinator learns of the keeper's death by this call's failure."""
+        """Never returns: the coordinator learns of the owner's death by this call's failure."""
         self._watch = self._watch or asyncio.create_task(self._follow(coordinator))
         await asyncio.shield(self._watch)
 
-    async def hold(self, plan: Plan) -> None:
+    async def save_plan(self, plan: Plan) -> None:
         self._plan = plan
 
-    async def holdings(self) -> tuple[Plan | None, dict[int, tuple[str, Any]]]:
+    async def plan_and_workers(self) -> tuple[Plan | None, dict[int, tuple[str, Any]]]:
         return self._plan, self._workers
 
-    async def hire(self, key: int, fidelity: str, options: dict[str, Any]) -> Any:
+    async def create_worker(self, key: int, fidelity: str, options: dict[str, Any]) -> Any:
         if key not in self._workers:
             self._workers[key] = fidelity, self._worker_class.options(**options).remote()
         return self._workers[key][1]
 
-    async def dismiss(self, key: int) -> None:
+    async def kill_worker(self, key: int) -> None:
         if key in self._workers:
             ray.kill(self._workers.pop(key)[1])
 

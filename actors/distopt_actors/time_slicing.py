@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 from distopt_actors.capacity import Amounts, fits, less
 from distopt_actors.pool import Pool
 
-TURN = 10  # seconds for which a pool keeps room that it has to share with another
+TIME_SLICE = 10  # seconds for which a pool keeps room that it has to share with another
 SLOW_START = 30  # seconds after which a worker that has not arrived is taken to have no room
 
 
-class Turns:
+class TimeSlicer:
     def __init__(self, pools: Sequence[Pool]) -> None:
         self._pools = pools
-        self._gave_way: dict[Pool, Pool] = {}  # to which pool
+        self._yielded_to: dict[Pool, Pool] = {}  # to which pool
 
     def sizes(
         self,
@@ -26,47 +26,52 @@ class Turns:
         `starved` gives the seconds for which a pool has had no worker, though a node could hold
         one. `shares` are the numbers that would fit if the study had the cluster to itself.
         """
-        self._gave_way = {one: other for one, other in self._gave_way.items() if other in starved}
+        self._yielded_to = {
+            one: other for one, other in self._yielded_to.items() if other in starved
+        }
         if not starved or len(self._pools) == 1:
             return [pool.wanted for pool in self._pools]
         blocked = False
         for pool, seconds in starved.items():
             by_us = not self._fits_beside_ours(pool, nodes)
-            if (by_us or seconds > SLOW_START) and pool not in self._gave_way:
+            if (by_us or seconds > SLOW_START) and pool not in self._yielded_to:
                 blocked = True
                 self._make_room(pool, by_us, nodes, now)
         sizes = []
         for pool, share in zip(self._pools, shares, strict=True):
-            least = 0 if pool in self._gave_way else 1 if blocked else max(share, 1)
+            least = 0 if pool in self._yielded_to else 1 if blocked else max(share, 1)
             most = max(len(pool.placed), least) if pool.need else pool.wanted
             sizes.append(min(pool.wanted, most))
         return sizes
 
     def _fits_beside_ours(self, pool: Pool, nodes: Mapping[str, Amounts]) -> bool:
-        seats = [seat for other in self._pools for seat in other.seats]
+        handles = [handle for other in self._pools for handle in other.handles]
         return any(
-            fits(pool.need, less(has, (seat.pool.need for seat in seats if seat.node == node)))
+            fits(
+                pool.need,
+                less(has, (handle.pool.need for handle in handles if handle.node == node)),
+            )
             for node, has in nodes.items()
         )
 
     def _make_room(
         self, starved: Pool, by_us: bool, nodes: Mapping[str, Amounts], now: float
     ) -> None:
-        """One worker at a time goes, after its run. A pool's last one goes only after its turn."""
-        rivals = [
-            seat
+        """One worker at a time goes, after its run. A pool's last one goes only after its slice."""
+        competitors = [
+            handle
             for pool in self._pools
             if pool.need.keys() & starved.need.keys()
-            for seat in pool.seats
-            if seat.node and fits(starved.need, nodes.get(seat.node, {}))
+            for handle in pool.handles
+            if handle.node and fits(starved.need, nodes.get(handle.node, {}))
         ]
-        if any(seat.leaving for seat in rivals):
+        if any(handle.leaving for handle in competitors):
             return
-        for seat in sorted(rivals, key=lambda s: (-len(s.pool.placed), s.ticket is not None)):
-            since = seat.ready_since
-            had_turn = since is not None and (seat.pool.resting or now - since > TURN)
-            if len(seat.pool.placed) > 1 or (by_us and had_turn):
-                seat.leave()
-                seat.pool.resting = False
-                self._gave_way[seat.pool] = starved
+        for handle in sorted(competitors, key=lambda s: (-len(s.pool.placed), s.job is not None)):
+            since = handle.ready_since
+            had_slice = since is not None and (handle.pool.resting or now - since > TIME_SLICE)
+            if len(handle.pool.placed) > 1 or (by_us and had_slice):
+                handle.leave()
+                handle.pool.resting = False
+                self._yielded_to[handle.pool] = starved
                 return
