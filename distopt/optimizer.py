@@ -2,62 +2,29 @@
 
 import math
 import secrets
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from distopt.engine import Engine
 from distopt.errors import InputError, whole
-from distopt.methods import Method, compose
-from distopt.problem.definition import Limits, Problem
-from distopt.problem.space import Params
-from distopt.problem.variables import Variable
+from distopt.methods import compose
+from distopt.options import OptimizerOptions, Options
 from distopt.result import Result
-from distopt.state import Proposal, ReplicationRule
+from distopt.state import Proposal
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Kind, Trial
-
-T = TypeVar("T")
-
-BUDGET_SPENT = "budget spent"
-EXHAUSTED = "space exhausted: every point has been evaluated"
+from distopt.util.signatures import method_takes
 
 
 class Optimizer:
     """Hands out trials with `ask`, and takes their results in any order with `tell`."""
 
-    def __init__(
-        self,
-        space: Mapping[str, Variable],
-        budget: float | None = None,
-        *,
-        seed: int | None = None,
-        method: str | Method = "auto",
-        noisy: bool | None = None,
-        replication: str | int | ReplicationRule = "auto",
-        objective: str = "objective",
-        direction: str = "minimize",
-        constraints: Mapping[str, Limits] | None = None,
-        allowed: Callable[[Params], bool] | None = None,
-        fidelities: Mapping[str, float | None] | None = None,
-        initial: Any = None,
-        stop: Any = None,
-    ) -> None:
-        problem = Problem.define(
-            space,
-            budget=budget,
-            objective=objective,
-            direction=direction,
-            constraints=constraints,
-            fidelities=fidelities,
-            noisy=noisy,
-            allowed=allowed,
-        )
-        seed = secrets.randbits(32) if seed is None else whole("seed", seed, least=0)
-        self.engine = Engine(problem, compose(method, replication, stop), seed)
-        if initial is not None:
-            self._take_earlier(initial)
+    @method_takes(OptimizerOptions)
+    def __init__(self, options: OptimizerOptions) -> None:
+        """Sets up a study whose trials the caller runs."""
+        self.engine = engine_for(options)
 
     def ask(
         self, fidelities: Iterable[str] | None = None, *, horizon: float = math.inf
@@ -99,9 +66,16 @@ class Optimizer:
             raise InputError(f"Unknown trial {trial.id}: another optimizer handed it out.")
         return known
 
-    def _take_earlier(self, source: Any) -> None:
+
+def engine_for(options: Options, **given: Any) -> Engine:
+    """An engine that holds the earlier runs, if any. `given` is as for `Options.problem`."""
+    problem = options.problem(**given)
+    seed = secrets.randbits(32) if options.seed is None else whole("seed", options.seed, least=0)
+    engine = Engine(problem, compose(options.method, options.replication, options.stop), seed)
+    if options.initial is not None:
         from distopt.runs import read_runs
 
-        for run in read_runs(source, self.engine.problem):
-            trial = self.engine.add(Proposal(run.params, run.fidelity, Kind.EARLIER), run.seed)
-            self.tell(trial, run.outcome or Outcome("failed", error="The row has no result."))
+        for run in read_runs(options.initial, problem):
+            trial = engine.add(Proposal(run.params, run.fidelity, Kind.EARLIER), run.seed)
+            engine.tell(trial.id, run.outcome or Outcome("failed", error="The row has no result."))
+    return engine

@@ -15,7 +15,7 @@ from distopt.errors import DistoptError, DistoptWarning
 
 if TYPE_CHECKING:
     from distopt.problem.definition import Problem
-    from distopt.simulators.command import Command
+    from distopt.simulators.command import Definition
     from distopt.trials.outcome import Outcome
 
 LONGEST_DECK = 80  # lines; of a longer one, only those that were filled in are shown
@@ -23,14 +23,15 @@ LONGEST_DECK = 80  # lines; of a longer one, only those that were filled in are 
 
 def check(study_file: Annotated[Path, typer.Argument(help="The study file.")]) -> None:
     """Run each fidelity once at the centre of the space, and show what goes in and comes out."""
-    from distopt.optimizer import Optimizer
-    from distopt.simulators.command import Command
+    from distopt.optimizer import engine_for
+    from distopt.options import OptimizerOptions
+    from distopt.simulators.command import Command, field_values
     from distopt.simulators.preflight import check_commands
     from distopt.studyfile import StudyFile
     from distopt.studyfile.rehearsal import SEED, central_point, rehearse
 
     study = StudyFile.read(study_file)
-    problem = Optimizer(**study.optimizer_arguments()).engine.problem
+    problem = engine_for(OptimizerOptions(**study.optimizer_arguments())).problem
     levels = study.fidelities()
     for text in check_commands({f.name: f.simulator for f in levels}, problem, here=True):
         warnings.warn(text, DistoptWarning, stacklevel=1)
@@ -45,7 +46,7 @@ def check(study_file: Annotated[Path, typer.Argument(help="The study file.")]) -
             print(f"\n== Fidelity {level.name} ==")
         workdir = Path(tempfile.mkdtemp(prefix="distopt-check-"))
         if isinstance(level.simulator, Command):
-            _show_inputs(level.simulator, Command._values(params, SEED, workdir))
+            _show_inputs(level.simulator.definition, field_values(params, SEED, workdir))
         outcome = rehearse(study, number, params, workdir, level.timeout)
         _show_outcome(outcome, problem)
         if any(workdir.iterdir()):
@@ -59,17 +60,17 @@ def check(study_file: Annotated[Path, typer.Argument(help="The study file.")]) -
     print("\nThe check passed.")
 
 
-def _show_inputs(command: "Command", values: Mapping[str, Any]) -> None:
-    for file in command._files:
+def _show_inputs(command: "Definition", values: Mapping[str, Any]) -> None:
+    for file in command.files:
         if file.is_template:
             lines = list(enumerate(file.template.fill(values).splitlines(), 1))
             if len(lines) > LONGEST_DECK:
                 unchanged = set(file.template.text.splitlines())
                 lines = [line for line in lines if line[1] not in unchanged][:LONGEST_DECK]
             _section(file.name, [f"{number:4}  {line}" for number, line in lines])
-    if copied := [file.name for file in command._files if not file.is_template]:
+    if copied := [file.name for file in command.files if not file.is_template]:
         _section("Copied", [*copied[:10], *[f"and {len(copied) - 10} more"] * (len(copied) > 10)])
-    argv, env = command._invocation.fill(values)
+    argv, env = command.invocation.fill(values)
     settings = [f"{name}={shlex.quote(value)}" for name, value in env.items()]
     _section("Command", [" ".join([*settings, shlex.join(argv)])])
 

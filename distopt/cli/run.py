@@ -32,9 +32,10 @@ def run(
     quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
 ) -> None:
     """Run a study, or resume the one in its store."""
-    from distopt.api import submit, with_defaults
+    from distopt.api import submit
     from distopt.driver.arguments import checked
     from distopt.driver.attending import run_attended
+    from distopt.options import RunOptions
     from distopt.studyfile import StudyFile
 
     study = StudyFile.read(study_file)
@@ -48,7 +49,7 @@ def run(
     arguments |= {"progress": False} if quiet else {}
     direction = arguments.pop("direction")
     if not detach:
-        print(result := run_attended(checked(with_defaults(**arguments), direction, name)))
+        print(result := run_attended(checked(RunOptions(**arguments), direction, name)))
         if result.store and result.store.exists() and not quiet:
             store = shlex.quote(os.path.relpath(result.store))
             print(f"\nFor plots and what matters: distopt report {store}", file=sys.stderr)

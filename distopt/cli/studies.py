@@ -12,13 +12,13 @@ from distopt.util.formatting import counted
 
 def status(target: Target, address: Address = None) -> None:
     """Show where a study stands: budget, workers and the best point so far."""
+    from distopt.driver.study import link_to
     from distopt.store.status import read_status
 
     if folder := folder_of(target, address):
         print(read_status(folder))
     else:
-        study = distopt.attach(target, address)
-        print(study._link.call("status", 0))  # it lists the warnings itself
+        print(link_to(target, address).call("status", 0))  # it lists the warnings itself
 
 
 def stop(
@@ -33,6 +33,7 @@ def stop(
     ] = False,
 ) -> None:
     """Stop a study: no more trials start, and those that are running finish."""
+    from distopt.driver.study import Study, link_to
     from distopt.store import live
     from distopt.store.reading import require_journal
 
@@ -45,12 +46,13 @@ def stop(
             return
         live.ask_to_stop(folder, now)
     else:
-        study = distopt.attach(target, address)
+        link = link_to(target, address)
+        study = Study(link)
         if forget:
             study.forget()
             print(f"Forgot {target}.")
             return
-        if study._link.call("status", 0).done:
+        if link.call("status", 0).done:
             print(f"{target} has ended already.")
             return
         study.stop(now=now)

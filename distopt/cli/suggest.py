@@ -40,5 +40,5 @@ def suggest(
         sys.stdout.reconfigure(encoding="utf-8")
     write_csv(table, sys.stdout)
     if table.num_rows < count:
-        why = by_hand.optimizer.result().stop_reason or "the pending runs' results are needed first"
+        why = by_hand.engine.stop_reason or "the pending runs' results are needed first"
         print(f"Only {table.num_rows} of {count} runs: {why}.", file=sys.stderr)

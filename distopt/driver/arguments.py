@@ -6,13 +6,14 @@ import re
 import secrets
 import sys
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
 from distopt.errors import InputError, positive, unknown
-from distopt.problem.definition import ONLY_FIDELITY
+from distopt.options import PoolOptions, RunOptions
+from distopt.problem.definition import ONLY_FIDELITY, Problem
 from distopt.runtime.plan import Keep, Plan, PoolPlan
 from distopt.simulators.calling import declared_extras
 from distopt.simulators.fidelity import Fidelity
@@ -20,15 +21,7 @@ from distopt.simulators.fingerprint import fingerprint
 from distopt.simulators.parcel import Parcel
 from distopt.simulators.preflight import check_commands
 
-if TYPE_CHECKING:
-    from distopt.optimizer import Optimizer
-
 RUNS_FOLDER = "distopt-runs"
-_OF_OPTIMIZER = (
-    *("space", "budget", "seed", "method", "noisy", "replication", "objective"),
-    *("constraints", "allowed", "initial", "stop"),
-)
-_OF_POOL = ("workers", "resources", "timeout", "retries")
 
 
 @dataclass(frozen=True)
@@ -38,44 +31,37 @@ class Call:
     progress: bool
 
 
-def checked(given: Mapping[str, Any], direction: str, name: str | None = None) -> Call:
-    """`given` has a value for each parameter of `minimize`."""
-    from distopt.optimizer import Optimizer  # here, as looking in on a study needs no scipy
+def checked(options: RunOptions, direction: str, name: str | None = None) -> Call:
+    from distopt.optimizer import engine_for  # here, as looking in on a study needs no scipy
 
-    for misspelt in given["misspelt"]:
-        raise unknown("argument", misspelt, [key for key in given if key != "misspelt"])
-    if given["budget"] is None and given["time_limit"] is None:
+    if options.budget is None and options.time_limit is None:
         raise InputError("Give a budget, such as budget=100, or a time_limit in seconds.")
-    time_limit = given["time_limit"]
-    time_limit = None if time_limit is None else positive("time_limit", time_limit)
-    if given["keep"] not in get_args(Keep):
-        raise unknown("value of keep", given["keep"], get_args(Keep))
-    if not isinstance(given["progress"], bool | None):
-        raise InputError(f"progress must be True or False, not {given['progress']!r}.")
-    address = checked_address(given["address"])
-    levels = _levels(given)
-    optimizer = Optimizer(
-        **{key: given[key] for key in _OF_OPTIMIZER},
-        direction=direction,
-        fidelities={level.name: level.cost for level in levels},
-    )
+    time_limit = None if options.time_limit is None else positive("time_limit", options.time_limit)
+    if options.keep not in get_args(Keep):
+        raise unknown("value of keep", options.keep, get_args(Keep))
+    if not isinstance(options.progress, bool | None):
+        raise InputError(f"progress must be True or False, not {options.progress!r}.")
+    address = checked_address(options.address)
+    levels = _levels(options)
+    costs = {level.name: level.cost for level in levels}
+    engine = engine_for(options, direction=direction, fidelities=costs)
     simulators = {level.name: level.simulator for level in levels}
-    for text in check_commands(simulators, optimizer.engine.problem, here=not _on_cluster(address)):
-        optimizer.engine.warn(text)
+    for text in check_commands(simulators, engine.problem, here=not _on_cluster(address)):
+        engine.warn(text)
     unique = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
     plan = Plan(
         id=secrets.token_hex(8),
         name=unique if name is None else checked_name(name),
-        engine=Parcel.pack(optimizer.engine, "The method, or `allowed`,"),
-        seed_given=given["seed"] is not None,
-        pools=tuple(_pool(level, optimizer) for level in levels),
+        engine=Parcel.pack(engine, "The method, or `allowed`,"),
+        seed_given=options.seed is not None,
+        pools=tuple(_pool(level, engine.problem) for level in levels),
         time_limit=time_limit,
-        store=_store(given["store"], unique if name is None else f"{name}-{unique}"),
-        keep=given["keep"],
+        store=_store(options.store, unique if name is None else f"{name}-{unique}"),
+        keep=options.keep,
         patience=_patience(),
-        warnings=tuple(optimizer.engine.warnings),
+        warnings=tuple(engine.warnings),
     )
-    return Call(plan, address, given["progress"] is not False)
+    return Call(plan, address, options.progress is not False)
 
 
 def checked_name(name: object) -> str:
@@ -92,9 +78,10 @@ def checked_address(address: object) -> str | None:
     return address and address.strip()
 
 
-def _levels(given: Mapping[str, Any]) -> list[Fidelity]:
-    simulator = given["simulator"]
-    pool = {key: given[key] for key in _OF_POOL if given[key] is not None}
+def _levels(options: RunOptions) -> list[Fidelity]:
+    simulator: Any = options.simulator
+    pool = {field.name: getattr(options, field.name) for field in fields(PoolOptions)}
+    pool = {key: value for key, value in pool.items() if value is not None}
     levels = [simulator] if isinstance(simulator, Fidelity) else simulator
     if isinstance(levels, str) or not isinstance(levels, Sequence):
         return [Fidelity(ONLY_FIDELITY, simulator, 1.0, **pool)]
@@ -111,15 +98,15 @@ def _levels(given: Mapping[str, Any]) -> list[Fidelity]:
     return list(levels)
 
 
-def _pool(level: Fidelity, optimizer: "Optimizer") -> PoolPlan:
+def _pool(level: Fidelity, problem: Problem) -> PoolPlan:
     declared_extras(level.simulator)
-    budget = optimizer.engine.problem.budget
+    budget = problem.budget
     which = "" if level.name == ONLY_FIDELITY else f" of fidelity {level.name!r}"
     return PoolPlan(
         name=level.name,
         simulator=Parcel.pack(level.simulator, f"The simulator{which}"),
         fingerprint=fingerprint(level.simulator),
-        required=optimizer.engine.problem.required(level.name),
+        required=problem.required(level.name),
         workers=level.workers,
         most_runs=max(budget / level.cost + 1e-9, 1) if budget and level.cost else math.inf,
         resources=dict(level.resources or {}),

@@ -9,13 +9,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from distopt.driver.arguments import Call
 from distopt.driver.progress import Progress
-from distopt.driver.study import Study
+from distopt.driver.study import Study, status_of
 from distopt.errors import DistoptWarning
 from distopt.result import Result
 from distopt.runtime.plan import Plan
+
+if TYPE_CHECKING:
+    from distopt_actors.client import Link
 
 REFRESH = 0.25  # seconds between looks at the study
 PARTING = 5  # seconds that an interrupted study gets to write its results
@@ -28,17 +32,18 @@ def run_attended(call: Call) -> Result:
     with _sigterm_as_exit(), cluster.connect(call.address):
         plan = _located(call.plan)
         link = client.launch(plan, call.address, detached=False)
-        study = Study(link, plan.warnings)
+        warned = set(plan.warnings)
+        study = Study(link, warned)
         try:
             link.call("begin", plan)
             progress.announce(study.status())
-            while not (status := study._status(wait=REFRESH)).done:
+            while not (status := status_of(link, warned, wait=REFRESH)).done:
                 progress.show(status)
             progress.show(status)
             return study.result()
         except BaseException as error:
             progress.close()
-            result = _interrupt(study)
+            result = _interrupt(link)
             if not isinstance(error, Exception):
                 _say_farewell(result, plan)
             raise
@@ -56,7 +61,7 @@ def start_detached(call: Call) -> Study:
                 "No cluster is named, so the study runs on an embedded one and ends with this "
                 "program. Pass address= for it to go on.",
                 DistoptWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
         plan = _located(call.plan)
         link = client.launch(plan, call.address, detached=True)
@@ -65,7 +70,7 @@ def start_detached(call: Call) -> Study:
         except BaseException:
             link.close()
             raise
-        study = Study(link, plan.warnings)
+        study = Study(link, set(plan.warnings))
         Progress(call.progress).announce(study.status())
         return study
 
@@ -79,15 +84,15 @@ def _located(plan: Plan) -> Plan:
     return replace(plan, store=str(Path(plan.store).expanduser().absolute()))
 
 
-def _interrupt(study: Study) -> Result | None:
+def _interrupt(link: "Link") -> Result | None:
     """The signal may have reached Ray's processes too, so nothing here may wait for long."""
     with suppress(Exception):
         deadline = time.monotonic() + PARTING
-        study._link.call("stop", True, timeout=PARTING)
-        while not study._link.call("status", 0.5, timeout=2).done:
+        link.call("stop", True, timeout=PARTING)
+        while not link.call("status", 0.5, timeout=2).done:
             if time.monotonic() > deadline:
                 raise TimeoutError
-        result: Result = study._link.call("result", timeout=PARTING)
+        result: Result = link.call("result", timeout=PARTING)
         return result
     return None
 

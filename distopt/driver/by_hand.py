@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from distopt.optimizer import Optimizer
+from distopt.optimizer import engine_for
+from distopt.options import OptimizerOptions
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params
 from distopt.problem.variables import Choice, Float
@@ -36,13 +37,11 @@ class HandStudy:
             runs = [*read_runs(initial, problem), *runs]
         if problem.noisy is None:  # a run by hand is too dear to repeat just to find out
             arguments["noisy"] = _repeats_differ(runs, problem)
-        self.optimizer = Optimizer(**arguments)
+        self.engine = engine_for(OptimizerOptions(**arguments))
         for run in runs:
-            trial = self.optimizer.engine.add(
-                Proposal(run.params, run.fidelity, Kind.EARLIER), run.seed
-            )
+            trial = self.engine.add(Proposal(run.params, run.fidelity, Kind.EARLIER), run.seed)
             if run.outcome is not None:
-                self.optimizer.tell(trial, run.outcome)
+                self.engine.tell(trial.id, run.outcome)
 
     def suggest(self, count: int) -> pa.Table:
         """Up to `count` runs to make next, as the columns of a spreadsheet."""
@@ -80,11 +79,11 @@ class HandStudy:
                 )
 
     def _next(self, count: int) -> Iterator[tuple[Params, str]]:
-        history, space = self.optimizer.engine.history, self.problem.space
+        history, space = self.engine.history, self.problem.space
         shown: dict[int, Params] = dict(enumerate(history.points))
         taken = set(map(space.key, history.points))
         for _ in range(count):
-            asked = (self.optimizer.ask([level]) for level in self._levels_by_turn())
+            asked = (self.engine.ask([level]) for level in self._levels_by_turn())
             if (trial := next(filter(None, asked), None)) is None:
                 return
             if trial.point not in shown:  # a repeat has to keep every digit
@@ -96,7 +95,7 @@ class HandStudy:
 
     def _levels_by_turn(self) -> list[str]:
         """With no budget to plan by, each fidelity gets an equal share of the cost."""
-        runs = Counter(trial.fidelity for trial in self.optimizer.engine.history.trials)
+        runs = Counter(trial.fidelity for trial in self.engine.history.trials)
         costs = self.problem.fidelities
         return sorted(costs, key=lambda name: (runs[name] + 0.5) * (costs[name] or 1))
 

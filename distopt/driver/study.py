@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
+from distopt.driver.arguments import checked_address, checked_name
 from distopt.errors import DistoptError, DistoptWarning, whole
 from distopt.result import Result
 from distopt.runtime.status import Status
@@ -18,9 +19,9 @@ if TYPE_CHECKING:
 class Study:
     """What `submit` and `attach` return. The study goes on whether or not anyone holds one."""
 
-    def __init__(self, link: "Link", warned: tuple[str, ...] = ()) -> None:
+    def __init__(self, link: "Link", warned: set[str] | None = None) -> None:
         self._link = link
-        self._warned = set(warned)
+        self._warned = set() if warned is None else warned
 
     @property
     def name(self) -> str:
@@ -31,7 +32,7 @@ class Study:
 
     def status(self) -> Status:
         """Where the study stands. It answers at once, also while a model is being fitted."""
-        return self._status(wait=0)
+        return status_of(self._link, self._warned)
 
     def stream(self, start: int = 0) -> Iterator[pa.RecordBatch]:
         """Yields the rows of the table in the order in which they finish, until the study ends.
@@ -55,7 +56,7 @@ class Study:
 
         Raises `DistoptError` if the study that it waited for ended in an error.
         """
-        while not (status := self._status(wait=5 * wait)).done and wait:
+        while not (status := status_of(self._link, self._warned, wait=5 * wait)).done and wait:
             pass
         if status.error and wait:
             raise DistoptError(status.error)
@@ -68,7 +69,7 @@ class Study:
         A study that is still running is interrupted first.
         """
         self.stop(now=True)
-        while not self._status(wait=5).done:
+        while not status_of(self._link, self._warned, wait=5).done:
             pass
         self._link.close()
 
@@ -77,10 +78,18 @@ class Study:
             row += table.num_rows
             yield from (batch for batch in table.to_batches() if batch.num_rows)
 
-    def _status(self, wait: float) -> Status:
-        status: Status = self._link.call("status", wait)
-        for text in status.warnings:
-            if text not in self._warned:
-                self._warned.add(text)
-                warnings.warn(text, DistoptWarning, stacklevel=3)
-        return status
+
+def link_to(name: str, address: str | None) -> "Link":
+    from distopt_actors.client import find
+
+    return find(checked_name(name), checked_address(address))
+
+
+def status_of(link: "Link", warned: set[str], wait: float = 0) -> Status:
+    """Also gives those of the study's warnings that are not in `warned`, and adds them to it."""
+    status: Status = link.call("status", wait)
+    for text in status.warnings:
+        if text not in warned:
+            warned.add(text)
+            warnings.warn(text, DistoptWarning, stacklevel=3)
+    return status

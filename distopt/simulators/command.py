@@ -6,12 +6,13 @@ import signal
 import subprocess
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from distopt.errors import DistoptError, InputError
 from distopt.simulators import logs
-from distopt.simulators.inputs import gather
+from distopt.simulators.inputs import InputFile, gather
 from distopt.simulators.invocation import Invocation, texts
 from distopt.simulators.outputs import STDERR, STDOUT, Output, Unreadable
 from distopt.simulators.template import Template
@@ -23,6 +24,23 @@ _FROM_OUTSIDE = (signal.SIGHUP, signal.SIGINT, signal.SIGKILL, signal.SIGTERM)
 
 class CommandError(DistoptError):
     """One run of a program gave no result. The first line is the cause."""
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A command's arguments, checked and with their files read. It is no part of the public API."""
+
+    invocation: Invocation
+    files: Sequence[InputFile]
+    outputs: Mapping[str, Output]
+
+    def templates(self) -> list[Template]:
+        return [*self.invocation.templates(), *(f.template for f in self.files if f.is_template)]
+
+
+def field_values(params: Mapping[str, Any], seed: int, workdir: Path) -> dict[str, Any]:
+    """What the fields of a template can name."""
+    return {"seed": seed, "workdir": str(workdir), **params}
 
 
 class Command:
@@ -46,52 +64,53 @@ class Command:
         folder: StrPath = ".",
     ) -> None:
         start, decks = Path(folder).resolve(), texts("templates", templates)
-        self._outputs = _outputs({} if outputs is None else outputs)
-        self._invocation = Invocation.define(argv, env, shell, start, decks)
+        readers = _outputs({} if outputs is None else outputs)
+        invocation = Invocation.define(argv, env, shell, start, decks)
         # A result left over from a run by hand must not pass for this trial's.
-        results = {start / output.file for output in self._outputs.values()}
-        named = [name for name in self._invocation.files(start) if start / name not in results]
-        self._files = gather(start, decks, [*named, *texts("files", files)])
+        results = {start / output.file for output in readers.values()}
+        named = [name for name in invocation.files(start) if start / name not in results]
+        inputs = gather(start, decks, [*named, *texts("files", files)])
+        self.definition = Definition(invocation, inputs, readers)
 
     def __call__(self, params: Mapping[str, Any], seed: int, workdir: StrPath) -> Any:
         folder = Path(workdir).absolute()
-        values = self._values(params, seed, folder)
+        values = field_values(params, seed, folder)
         try:
-            for file in self._files:
+            for file in self.definition.files:
                 file.write(folder, values)
-            argv, env = self._invocation.fill(values)
+            argv, env = self.definition.invocation.fill(values)
         except InputError as error:
             raise CommandError(str(error)) from None
         _run(argv, env, folder)
-        if not self._outputs:
+        if not self.definition.outputs:
             return _read("The objective", Output(), folder, {})
         found: dict[str, float] = {}
-        for name, output in self._outputs.items():
+        for name, output in self.definition.outputs.items():
             found[name] = _read(f"The output {name!r}", output, folder, {**params, **found})
         return found
 
     def __repr__(self) -> str:
-        return f"Command({list(self._invocation.argv)!r})"
+        return f"Command({list(self.definition.invocation.argv)!r})"
 
     # What distopt's own drivers use besides. Not public.
 
-    @staticmethod
-    def _values(params: Mapping[str, Any], seed: int, workdir: Path) -> dict[str, Any]:
-        return {"seed": seed, "workdir": str(workdir), **params}
-
-    def _templates(self) -> list[Template]:
-        return [*self._invocation.templates(), *(f.template for f in self._files if f.is_template)]
-
     def fingerprint(self) -> str:
         """Changes when the command, a file or a way to read an output does."""
-        files = [(f.name, f.is_template, hashlib.sha256(f.data).hexdigest()) for f in self._files]
-        outputs = {name: list(vars(output).values()) for name, output in self._outputs.items()}
-        parts = [self._invocation.argv, self._invocation.env, files, outputs]
+        files = [
+            (f.name, f.is_template, hashlib.sha256(f.data).hexdigest())
+            for f in self.definition.files
+        ]
+        outputs = {
+            name: list(vars(output).values()) for name, output in self.definition.outputs.items()
+        }
+        parts = [self.definition.invocation.argv, self.definition.invocation.env, files, outputs]
         return hashlib.sha256(ascii(parts).encode()).hexdigest()
 
     def require_program(self) -> None:
         """Refuses a program that this machine cannot start."""
-        self._invocation.require_program({file.name: file for file in self._files})
+        self.definition.invocation.require_program(
+            {file.name: file for file in self.definition.files}
+        )
 
 
 def _outputs(given: object) -> dict[str, Output]:

@@ -7,7 +7,7 @@ from distopt.errors import InputError, unknown
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params, Space
 from distopt.problem.variables import Choice
-from distopt.simulators.command import Command
+from distopt.simulators.command import Command, field_values
 from distopt.simulators.template import FIELD
 from distopt.util.formula import Formula
 
@@ -43,13 +43,13 @@ def check_commands(simulators: Mapping[str, object], problem: Problem, here: boo
 def _names_in_templates(command: Command, problem: Problem) -> set[str]:
     """Also fills them in at the edges of the space, where a field is likeliest to overflow."""
     space, used = problem.space, set()
-    known = command._values(space.centre(), 0, Path())
-    for template in command._templates():
+    known = field_values(space.centre(), 0, Path())
+    for template in command.definition.templates():
         names = template.names(known)
         used |= names
         for params in filter(problem.allows, _edges(space, names)):
             try:
-                template.fill(command._values(params, _LARGEST_SEED, Path()))
+                template.fill(field_values(params, _LARGEST_SEED, Path()))
             except InputError as error:
                 # A division by zero at one point fails only the trials there.
                 if not isinstance(error.__cause__, ArithmeticError):
@@ -58,7 +58,7 @@ def _names_in_templates(command: Command, problem: Problem) -> set[str]:
 
 
 def _unlisted_templates(command: Command, space: Space) -> Iterator[str]:
-    for file in command._files:
+    for file in command.definition.files:
         start = "" if file.is_template else file.data[: 2**20].decode("utf-8", "replace")
         fields = (
             f[0] for f in FIELD.finditer(start) if f[1].split(":")[0].strip() in space.variables
@@ -80,7 +80,7 @@ def _edges(space: Space, names: set[str]) -> Iterator[Params]:
 
 def _names_in_outputs(command: Command, problem: Problem) -> set[str]:
     known, used = list(problem.space.variables), set[str]()
-    for name, output in command._outputs.items():
+    for name, output in command.definition.outputs.items():
         if output.formula is not None:
             try:
                 formula = Formula(output.formula)
@@ -93,7 +93,7 @@ def _names_in_outputs(command: Command, problem: Problem) -> set[str]:
 
 
 def _require_outputs(command: Command, required: tuple[str, ...]) -> None:
-    known = list(command._outputs) or required[:1]
+    known = list(command.definition.outputs) or required[:1]
     for name in required:
         if name not in known:
             role = "objective" if name == required[0] else "constraint"

@@ -12,14 +12,16 @@ from typing import Any, Literal
 from pydantic import ValidationError
 
 from distopt.errors import InputError
+from distopt.options import PATH, REFERENCE, OptimizerOptions
 from distopt.problem.definition import ONLY_FIDELITY, Problem
 from distopt.simulators.command import Command
 from distopt.simulators.fidelity import Fidelity
 from distopt.studyfile.document import read_text, tables
 from distopt.studyfile.mistakes import explained
 from distopt.studyfile.references import is_reference, resolve
-from distopt.studyfile.schema import COMMAND_KEYS, POOL_KEYS, SimulatorTable, StudyTable
+from distopt.studyfile.schema import COMMAND_KEYS, OPTIONS, POOL_KEYS, SimulatorTable, StudyTable
 from distopt.util.formula import Formula
+from distopt.util.signatures import accepted_by
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class StudyFile:
 
     @property
     def name(self) -> str | None:
-        return self._table.name
+        return self._table.given(["name"]).get("name")
 
     @property
     def time_limit(self) -> float | None:
@@ -67,31 +69,24 @@ class StudyFile:
         store = self.store_as_written
         if not isinstance(store, str):
             return store
-        return Path(store) if self._table.address else self._located(store)
+        return (
+            Path(store) if self._table.given(["address"]).get("address") else self._located(store)
+        )
 
     def problem(self) -> Problem:
-        """What is to be optimized, but for `allowed`, which may be code."""
-        return Problem.define(**self._problem_arguments())
+        """What is to be optimized, but for what may be code, such as `allowed`."""
+        plain = {key: value for key, value in self._written().items() if not _is(REFERENCE, key)}
+        return OptimizerOptions(**accepted_by(OptimizerOptions, plain)).problem()
 
     def optimizer_arguments(self) -> dict[str, Any]:
         """The arguments of `Optimizer`."""
-        table = self._table
-        arguments = self._problem_arguments() | table.given(["seed"])
-        for key, value in table.given(["method", "replication", "stop", "allowed"]).items():
-            with _within(f"{self.path}: {key}"):
-                if is_reference(value):
-                    arguments[key] = resolve(value, self.folder)
-                else:
-                    arguments[key] = Formula(value) if key == "allowed" else value
-        if table.initial is not None:
-            arguments["initial"] = self._located(table.initial)
-        return arguments
+        return self._loaded(accepted_by(OptimizerOptions, self._written()))
 
     def run_arguments(self) -> dict[str, Any]:
         """The arguments of `minimize`, and `direction`."""
         table = self._table
-        arguments = self.optimizer_arguments() | {"direction": table.direction}
-        arguments |= table.given(["time_limit", "keep", "address", "progress"])
+        arguments = self._loaded(self._written()) | {"direction": table.direction}
+        arguments.pop("name", None)  # only a detached study takes it
         if self.store is not None:
             arguments["store"] = self.store
         levels = self.fidelities()
@@ -107,14 +102,28 @@ class StudyFile:
             return [self._fidelity(table.simulator or SimulatorTable(), ONLY_FIDELITY, "simulator")]
         return [self._fidelity(t, t.name, f"fidelity {t.name!r}") for t in table.fidelities]
 
-    def _problem_arguments(self) -> dict[str, Any]:
+    def _written(self) -> dict[str, Any]:
+        """The options that the file sets, with its tables in the form that Python takes."""
         table = self._table
-        arguments = table.given(["budget", "objective", "direction", "noisy"])
+        arguments = table.given(OPTIONS)
         arguments["space"] = {name: v.variable() for name, v in table.variables.items()}
         if table.constraints:
             arguments["constraints"] = {k: (c.low, c.high) for k, c in table.constraints.items()}
         if table.fidelities:
             arguments["fidelities"] = {level.name: level.cost for level in table.fidelities}
+        return arguments
+
+    def _loaded(self, written: dict[str, Any]) -> dict[str, Any]:
+        """With the objects and the paths that their texts stand for."""
+        arguments = dict(written)
+        for key, value in written.items():
+            with _within(f"{self.path}: {key}"):
+                if _is(REFERENCE, key) and is_reference(value):
+                    arguments[key] = resolve(value, self.folder)
+                elif _is(PATH, key) and isinstance(value, str):
+                    arguments[key] = self._located(value)
+                elif key == "allowed":
+                    arguments[key] = Formula(value)
         return arguments
 
     def _fidelity(self, table: SimulatorTable, name: str, field: str) -> Fidelity:
@@ -136,6 +145,10 @@ class StudyFile:
 
     def _located(self, path: str) -> Path:
         return self.folder / Path(path).expanduser()
+
+
+def _is(mark: str, key: str) -> bool:
+    return mark in OPTIONS.get(key, ())
 
 
 @contextmanager

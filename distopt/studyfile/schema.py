@@ -1,20 +1,33 @@
 """The keys of a study file, and the kind of value that each takes.
 
+An option gets its key from its field in `options.py`, and a variable's keys are the fields of its
+class. Only those that the file writes in a narrower form, or in another, are named here.
 What a value means is checked where Python's arguments are, so that both get the same messages.
 """
 
-from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import MISSING, fields
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Self, TypeVar, Union, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator, model_validator
 
+from distopt.options import PoolOptions, SubmitOptions
 from distopt.problem.variables import Choice, Float, Int, Variable
 from distopt.studyfile.mistakes import unknown_key
 
+T = TypeVar("T", bound="Table")
+KINDS: dict[str, type[Variable]] = {"float": Float, "int": Int, "choice": Choice}
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 COMMAND_KEYS = ("shell", "templates", "files", "env", "outputs")
-POOL_KEYS = ("workers", "resources", "timeout", "retries")
+POOL_KEYS = tuple(field.name for field in fields(PoolOptions))
+# The options that stand at the top of the file, each with its type, its meaning and its marks.
+OPTIONS = {
+    field.name: get_args(field.type)
+    for field in fields(SubmitOptions)
+    if field.name not in ("space", "simulator", *POOL_KEYS)
+}
 
 
 class Table(BaseModel):
@@ -33,31 +46,76 @@ class Table(BaseModel):
         return {key: getattr(self, key) for key in keys if key in self.model_fields_set}
 
 
+def _with_keys(types: Mapping[str, Any]) -> Callable[[type[T]], type[T]]:
+    """Adds those of these keys that a table does not declare itself. All are optional."""
+
+    def extended(table: type[T]) -> type[T]:
+        keys: dict[str, Any] = {
+            key: (_checked_as(hint), None)
+            for key, hint in types.items()
+            if key not in table.model_fields
+        }
+        return create_model(table.__name__, __base__=table, __module__=__name__, **keys)
+
+    return extended
+
+
+def _checked_as(hint: Any) -> Any:
+    """A type that is one kind of TOML value is checked here, and any other where it is used."""
+    members = get_args(hint) if get_origin(hint) in (Union, UnionType) else [hint]
+    first, *others = [member for member in members if member is not NoneType]
+    plain = first in (bool, int, float, str) or get_origin(first) is Literal
+    return first if plain and not others else Any
+
+
+def _fields_of(kind: str) -> dict[str, Any]:
+    """The fields of a kind of variable, by their keys."""
+    named = (field for field in fields(KINDS[kind]) if field.init)
+    return {"choices" if field.name == "values" else field.name: field for field in named}
+
+
+def _variable_keys() -> dict[str, Any]:
+    types: dict[str, Any] = {"type": Literal[(*KINDS, "real")]}
+    for kind in KINDS:
+        for key, field in _fields_of(kind).items():
+            types[key] = field.type if types.get(key, field.type) == field.type else Any
+    return types
+
+
+@_with_keys(_variable_keys())
 class VariableTable(Table):
-    type: Literal["float", "real", "int", "choice"] | None = None
-    low: Any = None
-    high: Any = None
-    log: bool = False
-    step: int = 1
     choices: list[Any] | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if self.choices is not None or self.type == "choice":
-            if self.given(["low", "high", "log", "step"]) or self.type not in (None, "choice"):
-                raise ValueError("Give either choices, or low and high.")
-        elif self.low is None or self.high is None:
+        kind, given = self._kind_and_values()
+        own = _fields_of(kind)
+        strays = [key for key in given if key not in own]
+        needed = [key for key, f in own.items() if f.default is f.default_factory is MISSING]
+        if strays and "choices" in (*own, *given):
+            raise ValueError("Give either choices, or low and high.")
+        if "low" in needed and not {"low", "high"} <= given.keys():
             raise ValueError("Give both low and high, or choices.")
-        elif self.type != "int" and self.given(["step"]):
-            raise ValueError('step needs type = "int". For other steps, list the choices.')
+        for key in needed:
+            if key not in given:
+                raise ValueError(f'type = "{kind}" needs {key}.')
+        for key in strays:
+            kinds = " or ".join(f'"{other}"' for other in KINDS if key in _fields_of(other))
+            advice = " For other steps, list the choices." * (key == "step")
+            raise ValueError(f"{key} needs type = {kinds}.{advice}")
         return self
 
     def variable(self) -> Variable:
-        if self.low is None:  # TOML has no None, so an empty table stands for it
-            return Choice([None if value == {} else value for value in self.choices or ()])
-        if self.type == "int":
-            return Int(self.low, self.high, step=self.step, log=self.log)
-        return Float(self.low, self.high, log=self.log)
+        kind, given = self._kind_and_values()
+        if "choices" in given:  # TOML has no None, so an empty table stands for it
+            given["choices"] = [None if value == {} else value for value in given["choices"]]
+        own = _fields_of(kind)
+        return KINDS[kind](**{own[key].name: value for key, value in given.items()})
+
+    def _kind_and_values(self) -> tuple[str, dict[str, Any]]:
+        given = self.given(type(self).model_fields)
+        kind = given.pop("type", "choice" if "choices" in given else "float")
+        return "float" if kind == "real" else kind, given
 
 
 class LimitsTable(Table):
@@ -65,6 +123,7 @@ class LimitsTable(Table):
     high: float | None = None
 
 
+@_with_keys({field.name: get_args(field.type)[0] for field in fields(PoolOptions)})
 class SimulatorTable(Table):
     function: str | None = None
     command: Any = None
@@ -92,27 +151,20 @@ class FidelityTable(SimulatorTable):
     cost: Positive | None = None
 
 
+@_with_keys({name: hint for name, (hint, *_) in OPTIONS.items()})
 class StudyTable(Table):
-    name: str | None = None
     variables: dict[str, VariableTable] = Field(min_length=1)
-    objective: str = "objective"
-    direction: Literal["minimize", "maximize"] = "minimize"
-    constraints: dict[str, LimitsTable] = {}
-    allowed: str | None = None
-    budget: Positive | None = None
-    time_limit: Positive | None = None
-    stop: Any = None
-    seed: int | None = Field(default=None, ge=0)
-    method: str = "auto"
-    noisy: bool | None = None
-    replication: Any = "auto"
-    initial: str | None = None
     simulator: SimulatorTable | None = None
     fidelities: list[FidelityTable] = []
+    constraints: dict[str, LimitsTable] = {}
+    direction: Literal["minimize", "maximize"] = "minimize"
+    budget: Positive | None = None
+    time_limit: Positive | None = None
+    seed: int | None = Field(default=None, ge=0)
+    allowed: str | None = None
+    method: str | None = None
+    initial: str | None = None
     store: Any = None
-    keep: Literal["auto", "all", "none"] = "auto"
-    address: str | None = None
-    progress: bool = True
 
     @field_validator("variables", "constraints", "stop", mode="before")
     @classmethod

@@ -85,7 +85,7 @@ def test_each_fidelity_gets_its_simulator_and_its_pool(tmp_path):
 
 
 def test_the_file_has_a_key_for_every_argument():
-    keys = {*StudyTable.model_fields, *FidelityTable.model_fields, "space", "misspelt"}
+    keys = {*StudyTable.model_fields, *FidelityTable.model_fields, "space"}
     for function in (distopt.minimize, distopt.Optimizer, distopt.Fidelity):
         assert set(inspect.signature(function).parameters) <= keys
 
