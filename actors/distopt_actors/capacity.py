@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import ray
 
+from distopt_actors import ray_internals
+
 Amounts = Mapping[str, float]
 
 
@@ -15,14 +17,10 @@ def nodes() -> dict[str, Amounts]:
 
 def could_grow_to_fit(need: Amounts) -> bool:
     """Whether an autoscaler has a kind of node with room for this."""
-    from ray._private.state import state
-    from ray.experimental.internal_kv import _internal_kv_get
-
-    if (config := state.get_cluster_config()) is None:
+    if (kinds := ray_internals.autoscaler_node_types()) is None:
         # The older autoscaler does not tell its kinds of node, only that it has been at work.
-        return b"Pending:" in (_internal_kv_get(b"__autoscaling_status_legacy") or b"")
-    kinds = [group for group in config.node_group_configs if group.max_count]
-    return any(fits(need, {"memory": need.get("memory", 0), **kind.resources}) for kind in kinds)
+        return ray_internals.older_autoscaler_is_active()
+    return any(fits(need, {"memory": need.get("memory", 0), **kind}) for kind in kinds)
 
 
 def fits(need: Amounts, available: Amounts) -> bool:

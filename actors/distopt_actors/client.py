@@ -12,7 +12,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from distopt.errors import DistoptError, InputError, unknown
 from distopt.runtime.plan import Plan
 from distopt.runtime.status import Status
-from distopt_actors import cluster
+from distopt_actors import cluster, ray_internals
 from distopt_actors.coordinator import Coordinator
 from distopt_actors.worker import version_mismatch
 from distopt_actors.worker_owner import OWNERS, WorkerOwner
@@ -55,7 +55,7 @@ def launch(plan: Plan, address: str | None, detached: bool) -> Link:
     head = next(
         node["NodeID"]
         for node in ray.nodes()  # type: ignore[no-untyped-call]
-        if node["Alive"] and "node:__internal_head__" in node["Resources"]
+        if node["Alive"] and ray_internals.HEAD_RESOURCE in node["Resources"]
     )
     where = {"num_cpus": 0, "scheduling_strategy": NodeAffinitySchedulingStrategy(head, False)}
     if not cluster.is_embedded():

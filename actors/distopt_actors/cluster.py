@@ -10,17 +10,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
-from unittest.mock import patch
 from urllib.parse import urlsplit
 
 import ray
-import ray.util.client
-from ray._private import ray_constants
 
 from distopt.errors import DistoptError, InputError
-from distopt_actors import embedded
-
-ray_client: Any = ray.util.client.ray
+from distopt_actors import embedded, ray_internals
 
 EMBEDDED = "local"  # Ray's own word
 ANSWER_WITHIN = 10  # seconds
@@ -67,7 +62,7 @@ def disconnect() -> None:
     with _lock:
         was_embedded, _ours = is_embedded(), None
         ray.shutdown(**({"wait_for_processes": True} if was_embedded else {}))
-        embedded.forget_token()
+        ray_internals.forget_token()
 
 
 def is_embedded() -> bool:
@@ -82,12 +77,12 @@ def is_foreign() -> bool:
 
 def is_remote() -> bool:
     """Connected through ray://, from outside the cluster."""
-    return bool(ray_client.is_connected())
+    return ray_internals.client_connection() is not None
 
 
 def identity() -> object:
     if is_remote():
-        return ray_client.get_context().client_worker
+        return ray_internals.client_connection()
     return ray.get_runtime_context().get_worker_id() if ray.is_initialized() else None
 
 
@@ -119,7 +114,7 @@ def _join(address: str | None, embed: bool) -> _Connection | None:
     except BaseException:
         starting.exception()  # after Ctrl-C, let the start finish, so that all of it can be ended
         ray.shutdown()
-        embedded.forget_token()
+        ray_internals.forget_token()
         raise
     _ours = _Connection(address, identity())
     return _ours
@@ -129,10 +124,9 @@ def _start(address: str) -> None:
     quiet = {"log_to_driver": False, "logging_level": logging.ERROR}
     try:
         with (
-            # Ray would take over the debugger, and answer SIGTERM with a stack dump and an abort.
+            # Ray would take over the debugger.
             embedded.environment({"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT", "")}),
-            patch.object(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
-            patch("ray._private.worker.listen_error_messages"),  # the table tells of dead workers
+            ray_internals.quiet_driver(),
         ):
             if address == EMBEDDED:
                 embedded.start(**quiet)
@@ -164,9 +158,7 @@ def _is_connected_to(address: str) -> bool:
     if address in ("auto", EMBEDDED):
         return is_embedded() == (address == EMBEDDED)
     if is_remote():
-        return _place(address) == _place(
-            f"ray://{ray_client.get_context().client_worker._conn_str}"
-        )
+        return _place(address) == _place(ray_internals.client_address())
     return _place(address)[1] == _place(ray.get_runtime_context().gcs_address)[1]
 
 

@@ -33,7 +33,7 @@ class Coordinator:
         self._plan: Plan | None = None
         self._planned = asyncio.Event()
         self._opened: asyncio.Future[Run] = asyncio.get_event_loop().create_future()
-        self._tasks = [asyncio.ensure_future(work) for work in (self._live(), self._follow_owner())]
+        self._tasks = [asyncio.ensure_future(work) for work in (self._live(), self._watch_owner())]
 
     async def version(self) -> str:
         return VERSION
@@ -53,7 +53,7 @@ class Coordinator:
         run = await self._run()
         if wait:
             with suppress(TimeoutError):
-                await asyncio.wait_for(run.closed.wait(), wait)
+                await asyncio.wait_for(run.lifecycle.closed.wait(), wait)
         return run.status()
 
     async def rows(self, start: int) -> pa.Table | None:
@@ -61,7 +61,7 @@ class Coordinator:
         run = await self._run()
         await run.recorder.wait_for_row(start, 5)
         if start >= len(run.recorder.rows) and run.recorder.complete:
-            await run.closed.wait()
+            await run.lifecycle.closed.wait()
             return None
         return await run.recorder.table(start)
 
@@ -78,7 +78,7 @@ class Coordinator:
             raise InputError(f"Say which fidelity to resize: {', '.join(run.pools)}.")
         if (name := fidelity or next(iter(run.pools))) not in run.pools:
             raise unknown("fidelity", name, run.pools)
-        if run.closed.is_set():
+        if run.lifecycle.closed.is_set():
             raise DistoptError(f"The study {self._name!r} has ended.")
         run.pools[name].resize(workers)
         run.pool_manager.changed()
@@ -143,7 +143,7 @@ class Coordinator:
     async def _ask_owner(self, method: str, *arguments: Any) -> Any:
         return await getattr(self._owner, method).options(max_task_retries=-1).remote(*arguments)
 
-    async def _follow_owner(self) -> None:
+    async def _watch_owner(self) -> None:
         """Gives an owner that has restarted what it needs."""
         while True:
             with suppress(RayError):

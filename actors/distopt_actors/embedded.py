@@ -4,14 +4,12 @@ import os
 import secrets
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
-from unittest.mock import patch
 
 import ray
-from ray._private import ray_constants
-from ray._private.node import Node
-from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
+
+from distopt_actors import ray_internals
 
 # A study sends only its simulators through the object store. Ray's default is 30% of the memory,
 # which it then warns about in any container.
@@ -48,18 +46,9 @@ def environment(settings: dict[str, str]) -> Iterator[None]:
 
 @contextmanager
 def quiet_nodes() -> Iterator[None]:
-    """The Ray nodes that start within this block listen on loopback, and call nobody.
-
-    Even with the dashboard and usage statistics off, Ray's API server asks the cloud providers'
-    metadata addresses where it is. No option stops that, so the server is not started. Nor are
-    the autoscaler and the relay of logs, which have nothing to do here and take a second to load.
-    """
+    """The Ray nodes that start within this block listen on loopback, and call nobody."""
     defaults = {name: value for name, value in _DEFAULTS.items() if name not in os.environ}
-    with ExitStack() as stack:
-        stack.enter_context(environment({**defaults, **_SETTINGS}))
-        stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
-        for process in ("start_api_server", "start_monitor", "start_log_monitor"):
-            stack.enter_context(patch.object(Node, process))
+    with environment({**defaults, **_SETTINGS}), ray_internals.loopback_nodes():
         yield
 
 
@@ -69,18 +58,11 @@ def start(**options: Any) -> None:
     settings = {} if named else {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
     if "RAY_TMPDIR" not in os.environ and len(tempfile.gettempdir()) > LONGEST_TMPDIR:
         settings["RAY_TMPDIR"] = "/tmp"
-    # Under `uv run`, Ray would copy the working folder, stores and all, and install afresh there.
-    no_copy = patch.object(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
-    with quiet_nodes(), environment(settings), no_copy:
-        forget_token()
+    with quiet_nodes(), environment(settings), ray_internals.no_uv_environment():
+        ray_internals.forget_token()
         ray.init(
             address="local",
             include_dashboard=False,
             object_store_memory=OBJECT_STORE_BYTES,
             **options,
         )
-
-
-def forget_token() -> None:
-    """Ray reads its token once, and the next cluster will have another."""
-    AuthenticationTokenLoader.instance().reset_cache()

@@ -11,8 +11,9 @@ from distopt.runtime.scheduler import Ending
 from distopt.store import live
 from distopt.store.writing import Store
 from distopt_actors.pool import Job
-from distopt_actors.run import AskOwner, Run
+from distopt_actors.run import Run
 from distopt_actors.worker_handle import WorkerHandle
+from distopt_actors.worker_owner import AskOwner
 
 
 async def open_run(
@@ -29,7 +30,7 @@ async def open_run(
         _restore(run, store)
         _reattach(run, handles)
     for text in warnings:
-        run.warn(text)
+        run.warnings.warn(text)
     return run
 
 
@@ -50,12 +51,12 @@ def _load(plan: Plan) -> tuple[Engine, Store | None, list[str]]:
 
 def _restore(run: Run, store: Store) -> None:
     stored = store.stored
-    run.origin, run.spent_before = stored.runs[-1]["time"], 0.0
-    run.warnings.update({text: text for text in stored.warnings})
+    run.lifecycle.origin, run.recorder.spent_before = stored.runs[-1]["time"], 0.0
+    run.warnings.restore(stored.warnings)
     if stored.ending:
-        run.end(Ending(stored.ending["reason"], stored.ending["error"]))
+        run.lifecycle.end(Ending(stored.ending["reason"], stored.ending["error"]))
     elif live.stop_request(store.folder):
-        run.state = "stopping"
+        run.lifecycle.state = "stopping"
 
 
 def _reattach(run: Run, handles: list[WorkerHandle]) -> None:

@@ -61,6 +61,10 @@ class Planner:
         stale = self.snapshot is None or self.snapshot.results < len(self._history.outcomes)
         return stale and time.monotonic() >= self._summary_due
 
+    def is_dropped(self, fidelity: str) -> bool:
+        levels = self.snapshot.summary.levels if self.snapshot else ()
+        return any(level.dropped for level in levels if level.name == fidelity)
+
     async def do(self, work: Callable[..., T], *arguments: object) -> T:
         return await asyncio.wrap_future(self._thread.submit(work, *arguments))
 

@@ -4,13 +4,16 @@ import asyncio
 import math
 from collections import deque
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import ray
+
 from distopt.runtime.plan import PoolPlan
+from distopt_actors.worker import WorkerInfo
 
 if TYPE_CHECKING:
     from distopt.trials.trial import Trial
-    from distopt_actors.worker_handle import WorkerHandle
 
 NOTICEABLE = 0.02  # the share of a run's time that a worker may spend waiting for its next trial
 HANDOVER = 0.002  # seconds that passing a result to the planner and a trial back takes
@@ -29,6 +32,29 @@ class Job:
     failures: int = 0
 
 
+class Member:
+    """A worker, as far as its pool needs to know it."""
+
+    def __init__(self, pool: "Pool") -> None:
+        self.pool = pool
+        self.info: WorkerInfo | None = None  # known once the cluster has found it room
+        self.ready_since: float | None = None
+        self.job: Job | None = None
+        self.leaving = False
+        self._wakeup: asyncio.Future[None] | None = None
+
+    @property
+    def node(self) -> str | None:
+        return self.info.node if self.info else None
+
+    def leave(self) -> None:
+        """After the run that it is on."""
+        self.leaving = True
+        if self._wakeup and self._wakeup in self.pool.idle:
+            self.pool.idle.remove(self._wakeup)
+            self._wakeup.set_result(None)
+
+
 class Pool:
     def __init__(self, plan: PoolPlan, embedded: bool) -> None:
         self.plan = plan
@@ -36,7 +62,7 @@ class Pool:
         # only what it was told to.
         claims = {"CPU": 0.0 if embedded else 1.0, **plan.resources}
         self.need = {name: amount for name, amount in claims.items() if amount}
-        self.handles: list[WorkerHandle] = []
+        self.members: list[Member] = []
         self.queue: deque[Job] = deque()
         self.idle: deque[asyncio.Future[None]] = deque()
         self.resting = False  # the optimizer had nothing for a free worker
@@ -58,21 +84,26 @@ class Pool:
         claims = {"num_cpus": need.pop("CPU", 0), "num_gpus": need.pop("GPU", None)}
         return {**claims, "memory": int(need.pop("memory", 0)) or None, "resources": need}
 
+    @cached_property
+    def stored_plan(self) -> Any:
+        """A simulator may carry large input files, which then reach each node only once."""
+        return ray.put(self.plan)
+
     def resize(self, workers: int) -> None:
         self.plan = replace(self.plan, workers=workers)
 
     @property
-    def placed(self) -> "list[WorkerHandle]":
+    def placed(self) -> list[Member]:
         """Those that the cluster has found room for, and that are staying."""
-        return [handle for handle in self.handles if handle.info and not handle.leaving]
+        return [member for member in self.members if member.info and not member.leaving]
 
     @property
     def ready(self) -> int:
-        return sum(handle.ready_since is not None for handle in self.handles)
+        return sum(member.ready_since is not None for member in self.members)
 
     @property
     def busy(self) -> int:
-        return sum(handle.job is not None for handle in self.handles)
+        return sum(member.job is not None for member in self.members)
 
     def pace(self, ask_seconds: float, run_seconds: float, runs: int) -> None:
         """Where runs are so short that an ask is noticeable beside one, the pool takes trials

@@ -7,10 +7,9 @@ sees the demand.
 import asyncio
 import itertools
 import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
-
-import ray
+from typing import Any
 
 from distopt.errors import DistoptError
 from distopt.problem.definition import ONLY_FIDELITY
@@ -18,27 +17,30 @@ from distopt.trials.outcome import Outcome
 from distopt_actors import capacity
 from distopt_actors.pool import Pool
 from distopt_actors.time_slicing import SLOW_START, TimeSlicer
-from distopt_actors.worker_handle import WorkerHandle
-
-if TYPE_CHECKING:
-    from distopt_actors.run import Run
+from distopt_actors.worker_handle import Services, WorkerHandle
 
 PATIENCE = 600  # seconds to wait for a node, where one can come
 JOINING = 3  # seconds for the nodes of a cluster that has only just started
 
 
 class PoolManager:
-    def __init__(self, run: "Run", embedded: bool) -> None:
-        self._run, self._embedded = run, embedded
-        self._pools = list(run.pools.values())
-        self._keys = itertools.count(run.assignments.unused_key)
+    def __init__(
+        self,
+        pools: Sequence[Pool],
+        services: Services,
+        is_dropped: Callable[[str], bool],
+        patience: float | None,
+        embedded: bool,
+    ) -> None:
+        self._pools, self._services, self._is_dropped = pools, services, is_dropped
+        self._patience, self._embedded = patience, embedded
+        self._keys = itertools.count(services.assignments.unused_key)
         self._tasks: dict[WorkerHandle, asyncio.Task[None]] = {}
-        self._plans: dict[str, Any] = {}
         self._nodes: dict[str, capacity.Amounts] = {}
         self._empty_since: dict[Pool, float] = {}  # pools that want workers, and have none
         self._unfit_since: dict[Pool, float] = {}  # of these, those that no node can hold
         self._slicer = TimeSlicer(self._pools)
-        self._changed = asyncio.Event()
+        self._changed = services.pools_changed
 
     def changed(self) -> None:
         self._changed.set()
@@ -46,21 +48,10 @@ class PoolManager:
     def add_worker(self, pool: Pool, key: int | None = None, actor: Any = None) -> WorkerHandle:
         if key is not None:
             self._keys = itertools.count(max(next(self._keys), key + 1))
-        handle = WorkerHandle(self._run, pool, key or next(self._keys), actor)
-        pool.handles.append(handle)
-        self._tasks[handle] = self._run.spawn(self._serve(handle))
+        handle = WorkerHandle(self._services, pool, key or next(self._keys), actor)
+        pool.members.append(handle)
+        self._tasks[handle] = self._services.lifecycle.spawn(self._serve(handle))
         return handle
-
-    async def create_worker(self, handle: WorkerHandle) -> Any:
-        return await self._run.ask_owner(
-            "create_worker", handle.key, handle.pool.plan.name, handle.pool.claims
-        )
-
-    def stored_plan(self, pool: Pool) -> Any:
-        """A simulator may carry large input files, which then reach each node only once."""
-        if pool.plan.name not in self._plans:
-            self._plans[pool.plan.name] = ray.put(pool.plan)
-        return self._plans[pool.plan.name]
 
     async def maintain(self) -> None:
         while True:
@@ -71,28 +62,25 @@ class PoolManager:
                 await asyncio.wait_for(self._changed.wait(), 1)
 
     async def kill_all(self) -> None:
-        handles = [handle for pool in self._pools for handle in pool.handles]
+        handles = list(self._tasks)
         await asyncio.gather(*(handle.kill() for handle in handles), return_exceptions=True)
         for handle in handles:
             handle.abandon_folder()
-            handle.pool.handles.remove(handle)
+            handle.pool.members.remove(handle)
 
     async def _serve(self, handle: WorkerHandle) -> None:
         await handle.serve()
         self._forget(handle)
 
     def _forget(self, handle: WorkerHandle) -> None:
-        handle.pool.handles.remove(handle)
+        handle.pool.members.remove(handle)
         del self._tasks[handle]
         self.changed()
 
     async def _review(self, now: float) -> None:
         for handle in self._tasks:  # an idle worker would not notice that its node is gone
-            if (
-                handle.ready_since
-                and handle.ready_since < now - 2
-                and handle.node not in self._nodes
-            ):
+            since = handle.ready_since
+            if since and since < now - 2 and handle.node not in self._nodes:
                 handle.leave()
         needs, wanted = [p.need for p in self._pools], [p.wanted for p in self._pools]
         shares = capacity.shares(needs, wanted, self._nodes.values())
@@ -101,14 +89,14 @@ class PoolManager:
         starved = {
             pool: now - since
             for pool, since in self._empty_since.items()
-            if pool not in self._unfit_since and not self._run.is_dropped(pool)
+            if pool not in self._unfit_since and not self._is_dropped(pool.plan.name)
         }
         sizes = self._slicer.sizes(starved, shares, self._nodes, now)
         for pool, size in reversed(list(zip(self._pools, sizes, strict=True))):  # the target first
             await self._resize(pool, size, now)
 
     async def _resize(self, pool: Pool, size: int, now: float) -> None:
-        staying = [handle for handle in pool.handles if not handle.leaving]
+        staying = [handle for handle in self._tasks if handle.pool is pool and not handle.leaving]
         for _ in range(size - len(staying) if now >= pool.start_after else 0):
             self.add_worker(pool)
         staying.sort(key=lambda handle: (handle.job is None, handle.info is None))
@@ -134,7 +122,7 @@ class PoolManager:
         elif share < pool.wanted and not unfit:
             pool.shortage = f"the cluster has room for {share} of {pool.wanted} workers"
             cure = "More join as room comes free." if share else "The fidelities take turns."
-            self._run.warn(
+            self._services.warnings.warn(
                 f"The cluster has room for {share} of the {pool.wanted} workers{_of(pool)}, "
                 f"at {capacity.in_words(pool.need)} each. {cure}",
                 key=("room", pool.plan.name),
@@ -143,7 +131,7 @@ class PoolManager:
             pool.shortage = "waiting for room, which other work on the cluster takes up"
 
     async def _wait_for_node(self, pool: Pool, shortfall: str, now: float) -> None:
-        text, patience = f"Each worker{_of(pool)} {shortfall}.", self._run.plan.patience
+        text, patience = f"Each worker{_of(pool)} {shortfall}.", self._patience
         if self._embedded:
             raise DistoptError(f"{text} Ask for less in resources, or name a larger cluster.")
         if patience is None:
@@ -154,7 +142,7 @@ class PoolManager:
         if left > 0:
             if patience > JOINING:
                 waiting = f"{text} Waiting up to {patience:g} s for such a node to join."
-                self._run.warn(waiting, key=("node", pool.plan.name))
+                self._services.warnings.warn(waiting, key=("node", pool.plan.name))
         elif pool is self._pools[-1] or not pool.ever_ready:
             raise DistoptError(
                 f"{text} No such node joined within {patience:g} s. Ask for less in resources, "
@@ -162,7 +150,7 @@ class PoolManager:
             )
         else:  # a study can do without a cheap level
             stranded = [pool.queue.pop().trial for _ in range(len(pool.queue))]
-            await self._run.recorder.record(
+            await self._services.recorder.record(
                 (trial, Outcome("lost", error=text)) for trial in stranded
             )
 

@@ -34,6 +34,7 @@ class Recorder:
         self._commit: asyncio.Task[None] | None = None
         self._grown = asyncio.Event()
         self._count([(history.trials[i], outcome) for i, outcome in history.outcomes.items()])
+        self.spent_before = sum(self.cost.values())  # by earlier calls on this store
 
     def hand_out(self, trials: Sequence[Trial]) -> None:
         """If the machine fails before the next sync, no result is lost with these records."""

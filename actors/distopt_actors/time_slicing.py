@@ -45,11 +45,11 @@ class TimeSlicer:
         return sizes
 
     def _fits_beside_ours(self, pool: Pool, nodes: Mapping[str, Amounts]) -> bool:
-        handles = [handle for other in self._pools for handle in other.handles]
+        members = [member for other in self._pools for member in other.members]
         return any(
             fits(
                 pool.need,
-                less(has, (handle.pool.need for handle in handles if handle.node == node)),
+                less(has, (member.pool.need for member in members if member.node == node)),
             )
             for node, has in nodes.items()
         )
@@ -59,19 +59,19 @@ class TimeSlicer:
     ) -> None:
         """One worker at a time goes, after its run. A pool's last one goes only after its slice."""
         competitors = [
-            handle
+            member
             for pool in self._pools
             if pool.need.keys() & starved.need.keys()
-            for handle in pool.handles
-            if handle.node and fits(starved.need, nodes.get(handle.node, {}))
+            for member in pool.members
+            if member.node and fits(starved.need, nodes.get(member.node, {}))
         ]
-        if any(handle.leaving for handle in competitors):
+        if any(member.leaving for member in competitors):
             return
-        for handle in sorted(competitors, key=lambda s: (-len(s.pool.placed), s.job is not None)):
-            since = handle.ready_since
-            had_slice = since is not None and (handle.pool.resting or now - since > TIME_SLICE)
-            if len(handle.pool.placed) > 1 or (by_us and had_slice):
-                handle.leave()
-                handle.pool.resting = False
-                self._yielded_to[handle.pool] = starved
+        for member in sorted(competitors, key=lambda s: (-len(s.pool.placed), s.job is not None)):
+            since = member.ready_since
+            had_slice = since is not None and (member.pool.resting or now - since > TIME_SLICE)
+            if len(member.pool.placed) > 1 or (by_us and had_slice):
+                member.leave()
+                member.pool.resting = False
+                self._yielded_to[member.pool] = starved
                 return

@@ -2,8 +2,8 @@
 
 import asyncio
 import time
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from ray.exceptions import ActorUnavailableError, RayError, RayTaskError
 
@@ -12,32 +12,39 @@ from distopt.store import journal
 from distopt.store.records import outcome_from
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Trial
-from distopt_actors.pool import Job, Pool
+from distopt_actors.assignments import Assignments
+from distopt_actors.folders import Folders
+from distopt_actors.lifecycle import Lifecycle
+from distopt_actors.pool import Job, Member, Pool
+from distopt_actors.recorder import Recorder
+from distopt_actors.warning_log import WarningLog
 from distopt_actors.worker import WorkerInfo, version_mismatch
 from distopt_actors.worker_exit import cause_of_death, wait_until_gone
-
-if TYPE_CHECKING:
-    from distopt_actors.run import Run
+from distopt_actors.worker_owner import AskOwner
 
 FAILED_STARTS = 4  # in a row, before a pool that has no worker is given up
 UNREACHABLE = 60  # seconds after which a worker that Ray has not declared dead is taken for it
 
 
-class WorkerHandle:
-    def __init__(self, run: "Run", pool: Pool, key: int, actor: Any = None) -> None:
-        self.pool, self.key = pool, key
-        self.info: WorkerInfo | None = None  # known once the cluster has found it room
-        self.ready_since: float | None = None
-        self.job: Job | None = None
-        self.leaving = False
-        self._run, self._actor = run, actor
+@dataclass(frozen=True)
+class Services:
+    """What the handles of a run, and their manager, work with."""
+
+    ask_owner: AskOwner
+    lifecycle: Lifecycle
+    recorder: Recorder
+    warnings: WarningLog
+    assignments: Assignments
+    folders: Folders
+    pools_changed: asyncio.Event = field(default_factory=asyncio.Event)
+
+
+class WorkerHandle(Member):
+    def __init__(self, services: Services, pool: Pool, key: int, actor: Any = None) -> None:
+        super().__init__(pool)
+        self._services, self.key, self._actor = services, key, actor
         self._began = 0.0  # of the current attempt
         self._has_folders = False
-        self._wakeup: asyncio.Future[None] | None = None
-
-    @property
-    def node(self) -> str | None:
-        return self.info.node if self.info else None
 
     def reattach(self, job: Job, began: float, info: WorkerInfo, folders: bool) -> None:
         """After a restart of the coordinator: this worker is in the middle of an attempt."""
@@ -47,45 +54,40 @@ class WorkerHandle:
         if self.job or await self._start():
             self.ready_since = time.monotonic()
             self.pool.ever_ready, self.pool.failed_starts = True, 0
-            self._run.worker_is_up()
+            self._services.lifecycle.worker_is_up()
             while (self.job or await self._next()) and await self._attempt():
                 pass
         await self.kill()
 
-    def leave(self) -> None:
-        """After the run that it is on."""
-        self.leaving = True
-        if self._wakeup and self._wakeup in self.pool.idle:
-            self.pool.idle.remove(self._wakeup)
-            self._wakeup.set_result(None)
-
     async def kill(self) -> None:
         self.ready_since, self.leaving = None, True
-        await self._run.ask_owner("kill_worker", self.key)
+        await self._services.ask_owner("kill_worker", self.key)
         if self.info:
             await wait_until_gone(self.info)
 
     def abandon_folder(self) -> None:
         if self.job and self.info and self._has_folders:
-            self._run.folders.settle(self.job, self.info, None)
+            self._services.folders.settle(self.job, self.info, None)
 
     async def _start(self) -> bool:
-        pool, run = self.pool, self._run
+        pool, services = self.pool, self._services
         try:
-            self._actor = self._actor or await run.pool_manager.create_worker(self)
-            self.info = await self._call("set_up", run.assignments.path)
+            self._actor = self._actor or await services.ask_owner(
+                "create_worker", self.key, pool.plan.name, pool.claims
+            )
+            self.info = await self._call("set_up", services.assignments.path)
             assert self.info is not None
-            run.pool_manager.changed()
+            services.pools_changed.set()
             if complaint := version_mismatch(self.info.version, f"the node {self.info.host}"):
                 raise DistoptError(complaint)
-            self._has_folders = await self._call("load", run.pool_manager.stored_plan(pool))
+            self._has_folders = await self._call("load", pool.stored_plan)
         except DistoptError as error:
             self._failed_start(str(error), fatal=not pool.ever_ready)
         except RayError as error:
             lacks_distopt = getattr(error, "actor_init_failed", False) and not pool.ever_ready
             self._failed_start(cause_of_death(error, self.info), fatal=lacks_distopt)
         else:
-            run.assignments.register(self.key, self.info, self._has_folders)
+            services.assignments.register(self.key, self.info, self._has_folders)
             return True
         return False
 
@@ -100,21 +102,21 @@ class WorkerHandle:
         if not pool.placed and (fatal or pool.failed_starts >= FAILED_STARTS + pool.wanted):
             raise DistoptError(text)
         if pool.ready and pool.failed_starts > 1:
-            self._run.warn(text, key=("failed start", pool.plan.name))
+            self._services.warnings.warn(text, key=("failed start", pool.plan.name))
 
     async def _next(self) -> bool:
         pool = self.pool
         while not pool.queue and not self.leaving:
             self._wakeup = asyncio.get_running_loop().create_future()
             pool.idle.append(self._wakeup)
-            self._run.wake()
+            self._services.lifecycle.wake()
             await asyncio.shield(self._wakeup)
         if self.leaving:
             if pool.queue:  # it may have been woken for this one
                 pool.offer(pool.queue.pop())
             return False
         job = self.job = pool.queue.popleft()
-        self._run.wake()
+        self._services.lifecycle.wake()
         if job.losses:  # the dead worker's neighbours may have died with it
             try:
                 await self._call("ping")
@@ -122,9 +124,9 @@ class WorkerHandle:
                 self.job = None
                 pool.offer(job)
                 return False
-        job.attempt = self._run.folders.next_attempt(job, self._has_folders)
+        job.attempt = self._services.folders.next_attempt(job, self._has_folders)
         self._began = time.time()
-        self._run.assignments.assign(self.key, job, self._began)
+        self._services.assignments.assign(self.key, job, self._began)
         return True
 
     async def _attempt(self) -> bool:
@@ -139,12 +141,12 @@ class WorkerHandle:
         for unrun in jobs[len(outcomes) :]:
             self.pool.offer(unrun)
         self.job = None
-        await self._run.recorder.record(filter(None, rows))
+        await self._services.recorder.record(filter(None, rows))
         return alive
 
     async def _outcomes(self, jobs: list[Job]) -> list[Outcome]:
         assert self.info is not None
-        attempts = [(t.trial.id, t.attempt, t.trial.params, t.trial.seed) for t in jobs]
+        attempts = [(j.trial.id, j.attempt, j.trial.params, j.trial.seed) for j in jobs]
         limit = self.pool.plan.timeout
         # After a restart the limit may have passed, with the result waiting to be fetched.
         left = limit and max(self._began + limit - time.time(), min(limit, 1))
@@ -165,9 +167,9 @@ class WorkerHandle:
         """The row to record, or None if the trial gets another attempt."""
         assert self.info is not None
         if outcome.status != "ok":
-            self._run.folders.require_space()
+            self._services.folders.require_space()
         if self._has_folders:
-            folder = self._run.folders.settle(job, self.info, outcome)
+            folder = self._services.folders.settle(job, self.info, outcome)
             if folder and outcome.error:
                 outcome = replace(outcome, error=f"{outcome.error}\nIts folder: {folder}")
         return None if self.pool.retry(job, outcome.status) else (job.trial, outcome)

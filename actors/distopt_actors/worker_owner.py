@@ -5,6 +5,7 @@ still waits for room. So the workers go when the owner goes, and it goes with th
 """
 
 import asyncio
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any
 
@@ -16,6 +17,8 @@ from distopt_actors.worker import Worker
 
 OWNERS = "distopt-owners"  # their namespace; each is named by its plan's id
 COORDINATOR_PATIENCE = 600  # seconds that the workers wait for a crashed coordinator to return
+
+AskOwner = Callable[..., Awaitable[Any]]  # calls a method of the owner, by its name
 
 
 class WorkerOwner:

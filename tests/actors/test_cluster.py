@@ -26,7 +26,8 @@ from distopt import DistoptError, DistoptWarning, InputError
 from distopt.cli import main
 from distopt_actors import capacity
 from distopt_actors import cluster as connection
-from distopt_actors.embedded import environment, forget_token, quiet_nodes
+from distopt_actors.embedded import environment, quiet_nodes
+from distopt_actors.ray_internals import forget_token
 
 LINE = {"x": distopt.Float(0, 1)}
 QUICK = {"method": "random", "noisy": False, "progress": False}
