@@ -9,7 +9,7 @@ import numpy as np
 
 from distopt.engine import Engine
 from distopt.errors import InputError, whole
-from distopt.methods import compose
+from distopt.methods import Method, compose  # noqa: F401  (for `get_type_hints` on `Optimizer`)
 from distopt.options import OptimizerOptions, Options
 from distopt.result import Result
 from distopt.state import Proposal

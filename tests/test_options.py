@@ -5,7 +5,7 @@ import subprocess
 import sys
 from dataclasses import MISSING, fields
 from pathlib import Path
-from typing import get_args
+from typing import get_args, get_type_hints
 
 import pytest
 
@@ -97,6 +97,10 @@ def test_the_signature_and_the_help_show_every_option_with_its_meaning(function)
         assert f"{field.name}: {meaning}" in text
     positional = [name for name, p in parameters.items() if p.kind is not p.KEYWORD_ONLY]
     assert positional == ["simulator", "space", "budget"][function is Optimizer :]
+
+
+def test_the_optimizers_type_hints_can_be_resolved():
+    assert get_type_hints(Optimizer.__init__)["method"] == str | distopt.Method
 
 
 def test_a_call_that_does_not_fit_names_the_cause():
