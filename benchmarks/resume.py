@@ -5,7 +5,8 @@ opens one as the coordinator does and brings an optimizer to where the study sto
 Optuna loads the same trials from its JournalStorage, if it is installed.
 
 A study of this size has many workers, whose records share writes; `--per-write 1` is the worst
-case, in which every trial and every result was written alone.
+case, in which every trial and every result was written alone. Last comes a store of 1,000 runs
+that each returned a curve of 10,000 numbers.
 """
 
 import argparse
@@ -33,7 +34,7 @@ def optimizer():
     return distopt.Optimizer(dict.fromkeys(NAMES, distopt.Float(0, 1)), 10**6, noisy=False)
 
 
-def write(folder, rows, per_write):
+def write(folder, rows, per_write, curve=0):
     store = Store(folder)
     store.begin(optimizer().engine, "first", {}, seed_given=False)
     points, now = np.random.default_rng(0).random((rows, 6)).tolist(), time.time()
@@ -43,6 +44,8 @@ def write(folder, rows, per_write):
         trials = [Trial(i, i, params[i], "default", 10**9 + i, 1.0, "random") for i in ids]
         store.append([trial_record(trial) for trial in trials], durable=False)
         values = {i: {"objective": sum(points[i])} for i in ids}
+        for i in ids if curve else ():
+            values[i]["curve"] = np.linspace(0, points[i][0], curve)
         outcomes = {i: Outcome("ok", values[i], None, now + i, now + i + 1, "node:1") for i in ids}
         store.append([outcome_record(*pair) for pair in outcomes.items()], durable=False)
     store.close()
@@ -112,6 +115,10 @@ def main():
                     [sys.executable, __file__, "--measure", folder, which]
                 )
             print("{:24}{:8}{:8.2f}{:8.2f}{:7.0f}".format(which, *json.loads(said)), flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        write(Path(folder), 1000, 1, curve=10_000)
+        said = subprocess.check_output([sys.executable, __file__, "--measure", folder, "curves"])
+    print("{:24}{:8}{:8.2f}{:8.2f}{:7.0f}".format("distopt, with curves", *json.loads(said)))
     return None
 
 

@@ -7,12 +7,12 @@ from contextlib import suppress
 
 import pyarrow as pa
 
-from distopt.store.journal import Record
+from distopt.store.batches import Record
 from distopt.store.records import outcome_record, trial_record
 from distopt.store.writing import Store
 from distopt.trials.history import History
 from distopt.trials.outcome import Outcome
-from distopt.trials.table import output_kinds, rows_table
+from distopt.trials.table import Column, output_kinds, rows_table
 from distopt.trials.trial import Kind, Trial
 
 MOST_ROWS = 10_000  # in one reply to a reader
@@ -29,7 +29,7 @@ class Recorder:
         self.seconds = dict.fromkeys(history.problem.fidelities, 0.0)
         self._problem, self._store, self._changed = history.problem, store, changed
         self._pending = set(history.pending)
-        self._outputs: dict[str, bool] = {}
+        self._outputs: dict[str, Column] = {}
         self._arrived: list[tuple[Trial, Outcome]] = []
         self._commit: asyncio.Task[None] | None = None
         self._grown = asyncio.Event()

@@ -18,7 +18,7 @@ from distopt.errors import DistoptError
 from distopt.runtime.plan import PoolPlan
 from distopt.simulators.calling import Runner, described
 from distopt.simulators.processes import ProcessTree
-from distopt.store import journal
+from distopt.store import batches
 from distopt.store.records import outcome_record
 from distopt.trials.outcome import Outcome
 from distopt.util.version import VERSION
@@ -98,7 +98,7 @@ class Worker:
             for stream in (sys.stdout, sys.stderr):
                 with suppress(OSError, ValueError):
                     stream.flush()
-            self._last = attempts[0][:2], journal.encode(records)
+            self._last = attempts[0][:2], batches.encode(records)
         return self._last[1]
 
     def _evaluate(self, trial_id: int, attempt: int, params: dict[str, Any], seed: int) -> Outcome:

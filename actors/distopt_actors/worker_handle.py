@@ -8,7 +8,7 @@ from typing import Any
 from ray.exceptions import ActorUnavailableError, RayError, RayTaskError
 
 from distopt.errors import DistoptError
-from distopt.store import journal
+from distopt.store import batches
 from distopt.store.records import outcome_from
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Trial
@@ -158,7 +158,7 @@ class WorkerHandle(Member):
         except RayError as error:
             silence = Outcome("lost", error=cause_of_death(error, self.info))
         else:
-            done = dict(outcome_from(data) for _, data in journal.decode(reply))
+            done = dict(outcome_from(data) for _, data in batches.decode(reply))
             return [done[job.trial.id] for job in jobs if job.trial.id in done]
         times: dict[str, Any] = {"started": self._began, "finished": time.time()}
         return [replace(silence, **times, worker=self.info.name)] * len(jobs)

@@ -37,6 +37,8 @@ class Evaluations:
             return np.log(inner)
         if name not in known:
             raise unknown("output", name, known)
+        if pa.types.is_list(self.table[f"outputs.{name}"].type):
+            raise InputError(f"The output {name!r} is an array, not one number a run.")
         cells = self.table[f"outputs.{name}"].to_pylist()
         try:
             values = [cell if ok else None for cell, ok in zip(cells, self.ok, strict=True)]

@@ -85,7 +85,8 @@ def _show_outcome(outcome: "Outcome", problem: "Problem") -> None:
         if name in problem.constraints and isinstance(value, float):
             low, high = problem.limits[problem.outputs.index(name, 1)]
             note += f"  ({'within' if low <= value <= high else 'outside'} its limits)"
-        lines.append(f"{name} = {value!r}{note}")
+        shown = repr(value) if isinstance(value, float | str) else f"{value.size:,} numbers"
+        lines.append(f"{name} = {shown}{note}")
     _section(f"Outputs after {outcome.seconds:.2f} s", lines)
 
 

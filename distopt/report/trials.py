@@ -5,6 +5,8 @@ from html import escape
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from markupsafe import Markup
 
 from distopt.analysis.evaluations import Evaluations
@@ -54,7 +56,8 @@ def trials(result: Result, runs: Evaluations) -> Section | None:
 
 def _columns(result: Result, runs: Evaluations) -> list[tuple[str, list[Any], int]]:
     """Title, values and digits. A column that would say nothing is left out."""
-    data, objective = runs.table.to_pydict(), f"outputs.{result.objective}"
+    data = {name: _values(runs.table[name]) for name in runs.table.column_names}
+    objective = f"outputs.{result.objective}"
     outputs = [name for name in data if name.startswith("outputs.") and name != objective]
     seconds = runs.timeline.finished - runs.timeline.started
     columns = [
@@ -73,6 +76,13 @@ def _columns(result: Result, runs: Evaluations) -> list[tuple[str, list[Any], in
         ("error", [error and cause_of(error) for error in data["error"]], 0),
     ]
     return [column for column in columns if any(value is not None for value in column[1])]
+
+
+def _values(column: pa.ChunkedArray) -> list[Any]:
+    if not pa.types.is_list(column.type):
+        return list(column.to_pylist())
+    lengths = pc.list_value_length(column).to_pylist()
+    return [None if n is None else f"{n:,} number{'s' * (n != 1)}" for n in lengths]
 
 
 def _cell(value: Any, digits: int) -> str:

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
+
+import numpy as np
 
 from distopt.runs.numbers import Numbers, Unreadable
 from distopt.runs.sheet import blank
 from distopt.runs.text import loosely
-from distopt.trials.outcome import Outcome, Status
+from distopt.trials.outcome import Outcome, Status, Value
 
 _NOT_YET = {"", "-", "\u2013", "\u2014", "?", "na", "n/a", "none", "null", "pending", "running"}
 _FAILURES: dict[str, Status] = {
@@ -36,13 +39,16 @@ def modelled_output(numbers: Numbers, cells: Sequence[Any], column: int) -> floa
         raise Unreadable(f"{cause} {hint}") from None
 
 
-def other_output(
-    numbers: Numbers, cells: Sequence[Any], column: int, typed: bool
-) -> float | str | None:
-    """Any other output of an exported table, which may be text."""
+def other_output(numbers: Numbers, cells: Sequence[Any], column: int, typed: bool) -> Value | None:
+    """Any other output of an exported table, which may be text or an array."""
     cell = cells[column]
     if blank(cell):
         return None
+    with suppress(TypeError, ValueError):
+        if isinstance(cell, list | np.ndarray):
+            return np.array(cell, dtype=float)
+        if not typed and isinstance(cell, str) and cell[0] + cell[-1] == "[]":  # as CSV has it
+            return np.array(cell[1:-1].split(",") if cell != "[]" else [], dtype=float)
     try:
         return cell if typed and isinstance(cell, str) else numbers.read(cells, column)
     except Unreadable:
@@ -50,7 +56,7 @@ def other_output(
 
 
 def outcome_of(
-    outputs: Mapping[str, float | str], required: Sequence[str], marks: Sequence[Any], error: str
+    outputs: Mapping[str, Value], required: Sequence[str], marks: Sequence[Any], error: str
 ) -> Outcome | None:
     """`marks` are the cells in which a word may say that the run failed."""
     words = (loosely(mark) for mark in marks if isinstance(mark, str))

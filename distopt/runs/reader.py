@@ -21,7 +21,7 @@ from distopt.runs.outcomes import modelled_output, other_output, outcome_of
 from distopt.runs.sheet import Row, Sheet, blank
 from distopt.runs.sources import TABLE, sheets_of
 from distopt.runs.text import loosely
-from distopt.trials.outcome import Outcome
+from distopt.trials.outcome import Outcome, Value
 
 _NUMBER_LIKE = re.compile(r"\W*\d(?!/)|#|nan|inf", re.IGNORECASE)  # but 1/s is a unit
 
@@ -191,7 +191,7 @@ class _Block:
         for name in required:  # a table of cheap runs alone may lack a constraint
             if name not in columns:
                 raise self.columns.lacks(self.sheet, row, "output", name)
-        outputs: dict[str, float | str] = {}
+        outputs: dict[str, Value] = {}
         for name, column in columns.items():
             with self._at(row, column):
                 value = (

@@ -75,6 +75,8 @@ def _records(name: str, text: str, delimiter: str) -> Iterator[Row]:
     # Strict, or else a quote that is never closed would swallow the rows below it unnoticed.
     lines = io.StringIO(text, newline="")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    if text.startswith("trial,point,"):  # an export, in which one cell may hold a long array
+        csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     number = 0
     try:
         for number, cells in enumerate(reader, 1):

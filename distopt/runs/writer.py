@@ -26,6 +26,8 @@ def _cell(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, datetime):
         return value.isoformat(timespec="microseconds")
+    if isinstance(value, list):
+        return f'"{value}"'
     if not isinstance(value, str):
         return repr(value)
     text = escaped(value.replace("\0", "\ufffd"))  # a solver's log may hold anything

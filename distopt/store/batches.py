@@ -1,65 +1,114 @@
-"""Slices the texts out of a long run of small Arrow record batches.
+"""Records as an Arrow record batch of one row, with a checksum. Workers reply with these too.
 
-Arrow takes microseconds to build each batch, which is most of the time to read a journal. But
-batches with the same header have their buffers in the same places, and few headers differ. So
-Arrow reads one batch of each kind, and the others are sliced as that one was.
+Arrow writes a batch, but takes microseconds to read one, and must not be handed a damaged one.
+With a single row and no nulls, the body is plain enough to slice: for each of the first three
+columns two offsets and then the content, padded to 8 bytes; and last the checksum.
 """
 
-from collections.abc import Callable, Iterator
-from itertools import pairwise
+import json
+from collections.abc import Iterable, Iterator, Sequence
 from struct import Struct
-from typing import NamedTuple
+from struct import error as StructError
+from typing import Any
+from zlib import crc32
 
+import numpy as np
 import pyarrow as pa
 
-CHUNK = 1000  # rows: enough to parse in bulk, and few enough to take no memory
-_PREFIX = Struct("<4xi")  # of a message: a marker, and the length of the header that follows
+Record = tuple[str, Any]  # an event's name and its data
+Batch = tuple[bytes, bytes, bytes]  # the content of the first three columns
+
+SCHEMA = pa.schema(
+    [
+        ("records", pa.string()),
+        ("copies", pa.string()),
+        ("numbers", pa.list_(pa.float64())),
+        ("checksum", pa.uint64()),
+    ]
+)
+_ARRAY = "$numbers"  # {_ARRAY: [start, stop]} stands for that part of the column `numbers`
+_MARKER = b"\xff\xff\xff\xff"  # starts every Arrow message
+_PAIR = Struct("<4xI")  # the marker and the length of the metadata, or 0 and that of a content
+_CHECKSUM = Struct("<Q")
+_RESIDUE = crc32(bytes(8))  # the CRC of any bytes that are followed by their own, as 8 bytes
 
 
-class _Layout(NamedTuple):
-    """Of a batch with two text columns, in bytes from the start of its message."""
+def encode(records: Sequence[Record], copies: Sequence[Record] = ()) -> bytes:
+    """One IPC message. `copies` repeat records of other batches, in case those are damaged."""
+    numbers = bytearray()
 
-    read_offsets: Callable[[bytes, int], tuple[int, ...]]
-    first_offsets: int
-    first_texts: int
-    second_offsets: int
-    second_texts: int
-    size: int
+    def refer(array: object) -> dict[str, list[int]]:
+        if not isinstance(array, np.ndarray):
+            raise TypeError(f"{array!r} cannot be stored.")
+        start = len(numbers) // 8
+        # Only a batch that has numbers is searched for arrays, so an empty one leaves a filler.
+        numbers.extend(array.astype("<f8", copy=False).tobytes() or bytes(8))
+        return {_ARRAY: [start, start + array.size]}
 
-
-def chunks(
-    content: bytes, start: int, schema: pa.Schema
-) -> Iterator[tuple[list[bytes], list[bytes], int]]:
-    """The two columns of some whole batches at a time, and where the last of them ends.
-
-    It raises at a batch that is cut short. Damage within a batch may come out as wrong texts.
-    """
-    layouts: dict[bytes, _Layout] = {}
-    while start < len(content):
-        first: list[bytes] = []
-        second: list[bytes] = []
-        while start < len(content) and len(first) < CHUNK:
-            header = content[start : start + _PREFIX.size + _PREFIX.unpack_from(content, start)[0]]
-            if (layout := layouts.get(header)) is None:
-                layout = layouts[header] = _layout(content, start, schema)
-            read_offsets, first_offsets, first_texts, second_offsets, second_texts, size = layout
-            at = start + first_texts
-            for low, high in pairwise(read_offsets(content, start + first_offsets)):
-                first.append(content[at + low : at + high])
-            at = start + second_texts
-            for low, high in pairwise(read_offsets(content, start + second_offsets)):
-                second.append(content[at + low : at + high])
-            start += size
-        if start > len(content):
-            raise EOFError
-        yield first, second, start
+    to_json = json.JSONEncoder(separators=(",", ":"), default=refer).encode
+    texts = [to_json(list(part)).encode("ascii") for part in (records, copies)]
+    # From buffers: `pa.array` would import pandas, which doubles the time to start a worker.
+    floats = pa.Array.from_buffers(pa.float64(), len(numbers) // 8, [None, pa.py_buffer(numbers)])
+    columns = [
+        *(pa.StringArray.from_buffers(1, _offsets(len(t)), pa.py_buffer(t)) for t in texts),
+        pa.Array.from_buffers(SCHEMA[2].type, 1, [None, _offsets(len(floats))], children=[floats]),
+        pa.Array.from_buffers(pa.uint64(), 1, [None, pa.py_buffer(bytes(8))]),
+    ]
+    message: bytes = pa.RecordBatch.from_arrays(columns, schema=SCHEMA).serialize().to_pybytes()
+    checked = message[: -_CHECKSUM.size]
+    message = checked + _CHECKSUM.pack(crc32(checked))
+    if [end for _, end, _ in scan(message)] != [len(message)]:
+        raise RuntimeError(f"pyarrow {pa.__version__} lays out a batch in a way that is not known.")
+    return message
 
 
-def _layout(content: bytes, start: int, schema: pa.Schema) -> _Layout:
-    rest = pa.py_buffer(content).slice(start)
-    batch = pa.ipc.read_record_batch(pa.ipc.read_message(source := pa.BufferReader(rest)), schema)
-    batch.validate(full=True)
-    # Arrow copies nothing, so its buffers point into the content. The first is that of nulls.
-    buffers = [buffer for column in batch.columns for buffer in column.buffers()[1:]]
-    a, b, c, d = (buffer.address - rest.address for buffer in buffers)
-    return _Layout(Struct(f"<{batch.num_rows + 1}i").unpack_from, a, b, c, d, source.tell())
+def decode(message: bytes) -> list[Record]:
+    [(_, _, (records, _, numbers))] = scan(message)
+    return records_of(records, numbers)
+
+
+def scan(content: bytes, start: int = 0) -> Iterator[tuple[int, int, Batch]]:
+    """Each batch whose checksum holds, with its start and end. All else is passed over."""
+    length_at, view, size = _PAIR.unpack_from, memoryview(content), len(content)
+    while 0 <= start < size:
+        try:
+            a = start + 16 + length_at(content, start)[0]
+            a_end = a + length_at(content, a - 8)[0]
+            b = a_end + 8 + (start - a_end) % 8
+            b_end = b + length_at(content, b - 8)[0]
+            c = b_end + 8 + (start - b_end) % 8
+            end = c + 8 * length_at(content, c - 8)[0] + 8
+        except StructError:
+            end = size + 1
+        if end <= size and crc32(view[start:end]) == _RESIDUE:
+            yield start, end, (content[a:a_end], content[b:b_end], content[c : end - 8])
+            start = end
+        else:
+            start = content.find(_MARKER, start + 1)
+
+
+def records_of(text: bytes, numbers: bytes) -> list[Record]:
+    """From a batch's `records` or `copies`. Its arrays cannot be written to."""
+    floats = np.frombuffer(numbers, "<f8")
+
+    def resolve(fields: dict[str, Any]) -> Any:
+        place = fields.get(_ARRAY)
+        return floats[slice(*place)] if isinstance(place, list) else fields
+
+    records: list[Record] = json.loads(text, object_hook=resolve if numbers else None)
+    return records
+
+
+def parse(texts: Iterable[bytes]) -> list[Any]:
+    """Many JSON texts at once."""
+    from pydantic_core import from_json
+
+    joined = b"[%b]" % b",".join(texts)
+    try:
+        return list(from_json(joined))  # three times as fast as `json`
+    except ValueError:
+        return list(json.loads(joined))  # takes the lone surrogates that a file name may hold
+
+
+def _offsets(length: int) -> pa.Buffer:
+    return pa.py_buffer(_PAIR.pack(length))

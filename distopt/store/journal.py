@@ -1,99 +1,77 @@
-"""The journal: an Arrow IPC stream of records, one record batch for each write.
+"""The journal's file: a header, and then batches that are only ever appended."""
 
-A record is an event's name and its data as JSON. Outputs differ from run to run and a choice
-keeps its Python type, which fixed columns could not hold. Arrow's cost of reading a batch also
-grows with its columns, and most batches have one row.
-"""
-
-import json
 import os
-import struct
-from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import accumulate
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
-import pyarrow as pa
+from distopt.errors import InputError
+from distopt.store.batches import Batch, Record, parse, records_of, scan
+from distopt.store.format1 import reader as format1
+from distopt.store.header import HEADER, LONGEST, read_header
 
-from distopt.errors import DistoptError, InputError
-from distopt.store.batches import chunks
-
-FORMAT = 1
-Record = tuple[str, Any]
-
-_SCHEMA = pa.schema(
-    [("event", pa.string()), ("data", pa.string())], metadata={"distopt_format": str(FORMAT)}
-)
-_HEADER = _SCHEMA.serialize().to_pybytes()
-_DAMAGE = (
-    pa.ArrowException,
-    struct.error,
-    EOFError,
-    OSError,
-    ValueError,
-    TypeError,
-    AttributeError,
-    OverflowError,
-)
-_to_json = json.JSONEncoder(separators=(",", ":")).encode
+JOURNAL = "journal.arrows"
+CHUNK = 250  # batches: enough to parse in bulk, and few enough to take no memory
 
 
-def encode(records: Sequence[Record]) -> bytes:
-    """One record batch, as an IPC message."""
-    columns = [_texts([e for e, _ in records]), _texts([_to_json(data) for _, data in records])]
-    message: bytes = pa.RecordBatch.from_arrays(columns, schema=_SCHEMA).serialize().to_pybytes()
-    return message
-
-
-def decode(message: "bytes | pa.Message") -> list[Record]:
-    batch = pa.ipc.read_record_batch(message, _SCHEMA)
-    batch.validate(full=True)
-    events, texts = (column.to_pylist() for column in batch.columns)
-    return _records(events, ",".join(texts).encode())
+def refuse_later_format(path: Path) -> None:
+    with suppress(OSError), path.open("rb") as file:  # whoever reads it next reports a failure
+        read_header(path, file.read(LONGEST))
 
 
 class Reader:
     """Goes through the whole records of a journal. It takes no lock, so it holds nobody up."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
-        self._content = path.read_bytes()
-        self.end = 0  # of the last whole batch so far
+        self.content = path.read_bytes()
+        self.format, self._start = read_header(path, self.content)
+        self.end = self._start  # of the last whole batch so far
+        self.skipped = 0  # damaged bytes before that
+        cut = HEADER.startswith(self.content[:LONGEST].rstrip(b"\0"))
+        if self.format is None and not cut and not any(scan(self.content)):
+            raise InputError(f"{path} is not a journal of distopt, or is damaged at its start.")
 
     @property
     def rest(self) -> bytes:
         """After the reading: what a crash cut short, or a writer has yet to finish."""
-        return self._content[self.end :]
+        return self.content[self.end :]
 
-    def __iter__(self) -> Iterator[Record]:
-        if _HEADER.startswith(self._content.rstrip(b"\0")):  # cut within the header
+    def records(self) -> Iterator[Record]:
+        """Without the copies."""
+        return chain.from_iterable(self._chunks())
+
+    def with_copies(self) -> Iterator[tuple[Iterable[Record], Iterable[Record]]]:
+        """The records and the copies of one batch at a time, which is slower."""
+        if self.format == 1:
+            yield self.records(), []
+        else:
+            for records, copies, numbers in self._batches():
+                yield records_of(records, numbers), records_of(copies, numbers)
+
+    def _chunks(self) -> Iterator[Iterable[Record]]:
+        if self.format == 1:
+            yield (reader := format1.Reader(self.content, self._start)).records()
+            self.end = reader.end
             return
-        source = pa.BufferReader(self._content)
-        self._read_header(source)
-        self.end = source.tell()
-        with suppress(*_DAMAGE):
-            for events, texts, end in chunks(self._content, self.end, _SCHEMA):
-                yield from _records(map(bytes.decode, events), b",".join(texts))
-                self.end = end
-        # From where that quick way gave up, Arrow itself judges each batch.
-        source.seek(self.end)
-        with suppress(*_DAMAGE):
-            while True:
-                yield from decode(pa.ipc.read_message(source))
-                self.end = source.tell()
+        texts: list[bytes] = []
+        for records, _, numbers in self._batches():
+            if numbers or len(texts) == CHUNK:
+                yield from parse(texts)
+                texts.clear()
+            if numbers:
+                yield records_of(records, numbers)
+            else:
+                texts.append(records)
+        yield from parse(texts)
 
-    def _read_header(self, source: pa.BufferReader) -> None:
-        try:
-            version = int(pa.ipc.open_stream(source).schema.metadata[b"distopt_format"])
-        except (*_DAMAGE, KeyError):
-            raise InputError(f"{self._path} is not a journal of distopt.") from None
-        if version > FORMAT:
-            raise DistoptError(
-                f"{self._path} has format {version}, and this distopt reads up to {FORMAT}. "
-                "Upgrade distopt-ray."
-            )
+    def _batches(self) -> Iterator[Batch]:
+        last, skipped = self._start, 0
+        for start, end, batch in scan(self.content, last):
+            skipped += start - last
+            last = end
+            yield batch
+        self.end, self.skipped = last, skipped
 
 
 class Writer:
@@ -104,13 +82,12 @@ class Writer:
         self._file.truncate(end)
         self._end = end
 
-    def append(self, records: Sequence[Record], durable: bool) -> None:
+    def append(self, batches: bytes, durable: bool) -> None:
         """What is not `durable` outlives the process at once, and the machine with the next."""
-        message = memoryview((b"" if self._end else _HEADER) + encode(records))
-        written = 0
+        view, written = memoryview(batches), 0
         try:
-            while written < len(message):
-                written += self._file.write(message[written:])
+            while written < len(view):
+                written += self._file.write(view[written:])
             if durable:
                 os.fsync(self._file.fileno())
         except OSError:
@@ -122,19 +99,26 @@ class Writer:
         self._file.close()
 
 
-def _records(events: Iterable[str], texts: bytes) -> list[Record]:
-    """`texts` are joined by commas."""
-    from pydantic_core import from_json
-
+def write_whole(path: Path, parts: Iterable[bytes]) -> int:
+    """After a crash at any moment, `path` is as it was or has all of these. Returns its size."""
+    draft = path.with_name(f".{path.name}")
     try:
-        data = from_json(b"[%b]" % texts)  # three times as fast as `json`
-    except ValueError:
-        data = json.loads(b"[%b]" % texts)  # takes the lone surrogates that a file name may hold
-    return list(zip(events, data, strict=True))
+        with draft.open("wb") as file:
+            file.writelines(parts)
+            file.flush()
+            os.fsync(file.fileno())
+            size = file.tell()
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    sync(path.parent)
+    return size
 
 
-def _texts(texts: list[str]) -> pa.Array:
-    """From ASCII. `pa.array` would import pandas, which doubles the time to start a worker."""
-    offsets = array("i", accumulate(map(len, texts), initial=0))
-    content = pa.py_buffer("".join(texts).encode("ascii"))
-    return pa.StringArray.from_buffers(len(texts), pa.py_buffer(offsets), content)
+def sync(path: Path) -> None:
+    with suppress(OSError):  # not every filesystem can sync a folder
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

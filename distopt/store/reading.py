@@ -1,8 +1,9 @@
 """Replays a store's journal."""
 
 import gc
+import json
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,16 +12,17 @@ from typing import Any
 from distopt.errors import DistoptError, DistoptWarning, InputError
 from distopt.inference.recommendation import result_of
 from distopt.problem.definition import Problem
+from distopt.problem.space import Space
+from distopt.problem.variables import Choice
 from distopt.result import Result
-from distopt.store import journal, live
-from distopt.store.records import END, NOTE, OUTCOME, RUN, TRIAL, WARNING, outcome_from
+from distopt.store import live, salvage
+from distopt.store.contents import Contents, UnknownRecordError
+from distopt.store.journal import JOURNAL as JOURNAL
+from distopt.store.journal import Reader
 from distopt.trials.history import History
 from distopt.trials.outcome import Outcome
 from distopt.trials.replay import replayed
-from distopt.trials.trial import Kind, Trial
-
-JOURNAL = "journal.arrows"
-_KINDS = {kind.value: kind for kind in Kind}
+from distopt.trials.trial import Trial
 
 
 @dataclass
@@ -33,62 +35,104 @@ class Stored:
     warnings: list[str] = field(default_factory=list)  # these three are of the last run
     notes: list[str] = field(default_factory=list)
     ending: dict[str, Any] | None = None
+    format: int | None = None
     end: int = 0  # of the whole records, in bytes
-    rest: bytes = b""
+    rest: bytes = b""  # what follows them
+    damage: list[str] = field(default_factory=list)  # among them, as clauses
+    stand_ins: list[Trial] = field(default_factory=list)  # those of `trials` that have no record
 
     @classmethod
     def read(cls, folder: Path) -> "Stored":
-        stored = cls()
         if not (folder / JOURNAL).exists():
-            return stored
+            return cls()
         try:
-            reader = journal.Reader(folder / JOURNAL)
             with _no_collection():
-                stored._take(reader)
+                return cls._of(Reader(folder / JOURNAL))
         except OSError as error:
             raise DistoptError(f"Cannot read the store {folder}: {error}") from error
-        except (TypeError, KeyError, IndexError) as error:
+        except UnknownRecordError as error:
+            raise DistoptError(
+                f"The journal in {folder} holds {error}, of a later release. Upgrade distopt-ray."
+            ) from None
+        except (TypeError, LookupError) as error:
             raise DistoptError(f"The journal in {folder} is damaged: {error!r}") from error
-        stored.end, stored.rest = reader.end, reader.rest
-        return stored
 
-    def _take(self, records: Iterable[journal.Record]) -> None:
-        for event, data in records:
-            if event == TRIAL:
-                self.trials.append(Trial(*data, kind=_KINDS.get(data[-1], Kind.OTHER)))
-            elif event == OUTCOME:
-                trial_id, outcome = outcome_from(data)
-                self.outcomes[trial_id] = outcome
-            elif event == RUN:
-                self.runs.append(data)
-                self.warnings, self.notes, self.ending = [], [], None
-            elif event == WARNING:
-                self.warnings.append(data)
-            elif event == NOTE:
-                self.notes.append(data)
-            elif event == END:
-                self.ending = data
+    @classmethod
+    def _of(cls, reader: Reader) -> "Stored":
+        found = Contents()
+        found.take(reader.records())
+        if reader.skipped or not found.whole:
+            found = Contents()
+            for records, copies in reader.with_copies():
+                found.take_with_copies(records, copies)
+        size = 1 + max(max(found.trials, default=-1), max(found.outcomes, default=-1))
+        damage = list(salvage.losses(found, reader.skipped, size))
+        seed = found.runs[0]["seed"] if found.runs else 0
+        trials, outcomes = salvage.without_gaps(found.trials, size, seed), found.outcomes
+        if damage:
+            outcomes = {i: outcome for i, outcome in outcomes.items() if i in found.trials}
+        return cls(
+            found.runs,
+            trials,
+            outcomes,
+            found.warnings,
+            found.notes,
+            found.ending,
+            reader.format,
+            reader.end,
+            reader.rest,
+            damage,
+            [trial for trial in trials if trial.id not in found.trials] if damage else [],
+        )
 
     def history(self, problem: Problem | None = None) -> History:
         """Under `problem`, or else under that of the last run."""
+        problem = problem or self._problem()
         with _no_collection():
-            return replayed(problem or self._problem(), self.trials, self.outcomes)
+            trials = with_own_choices(self.trials, problem.space)
+            if self.damage:
+                trials = salvage.renumbered(trials, problem.space)
+            return replayed(problem, trials, self.outcomes)
 
-    def loss(self, folder: Path) -> str | None:
-        if not self.rest:
-            return None
-        return (
-            f"The journal in {folder} is cut short or damaged: its last {len(self.rest)} bytes "
-            f"could not be read. The {len(self.outcomes)} results before them are whole."
-        )
+    def losses(self, folder: Path, growing: bool = False) -> list[str]:
+        """Warnings. The end of a journal that is `growing` may just not be written yet."""
+        said = []
+        if self.damage:
+            said.append(f"The journal in {folder} is damaged: {'; '.join(self.damage)}.")
+        if self.rest and not growing:
+            said.append(
+                f"The journal in {folder} is cut short or damaged: its last {len(self.rest)} bytes "
+                f"could not be read. The {len(self.outcomes)} results before them are whole."
+            )
+        return said
 
     def _problem(self) -> Problem:
-        problem = Problem.from_json(self.runs[-1]["problem"])
+        try:
+            problem = Problem.from_json(self.runs[-1]["problem"])
+        except (TypeError, KeyError) as error:
+            raise DistoptError(
+                f"The stored study, of distopt {self.runs[-1]['version']}, uses what this release "
+                f"does not know ({error}). Upgrade distopt-ray."
+            ) from error
         # `allowed` is code and is not stored, but the earlier runs that it refused are.
         key = problem.space.key
-        if barred := {key(self.trials[i].params) for i in self.runs[-1]["barred"]}:
+        kept = set(self.runs[-1]["barred"]) - {trial.id for trial in self.stand_ins}
+        if barred := {key(self.trials[i].params) for i in kept if i in range(len(self.trials))}:
             return replace(problem, allowed=lambda params: key(params) not in barred)
         return problem
+
+
+def with_own_choices(trials: Sequence[Trial], space: Space) -> Sequence[Trial]:
+    """With the space's own values where JSON has more than one reading: format 1 made lists of
+    tuples, and a dict's keys become text."""
+    for name, variable in space.variables.items():
+        if isinstance(variable, Choice):
+            own = {json.dumps(v): v for v in variable.values if isinstance(v, tuple | list | dict)}
+            if own:
+                values = [own.get(json.dumps(t.params[name]), t.params[name]) for t in trials]
+                pairs = zip(trials, values, strict=True)
+                trials = [replace(t, params={**t.params, name: value}) for t, value in pairs]
+    return trials
 
 
 def require_journal(folder: Path) -> None:
@@ -103,9 +147,14 @@ def read_study(folder: Path) -> Stored:
     """The journal of a study that must exist."""
     require_journal(folder)
     stored = Stored.read(folder)
+    if not stored.runs and (stored.damage or stored.trials):
+        raise DistoptError(
+            f"The journal in {folder} is damaged, and the description of its study is lost. It "
+            f"still holds {len(stored.outcomes)} results: run the same call again to restore it."
+        )
     if not stored.runs:
         raise InputError(f"There is no study at {folder} yet: its journal has no whole record.")
-    if (loss := stored.loss(folder)) and live.read(folder) is None:
+    for loss in stored.losses(folder, growing=live.read(folder) is not None):
         warnings.warn(loss, DistoptWarning, stacklevel=4)
     return stored
 

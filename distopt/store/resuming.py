@@ -10,7 +10,7 @@ from distopt.engine import Engine
 from distopt.errors import InputError
 from distopt.problem.definition import Problem
 from distopt.simulators.fingerprint import edited
-from distopt.store.reading import Stored
+from distopt.store.reading import Stored, with_own_choices
 from distopt.trials.history import exact
 from distopt.trials.trial import Kind
 
@@ -22,6 +22,14 @@ def require_same_study(folder: Path, stored: Stored, problem: Problem) -> None:
         raise InputError(
             f"The store {folder} holds another study: {'; '.join(differences)}. {AFRESH} "
             "A new study can learn from this one through initial=distopt.load(store).table."
+        )
+    if stored.damage and any(
+        trial.kind is Kind.EARLIER and trial.id not in stored.outcomes for trial in stored.trials
+    ):
+        raise InputError(
+            f"The journal in {folder} is damaged, and has lost some of the earlier runs that it "
+            "began with. Name another store, and pass what is left of this one as "
+            "initial=distopt.load(store).table."
         )
     costs = Counter(trial.cost or 0 for trial in stored.trials)
     charged = sum(exact(cost) * count for cost, count in costs.items())
@@ -43,14 +51,27 @@ def cautions(
                 f"The simulator{which} was edited since this study began, so old and new "
                 f"results are being mixed. {AFRESH}"
             )
-    if seed_given and engine.seed != (seed := stored.runs[0]["seed"]):
+    if seed_given and stored.runs and engine.seed != (seed := stored.runs[0]["seed"]):
         yield f"The stored study keeps its seed {seed}; seed={engine.seed} is ignored. {AFRESH}"
     given = [trial.params for trial in engine.history.by_kind[Kind.EARLIER]]
-    if given and given != [trial.params for trial in stored.trials if trial.kind is Kind.EARLIER]:
+    kept = [trial for trial in stored.trials if trial.kind is Kind.EARLIER] if given else []
+    if given != [trial.params for trial in with_own_choices(kept, engine.problem.space)]:
         yield f"The stored study keeps the earlier runs it began with; initial is ignored. {AFRESH}"
 
 
 def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
+    if not stored.runs:  # lost to damage, which leaves the trials to go by
+        for trial in stored.trials:
+            fits = trial.params.keys() == problem.space.variables.keys() and (
+                trial.kind is Kind.EARLIER or trial.params in problem.space
+            )
+            outcome = stored.outcomes.get(trial.id)
+            if outcome and outcome.status == "ok" and problem.objective not in outcome.outputs:
+                fits = False
+            if not fits or trial.fidelity not in problem.fidelities:
+                yield f"its trial {trial.id}, at {trial.params}, does not fit this one"
+                break
+        return
     old, new = stored.runs[-1]["problem"], problem.to_json()
     for name in {**old["space"], **new["space"]}:
         was, now = _variable(old["space"].get(name)), _variable(new["space"].get(name))

@@ -1,9 +1,9 @@
 """The one writer of a store."""
 
-import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
@@ -12,14 +12,19 @@ from filelock import FileLock, Timeout
 from distopt.engine import Engine
 from distopt.errors import DistoptError
 from distopt.store import journal, live
-from distopt.store.reading import JOURNAL, Stored
-from distopt.store.records import END, RUN, outcome_record, trial_record
+from distopt.store.batches import Record
+from distopt.store.copies import Copier, twice
+from distopt.store.header import HEADER
+from distopt.store.journal import JOURNAL, sync, write_whole
+from distopt.store.reading import Stored
+from distopt.store.records import END, RUN, fields, outcome_record, trial_record
 from distopt.store.resuming import cautions, require_same_study
 from distopt.trials.history import History
 from distopt.trials.trial import Kind
 from distopt.util.version import VERSION
 
 RESULTS = "results.parquet"
+ORIGINAL = "journal-format-1.arrows"  # as it was before its migration
 LOCK_WAIT = 3  # seconds; the coordinator of a caller that was just killed takes a moment to go
 
 
@@ -29,6 +34,7 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._journal: journal.Writer | None = None
+        journal.refuse_later_format(folder / JOURNAL)  # before even a lock is made
         # The system lets go of this lock when its owner dies, so none is ever left behind.
         self._lock = FileLock(folder / ".lock", thread_local=False)
         try:
@@ -54,29 +60,50 @@ class Store:
 
         With the `run_id` of the last run, that run carries on, as after a crash.
         """
-        stored, records = self.stored, []
-        warnings = list(filter(None, [stored.loss(self.folder)]))
-        if stored.runs:
+        stored, warnings = self.stored, self.stored.losses(self.folder)
+        if stored.runs or stored.trials:
             require_same_study(self.folder, stored, engine.problem)
             warnings += cautions(stored, engine, fingerprints, seed_given)
-            engine.restore(stored.history(engine.problem), stored.runs[0]["seed"])
+            seed = stored.runs[0]["seed"] if stored.runs else engine.seed
+            engine.restore(stored.history(engine.problem), seed)
+            records = [trial_record(trial) for trial in stored.stand_ins]
         else:
             records = _history_records(engine.history)
+        if carries_on := bool(stored.runs and stored.runs[-1]["id"] == run_id):
+            run = RUN, fields(**stored.runs[-1])
+        else:
+            number = stored.runs[-1]["number"] + 1 if stored.runs else 0
+            records.insert(0, run := _run_record(engine, run_id, number, fingerprints))
+        trials = stored.trials or engine.history.trials
+        self._copier = Copier(run, (trial_record(trials[i]) for i in engine.history.pending))
         with self._writing():
-            if stored.rest:
-                (self.folder / f"damaged-{time.time_ns()}.bin").write_bytes(stored.rest)
-            self._journal = journal.Writer(self.folder / JOURNAL, stored.end)
-            if not stored.runs or stored.runs[-1]["id"] != run_id:
+            if not carries_on:
                 live.clear(self.folder)
-                self.append([_run_record(engine, run_id, fingerprints), *records], durable=True)
+            self._open(records)
+            if not carries_on:
                 (self.folder / RESULTS).unlink(missing_ok=True)  # about to be out of date
-                _sync(self.folder)
+                sync(self.folder)
         return warnings
 
-    def append(self, records: Sequence[journal.Record], durable: bool) -> None:
+    def _open(self, records: Sequence[Record]) -> None:
+        """Leaves a journal of today's format that ends with these records, and is open."""
+        path, stored = self.folder / JOURNAL, self.stored
+        if stored.rest:
+            write_whole(self.folder / f"damaged-{time.time_ns()}.bin", [stored.rest])
+        if stored.format == 1:
+            old = journal.Reader(path)
+            write_whole(self.folder / ORIGINAL, [old.content])
+            records = [*old.records(), *records]
+        if stored.format == 1 or not stored.end:
+            self._journal = journal.Writer(path, write_whole(path, chain([HEADER], twice(records))))
+        else:
+            self._journal = journal.Writer(path, stored.end)
+            self._journal.append(b"".join(twice(records)), durable=True)
+
+    def append(self, records: Sequence[Record], durable: bool) -> None:
         assert self._journal is not None
         with self._writing():
-            self._journal.append(records, durable)
+            self._journal.append(self._copier.encode(records), durable)
 
     def end(self, state: str, reason: str, error: str | None = None) -> None:
         self.append([(END, {"state": state, "reason": reason, "error": error})], durable=True)
@@ -87,7 +114,7 @@ class Store:
         draft = self.folder / f".{RESULTS}"
         with self._writing():
             pq.write_table(table, draft)
-            _sync(draft)
+            sync(draft)
             draft.replace(self.folder / RESULTS)
 
     def close(self) -> None:
@@ -112,7 +139,7 @@ def save(engine: Engine, folder: Path) -> None:
     """Writes the study of an ask/tell engine to a new store."""
     store = Store(folder)
     try:
-        if store.stored.runs:
+        if store.stored.runs or store.stored.trials:
             raise DistoptError(f"{folder} holds a study already.")
         store.begin(engine, "saved", {}, seed_given=False)
         result = engine.result()
@@ -123,30 +150,22 @@ def save(engine: Engine, folder: Path) -> None:
         store.close()
 
 
-def _run_record(engine: Engine, run_id: str, prints: Mapping[str, str]) -> journal.Record:
+def _run_record(engine: Engine, run_id: str, number: int, prints: Mapping[str, str]) -> Record:
     problem, earlier = engine.problem, engine.history.by_kind[Kind.EARLIER]
     inside = (trial for trial in earlier if trial.params in problem.space)
-    return RUN, {
-        "id": run_id,
-        "time": time.time(),
-        "version": VERSION,
-        "problem": problem.to_json(),
-        "seed": engine.seed,
-        "method": engine.method.name,
-        "simulators": dict(prints),
-        "barred": [trial.id for trial in inside if not problem.allows(trial.params)],
-    }
+    return RUN, fields(
+        id=run_id,
+        number=number,
+        time=time.time(),
+        version=VERSION,
+        problem=problem.to_json(),
+        seed=engine.seed,
+        method=engine.method.name,
+        simulators=dict(prints),
+        barred=[trial.id for trial in inside if not problem.allows(trial.params)],
+    )
 
 
-def _history_records(history: History) -> list[journal.Record]:
+def _history_records(history: History) -> list[Record]:
     outcomes = [outcome_record(*pair) for pair in history.outcomes.items()]
     return [*map(trial_record, history.trials), *outcomes]
-
-
-def _sync(path: Path) -> None:
-    with suppress(OSError):  # not every filesystem can sync a folder
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

@@ -2,21 +2,40 @@
 
 import math
 import reprlib
+from array import array
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+
+from distopt.util.arrays import Array
+
 Status = Literal["ok", "failed", "timeout", "lost"]
+Value = float | str | Array  # of an output; an array is flat, and cannot be written to
+
+MOST_NUMBERS = 1_000_000  # in one output
+_SEQUENCES = (list, tuple, range, array, deque)
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
     status: Status
-    outputs: Mapping[str, float | str] = field(default_factory=dict)  # in the user's sign
+    outputs: Mapping[str, Value] = field(default_factory=dict)  # in the user's sign
     error: str | None = None
     started: float | None = None  # seconds since the epoch, on the worker's clock
     finished: float | None = None
     worker: str | None = None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Outcome) and self._compared() == other._compared()
+
+    def _compared(self) -> tuple[object, ...]:
+        outputs = {
+            k: v.tobytes() if isinstance(v, np.ndarray) else v for k, v in self.outputs.items()
+        }
+        return self.status, outputs, self.error, self.started, self.finished, self.worker
 
     @property
     def seconds(self) -> float | None:
@@ -29,17 +48,27 @@ class Outcome:
         """Reads what a simulator returned. `required` names the outputs that must be finite
         numbers; a bare number is taken as the first of them, the objective."""
         given = returned if isinstance(returned, Mapping) else {required[0]: returned}
-        outputs: dict[str, float | str] = {}
+        outputs: dict[str, Value] = {}
+        complaints = []
         for name, value in given.items():
-            if (number := _number(value)) is not None:
-                if math.isfinite(number):
-                    outputs[str(name)] = number
-            elif value is not None and name not in required:
-                outputs[str(name)] = str(value)
-        for name in required:
-            if name not in outputs:
-                outputs.pop(required[0], None)
-                return cls("failed", outputs, _complaint(name, given))
+            if (number := _number(value)) is None and value is not None and name not in required:
+                if (size := _size(value)) > MOST_NUMBERS:
+                    complaints.append(
+                        f"The output {name!r} has {size:,} numbers, and the limit is "
+                        f"{MOST_NUMBERS:,}. Thin it out, or write it to a file."
+                    )
+                elif (numbers := _array(value)) is None:
+                    outputs[str(name)] = str(value)
+                elif numbers.size == 1:
+                    number = float(numbers[0])
+                else:
+                    outputs[str(name)] = numbers
+            if number is not None and math.isfinite(number):
+                outputs[str(name)] = number
+        complaints += [_complaint(name, given) for name in required if name not in outputs]
+        if complaints:
+            outputs.pop(required[0], None)
+            return cls("failed", outputs, complaints[0])
         return cls("ok", outputs)
 
 
@@ -54,6 +83,35 @@ def _number(value: Any) -> float | None:
         return math.inf
     except (TypeError, ValueError, RuntimeError):
         return None
+
+
+def _size(value: Any) -> int:
+    """Of an array, without building it."""
+    size = 1
+    for _ in range(64):  # NumPy's most dimensions; a list may hold itself
+        if not isinstance(value, _SEQUENCES):
+            break
+        size *= len(value)
+        value = value[0] if value else None
+    shape = getattr(value, "shape", None)
+    return size * math.prod(shape) if isinstance(shape, tuple) else size
+
+
+def _array(value: Any) -> Array | None:
+    """A copy, since a simulator may fill the same buffer again. None if these are no numbers."""
+    if not (isinstance(value, _SEQUENCES) or hasattr(value, "__array__")):
+        return None
+    try:
+        given = np.asanyarray(value)
+    except (TypeError, ValueError, RuntimeError):
+        return None
+    if given.dtype.kind not in "biuf":
+        return None
+    numbers = np.array(given, dtype=float, order="C").ravel()
+    if (mask := getattr(given, "mask", None)) is not None:
+        numbers[np.broadcast_to(mask, given.shape).ravel()] = np.nan
+    numbers.flags.writeable = False
+    return numbers
 
 
 def _complaint(name: str, given: Mapping[Any, Any]) -> str:

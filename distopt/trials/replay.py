@@ -89,7 +89,7 @@ def _start(space: Space, tally: Tally, trials: Sequence[Trial]) -> None:
 def _finish(history: History, tally: Tally, runs: Sequence[tuple[Trial, Outcome]]) -> None:
     """Each point's first value is its mean. Failures and repeats go the usual way."""
     problem, arrays = history.problem, tally._arrays
-    first: dict[int, Mapping[str, float | str]] = {}
+    first: dict[int, Mapping[str, Any]] = {}
     others = []
     for trial, outcome in runs:
         if (row := tally.rows.get(trial.point)) is None:

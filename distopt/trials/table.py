@@ -2,18 +2,28 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from enum import IntEnum
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from distopt.problem.definition import Problem
 from distopt.problem.variables import Choice, Float, Variable
 from distopt.trials.history import History
-from distopt.trials.outcome import Outcome
+from distopt.trials.outcome import Outcome, Value
 from distopt.trials.trial import Trial
 
 _TIME = pa.timestamp("us", tz="UTC")
 _SHARED_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
+
+
+class Column(IntEnum):
+    """What an output's column holds. Each can hold the values of those before it."""
+
+    NUMBER = 0
+    ARRAY = 1
+    TEXT = 2
 
 
 def history_table(history: History) -> pa.Table:
@@ -23,7 +33,7 @@ def history_table(history: History) -> pa.Table:
 
 
 def rows_table(
-    problem: Problem, rows: Sequence[tuple[Trial, Outcome]], kinds: dict[str, bool] | None = None
+    problem: Problem, rows: Sequence[tuple[Trial, Outcome]], kinds: dict[str, Column] | None = None
 ) -> pa.Table:
     """`kinds`, from `output_kinds`, gives a piece of a table the columns of the whole."""
     trials, outcomes = [row[0] for row in rows], [row[1] for row in rows]
@@ -46,16 +56,21 @@ def rows_table(
     for name, variable in problem.space.variables.items():
         columns[f"params.{name}"] = _params(variable, [t.params[name] for t in trials])
     kinds = output_kinds(outcomes, {}) if kinds is None else kinds
-    for name, text in {**dict.fromkeys(problem.outputs, False), **kinds}.items():
-        columns[f"outputs.{name}"] = _outputs([o.outputs.get(name) for o in outcomes], text)
+    for name, kind in {**dict.fromkeys(problem.outputs, Column.NUMBER), **kinds}.items():
+        columns[f"outputs.{name}"] = _outputs([o.outputs.get(name) for o in outcomes], kind)
     return pa.table(columns)
 
 
-def output_kinds(outcomes: Iterable[Outcome], kinds: dict[str, bool]) -> dict[str, bool]:
-    """Adds to `kinds`, which says of each output whether it has ever been text."""
+def output_kinds(outcomes: Iterable[Outcome], kinds: dict[str, Column]) -> dict[str, Column]:
+    """Adds to `kinds`, which has for each output the column that all its values so far need."""
     for outcome in outcomes:
         for name, value in outcome.outputs.items():
-            kinds[name] = kinds.get(name, False) or isinstance(value, str)
+            if isinstance(value, str):
+                kinds[name] = Column.TEXT
+            elif isinstance(value, np.ndarray):
+                kinds[name] = max(kinds.get(name, Column.ARRAY), Column.ARRAY)
+            elif name not in kinds:
+                kinds[name] = Column.NUMBER
     return kinds
 
 
@@ -78,7 +93,11 @@ def _params(variable: Variable, values: list[Any]) -> pa.Array:
     return pa.array(values, pa.float64() if real else pa.int64())
 
 
-def _outputs(values: list[float | str | None], text: bool) -> pa.Array:
-    if text:
-        return pa.array([None if value is None else str(value) for value in values], pa.string())
-    return pa.array(values, pa.float64())
+def _outputs(values: list[Value | None], kind: Column) -> pa.Array:
+    if kind is Column.NUMBER:
+        return pa.array(values, pa.float64())
+    if kind is Column.ARRAY:
+        arrays = [None if value is None else np.atleast_1d(value) for value in values]
+        return pa.array(arrays, pa.list_(pa.float64()))
+    whole = (value.tolist() if isinstance(value, np.ndarray) else value for value in values)
+    return pa.array([None if value is None else str(value) for value in whole], pa.string())

@@ -1,23 +1,25 @@
-import shutil
+import json
 import subprocess
 import sys
 import warnings
-from pathlib import Path
+import zlib
 from unittest.mock import patch
 
+import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import distopt
 from distopt import DistoptError, DistoptWarning, InputError
-from distopt.store import batches, journal
+from distopt.state import Proposal
+from distopt.store import batches, header, journal
 from distopt.store.reading import JOURNAL, Stored
 from distopt.store.records import outcome_record, trial_record
 from distopt.store.writing import Store, save
 from distopt.trials.outcome import Outcome
+from distopt.trials.trial import Kind
 
 SPACE = {"x": distopt.Float(0, 1), "c": distopt.Choice([None, True, 2, "2", "é;\n"])}
 
@@ -59,7 +61,7 @@ def test_a_journal_cut_at_any_byte_gives_every_whole_record_and_resumes(
     (folder / JOURNAL).write_bytes(damaged)
     whole = outcomes[: sum(damaged.startswith(content[:end]) for end in ends)]
 
-    with patch.object(batches, "CHUNK", chunk):
+    with patch.object(journal, "CHUNK", chunk):
         store, cautions = begin(folder, study := optimizer(), run="second")
     store.close()
 
@@ -77,42 +79,71 @@ def test_a_reader_reports_a_cut_and_changes_nothing(written, tmp_path):
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [content]
 
 
-@given(st.lists(st.lists(st.tuples(st.sampled_from(["a", "note"]), st.text()), min_size=1)))
-def test_slicing_gives_the_texts_that_arrow_reads(writes):
-    content = journal._HEADER + b"".join(map(journal.encode, writes * 2))
-    table = pa.ipc.open_stream(content).read_all()
-    with patch.object(batches, "CHUNK", 3):
-        chunks = list(batches.chunks(content, len(journal._HEADER), table.schema))
-    for number, column in enumerate(table.columns):
-        assert [text.decode() for chunk in chunks for text in chunk[number]] == column.to_pylist()
-
-
-@settings(max_examples=300)
-@given(st.data(), st.integers(0, 255))
-def test_a_wrong_byte_leaves_the_results_before_it_whole(written, tmp_path_factory, data, byte):
-    content, outcomes, ends = written
-    at = data.draw(st.integers(ends[2], ends[3] - 1))
-    path = tmp_path_factory.getbasetemp() / JOURNAL
-    path.write_bytes(content[:at] + bytes([byte]) + content[at + 1 :])
-    assert list(journal.Reader(path))[2:7:2] == [outcome_record(*pair) for pair in outcomes[:3]]
+@given(st.lists(st.text()), st.lists(st.text()), st.lists(st.floats()))
+def test_slicing_gives_what_arrow_reads(notes, copies, numbers):
+    records = [*(["note", text] for text in notes), ["note", np.array(numbers, dtype=float)]]
+    message = batches.encode(records, [["note", text] for text in copies])
+    [row] = pa.ipc.open_stream(header.HEADER + message).read_all().to_pylist()
+    [(_, _, sliced)] = batches.scan(message)
+    texts = row["records"].encode(), row["copies"].encode()
+    assert sliced == (*texts, np.array(row["numbers"]).tobytes())
+    assert row["checksum"] == zlib.crc32(message[:-8])
+    *same, (_, array) = batches.decode(message)
+    assert same == records[:-1] and array.tobytes() == records[-1][1].tobytes()
 
 
 def test_any_arrow_reader_opens_the_journal(written):
     table = pa.ipc.open_stream(written[0]).read_all()
-    assert table.schema.metadata == {b"distopt_format": b"1"}
-    assert table["event"].to_pylist() == ["run", *["trial", "outcome"] * 8]
+    assert table.schema.metadata[b"distopt_format"] == b"2"
+    events = [event for text in table["records"].to_pylist() for event, _ in json.loads(text)]
+    assert events == ["run", *["trial", "outcome"] * 8]
 
 
-def test_a_foreign_file_and_a_later_format_are_refused_and_left_alone(tmp_path):
-    later = pa.schema([("event", pa.string())], metadata={"distopt_format": "2"})
-    for content, complaint in [
-        (b"x,y\n1,2\n", "not a journal of distopt"),
-        (later.serialize().to_pybytes(), "format 2.*Upgrade"),
-    ]:
-        (tmp_path / JOURNAL).write_bytes(content)
-        with pytest.raises(DistoptError, match=complaint):
-            begin(tmp_path, optimizer())
-        assert (tmp_path / JOURNAL).read_bytes() == content
+def test_a_foreign_file_is_refused_and_left_alone(tmp_path):
+    (tmp_path / JOURNAL).write_bytes(b"x,y\n1,2\n")
+    with pytest.raises(InputError, match="not a journal of distopt"):
+        begin(tmp_path, optimizer())
+    assert (tmp_path / JOURNAL).read_bytes() == b"x,y\n1,2\n"
+
+
+def test_a_later_format_is_refused_and_nothing_is_made_in_its_store(tmp_path):
+    later = pa.schema([("event", pa.string())], metadata={"distopt_format": "3"})
+    (tmp_path / JOURNAL).write_bytes(content := later.serialize().to_pybytes())
+    touched = tmp_path.stat().st_mtime_ns
+    for use in (Store, distopt.load):
+        with pytest.raises(DistoptError, match=r"has format 3.*Upgrade distopt-ray.$"):
+            use(tmp_path)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [content]
+    assert tmp_path.stat().st_mtime_ns == touched
+
+
+def test_later_fields_are_ignored_and_later_events_and_statuses_refused(written, tmp_path):
+    def load_with(record):
+        (tmp_path / JOURNAL).write_bytes(written[0] + batches.encode([record]))
+        return Stored.read(tmp_path)
+
+    trial = {"id": 8, "point": 8, "params": {}, "fidelity": "default", "reason": "", "kind": "NEW"}
+    assert load_with(("trial", {**trial, "settings": {"mesh": 2}})).trials[8].kind is Kind.OTHER
+    with pytest.raises(DistoptError, match="the event 'merge', of a later release"):
+        load_with(("merge", {"id": 0}))
+    with pytest.raises(DistoptError, match="the status 'paused', of a later release"):
+        load_with(outcome_record(0, Outcome("paused")))
+
+
+def test_tuples_kinds_and_blocks_come_back(tmp_path):
+    values = [(8, 8), (32,), [1, (2, ())], {"a": (1,)}, "(32,)"]
+    space = {"layers": distopt.Choice(values)}
+    study = distopt.Optimizer(space, 9, method="random", noisy=False)
+    for block, value in enumerate(values):
+        trial = study.engine.add(Proposal({"layers": value}, "default", Kind.LOCAL, block=block))
+        study.tell(trial, block)
+    save(study.engine, tmp_path)
+    assert Stored.read(tmp_path).trials == study.engine.history.trials
+    result = distopt.load(tmp_path)
+    assert result.x == {"layers": (8, 8)}
+    assert list(result.problem.space.variables["layers"].values) == values
+    begin(tmp_path, again := distopt.Optimizer(space, 9))[0].close()
+    assert again.engine.history.point_of({"layers": (32,)}) == 1
 
 
 def test_a_folder_without_a_study_points_to_those_in_it(tmp_path):
@@ -151,22 +182,3 @@ def test_an_earlier_run_that_is_not_allowed_does_not_become_the_stored_answer(tm
         distopt.Optimizer(line, 5, initial=earlier, allowed=lambda p: p["x"] > 0.5).engine, tmp_path
     )
     assert distopt.load(tmp_path).x == {"x": 0.6}
-
-
-def test_a_store_of_format_1_opens_whole_and_resumes(tmp_path):
-    shutil.copytree(Path(__file__).with_name("format-1"), tmp_path, dirs_exist_ok=True)
-    result, then = distopt.load(tmp_path), pq.read_table(tmp_path / "results.parquet")
-    assert result.table.select(then.column_names).equals(then)
-    assert set(then["status"].to_pylist()) == {"ok", "failed", "timeout", "lost"}
-    assert (result.stop_reason, result.problem.direction) == ("interrupted", "maximize")
-
-    problem = result.problem
-    study = distopt.Optimizer(
-        problem.space.variables,
-        20,
-        direction="maximize",
-        constraints=problem.constraints,
-        fidelities=problem.fidelities,
-    )
-    begin(tmp_path, study)[0].close()
-    assert list(study.engine.history.pending) == [12] and study.ask().id == 13

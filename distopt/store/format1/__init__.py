@@ -1,0 +1,1 @@
+"""Journals of format 1, which are read and never written."""
