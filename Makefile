@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint
+.PHONY: install demo test quick lint
 
 install: .venv/installed
 
@@ -17,6 +17,10 @@ demo: install
 test: install
 	$(BIN)/python -m compileall -q distopt actors
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+quick: install
+	$(BIN)/python -m compileall -q distopt actors
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not ray and not browser"
 
 lint: install
 	$(BIN)/ruff check .

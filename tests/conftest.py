@@ -1,13 +1,40 @@
+import random
 import time
 from contextlib import ExitStack
 
 import psutil
 import pytest
+import ray
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 settings.register_profile("quick", max_examples=50, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+MARK_OF_FIXTURE = {"_shared_ray": "ray", "browser": "browser"}
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        for fixture in MARK_OF_FIXTURE.keys() & item.fixturenames:
+            item.add_marker(MARK_OF_FIXTURE[fixture])
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Keeps Ray from a test that is not marked for it, and from that test's fixtures."""
+
+    def refuse(*_, **__):
+        pytest.fail("This test uses Ray. Give it the `cluster` fixture, or mark it `ray`.")
+
+    with pytest.MonkeyPatch.context() as patch:
+        if not item.get_closest_marker("ray"):
+            for name in ("init", "nodes", "put"):  # the last two, for a Ray that is up already
+                patch.setattr(ray, name, refuse)
+            # A child process cannot start one either, since this folder cannot be made.
+            patch.setenv("RAY_TMPDIR", "/dev/null/test-not-marked-ray")
+        return (yield)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -42,6 +69,23 @@ def alive():
             return False
 
     return lambda pids: [pid for pid in pids if is_alive(pid)]
+
+
+@pytest.fixture(scope="session")
+def on_virtual_clock():
+    """Runs a study whose trials take their cost in time, give or take a half, so that the seed
+    also decides the order in which the results arrive."""
+    from distopt.testbed.clock import simulate
+
+    def run(optimizer, evaluate, seed, workers=1):
+        rng = random.Random(seed)
+
+        def seconds(trial):
+            return (trial.cost or 1) * rng.uniform(0.5, 1.5)
+
+        return simulate(optimizer, evaluate, workers=workers, seconds=seconds)
+
+    return run
 
 
 @pytest.fixture(scope="session")

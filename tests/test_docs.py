@@ -63,6 +63,11 @@ def each(pages):
     return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
 
 
+def marked(page):
+    needs_ray = any(block.runs and _NEEDS_RAY.search(block.text) for block in blocks_of(page))
+    return pytest.param(page, marks=[pytest.mark.ray] if needs_ray else [])
+
+
 @pytest.fixture
 def script(tmp_path, monkeypatch):
     """The namespace of a user's script, in a scratch folder that holds the examples."""
@@ -88,11 +93,11 @@ def run_command(arguments):
             file.write(ran.stdout)
 
 
-@each([page for page in PAGES if blocks_of(page)])
+@each([marked(page) for page in PAGES if blocks_of(page)])
 def test_the_examples_of_a_page_run_in_order(page, script, request):
+    if request.node.get_closest_marker("ray"):
+        request.getfixturevalue("cluster")
     for block in blocks_of(page):
-        if block.runs and _NEEDS_RAY.search(block.text):
-            request.getfixturevalue("cluster")
         if block.file:
             Path(block.file).parent.mkdir(parents=True, exist_ok=True)
             Path(block.file).write_text(block.text, encoding="utf-8")

@@ -11,6 +11,7 @@ import pytest
 
 import distopt
 
+pytestmark = pytest.mark.ray
 SCRIPT = """
 import os, pathlib, signal, subprocess, sys, time
 import distopt

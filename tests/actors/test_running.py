@@ -141,32 +141,50 @@ def test_resources_that_no_node_has_are_refused_with_the_amounts():
         distopt.minimize(bowl, LINE, budget=5, resources={"CPU": 9000}, store=False, **QUICK)
 
 
-def test_pools_work_side_by_side_until_a_time_limit_interrupts_them(tmp_path, alive):
+def test_a_time_limit_interrupts_a_run(tmp_path, alive):
+    def stuck(params):
+        (tmp_path / str(os.getpid())).touch()
+        time.sleep(3600)
+
+    result = distopt.minimize(stuck, LINE, time_limit=2, store=False, **QUICK)
+    assert (result.stop_reason, result.table.num_rows) == ("time limit reached", 0)
+    pids = [path.name for path in tmp_path.iterdir()]
+    assert pids and not alive(pids)
+
+
+def test_pools_work_side_by_side(tmp_path, until):
+    def meet(mine, other):
+        """The first runs of the two wait for each other, whichever worker is up first."""
+        (tmp_path / mine).touch()
+        while not (tmp_path / other).exists():
+            time.sleep(0.01)
+
     def coarse(params):
+        meet("coarse", "fine")
         time.sleep(0.05)
         return bowl(params) + 1
 
     def fine(params):
-        if len(list(tmp_path.glob("fine-*"))) == 6:
-            (tmp_path / "stuck").write_text(str(os.getpid()))
-            time.sleep(3600)
-        (tmp_path / f"fine-{time.time_ns()}").touch()
+        meet("fine", "coarse")
         time.sleep(0.3)
         return bowl(params)
 
     levels = [Fidelity("coarse", coarse), Fidelity("fine", fine)]
     with pytest.warns(DistoptWarning, match="ends with this program"):
-        study = distopt.submit(levels, LINE, time_limit=8, noisy=False, store=tmp_path / "store")
+        study = distopt.submit(levels, LINE, time_limit=600, noisy=False, store=False)
+    until(lambda: all(pool.runs for pool in study.status().pools))
+    assert "agreement" in repr(study.status())
+    study.stop()
     result = study.result()
 
-    assert result.stop_reason == "time limit reached"
-    assert not alive([path.read_text() for path in tmp_path.glob("stuck")])
     rows = result.table.to_pylist()
     cheap, dear = ([r for r in rows if r["fidelity"] == name] for name in ("coarse", "fine"))
-    assert any(d["started"] < c["finished"] < d["finished"] for c, d in product(cheap, dear))
+    assert any(
+        d["started"] < c["finished"] and c["started"] < d["finished"]
+        for c, d in product(cheap, dear)
+    )
     assert all(row["cost"] == pytest.approx(0.3, abs=0.001) or row["cost"] > 0.3 for row in dear)
     assert not {row["worker"] for row in cheap} & {row["worker"] for row in dear}
-    assert "agreement" in repr(study.status())
     study.forget()
 
 

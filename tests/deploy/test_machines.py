@@ -92,6 +92,7 @@ def answers_without_token(port):
     return codes - {"UNIMPLEMENTED"}
 
 
+@pytest.mark.ray
 def test_a_head_and_a_worker_run_a_study_only_for_whoever_has_the_token(env, tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)
     port = free_port()

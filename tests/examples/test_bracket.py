@@ -1,10 +1,13 @@
 import re
 import runpy
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+import distopt
 
 FOLDER = Path(__file__).parents[2] / "examples/bracket"
 WIDTH, RADIUS = 25, 20
@@ -75,10 +78,24 @@ def test_the_demo_prints_a_design_within_the_limit_and_its_true_gain(
     bracket, demo, cluster, tmp_path, monkeypatch, capsys
 ):
     monkeypatch.chdir(tmp_path)
-    demo["main"](budget=10)
+    # With the plain design as an earlier run there is an answer, whatever the search finds.
+    earlier = [demo["PLAIN"] | bracket.fine(demo["PLAIN"]) | {"fidelity": "fine"}]
+    monkeypatch.setattr(distopt, "minimize", partial(distopt.minimize, initial=earlier))
+    demo["main"](budget=4)
     printed = capsys.readouterr().out
     design = {n: float(re.search(rf"^{n} .* (\S+)$", printed, re.M)[1]) for n in demo["SPACE"]}
     again, plain = bracket.fine(design), bracket.fine(demo["PLAIN"])
     assert max(again["corner_stress"], again["arm_stress"]) <= 1.01 * demo["LIMIT"]  # x is rounded
     gain = float(re.search(r"(\S+)% lighter", printed)[1]) / 100
     assert gain == pytest.approx(1 - again["mass"] / plain["mass"], abs=0.005)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_study_finds_a_design_within_the_limit(bracket, demo, on_virtual_clock, seed):
+    options = {"objective": "mass", "constraints": demo["CONSTRAINTS"], "seed": seed}
+    optimizer = distopt.Optimizer(
+        demo["SPACE"], 10, fidelities={"coarse": 0.1, "fine": 1}, **options
+    )
+    result = on_virtual_clock(optimizer, lambda t: getattr(bracket, t.fidelity)(t.params), seed)
+    again = bracket.fine(result.x)
+    assert max(again["corner_stress"], again["arm_stress"]) <= demo["LIMIT"]

@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import distopt
+
 FOLDER = Path(__file__).parents[2] / "examples/station"
 DESIGN = {"chargers": 5, "bays": 2, "power": 110.0, "price": 0.65}
 
@@ -36,9 +38,17 @@ def test_a_run_repeats_with_its_seed_and_only_then(station):
     assert station.simulate(DESIGN, 1) == station.simulate(DESIGN, 1) != station.simulate(DESIGN, 2)
 
 
-def test_the_example_finds_the_noise_and_gives_an_interval(
-    station, cluster, tmp_path, monkeypatch, capsys
-):
+def test_the_example_runs_and_prints_its_result(station, cluster, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(FOLDER / "optimize.py")["main"](budget=25)
-    assert "95% interval" in capsys.readouterr().out
+    runpy.run_path(FOLDER / "optimize.py")["main"](budget=4)
+    result = distopt.load(*tmp_path.glob("distopt-runs/*"))
+    assert result.table["status"].to_pylist() == ["ok"] * 4
+    assert str(result).splitlines()[0] in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_study_finds_the_noise_and_gives_an_interval(station, on_virtual_clock, seed):
+    space = runpy.run_path(FOLDER / "optimize.py")["SPACE"]
+    optimizer = distopt.Optimizer(space, 25, objective="profit", direction="maximize", seed=seed)
+    result = on_virtual_clock(optimizer, lambda t: station.simulate(t.params, t.seed), seed, 2)
+    assert "95% interval" in str(result)

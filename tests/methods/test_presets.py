@@ -1,3 +1,4 @@
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from sklearn.neighbors import KNeighborsRegressor
 import distopt
 from distopt import Choice, Float, InputError, Int, Optimizer, methods, models, testbed
 from distopt.proposers import Infill, LatinHypercube, LowerBound, Pareto
+from distopt.store.writing import Store, save
 
 pytestmark = pytest.mark.filterwarnings("error::distopt.DistoptWarning")  # a fallback hides a fault
 
@@ -179,8 +181,21 @@ def test_a_preset_runs_on_ray_and_resumes_from_its_store(cluster, tmp_path):
         return (params["a"] - 0.3) ** 2 + (params["b"] - 0.3) ** 2
 
     options = {"method": "parof", "workers": 2, "store": tmp_path, "noisy": False, "seed": 0}
-    first = distopt.minimize(simulate, SQUARE, budget=46, progress=False, **options)
-    second = distopt.minimize(simulate, SQUARE, budget=60, progress=False, **options)
-    assert second.table.slice(0, 46)["params.a"].equals(first.table["params.a"])
+    first = distopt.minimize(simulate, SQUARE, budget=8, progress=False, **options)
+    second = distopt.minimize(simulate, SQUARE, budget=12, progress=False, **options)
+    assert second.table.slice(0, 8)["params.a"].equals(first.table["params.a"])
+    assert second.table["status"].to_pylist() == ["ok"] * 12
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_parof_goes_on_in_its_blocks_after_a_resume(on_virtual_clock, tmp_path, seed):
+    first, resumed = (
+        Optimizer(SQUARE, n, method="parof", noisy=False, seed=seed) for n in (46, 60)
+    )
+    on_virtual_clock(first, lambda trial: bowl(trial.params), seed, workers=2)
+    save(first.engine, tmp_path)
+    with closing(Store(tmp_path)) as store:
+        store.begin(resumed.engine, "resumed", {}, seed_given=True)
+    second = on_virtual_clock(resumed, lambda trial: bowl(trial.params), seed, workers=2)
     assert any(reason.startswith("block") for reason in second.table["reason"].to_pylist()[46:])
     assert second.fun < 1e-4
