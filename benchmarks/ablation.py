@@ -6,15 +6,13 @@ Each is measured on problems of the kind that it is there for.
 import argparse
 from dataclasses import replace
 from functools import partial
-from unittest.mock import patch
 
 from seeded import geometric_mean, over_seeds
 from suites import PROBLEMS
 
 from distopt.gp.selection import POLYNOMIAL, QUARTIC, ROTATED, SEPARABLE, SHIFT
-from distopt.gp.warping import Warpings
-from distopt.inference import beliefs
-from distopt.proposers import adaptive, duel, improvement, spending
+from distopt.methods.default import auto_with
+from distopt.proposers.default.settings import DEFAULT
 from distopt.testbed import problem, run
 
 BRANIN = problem("branin")
@@ -34,40 +32,36 @@ CASES = {
 WORKERS = {"parallel_hartmann6": 4, "parallel_forrester": 4}
 
 
-def _without(contest, *kernels):
-    rest = tuple(kernel for kernel in getattr(beliefs, contest) if kernel not in kernels)
-    return beliefs, contest, rest
+def _without(candidates, *kernels):
+    rest = tuple(kernel for kernel in getattr(DEFAULT.models, candidates) if kernel not in kernels)
+    return {"models": replace(DEFAULT.models, **{candidates: rest})}
 
 
-# What to replace, with what, and where to measure.
+# The settings to change, and where to measure.
 INGREDIENTS = {
-    "Local steps": (adaptive, "_local_step", lambda *_: None, "ackley5 goldstein_price"),
-    "Other basins": (adaptive, "BASINS", 1, "long_hartmann6"),
-    "Warps": (beliefs, "exact_warps", Warpings.plain, "goldstein_price"),
-    "Polynomial kernel": (*_without("EXACT", POLYNOMIAL, QUARTIC), "rosenbrock4"),
-    "Complete quartic": (*_without("EXACT", QUARTIC), "rotated_rosenbrock3"),
-    "Separable kernel": (*_without("EXACT", SEPARABLE), "schwefel"),
-    "Rotated kernel": (*_without("NEAR", ROTATED), "rotated_ellipsoid4 sharp_ridge4"),
-    "ShiftKernel kernel": (*_without("DIFFERENCE", SHIFT), "shifted_branin"),
-    "Lead from the means": (improvement, "descend", lambda *given: given[3][None], "rosenbrock4"),
-    "Runs beside the pair": (duel.TopTwo, "_about_feasibility", True, "noisy_forrester"),
-    "Nearby challengers": (duel, "NEARBY", 0, "noisy_branin"),
+    "Local steps": ({"local_steps": False}, "ackley5 goldstein_price"),
+    "Other basins": ({"basins": 1}, "long_hartmann6"),
+    "Warps": ({"models": replace(DEFAULT.models, warping=False)}, "goldstein_price"),
+    "Polynomial kernel": (_without("exact_kernels", POLYNOMIAL, QUARTIC), "rosenbrock4"),
+    "Complete quartic": (_without("exact_kernels", QUARTIC), "rotated_rosenbrock3"),
+    "Separable kernel": (_without("exact_kernels", SEPARABLE), "schwefel"),
+    "Rotated kernel": (_without("local_kernels", ROTATED), "rotated_ellipsoid4 sharp_ridge4"),
+    "Shift kernel": (_without("difference_kernels", SHIFT), "shifted_branin"),
+    "Lead from the means": ({"descent": False}, "rosenbrock4"),
+    "Runs beside the pair": ({"beside_pair": False}, "noisy_forrester"),
+    "Nearby challengers": ({"nearby": 0}, "noisy_branin"),
     "Bonus for cheap runs": (
-        spending,
-        "CHEAP_BONUS",
-        1,
+        {"cheap_bonus": 1},
         "two_level_hartmann6 shifted_branin parallel_hartmann6 parallel_forrester",
     ),
-    "Lookout steps": (improvement, "lookout", lambda *_: None, "two_level_hartmann6"),
+    "Low-fidelity search": ({"low_fidelity_search": False}, "two_level_hartmann6"),
 }
 
 
 def regret(name, ingredient, seed):
     benchmark, budget = CASES[name]
-    if ingredient is None:
-        return run(benchmark, budget=budget, seed=seed, workers=WORKERS.get(name, 1)).regret
-    with patch.object(*INGREDIENTS[ingredient][:3]):
-        return regret(name, None, seed)
+    method = auto_with(replace(DEFAULT, **INGREDIENTS[ingredient][0] if ingredient else {}))
+    return run(benchmark, method, budget=budget, seed=seed, workers=WORKERS.get(name, 1)).regret
 
 
 if __name__ == "__main__":

@@ -11,10 +11,12 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from distopt.errors import DistoptWarning, InputError, unknown
+from distopt.inference.model import ModelError
 from distopt.inference.recommendation import result_of, summary_of
 from distopt.methods import Method
 from distopt.problem.definition import Problem
 from distopt.proposers.filling import fill, require_allowed_point
+from distopt.proposers.requirements import checked
 from distopt.replication import Fixed, NoReplication
 from distopt.replication.ocba import next_by_sample_means
 from distopt.replication.probe import confirmation, probe
@@ -80,13 +82,13 @@ class Engine:
             kind=proposal.kind,
             block=proposal.block,
         )
-        self.history.add(trial)
+        self.history.extend([trial])
         return trial
 
     def tell(self, trial_id: int, outcome: Outcome) -> None:
         fidelity = self.history.awaited(trial_id).fidelity
-        self.history.settle(trial_id, outcome)
-        if self.problem.noisy is False and self.history.tallies[fidelity].varies.any():
+        self.history.record([(trial_id, outcome)])
+        if self.problem.noisy is False and self.history.observations[fidelity].varies:
             self.warn(
                 "The simulator gave two different values at one point, though noisy=False. "
                 "Pass noisy=True, or fix its random seed."
@@ -138,21 +140,37 @@ class Engine:
     # The steps of `ask`.
 
     def _next(self, state: State) -> Proposal | None:
-        at_target = self.problem.target in state.free
+        method, at_target = self.method, self.problem.target in state.free
         proposal = probe(state)
         if proposal is None and at_target:
-            proposal = self._guarded(self.method.replication.replicate, state)
-        proposal = proposal or self.method.design.start(state)
-        tally, size = state.tally, state.space.size
-        untried = len(tally) < size or tally.eligible.sum() < size
-        if proposal is None and untried and np.count_nonzero(tally.count[:, 0]) >= 2:
-            proposal = self._guarded(
-                self.method.proposer.propose, state, partial(fill, reason=Kind.FALLBACK)
+            proposal = self._from(method.replication.replicate, state)
+        if proposal is None and (proposal := self._from(method.design.start, state)):
+            proposal = (
+                replace(proposal, kind=Kind.DESIGN) if proposal.kind is Kind.OTHER else proposal
+            )
+        seen = state.observations
+        untried = seen.eligible.sum() < state.space.size
+        if proposal is None and untried and np.count_nonzero(seen.objective.count) >= 2:
+            proposal = self._from(
+                method.proposer.propose, state, partial(fill, reason=Kind.FALLBACK)
             )
             if proposal is None and self.history.pending:
                 return None
         proposal = proposal or (fill(state) if untried else None)
         return proposal or (self._when_exhausted(state) if at_target else None)
+
+    def _from(
+        self,
+        part: Callable[[State], Proposal | None],
+        state: State,
+        fallback: Callable[[State], Proposal | None] = lambda state: None,
+    ) -> Proposal | None:
+        proposal = self._guarded(part, state, fallback)
+        try:
+            return None if proposal is None else checked(proposal, state)
+        except InputError as error:
+            name = getattr(part, "__qualname__", repr(part))
+            raise InputError(f"{name} gave a proposal that cannot be run: {error}") from None
 
     def _when_exhausted(self, state: State) -> Proposal | None:
         """With no new point left, only repeats can still improve the answer."""
@@ -174,13 +192,11 @@ class Engine:
         try:
             with _blas().limit(limits=1):  # on matrices this small, threads only get in the way
                 return step(state)
-        except (InputError, DistoptWarning):
-            raise
-        except Exception as error:
+        except (ModelError, np.linalg.LinAlgError) as error:
             if not self._fell_back:
                 self._fell_back = True
                 self.warn(
-                    f"The surrogate failed with {error!r}. "
+                    f"The surrogate failed with {error.__cause__ or error!r}. "
                     "The study goes on, and a space-filling point stands in where one is needed."
                 )
             return fallback(state)

@@ -1,7 +1,8 @@
 """What a part of a method sees when it is asked, and the protocols of those parts.
 
 Parts are frozen and hold only settings, so one method object serves any number of studies.
-Whatever a part works out goes in `State.cached`, and must be recoverable from the history.
+Whatever a part works out goes in `State.cached`. It may steer later proposals, as a warm start
+does, but the part must be able to carry on without it, as after a resume.
 """
 
 import math
@@ -14,7 +15,8 @@ import numpy as np
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params, Space
 from distopt.trials.history import History, exact
-from distopt.trials.observations import Tally
+from distopt.trials.observations import Observations
+from distopt.trials.tally import Tally
 from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
 
@@ -28,11 +30,12 @@ class Proposal:
     fidelity: str
     reason: str  # shown to the user; a part finds its own past trials by it
     block: int | None = field(default=None, kw_only=True)  # of variables, if it searches just one
+    kind: Kind = field(default=Kind.OTHER, kw_only=True)
 
-    @property
-    def kind(self) -> Kind:
-        """distopt's own parts give a `Kind` as their reason. No plain text has any meaning."""
-        return self.reason if isinstance(self.reason, Kind) else Kind.OTHER
+    def __post_init__(self) -> None:
+        # distopt's own parts give a `Kind` as their reason. No plain text has any meaning.
+        if isinstance(self.reason, Kind):
+            object.__setattr__(self, "kind", self.reason)
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class State:
     horizon: float  # target runs that are expected to start before a time limit
     cache: dict[Hashable, Any]
     warn: Callable[[str], None]  # tells the user, once for each text
+    _of_step: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def problem(self) -> Problem:
@@ -55,13 +59,18 @@ class State:
         return self.problem.space
 
     @property
-    def tally(self) -> Tally:
+    def observations(self) -> Observations:
         """The runs at the target fidelity."""
-        return self.history.tallies[self.problem.target]
+        return self.history.at_target
+
+    @property
+    def tally(self) -> Tally:
+        """The same as matrices."""
+        return Tally(self.observations)
 
     @property
     def noisy(self) -> bool:
-        return is_noisy(self.history, self.problem.target)
+        return self.history.noisy(self.problem.target)
 
     @property
     def runs_left(self) -> float:
@@ -74,6 +83,10 @@ class State:
     def cached(self, key: Hashable, make: Callable[[], T]) -> T:
         return cached(self.cache, key, make)
 
+    def shared(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Worked out once for all the parts that are asked within this step."""
+        return cached(self._of_step, key, make)
+
     def note(self, topic: str, text: str) -> None:
         """Shows `text` with the result, in place of the last note on this topic."""
         self.cache.setdefault(NOTES, {})[topic] = text
@@ -81,7 +94,7 @@ class State:
     def new(self, ranked: Array, reason: str, fidelity: str | None = None) -> Proposal | None:
         """Proposes the first of these rows that is allowed and not yet tried at `fidelity`."""
         fidelity = fidelity or self.problem.target
-        tried = self.history.tallies[fidelity].rows
+        tried = self.history.observations[fidelity].rows
         for x in ranked:
             params = self.space.decode(x)
             if self.history.point_of(params) not in tried and self.problem.allows(params):
@@ -89,7 +102,7 @@ class State:
         return None
 
     def repeat(self, point: int, reason: str, fidelity: str | None = None) -> Proposal:
-        """Proposes a known point again. `Tally.points` gives the point of a row."""
+        """Proposes a known point again. `Observations.points` gives the point of a row."""
         return Proposal(self.history.points[point], fidelity or self.problem.target, reason)
 
 
@@ -98,12 +111,6 @@ def cached(cache: dict[Hashable, Any], key: Hashable, make: Callable[[], T]) -> 
         cache[key] = make()
     value: T = cache[key]
     return value
-
-
-def is_noisy(history: History, fidelity: str) -> bool:
-    """As declared, or else as the repeats so far show."""
-    declared = history.problem.noisy
-    return bool(history.tallies[fidelity].varies.any()) if declared is None else declared
 
 
 @runtime_checkable

@@ -84,7 +84,9 @@ def test_crowded_results_and_two_values_at_one_point_still_give_a_new_point():
     X = np.vstack([X, X[:1]])
     earlier = pa.table({"a": X[:, 0], "b": X[:, 1], "objective": [*X[:50, 0], 2.0]})
     optimizer = Optimizer(SQUARE, 10, initial=earlier, seed=0)
-    assert all(optimizer.ask().params in optimizer.engine.problem.space for _ in range(3))
+    new = np.array([list(optimizer.ask().params.values()) for _ in range(3)])
+    assert ((new >= 0) & (new <= 1)).all()
+    assert max(np.abs(X - x).max(axis=1).min() for x in new) > 1e-3
 
 
 def test_a_surrogate_that_breaks_costs_one_warning(monkeypatch):
@@ -143,7 +145,8 @@ def test_numpy_results_are_accepted(one):
 
 @pytest.mark.parametrize("noisy", [False, True, None])
 def test_a_constant_objective_spends_its_budget(noisy):
-    assert solve(lambda p: 7.0, budget=20, noisy=noisy).fun == 7
+    result = solve(lambda p: 7.0, budget=20, noisy=noisy)
+    assert (result.fun, result.cost, result.stop_reason) == (7, 20, "budget spent")
 
 
 @pytest.mark.parametrize(("height", "width"), [(1e-200, 1e-12), (1e200, 1e12)])

@@ -8,7 +8,7 @@ import numpy as np
 
 from distopt.acquisition.feasibility import log_safety
 from distopt.acquisition.search import Acquisition
-from distopt.inference.surrogate import Fitted
+from distopt.inference.surrogate import FittedSurrogate
 from distopt.inference.training import TrainingData
 from distopt.state import State
 from distopt.util.arrays import Array
@@ -22,13 +22,13 @@ MOST_AWAITED = 500
 
 
 class Context:
-    def __init__(self, state: State, fitted: Fitted) -> None:
-        self.state, self.fitted, tally = state, fitted, state.tally
-        self.feasible = bool(not tally.violation[fitted.leader].any())
-        self.leaders = tally.X[TrainingData(state.space, tally).ranked[:5]]
+    def __init__(self, state: State, fitted: FittedSurrogate) -> None:
+        self.state, self.fitted, seen = state, fitted, state.observations
+        self.feasible = bool(not seen.violation[fitted.leader].any())
+        self.leaders = seen.X[TrainingData(seen).ranked[:5]]
         # A result that came in after the fit is as unknown to it as one that is still running.
-        awaited = np.flatnonzero((tally.pending > 0) | (tally.count[:, 0] > 0))
-        self.awaited = tally.X[np.setdiff1d(awaited, fitted.known)[-MOST_AWAITED:]]
+        awaited = np.flatnonzero((seen.pending > 0) | (seen.objective.count > 0))
+        self.awaited = seen.X[np.setdiff1d(awaited, fitted.known)[-MOST_AWAITED:]]
         self.safety: Acquisition = log_safety(state)
 
     def shortfall(self, X: Array) -> Array:
@@ -55,11 +55,13 @@ class Context:
 
     @cached_property
     def _safe_enough(self) -> float:
-        return float(self.safety(self.state.tally.X[[self.fitted.leader]])[0]) - math.log(2)
+        return float(self.safety(self.state.observations.X[[self.fitted.leader]])[0]) - math.log(2)
 
     @cached_property
     def _radii(self) -> Array:
-        squares = self.state.space.distances(self.awaited, self.state.tally.X[self.fitted.rows])
+        squares = self.state.space.distances(
+            self.awaited, self.state.observations.X[self.fitted.rows]
+        )
         return np.asarray(np.clip(np.sqrt(squares.min(axis=1)) / 2, *CLEARANCE))
 
     def _crowding(self, X: Array) -> Array | float:

@@ -11,6 +11,7 @@ from distopt.acquisition.context import Context
 from distopt.acquisition.search import Acquisition
 from distopt.acquisition.terms import log_expected_improvement
 from distopt.errors import InputError, finite, whole
+from distopt.inference.model import Model
 from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
 
@@ -43,13 +44,14 @@ class ExpectedImprovement:
             raise InputError(f"power may be at most {HIGHEST_POWER}, not {self.power}.")
 
     def acquisition(self, context: Context) -> Acquisition:
-        now, later = context.fitted, context.fitted.with_pending(context.awaited)
+        now: Model = context.fitted
+        later = now.with_pending(context.awaited)
 
         def log_gain(X: Array) -> Array:
             mean, std = now.predict(X)
             std = np.maximum(std, 1e-12)
-            doubt = std if later is now else np.maximum(later.predict(X)[1], 1e-12)
-            return np.asarray(self.power * np.log(doubt) + log_moment(-mean / std, int(self.power)))
+            front = std if later is now else np.maximum(later.predict(X)[1], 1e-12)
+            return np.asarray(self.power * np.log(front) + log_moment(-mean / std, int(self.power)))
 
         return context.likely(log_gain)
 

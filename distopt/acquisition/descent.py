@@ -10,24 +10,23 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import minimize
 
-from distopt.acquisition.search import Region
-from distopt.gp.fitted import FittedGP
+from distopt.acquisition.feasibility import Limited
 from distopt.gp.gradients import with_gradients
-from distopt.problem.space import Space
+from distopt.inference.model import Model
+from distopt.problem.region import Region
 from distopt.util.arrays import Array
 
 STEPS = 40
-Limited = tuple[FittedGP, Array]  # a constraint, and its limits in the model's units
 
 
 def descend(
-    objective: FittedGP, constraints: Sequence[Limited], space: Space, start: Array, region: Region
+    objective: Model, constraints: Sequence[Limited], start: Array, region: Region
 ) -> Array:
     """One row: `start`, with its real variables moved by SLSQP."""
-    columns = np.flatnonzero(space.continuous)
+    columns = np.flatnonzero(region.space.continuous)
     if not len(columns):
         return start[None]
-    low, width = region.low[columns], (region.high - region.low)[columns]
+    low, width = region.low[columns], region.width[columns]
 
     def point(shares: Array) -> Array:
         X = start[None].copy()
@@ -57,4 +56,4 @@ def descend(
         constraints=[slack] if constraints else [],
         options={"maxiter": STEPS, "ftol": 1e-10},
     )
-    return region.snap(space, point(found.x)) if np.isfinite(found.x).all() else start[None]
+    return region.snap(point(found.x)) if np.isfinite(found.x).all() else start[None]

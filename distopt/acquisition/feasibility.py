@@ -3,12 +3,12 @@
 Each is a term to add to a log acquisition value.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from distopt.acquisition.descent import Limited
 from distopt.acquisition.search import Acquisition
 from distopt.acquisition.terms import log_within
 from distopt.gp.dataset import Dataset
@@ -16,10 +16,13 @@ from distopt.gp.fitted import FittedGP
 from distopt.gp.fitter import Fitter
 from distopt.gp.selection import MATERN
 from distopt.gp.subset import SubsetOfData
+from distopt.inference.model import Model
 from distopt.inference.model_set import ModelSet
-from distopt.inference.views import MOST_POINTS, View
+from distopt.inference.views import View
 from distopt.state import State, cached
 from distopt.util.arrays import Array
+
+Limited = tuple[Model, Array]  # a constraint's model, and its limits in the model's units
 
 
 def log_safety(state: State) -> Acquisition:
@@ -30,18 +33,14 @@ def log_safety(state: State) -> Acquisition:
     return lambda X: feasibility(X) + success(X)
 
 
-def constraints_in(models: ModelSet, view: View) -> list[Limited]:
-    outputs = range(1, len(models.problem.outputs))
-    fits = {output: models.expecting(models.chain(view, output)) for output in outputs}
-    return [(s, s.own(models.problem.limits[output])) for output, s in fits.items()]
+def constraints_in(models: ModelSet, view: View) -> list[tuple[FittedGP, Array]]:
+    fits = {c: models.with_pending(models.chain(view, c)) for c in models.constraints}
+    return [(model, model.own(constraint.limits)) for constraint, model in fits.items()]
 
 
-def log_feasibility(
-    constraints: list[Limited],
-    predict: Callable[[FittedGP, Array], tuple[Array, Array]] = FittedGP.predict,
-) -> Acquisition:
+def log_feasibility(constraints: Sequence[Limited]) -> Acquisition:
     def term(X: Array) -> Array:
-        terms = (log_within(*predict(model, X), *limits) for model, limits in constraints)
+        terms = (log_within(*model.predict(X), *limits) for model, limits in constraints)
         return sum(terms, np.zeros(len(X)))
 
     return term
@@ -50,21 +49,18 @@ def log_feasibility(
 def log_success(models: ModelSet, fidelity: str) -> Acquisition:
     """Kriging of +1 where runs worked and -1 where they did not. Its nugget takes up failures
     that strike at random, so that only a region of them keeps the search away."""
-    training = models.training[fidelity]
+    training, space = models.training[fidelity], models.space
     if not len(training.broken):
         return lambda X: np.zeros(len(X))
-    tally = training.tally
-    labels = np.ones(len(tally))
+    seen = training.seen
+    labels = np.ones(len(seen))
     labels[training.broken] = -1
-    subset = cached(
-        models.cache, ("subset of failures", fidelity), lambda: SubsetOfData(MOST_POINTS)
-    )
-    rows = subset.of(np.append(training.rows, training.broken), tally.X, labels)
-    sample = Dataset(tally.X[rows], labels[rows], np.ones(len(rows)), np.zeros(len(rows)))
-    fitter = cached(
-        models.cache, ("failures", fidelity), lambda: Fitter(models.choices, [MATERN], noisy=True)
-    )
-    model = fitter.fit(sample, tally.runs)
+    new_subset = partial(SubsetOfData, models.settings.most_points, space.categorical)
+    subset = cached(models.cache, ("subset of failures", fidelity), new_subset)
+    rows = subset.of(np.append(training.rows, training.broken), seen.X, labels)
+    data = Dataset(seen.X[rows], labels[rows], np.ones(len(rows)), np.zeros(len(rows)))
+    new_fitter = partial(Fitter, space.levels, [MATERN], noisy=True)
+    model = cached(models.cache, ("failures", fidelity), new_fitter).fit(data, seen.runs)
 
     def term(X: Array) -> Array:
         mean, std = model.predict(X)

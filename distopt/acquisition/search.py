@@ -5,44 +5,20 @@ integers and choices by trying their neighbours, so that nothing is rounded afte
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
 
 from distopt.gp.gradients import with_gradients
 from distopt.problem.definition import Problem
-from distopt.problem.space import Space
-from distopt.util.arrays import Array, Mask
+from distopt.problem.region import Region
+from distopt.util.arrays import Array
 
 Acquisition = Callable[[Array], Array]
 
 CANDIDATES = 600
 STARTS = 3
 STEPS = 25  # evaluations of the acquisition's gradient, for all starts at once
-MOVED = 6  # coordinates that a perturbation changes, on average, in high dimension
-
-
-@dataclass(frozen=True)
-class Region:
-    """A box in the numbers. Choices are always free."""
-
-    low: Array
-    high: Array
-
-    @classmethod
-    def whole(cls, space: Space) -> "Region":
-        return cls(np.zeros(space.dim), np.ones(space.dim))
-
-    @classmethod
-    def around(cls, centre: Array, radius: Array) -> "Region":
-        return cls(np.clip(centre - radius, 0, 1), np.clip(centre + radius, 0, 1))
-
-    def holds(self, space: Space, X: Array) -> Mask:
-        return np.asarray(((self.low <= X) & (self.high >= X) | space.categorical).all(axis=1))
-
-    def snap(self, space: Space, X: Array) -> Array:
-        return space.snap(np.where(space.categorical, X, np.clip(X, self.low, self.high)))
 
 
 def search(
@@ -62,8 +38,8 @@ def search(
     region = region or Region.whole(space)
     X = np.vstack(
         [
-            region.snap(space, near.reshape(-1, space.dim)),
-            candidates(space, rng, near, region, count),
+            region.snap(near.reshape(-1, space.dim)),
+            region.candidates(count, rng, near),
         ]
     )
     X, values = _ranked(X, acquisition(X))
@@ -72,34 +48,13 @@ def search(
         return X, values
     polished = starts
     if not space.continuous.all():
-        polished = _walk(acquisition, space, polished, region)
-    polished = _climb(acquisition, space, polished, region, steps)
+        polished = _walk(acquisition, polished, region)
+    polished = _climb(acquisition, polished, region, steps)
     if problem.allowed is not None:
         polished = np.array(
             [_last_allowed(problem, *e) for e in zip(starts, polished, strict=True)]
         )
     return _ranked(np.vstack([polished, X]), np.append(acquisition(polished), values))
-
-
-def candidates(
-    space: Space, rng: np.random.Generator, near: Array, region: Region, count: int
-) -> Array:
-    """Half of them anywhere in the region, and half at all scales around the points `near`."""
-    width = region.high - region.low
-    X = space.sample(count, rng)
-    X = np.where(space.categorical, X, region.low + width * X)
-    if len(near):
-        half = count // 2
-        centres = near[rng.integers(len(near), size=half)]
-        scales = 10 ** rng.uniform(-2.5, -0.4, (half, 1)) * width
-        scales = np.maximum(scales, 0.4 / space.sizes)  # an integer has to be able to move
-        moved = centres + scales * rng.standard_normal(centres.shape)
-        moved = np.where(space.categorical, X[:half], moved)
-        chance = np.where(
-            space.categorical, 0.5 / max(space.categorical.sum(), 2), MOVED / space.dim
-        )
-        X[:half] = np.where(rng.random(centres.shape) < chance, moved, centres)
-    return region.snap(space, X)
 
 
 def _ranked(X: Array, values: Array) -> tuple[Array, Array]:
@@ -111,7 +66,7 @@ def _starts(problem: Problem, ranked: Array, region: Region) -> Array:
     """The best allowed candidates that are not close to a better one."""
     space = problem.space
     starts: list[Array] = []
-    apart = 0.01 * ((region.high - region.low) ** 2).sum()
+    apart = 0.01 * (region.width**2).sum()
     while len(ranked) and len(starts) < STARTS:
         x, ranked = ranked[0], ranked[1:]
         if problem.allowed is None or problem.allows(space.decode(x)):
@@ -120,14 +75,12 @@ def _starts(problem: Problem, ranked: Array, region: Region) -> Array:
     return np.array(starts)
 
 
-def _climb(
-    acquisition: Acquisition, space: Space, starts: Array, region: Region, steps: int
-) -> Array:
+def _climb(acquisition: Acquisition, starts: Array, region: Region, steps: int) -> Array:
     """Moves the real variables uphill. One call gives every start's value and gradient."""
-    columns = np.flatnonzero(space.continuous)
+    columns = np.flatnonzero(region.space.continuous)
     if not len(columns):
         return starts
-    low, width = region.low[columns], (region.high - region.low)[columns]
+    low, width = region.low[columns], region.width[columns]
     best, highest = starts.copy(), np.full(len(starts), -np.inf)
     reach = 30.0  # the region's width in L-BFGS-B's units, whose first step has a length of 1
 
@@ -147,25 +100,14 @@ def _climb(
     options = {"maxfun": steps, "maxls": 10, "ftol": 1e-5, "gtol": 1e-3}
     bounds = [(0.0, reach)] * len(flat)
     minimize(loss, flat, jac=True, method="L-BFGS-B", bounds=bounds, options=options)  # type: ignore[call-overload]
-    return region.snap(space, best)
+    return region.snap(best)
 
 
-def _walk(acquisition: Acquisition, space: Space, starts: Array, region: Region) -> Array:
+def _walk(acquisition: Acquisition, starts: Array, region: Region) -> Array:
     """Moves each start to its best neighbour in one integer or choice, while that helps."""
-    moves = [np.zeros(space.dim)]
-    for column in np.flatnonzero(~space.continuous):
-        size = int(space.sizes[column])
-        if space.categorical[column]:
-            steps = np.arange(1.0, min(size, 30))
-        else:
-            steps = np.outer([-1, 1], 3.0 ** np.arange(np.log(size) / np.log(3))).ravel() / (
-                size - 1
-            )
-        moves += list(np.outer(steps, np.arange(space.dim) == column))
+    space = region.space
     for _ in range(6):
-        X = (starts[:, None] + np.array(moves)).reshape(-1, space.dim)
-        X[:, space.categorical] %= space.sizes[space.categorical]
-        X = region.snap(space, X)
+        X = region.snap(space.neighbours(starts).reshape(-1, space.dim))
         picks = acquisition(X).reshape(len(starts), -1).argmax(axis=1)
         starts = X.reshape(len(starts), -1, space.dim)[np.arange(len(starts)), picks]
         if not picks.any():
@@ -179,7 +121,7 @@ def _last_allowed(problem: Problem, inside: Array, outside: Array) -> Array:
     if problem.allows(space.decode(outside)):
         return outside
     for _ in range(16):
-        middle = space.snap(np.where(space.categorical, inside, (inside + outside) / 2)[None])[0]
+        middle = space.with_numbers(inside, (inside + outside)[None] / 2)[0]
         if problem.allows(space.decode(middle)):
             inside = middle
         else:

@@ -5,9 +5,11 @@ import math
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr
 
+from distopt.inference.model import Model
 from distopt.util.arrays import Array
 
 _LOG_ROOT_2PI = math.log(2 * math.pi) / 2
+_DIFFERENCE = np.array([1.0, -1.0])
 
 
 def log_expected_improvement(mean: Array, std: Array, best: float) -> Array:
@@ -31,3 +33,22 @@ def log_within(mean: Array, std: Array, low: float, high: float) -> Array:
     off, half = np.abs(mean - (low + high) / 2) / std, np.maximum((high - low) / 2 / std, 1e-6)
     near, far = log_ndtr(half - off), log_ndtr(-half - off)
     return np.asarray(near + np.log(-np.expm1(np.minimum(far - near, -1e-12))))
+
+
+def log_improvement_on(model: Model, X: Array, leader: Array) -> Array:
+    """Log expected improvement on the one row `leader`, whose own value is uncertain too."""
+    (mean, sd), (incumbent, incumbent_sd) = model.predict(X), model.predict(leader)
+    variance = sd**2 + incumbent_sd**2 - 2 * model.covariance(X, leader)[:, 0]
+    sd = np.sqrt(np.maximum(variance, 1e-12 * incumbent_sd**2))
+    return log_expected_improvement(mean, sd, incumbent[0])
+
+
+def difference_variance(model: Model, pair: Array) -> float:
+    """The posterior variance of the difference between two rows."""
+    return float(_DIFFERENCE @ model.covariance(pair, pair) @ _DIFFERENCE)
+
+
+def log_variance_removed(model: Model, X: Array, noise: Array, pair: Array) -> Array:
+    """The log of what one run at each row, with this variance, takes out of that."""
+    link = model.covariance(X, pair) @ _DIFFERENCE
+    return np.asarray(np.log(link**2 / (model.predict(X)[1] ** 2 + noise) + 1e-300))

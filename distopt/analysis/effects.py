@@ -17,7 +17,6 @@ from distopt.errors import InputError, unknown
 from distopt.gp.dataset import centre_and_scale
 from distopt.gp.fanova import total_interactions
 from distopt.problem.space import Space
-from distopt.problem.variables import Choice, Float, Variable
 from distopt.result import Result
 from distopt.trials.table import shared_type
 from distopt.util.arrays import Array
@@ -91,15 +90,6 @@ def joint_effect(result: Result, first: str, second: str, output: str | None = N
     return _effect(model_of(result, output), [first, second], JOINT_STEPS, 8)
 
 
-def grid(variable: Variable, steps: int) -> Array:
-    """The codes at which an effect is worked out."""
-    if isinstance(variable, Float):
-        return np.linspace(0, 1, steps)
-    if isinstance(variable, Choice) or variable.size <= steps:
-        return variable.every_code()
-    return np.unique(variable.snap(np.linspace(0, 1, steps)))
-
-
 def _effect(model: Model, names: list[str], steps: int, power: int) -> pa.Table:
     space = model.space
     for name in names:
@@ -107,7 +97,7 @@ def _effect(model: Model, names: list[str], steps: int, power: int) -> pa.Table:
             raise unknown("variable", name, space.columns)
     columns = [list(space.columns).index(name) for name in names]
     others = _sample(space, 1, 0 if len(names) == space.dim else power)[0]
-    cells = np.array(list(product(*(grid(space.columns[name], steps) for name in names))))
+    cells = np.array(list(product(*(space.columns[name].grid(steps) for name in names))))
     mean, std = np.zeros((2, len(cells)))
     for row, codes in enumerate(cells):
         others[:, columns] = codes

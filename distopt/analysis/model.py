@@ -138,5 +138,6 @@ def _spread(result: Result, name: str, fidelity: str, most: int) -> Data:
     points, firsts = np.unique(point, return_index=True)
     merit = y[firsts] * sign_of(result, name)
     rows = np.flatnonzero(~penalties(X[firsts], merit))
-    kept = np.isin(point, points[SubsetOfData(most).of(rows, X[firsts], merit)])
+    subset = SubsetOfData(most, result.problem.space.categorical)
+    kept = np.isin(point, points[subset.of(rows, X[firsts], merit)])
     return Data(X[kept], y[kept], point[kept], len(rows))

@@ -14,7 +14,7 @@ from distopt.analysis.canvas import BLUE, FAINT, INK, ORANGE, PALE_BLUE, RED, RU
 from distopt.analysis.diagnostics import FAR_OUT, leave_one_out
 from distopt.analysis.effects import interactions, joint_effect, main_effects, variance_shares
 from distopt.analysis.model import sign_of
-from distopt.problem.variables import Choice, Int
+from distopt.problem.variables import Choice, Range
 from distopt.result import Result
 
 MOST_SHOWN = 12  # variables
@@ -183,8 +183,9 @@ def _variable_axis(axis: Axis, result: Result, table: pa.Table, name: str) -> tu
             axis.set_ticks(places, labels)
         axis.axes.set(**{f"{letter}lim": (-0.5, variable.size - 0.5)})
         return places, None if result.x is None else variable.encode(answer)
+    assert isinstance(variable, Range)
     scale = "log" if variable.log else "linear"
     axis.axes.set(**{f"{letter}scale": scale})
     axis.set_view_interval(variable.low, variable.high, ignore=True)
-    canvas.number_ticks(axis, whole=isinstance(variable, Int))
+    canvas.number_ticks(axis, whole=variable.integer)
     return np.unique(table[f"params.{name}"].to_numpy()), answer

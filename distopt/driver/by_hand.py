@@ -11,7 +11,7 @@ from distopt.optimizer import engine_for
 from distopt.options import OptimizerOptions
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params
-from distopt.problem.variables import Choice, Float
+from distopt.problem.variables import Choice, Float, Range
 from distopt.runs import Run, read_runs
 from distopt.runs.choices import choice_text
 from distopt.state import Proposal
@@ -70,7 +70,7 @@ class HandStudy:
             yield f"Read {counted(len(self.runs), 'run')}: {', '.join(counts)}."
         for name, variable in self.problem.space.variables.items():
             outside = [run for run in self.runs if run.params[name] not in variable]
-            if outside and not isinstance(variable, Choice):
+            if outside and isinstance(variable, Range):
                 more = f" (and in {len(outside) - 1} more)" * (len(outside) > 1)
                 yield (
                     f"In row {outside[0].row}{more}, {name} = {outside[0].params[name]:g} is not "

@@ -100,7 +100,7 @@ class Fitter:
         warped = replace(data, y=model.posterior.y, sd=data.sd * model.slopes)
         before, self._heteroscedastic = (
             self._heteroscedastic,
-            fit_heteroscedastic(warped, model.posterior),
+            fit_heteroscedastic(warped, model.posterior, self._levels > 0),
         )
         return bool(before or self._heteroscedastic)
 

@@ -6,14 +6,15 @@ simulator's noise often grows with its output. Leave-one-out likelihood picks on
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from distopt.gp.dataset import Dataset
+from distopt.gp.distance import squared_distances
 from distopt.gp.posterior import Posterior
-from distopt.util.arrays import Array
+from distopt.util.arrays import Array, Mask
 
 WIDTHS = (0.08, 0.16, 0.32)  # of the smoother, as shares of the range
 PULL = 0.5  # degrees of freedom that draw each estimate towards the pooled variance
@@ -27,6 +28,7 @@ class HeteroscedasticNoise:
 
     features: Callable[[Array], Array]
     known: Array
+    categorical: Mask  # which features are choices
     width: float
     squares: Array
     freedom: Array
@@ -36,7 +38,7 @@ class HeteroscedasticNoise:
         return self.smooth(self.weights(self.features(X))) / self.unit
 
     def weights(self, features: Array) -> Array:
-        distances = cdist(features, self.known, "sqeuclidean") / self.known.shape[1]
+        distances = squared_distances(features, self.known, self.categorical) / self.known.shape[1]
         return np.asarray((1 + distances / (3 * self.width**2)) ** -4)
 
     def smooth(self, weights: Array) -> Array:
@@ -47,7 +49,9 @@ class HeteroscedasticNoise:
         return np.asarray(pooled * (local / pooled) ** (seen / (seen + PULL)))
 
 
-def fit_heteroscedastic(data: Dataset, posterior: Posterior) -> HeteroscedasticNoise | None:
+def fit_heteroscedastic(
+    data: Dataset, posterior: Posterior, categorical: Mask
+) -> HeteroscedasticNoise | None:
     """None if constant noise explains the errors as well. `posterior` is a fit to `data`."""
     predicted, sd = posterior.leave_one_out()
     left = np.minimum(posterior.noise / sd**2, 1)  # one minus the leverage
@@ -55,13 +59,7 @@ def fit_heteroscedastic(data: Dataset, posterior: Posterior) -> HeteroscedasticN
     freedom = data.count - 1 + left
     if freedom.sum() < 10 or not squares.any():
         return None
-    means = np.sort(posterior.mean(data.X))
-    ranks = np.linspace(0, 1, len(means))
-
-    def level(X: Array) -> Array:
-        at = posterior.mean(X)
-        share = (at - means[0]) / (means[-1] - means[0] or 1.0)
-        return np.asarray((np.interp(at, means, ranks) + np.clip(share, 0, 1))[:, None] / 2)
+    level = partial(_level, posterior, np.sort(posterior.mean(data.X)))
 
     def misfit(variance: Array | float) -> float:
         spread = (TAIL + freedom) * np.log1p(squares / variance / TAIL)
@@ -69,16 +67,22 @@ def fit_heteroscedastic(data: Dataset, posterior: Posterior) -> HeteroscedasticN
 
     pooled = squares.sum() / freedom.sum()
     best, least = None, min(misfit(pooled * share) for share in (0.5, 0.7, 0.85, 1)) - EVIDENCE
-    for features in (np.asarray, level):
+    smoothers: list[tuple[Callable[[Array], Array], Mask]]
+    smoothers = [(np.asarray, categorical), (level, np.zeros(1, dtype=bool))]
+    for features, choices in smoothers:
         known = features(data.X)
         for width in WIDTHS:
-            field = HeteroscedasticNoise(features, known, width, squares, freedom)
+            field = HeteroscedasticNoise(features, known, choices, width, squares, freedom)
             weights = field.weights(known)
             unit = float(np.exp(np.log(field.smooth(weights)).mean()))
             np.fill_diagonal(weights, 0)
             if (score := misfit(field.smooth(weights))) < least:
-                best, least = (
-                    HeteroscedasticNoise(features, known, width, squares, freedom, unit),
-                    score,
-                )
+                best, least = replace(field, unit=unit), score
     return best
+
+
+def _level(posterior: Posterior, means: Array, X: Array) -> Array:
+    """The fitted mean at each row, from 0 to 1: half by its rank among the sorted `means`."""
+    at, ranks = posterior.mean(X), np.linspace(0, 1, len(means))
+    share = (at - means[0]) / (means[-1] - means[0] or 1.0)
+    return np.asarray((np.interp(at, means, ranks) + np.clip(share, 0, 1))[:, None] / 2)

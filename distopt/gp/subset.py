@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from distopt.util.arrays import Array, Indices
+from distopt.gp.distance import offsets
+from distopt.util.arrays import Array, Indices, Mask
 
 
 class SubsetOfData:
     """Keeps at most `size` rows. Past that, the worse of the two closest goes, which leaves the
     space evenly covered and keeps the best of every cluster."""
 
-    def __init__(self, size: int) -> None:
-        self.size = size
+    def __init__(self, size: int, categorical: Mask) -> None:
+        self.size, self._categorical = size, categorical
         self._kept = np.full(size + 1, -1, dtype=np.intp)  # -1: a free slot
         self._gaps = np.full((size + 1, size + 1), np.inf)
         self._seen = np.zeros(0, dtype=bool)
@@ -23,7 +24,8 @@ class SubsetOfData:
         kept, gaps = self._kept, self._gaps
         for row in rows[~self._seen[rows]]:
             slot = int(kept.argmin())
-            to_others = np.where(kept < 0, np.inf, ((X[kept] - X[row]) ** 2).sum(axis=1))
+            squares = (offsets(X[kept], X[row], self._categorical) ** 2).sum(axis=1)
+            to_others = np.where(kept < 0, np.inf, squares)
             kept[slot], gaps[slot], gaps[:, slot] = row, to_others, to_others
             if kept.min() >= 0:
                 worse = max(divmod(int(gaps.argmin()), len(kept)), key=lambda at: y[kept[at]])

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distopt.gp.dataset import Dataset
-from distopt.util.arrays import Array
+from distopt.gp.distance import offsets
+from distopt.util.arrays import Array, Mask
 
 LOG_SHIFTS = (10.0, 3.0, 1.0, 0.3, 0.1, 0.03)  # times the gap from the least value to the median
 MIRROR_SHIFTS = (3.0, 1.0, 0.3, 0.1, 0.03)  # times the gap from the median to the greatest
@@ -69,11 +70,11 @@ def ratio_warps(data: Dataset, zero: float) -> Warpings:
     return replace(found, last=warp)
 
 
-def noisy_warps(data: Dataset, zero: float) -> Warpings:
+def noisy_warps(data: Dataset, zero: float, categorical: Mask) -> Warpings:
     """Under noise a warp changes which mean is least. These leave alone every value up to the
     greatest seen around the best point, and grow like a logarithm only past that knee."""
     y = data.y
-    distances = ((data.X - data.X[y.argmin()]) ** 2).sum(axis=1)
+    distances = (offsets(data.X, data.X[y.argmin()], categorical) ** 2).sum(axis=1)
     knee = y[np.argsort(distances)[: max(len(y) // 3, 5)]].max()
     shifts = np.array(KNEE_SHIFTS) * (knee - y.min() or 1.0)
     beyond = np.maximum(y - knee, 0)[:, None] / shifts

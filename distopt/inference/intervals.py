@@ -37,7 +37,7 @@ class Means:
 
 def contenders(models: ModelSet) -> dict[int, Contender]:
     """By point id, the best first. Empty if no point is thought feasible."""
-    sign, training = models.problem.sign, models.training[models.target]
+    reported, training = models.objective.reported, models.at_target
     rows = _feasible_rows(models)
     if not len(rows):
         return {}
@@ -50,9 +50,9 @@ def contenders(models: ModelSet) -> dict[int, Contender]:
     for row, value, ends, chance in zip(
         means.rows[:SHOWN], means.values, _intervals(means), chances, strict=False
     ):
-        point, runs = int(training.tally.points[row]), int(training.tally.count[row, 0])
-        x, (low, high) = dict(models.history.points[point]), sorted((sign * ends).tolist())
-        found[point] = Contender(x, float(sign * value), (low, high), runs, float(chance))
+        point, runs = int(training.seen.points[row]), int(training.seen.objective.count[row])
+        x, (low, high) = dict(models.history.points[point]), sorted(map(reported, ends))
+        found[point] = Contender(x, reported(value), (low, high), runs, float(chance))
     return found
 
 
@@ -71,35 +71,33 @@ def _intervals(means: Means) -> Array:
 def _feasible_rows(models: ModelSet) -> Indices:
     """Those whose constraints hold: as measured if exact, else by their estimated means, with a
     margin if any point has one, since the optimum sits where an estimate is wrong half the time."""
-    tally, view = models.training[models.target].tally, models.whole
+    seen, view = models.history.at_target, models.whole
     rows = view.rows[models.target]
-    rows = rows[tally.eligible[rows]]
+    rows = rows[seen.eligible[rows]]
     slack = np.full(len(rows), math.inf)  # in standard errors
-    for output, (low, high) in list(enumerate(tally.limits))[1:]:
-        if len(rows) >= 3 and models.noisy(models.target, output):
-            model = models.chain(view, output)[models.target]
-            mean, sd = model.predict(tally.X[rows])
+    for constraint in models.constraints:
+        low, high = constraint.low, constraint.high
+        if len(rows) >= 3 and models.noisy(models.target, constraint):
+            model = models.chain(view, constraint)[models.target]
+            mean, sd = model.predict(seen.X[rows])
             mean = model.centre + model.scale * mean
             slack = np.minimum(slack, np.minimum(mean - low, high - mean) / (model.scale * sd))
         else:
-            slack[tally.violation[rows, output] > 0] = -math.inf
+            slack[constraint.violation(seen.of[constraint].mean[rows]) > 0] = -math.inf
     return rows[slack >= (MARGIN if (slack >= MARGIN).any() else 0)]
 
 
 def _by_model(models: ModelSet, rows: Indices) -> Means:
-    tally = models.training[models.target].tally
+    seen = models.history.at_target
     model = models.chain(models.whole)[models.target]
-    rows = rows[np.argsort(model.mean(tally.X[rows]))[:COMPARED]]
-    X, posterior, rng = tally.X[rows], model.posterior, np.random.default_rng(0)
-    drawn = [
-        ModelSet(models.history, models.cache, rng).chain(models.whole)[models.target]
-        for _ in range(MODELS)
-    ]
+    rows = rows[np.argsort(model.mean(seen.X[rows]))[:COMPARED]]
+    X, posterior, rng = seen.X[rows], model.posterior, np.random.default_rng(0)
+    drawn = [models.drawn(rng).chain(models.whole)[models.target] for _ in range(MODELS)]
     each = np.array([model.mean(X) for model in drawn])
     covariance = np.mean([model.covariance(X, X) for model in drawn], axis=0) + np.cov(each.T)
     # What the fit left over to estimate the noise from.
     freedom = (posterior.noise / posterior.leave_one_out()[1] ** 2).sum()
-    freedom += (tally.count[models.whole.rows[models.target], 0] - 1).sum()
+    freedom += (seen.objective.count[models.whole.rows[models.target]] - 1).sum()
     runs = model.noise(X) / np.abs(covariance.diagonal())  # that each estimate is worth
     order = np.argsort(each.mean(axis=0))
     return Means(
@@ -114,29 +112,22 @@ def _by_model(models: ModelSet, rows: Indices) -> Means:
 
 def _skewness(models: ModelSet, model: FittedGP) -> float:
     """Of single runs about the model's mean, less half of its own standard error."""
-    history, tally = models.history, models.training[models.target].tally
+    seen = models.history.at_target
     rows = models.whole.rows[models.target][model.slopes == 1]  # those left unwarped
-    means, sds = model.mean(tally.X[rows]), np.sqrt(model.noise(tally.X[rows]))
-    places = {point: place for place, point in enumerate(tally.points[rows].tolist())}
-    runs = [
-        (places[trial.point], outcome.outputs[history.problem.objective])
-        for trial_id, outcome in history.outcomes.items()
-        if (trial := history.trials[trial_id]).fidelity == models.target
-        and outcome.status == "ok"
-        and trial.point in places
-    ]
-    at, values = map(np.array, zip(*runs, strict=True))
-    errors = ((history.problem.sign * values - model.centre) / model.scale - means[at]) / sds[at]
+    at, values = seen.by_run(models.objective)
+    kept, means, sds = np.isin(at, rows), np.zeros(len(seen)), np.ones(len(seen))
+    means[rows], sds[rows] = model.mean(seen.X[rows]), np.sqrt(model.noise(seen.X[rows]))
+    errors = (((values - model.centre) / model.scale - means[at]) / sds[at])[kept]
     skewness = np.mean((errors - errors.mean()) ** 3) / max(errors.std(), 1e-50) ** 3
     return ABSORBED * math.copysign(max(abs(skewness) - math.sqrt(1.5 / len(errors)), 0), skewness)
 
 
 def _by_own_runs(models: ModelSet, rows: Indices) -> Means:
     """For too few points to model, or an objective that is exact."""
-    tally = models.training[models.target].tally
-    rows = rows[np.argsort(tally.mean[rows, 0])[:COMPARED]]
-    sd, count = tally.sd[rows, 0], tally.count[rows, 0]
-    scale = float(sd.max() or np.ptp(tally.mean[rows, 0]) or 1)
+    seen = models.history.at_target
+    rows = rows[np.argsort(seen.objective.mean[rows])[:COMPARED]]
+    sd, count = seen.objective.sd[rows], seen.objective.count[rows]
+    scale = float(sd.max() or np.ptp(seen.objective.mean[rows]) or 1)
     freedom = float((count - 1).sum()) if models.noisy(models.target) else math.inf
     pooled = (count - 1) @ (sd / scale) ** 2 / max((count - 1).sum(), 1)
-    return Means(rows, tally.mean[rows, 0], scale, np.diag(pooled / count), freedom)
+    return Means(rows, seen.objective.mean[rows], scale, np.diag(pooled / count), freedom)

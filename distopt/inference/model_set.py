@@ -1,7 +1,7 @@
-"""The models of a history: of every output, at every fidelity that helps, in any view.
+"""The models of a history: of every response, at every fidelity that helps, in any view.
 
-Proposals and the answer are both made from these. A `ModelSet` lasts for one step; the fitters
-behind it last in the cache, where they only save time.
+Proposals and the recommendation are both made from these. A `ModelSet` lasts for one step. The
+fitters behind it last in the cache, so that each fit starts from the one before.
 """
 
 from collections.abc import Hashable, Mapping
@@ -12,127 +12,140 @@ import numpy as np
 
 from distopt.gp.fitted import FittedGP
 from distopt.gp.fitter import Fitter
-from distopt.gp.selection import (
-    GAUSSIAN,
-    GAUSSIAN_TREND,
-    MATERN,
-    MATERN_TREND,
-    POLYNOMIAL,
-    QUARTIC,
-    ROTATED,
-    SEPARABLE,
-    SHIFT,
-)
 from distopt.gp.subset import SubsetOfData
 from distopt.gp.warping import Warpings, Warps, exact_warps, noisy_warps, ratio_warps
 from distopt.inference import screening
+from distopt.inference.settings import DEFAULT_MODELS, ModelSettings
 from distopt.inference.training import TrainingData
-from distopt.inference.views import MOST_POINTS, View, capacity, spaced, whole_rows
+from distopt.inference.views import View, spaced, whole_rows
+from distopt.problem.responses import Response
 from distopt.state import cached
 from distopt.trials.history import History
-from distopt.util.arrays import Array, Indices
+from distopt.util.arrays import Array
 
-Chain = dict[str, FittedGP]  # one output, from the cheapest level that reports it to the target
-
-# The kernels that compete to model...
-EXACT = (MATERN, GAUSSIAN, POLYNOMIAL, SEPARABLE, QUARTIC)  # an exact objective
-NEAR = (MATERN, GAUSSIAN, POLYNOMIAL, ROTATED)  # one basin of it
-NOISY = (MATERN, GAUSSIAN, GAUSSIAN_TREND)  # a noisy one
-DIFFERENCE = (MATERN, MATERN_TREND, SHIFT)  # what a level adds to the one below
-PLAIN = (MATERN, GAUSSIAN)  # a constraint
+Chain = dict[str, FittedGP]  # one response, from the cheapest level that reports it to the target
 
 
 class ModelSet:
-    """With `rng`, a noisy objective's model is one draw among the plausible ones."""
+    """With `rng`, a noisy response's model is one draw among the plausible ones.
+
+    A `response` that is left out is the objective.
+    """
 
     def __init__(
-        self, history: History, cache: dict[Hashable, Any], rng: np.random.Generator | None = None
+        self,
+        history: History,
+        cache: dict[Hashable, Any],
+        settings: ModelSettings = DEFAULT_MODELS,
+        rng: np.random.Generator | None = None,
     ) -> None:
-        self.history, self.problem, self.cache, self._rng = history, history.problem, cache, rng
-        self.space, self.target = self.problem.space, self.problem.target
-        self.training = {name: TrainingData(self.space, t) for name, t in history.tallies.items()}
-        self.choices: Indices = np.where(self.space.categorical, self.space.sizes, 0).astype(int)
+        self.history, self.settings, self._rng = history, settings, rng
+        self.problem = problem = history.problem
+        self.space, self.target = problem.space, problem.target
+        self.objective, self.constraints = (
+            problem.responses.objective,
+            problem.responses.constraints,
+        )
+        self.training = {name: TrainingData(seen) for name, seen in history.observations.items()}
+        self.cache: dict[Hashable, Any] = cached(cache, settings, dict)
+        self._whole_cache = cache
         self._fits: dict[Hashable, FittedGP] = {}
 
-    def noisy(self, fidelity: str, output: int = 0) -> bool:
-        """An output is exact if it was declared so, or if its repeats tie and another's do not."""
-        varies = self.history.tallies[fidelity].varies
-        if self.problem.noisy is False:
+    @property
+    def at_target(self) -> TrainingData:
+        return self.training[self.target]
+
+    def drawn(self, rng: np.random.Generator) -> "ModelSet":
+        return ModelSet(self.history, self._whole_cache, self.settings, rng)
+
+    def noisy(self, fidelity: str, response: Response | None = None) -> bool:
+        """A response is exact if declared so, or if its repeats tie and another's do not."""
+        seen, declared = self.history.observations[fidelity], self.problem.noisy
+        if declared is False:
             return False
-        return bool(varies[output] or (self.problem.noisy and not varies.any()))
+        return seen.of[response or self.objective].varies or bool(declared and not seen.varies)
 
     @cached_property
     def whole(self) -> View:
+        make = partial(SubsetOfData, self.settings.capacity(self.space.dim), self.space.categorical)
         rows = {}
         for name, training in self.training.items():
-            subset = cached(self.cache, ("whole", name), lambda: SubsetOfData(capacity(self.space)))
-            rows[name] = whole_rows(training, self.noisy(name), subset)
+            subset = cached(self.cache, ("whole", name), make)
+            rows[name] = whole_rows(training, self.noisy(name), subset, self.settings)
         return View("whole", rows)
 
     @cached_property
     def verdicts(self) -> dict[str, screening.Verdict]:
         """Each cheap level is judged afresh as results come in, so one can come back."""
-        return {name: self._judge(name) for name in self.training if name != self.target}
+        return {name: self._screen(name) for name in self.training if name != self.target}
 
     @property
     def trusted(self) -> list[str]:
         return [name for name, verdict in self.verdicts.items() if not verdict.dropped]
 
-    def chain(self, view: View, output: int = 0) -> Chain:
-        return self._chain(
-            view, output, [n for n in (*self.trusted, self.target) if n in view.rows]
-        )
+    def chain(self, view: View, response: Response | None = None) -> Chain:
+        names = [name for name in (*self.trusted, self.target) if name in view.rows]
+        return self._chain(view, response or self.objective, names)
 
-    def expecting(self, chain: Chain, extra: Mapping[str, Array] | None = None) -> FittedGP:
+    def with_pending(self, chain: Chain, extra: Mapping[str, Array] | None = None) -> FittedGP:
         """The target's model once the runs in flight are back, and those in `extra` too.
-        Where a run has failed there is nothing to learn either."""
+
+        Where a run has failed there is nothing to learn either.
+        """
         lower: FittedGP | None = None
         for name, model in chain.items():
-            tally, training = self.history.tallies[name], self.training[name]
-            rows = np.append(training.pending, training.broken[-MOST_POINTS:])
-            X, runs = tally.X[rows], np.maximum(tally.pending[rows], 1.0)
+            training = self.training[name]
+            rows = np.append(training.pending, training.broken[-self.settings.most_points :])
+            X, runs = training.seen.X[rows], np.maximum(training.seen.pending[rows], 1.0)
             if extra and name in extra:
                 X, runs = np.vstack([X, extra[name]]), np.append(runs, np.ones(len(extra[name])))
-            near = (np.abs(model.frame(X) - 0.5) < 1.5)[:, self.choices == 0].all(axis=1)
+            near = (np.abs(model.frame(X) - 0.5) < 1.5)[:, ~self.space.categorical].all(axis=1)
             lower = model.on(lower).with_pending(X[near], runs[near])
         assert lower is not None
         return lower
 
-    def _chain(self, view: View, output: int, names: list[str]) -> Chain:
+    def _chain(self, view: View, response: Response, names: list[str]) -> Chain:
         chain: Chain = {}
         for name in names:
-            key = (output, *chain, name)
+            key = (response, *chain, name)
             if (view, key) not in self._fits:
-                sample = self.training[name].sample(view.rows[name], output)
-                if name != self.target and len(sample) < 3:
+                data = self.training[name].dataset(view.rows[name], response)
+                if name != self.target and len(data) < 3:
                     continue
-                noisy, lower = self.noisy(name, output), next(reversed(chain.values()), None)
-                make = partial(self._fitter, view, output, name, autoregressive=lower is not None)
+                noisy, lower = self.noisy(name, response), next(reversed(chain.values()), None)
+                make = partial(self._fitter, view, response, name, on_top=lower is not None)
                 fitter = cached(self.cache, (view.role, key, noisy), make)
-                age, rng = self.history.tallies[name].runs, self._rng if noisy else None
-                self._fits[view, key] = fitter.fit(sample, age, view.frame, lower, rng)
+                age, rng = self.history.observations[name].runs, self._rng if noisy else None
+                self._fits[view, key] = fitter.fit(data, age, view.frame, lower, rng)
             chain[name] = self._fits[view, key]
         return chain
 
-    def _fitter(self, view: View, output: int, name: str, autoregressive: bool) -> Fitter:
-        noisy = self.noisy(name, output)
-        # A warp of its own would bend a cheap level's relation to the target, or move a limit.
-        warps: Warps = exact_warps if name == self.target and not output else ratio_warps
-        if noisy:
-            warps = Warpings.plain if output or autoregressive else noisy_warps
-        exact = EXACT if view.role == "whole" else NEAR
-        kernels = PLAIN if output else NOISY if noisy else exact
-        return Fitter(self.choices, DIFFERENCE if autoregressive else kernels, noisy, warps)
+    def _fitter(self, view: View, response: Response, name: str, on_top: bool) -> Fitter:
+        settings, noisy = self.settings, self.noisy(name, response)
+        warps: Warps
+        if response != self.objective:  # a warp of its own would move the limits
+            kernels, warps = settings.constraint_kernels, Warpings.plain if noisy else ratio_warps
+        elif noisy:
+            kernels = settings.noisy_kernels
+            own = partial(noisy_warps, categorical=self.space.categorical)
+            warps = Warpings.plain if on_top else own
+        else:
+            kernels = settings.exact_kernels if view.role == "whole" else settings.local_kernels
+            # A warp of its own would bend a cheap level's relation to the target.
+            warps = exact_warps if name == self.target else ratio_warps
+            warps = warps if settings.warping else Warpings.plain
+        kernels = settings.difference_kernels if on_top else kernels
+        return Fitter(self.space.levels, kernels, noisy, warps)
 
-    def _judge(self, name: str) -> screening.Verdict:
-        cheap, target = self.training[name], self.training[self.target]
-        if screening.hopeless(cheap.tally):
+    def _screen(self, name: str) -> screening.Verdict:
+        if screening.hopeless(self.history.observations[name]):
             return screening.Verdict(dropped="all its runs failed")
-        sample = target.sample(self.whole.rows[self.target])
-        sample = sample[spaced(self.space, sample.X, screening.CROWDED)]
-        if len(sample) < 3 or not (alone := self._chain(self.whole, 0, [name])):
+        data = self.at_target.dataset(self.whole.rows[self.target])
+        data = data[spaced(self.space, data.X, screening.CROWDED)]
+        if len(data) < 3 or not (alone := self._chain(self.whole, self.objective, [name])):
             return screening.Verdict()
         noisy = self.noisy(self.target)
-        make = partial(Fitter, self.choices, DIFFERENCE, noisy)
-        fitter = cached(self.cache, ("guard", name, noisy), make)
-        return screening.verdict(fitter.fit(sample, target.tally.runs, lower=alone[name]).posterior)
+        make = partial(Fitter, self.space.levels, self.settings.difference_kernels, noisy)
+        fitter = cached(self.cache, ("screening", name, noisy), make)
+        fit = fitter.fit(data, self.at_target.seen.runs, lower=alone[name])
+        return screening.verdict(fit.posterior)

@@ -1,4 +1,4 @@
-"""From a history to its answer. No method takes part, so a stored study gives the same one."""
+"""From a history to its recommendation. No method takes part, so a store gives the same one."""
 
 import statistics
 from collections import defaultdict
@@ -11,7 +11,6 @@ from distopt.inference.intervals import contenders
 from distopt.inference.model_set import ModelSet
 from distopt.inference.screening import Verdict
 from distopt.result import Level, Result, Summary
-from distopt.state import is_noisy
 from distopt.trials.history import History
 from distopt.trials.table import history_table
 from distopt.trials.timeline import Timeline
@@ -32,23 +31,23 @@ def summary_of(
     cache: dict[Hashable, Any] | None = None,
 ) -> Summary:
     """With a `cache` that is passed again and again, the models start from their last fit."""
-    problem, tally = history.problem, history.tallies[history.problem.target]
+    problem, seen = history.problem, history.at_target
     models = ModelSet(history, {} if cache is None else cache)
-    noisy = is_noisy(history, problem.target)
+    noisy = history.noisy(problem.target)
     ranking = contenders(models) if noisy else {}
     point = fun = interval = None
     if ranking:
         point, winner = next(iter(ranking.items()))
         fun, interval = winner.fun, winner.interval
-    elif not noisy and (row := tally.best()) is not None:
-        point, fun = int(tally.points[row]), problem.sign * float(tally.mean[row, 0])
+    elif not noisy and (row := seen.best()) is not None:
+        point, fun = int(seen.points[row]), models.objective.reported(seen.objective.mean[row])
         interval = (fun, fun)
 
-    checked = problem.noisy is not None or bool((tally.count[:, 0] > 1).any())
+    checked = problem.noisy is not None or bool((seen.objective.count > 1).any())
     own = [_why_none(models)] if point is None else _on_noise(history, point, noisy)
     levels = tuple(_levels(models))
     at_target = levels[-1].runs
-    new_points = int((tally.allocated > tally.pending)[tally.earlier :].sum())
+    new_points = int((seen.allocated > seen.pending)[~seen.is_earlier].sum())
     return Summary(
         x=None if point is None else dict(history.points[point]),
         point=point,
@@ -67,16 +66,15 @@ def summary_of(
 
 
 def _why_none(models: ModelSet) -> str:
-    problem, training = models.problem, models.training[models.target]
+    training = models.at_target
     if not len(training.ranked):
         return _why_no_value(models.history)
-    nearest, tally = training.ranked[0], training.tally
+    nearest, seen = training.ranked[0], training.seen
+    means = {c: seen.of[c].mean[nearest] for c in models.constraints}
     misses = [
-        f"{name} = {mean:.6g} (limit {low if mean < low else high:g})"
-        for name, mean, (low, high) in zip(
-            problem.outputs, tally.mean[nearest], problem.limits, strict=True
-        )
-        if not low <= mean <= high
+        f"{c.name} = {mean:.6g} (limit {c.low if mean < c.low else c.high:g})"
+        for c, mean in means.items()
+        if not c.low <= mean <= c.high
     ]
     nearest_had = f" The nearest had {', '.join(misses)}." if misses else ""
     return f"No feasible point: none is known to meet every constraint.{nearest_had}"
@@ -94,23 +92,22 @@ def _why_no_value(history: History) -> str:
 
 
 def _on_noise(history: History, point: int, noisy: bool) -> list[str]:
-    tally = history.tallies[history.problem.target]
+    seen = history.at_target
     if history.problem.noisy is not None:
         return []
     if noisy:
         return ["The simulator is noisy: repeats of a point gave different values."]
-    if tally.count[tally.rows[point], 0] > 1:
+    if seen.objective.count[seen.rows[point]] > 1:
         return ["No noise was found: repeats gave the same value, at the best point too."]
-    if (tally.count[:, 0] > 1).any():
+    if (seen.objective.count > 1).any():
         return ["No noise was found in repeats, but the best point itself was run only once."]
     return ["No point was repeated, so the value is exact only if the simulator has no noise."]
 
 
 def _outputs_at(history: History, point: int) -> dict[str, float]:
-    values, target = defaultdict(list), history.problem.target
-    for trial_id, outcome in history.outcomes.items():
-        trial = history.trials[trial_id]
-        if trial.point == point and trial.fidelity == target and outcome.status == "ok":
+    values, seen = defaultdict(list), history.at_target
+    for trial, outcome in zip(seen.trials, seen.outcomes, strict=True):
+        if trial.point == point:
             for name, value in outcome.outputs.items():
                 if isinstance(value, float):
                     values[name].append(value)

@@ -1,4 +1,4 @@
-"""Whether a cheap fidelity helps to predict the target."""
+"""Fidelity screening: whether a cheap level helps to predict the target."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from distopt.gp.autoregressive import Autoregressive
 from distopt.gp.posterior import Posterior
-from distopt.trials.observations import Tally
+from distopt.trials.observations import Observations
 
 HOPELESS = 8  # runs of a level that has never worked
 CROWDED = 0.01  # target points closer than this say next to nothing more, and swamp the others
@@ -21,8 +21,8 @@ class Verdict:
     dropped: str | None = None  # why the level is not used
 
 
-def hopeless(tally: Tally) -> bool:
-    return tally.runs >= HOPELESS and not tally.count.any()
+def hopeless(seen: Observations) -> bool:
+    return seen.runs >= HOPELESS and not seen.trials
 
 
 def verdict(target: Posterior) -> Verdict:

@@ -11,6 +11,7 @@ from distopt import models
 from distopt.gp.dataset import Dataset
 from distopt.gp.subset import SubsetOfData
 from distopt.inference.training import TrainingData
+from distopt.problem.space import Space
 from distopt.state import State
 from distopt.util.arrays import Array, Indices
 
@@ -22,12 +23,12 @@ ALWAYS_KEPT = 50  # best points
 
 
 @dataclass(frozen=True)
-class Fitted:
-    """Predicts heights: 0 is the best point's value, and 1 is that of a typical point. If the
+class FittedSurrogate:
+    """A `Model` of heights: 0 is the best point's value, and 1 is that of a typical point. If the
     surrogate transforms the response, heights are linear in the transformed one."""
 
     model: Any
-    rows: Indices  # of the tally: those that it was fitted to
+    rows: Indices  # of the observations: those that it was fitted to
     known: Indices  # those that had a value by then
     leader: int  # the row with the best feasible value; failing that, the closest to feasible
     value: float  # of the leader, signed so that less is better; under noise, an estimate
@@ -48,69 +49,74 @@ class Fitted:
         mean, std = self.model.predict(X, return_std=True)
         return (mean - self.centre) / self.scale, std / self.scale
 
-    def with_pending(self, X: Array) -> "Fitted":
-        """Less doubt around these points, if the surrogate can work that out."""
+    def covariance(self, A: Array, B: Array) -> Array:
+        return np.asarray(self.model.covariance(A, B) / self.scale**2)
+
+    def with_pending(self, X: Array) -> "FittedSurrogate":
+        """Less variance around these points, if the surrogate can work that out."""
         if len(X) and hasattr(self.model, "with_pending"):
             return replace(self, model=self.model.with_pending(X))
         return self
 
 
-class Learner:
-    """Fits one surrogate again and again. It is a cache: a new one learns the same from scratch."""
+class SurrogateFitter:
+    """Fits one surrogate again and again, each time from where the last fit ended."""
 
-    def __init__(self, surrogate: Any) -> None:
+    def __init__(self, surrogate: Any, space: Space) -> None:
         self.surrogate = surrogate
         quick = (models.MARS, models.RBF, models.Tree, models.RandomForest, models.ResponseSurface)
         most = MOST_POINTS_IF_QUICK if isinstance(surrogate, quick) else MOST_POINTS
-        self._subset = SubsetOfData(most)
+        self._subset = SubsetOfData(most, space.categorical)
         self._model: Any = None
         self._started: Hashable = None
-        self._latest: Fitted | None = None
+        self._latest: FittedSurrogate | None = None
         self._epoch = self._runs = -1  # of the latest fit
 
-    def current(self, state: State, stage: int | None = None) -> Fitted:
+    def current(self, state: State, stage: int | None = None) -> FittedSurrogate:
         """The fit to the results so far, or with `stage`, the first fit made in that stage."""
-        runs = max(state.tally.runs, 1)
+        runs = max(state.observations.runs, 1)
         epoch = stage if stage is not None else int(math.log(runs, REFIT))
         if self._latest is None or (epoch != self._epoch and runs != self._runs):
-            self._latest = self.on_rows(state, TrainingData(state.space, state.tally).rows)
+            self._latest = self.on_rows(state, TrainingData(state.observations).rows)
         if epoch != self._epoch:
             self._epoch, self._runs = epoch, runs
         return self._latest
 
-    def on_rows(self, state: State, known: Indices) -> Fitted:
-        """The fit to these rows of the tally."""
-        tally, training = state.tally, TrainingData(state.space, state.tally)
+    def on_rows(self, state: State, known: Indices) -> FittedSurrogate:
+        """The fit to these rows of the observations."""
+        seen, training = state.observations, TrainingData(state.observations)
         ranked = training.ranked[np.isin(training.ranked, known)]
-        thinned = self._subset.of(known, tally.X, tally.mean[:, 0])
-        rows = np.union1d(thinned, ranked[:ALWAYS_KEPT])
-        model, transformation = self._fit(state, training.sample(rows)), _unchanged
+        spread = self._subset.of(known, seen.X, seen.objective.mean)
+        rows = np.union1d(spread, ranked[:ALWAYS_KEPT])
+        model, transformation = self._fit(state, training.dataset(rows)), _unchanged
         if isinstance(model, models.Transformed):
             model, transformation = model.regressor_, model.transformation_
         leader = int(ranked[0] if len(ranked) else rows[0])
-        value = float(tally.mean[leader, 0])
+        value = float(seen.objective.mean[leader])
         centre = float(transformation(np.array(value)))
-        if state.noisy and len(feasible := np.intersect1d(rows, tally.feasible)):
-            smoothed = model.predict(tally.X[feasible])
+        if state.noisy and len(feasible := np.intersect1d(rows, seen.feasible)):
+            smoothed = model.predict(seen.X[feasible])
             leader, centre = int(feasible[smoothed.argmin()]), float(smoothed.min())
-            value = centre if transformation is _unchanged else float(tally.mean[leader, 0])
-        gaps = np.abs(transformation(tally.mean[rows, 0]) - centre)
+            value = centre if transformation is _unchanged else float(seen.objective.mean[leader])
+        gaps = np.abs(transformation(seen.objective.mean[rows]) - centre)
         scale = float(np.median(gaps) or gaps.max() or abs(centre) or 1.0)
-        return Fitted(model, rows, tally.observed, leader, value, transformation, centre, scale)
+        return FittedSurrogate(
+            model, rows, seen.observed, leader, value, transformation, centre, scale
+        )
 
-    def _fit(self, state: State, sample: Dataset) -> Any:
-        start = int(math.log(len(state.tally.observed), RESTART)), state.noisy
+    def _fit(self, state: State, data: Dataset) -> Any:
+        start = int(math.log(len(state.observations.observed), RESTART)), state.noisy
         if start != self._started:
             self._model = _configured(self.surrogate, state)
         self._started = None  # a fit that raises leaves nothing to start from
         model = self._model
         inner = model.regressor if isinstance(model, models.Transformed) else model
         if isinstance(model, models.CoKriging):
-            model.fit(*_with_cheap_levels(state, sample))
+            model.fit(*_with_cheap_levels(state, data))
         elif isinstance(inner, models.Kriging) and state.noisy:
-            model.fit(*_as_runs(sample))
+            model.fit(*_as_runs(data))
         else:
-            model.fit(sample.X, sample.y)
+            model.fit(data.X, data.y)
         self._started = start
         if isinstance(ensemble := getattr(model, "regressor_", model), models.Ensemble):
             shown = ", ".join(f"{name} {weight:.2f}" for name, weight in ensemble.weights_.items())
@@ -118,15 +124,17 @@ class Learner:
         return model
 
 
-def fitted_surrogate(state: State, stage: int | None = None) -> Fitted:
+def fitted_surrogate(state: State, stage: int | None = None) -> FittedSurrogate:
     """The method's own surrogate, fitted."""
     if len(state.problem.fidelities) > 1 and not isinstance(state.surrogate, models.CoKriging):
         state.warn(
             f"This method runs only the target fidelity, {state.problem.target!r}. "
             "The default method also makes use of the cheap ones."
         )
-    learner = state.cached(("learner", stage is None), lambda: Learner(state.surrogate))
-    return learner.current(state, stage)
+    fitter = state.cached(
+        ("fitter", stage is None), lambda: SurrogateFitter(state.surrogate, state.space)
+    )
+    return fitter.current(state, stage)
 
 
 def _configured(surrogate: Any, state: State) -> Any:
@@ -145,20 +153,20 @@ def _configured(surrogate: Any, state: State) -> Any:
     return model
 
 
-def _as_runs(sample: Dataset) -> tuple[Array, Array]:
+def _as_runs(data: Dataset) -> tuple[Array, Array]:
     """Runs with the same count, mean and scatter at each point, which is all that Kriging uses."""
-    counts = sample.count.astype(int)
-    y, repeated = sample.y.repeat(counts), counts > 1
-    last, off = (counts.cumsum() - 1)[repeated], (sample.sd * np.sqrt((counts - 1) / 2))[repeated]
+    counts = data.count.astype(int)
+    y, repeated = data.y.repeat(counts), counts > 1
+    last, off = (counts.cumsum() - 1)[repeated], (data.sd * np.sqrt((counts - 1) / 2))[repeated]
     y[last] += off
     y[last - 1] -= off
-    return sample.X.repeat(counts, axis=0), y
+    return data.X.repeat(counts, axis=0), y
 
 
 def _with_cheap_levels(state: State, target: Dataset) -> tuple[Array, Array, Indices]:
     """The runs of every fidelity that has enough points for co-Kriging, with their levels."""
-    cheap = [TrainingData(state.space, tally) for tally in state.history.tallies.values()][:-1]
-    samples = [e.sample(e.rows[-MOST_POINTS:]) for e in cheap if min(len(e.rows), len(target)) > 2]
+    cheap = [TrainingData(seen) for seen in state.history.observations.values()][:-1]
+    samples = [e.dataset(e.rows[-MOST_POINTS:]) for e in cheap if min(len(e.rows), len(target)) > 2]
     Xs, ys = zip(*map(_as_runs, [*samples, target]), strict=True)
     return np.vstack(Xs), np.hstack(ys), np.repeat(np.arange(len(ys)), [len(y) for y in ys])
 

@@ -1,12 +1,12 @@
-"""The part of a tally that is fit to be modelled."""
+"""The part of a fidelity's observations that is fit to be modelled."""
 
 from functools import cached_property
 
 import numpy as np
 
 from distopt.gp.dataset import Dataset
-from distopt.problem.space import Space
-from distopt.trials.observations import Tally
+from distopt.problem.responses import Response
+from distopt.trials.observations import Observations
 from distopt.util.arrays import Array, Indices, Mask
 
 CLIFF = 1e6  # values this many times further from the least than all the others are a penalty
@@ -14,53 +14,40 @@ FLAT_CLIFF = 20  # and so is one value, this much further, that several points s
 
 
 class TrainingData:
-    def __init__(self, space: Space, tally: Tally) -> None:
-        self.space, self.tally = space, tally
-        observed = tally.observed
-        penalized = penalties(tally.X[observed], tally.mean[observed, 0])
+    def __init__(self, seen: Observations) -> None:
+        self.seen, observed = seen, seen.observed
+        penalized = penalties(seen.X[observed], seen.objective.mean[observed])
         self.rows: Indices = observed[~penalized]
         self.penalized: Indices = observed[penalized]
 
-    def sample(self, rows: Indices, output: int = 0) -> Dataset:
-        tally = self.tally
-        rows = rows[tally.count[rows, output] > 0]
-        at = rows, output
-        return Dataset(tally.X[rows], tally.mean[at], tally.count[at], tally.sd[at])
+    def dataset(self, rows: Indices, response: Response | None = None) -> Dataset:
+        """Of the objective, unless another response is given."""
+        moments = self.seen.objective if response is None else self.seen.of[response]
+        rows = rows[moments.count[rows] > 0]
+        return Dataset(self.seen.X[rows], moments.mean[rows], moments.count[rows], moments.sd[rows])
 
     def nearest(
         self, centre: Array, count: int, lengths: Array | float = 1.0
     ) -> tuple[Indices, Array]:
         """The `count` rows nearest to `centre`, nearest first, and their offsets from it."""
-        offsets = self.tally.X[self.rows] - centre
-        choices = self.space.categorical
-        offsets[:, choices] = offsets[:, choices] != 0
-        distances = offsets**2 @ (np.ones(self.space.dim) / lengths**2)
-        order = np.argsort(distances)[:count]
+        offsets = self.seen.problem.space.offsets(self.seen.X[self.rows], centre)
+        order = np.argsort(offsets**2 @ (np.ones(len(centre)) / lengths**2))[:count]
         return self.rows[order], offsets[order]
 
     @cached_property
     def ranked(self) -> Indices:
-        """The rows inside the space, best first: the feasible by value, then the others by how
-        far they miss."""
-        tally = self.tally
-        rows = self.rows[tally.eligible[self.rows]]
-        if len(tally.limits) == 1 or not len(rows):
-            return rows[np.argsort(tally.mean[rows, 0])]
-        violation = tally.violation[rows]
-        miss = (violation / np.maximum(violation.max(axis=0), 1e-300)).sum(axis=1)
-        return rows[np.lexsort([tally.mean[rows, 0], miss])]
+        """The rows inside the space, best first."""
+        return self.seen.ranked(self.rows[self.seen.eligible[self.rows]])
 
     @cached_property
     def pending(self) -> Indices:
-        return np.flatnonzero(self.tally.pending)
+        return np.flatnonzero(self.seen.pending)
 
     @cached_property
     def broken(self) -> Indices:
         """The rows where the simulator gave no usable value."""
-        tally = self.tally
-        return np.append(
-            np.flatnonzero((tally.failed > 0) & (tally.count[:, 0] == 0)), self.penalized
-        )
+        never_worked = (self.seen.failed > 0) & (self.seen.objective.count == 0)
+        return np.append(np.flatnonzero(never_worked), self.penalized)
 
 
 def penalties(X: Array, y: Array) -> Mask:

@@ -7,13 +7,10 @@ import numpy as np
 
 from distopt.gp.fitted import WHOLE, Frame
 from distopt.gp.subset import SubsetOfData
+from distopt.inference.settings import ModelSettings
 from distopt.inference.training import TrainingData
 from distopt.problem.space import Space
 from distopt.util.arrays import Array, Indices, Mask
-
-MOST_POINTS = 160  # of an exact simulator, unless there are many variables
-MOST_NOISY_POINTS = 300
-MOST_REPEATED = 20  # noisy points that are kept for their many runs, wherever they lie
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,20 +20,18 @@ class View:
     frame: Frame = WHOLE
 
 
-def capacity(space: Space) -> int:
-    return min(max(MOST_POINTS, 8 * space.dim), MOST_NOISY_POINTS)
-
-
-def whole_rows(training: TrainingData, noisy: bool, subset: SubsetOfData) -> Indices:
+def whole_rows(
+    training: TrainingData, noisy: bool, subset: SubsetOfData, settings: ModelSettings
+) -> Indices:
     """Points from all over the space, and under noise the many around the best as well."""
-    tally, rows = training.tally, training.rows
-    if len(rows) <= (MOST_NOISY_POINTS if noisy else subset.size):
+    seen, rows = training.seen, training.rows
+    if len(rows) <= (settings.most_noisy_points if noisy else subset.size):
         return rows
-    kept = [subset.of(rows, tally.X, tally.mean[:, 0]), training.ranked[:1]]
+    kept = [subset.of(rows, seen.X, seen.objective.mean), training.ranked[:1]]
     if noisy and len(training.ranked):
-        best = tally.X[training.ranked[0]]
-        kept.append(training.nearest(best, MOST_NOISY_POINTS - MOST_POINTS)[0])
-        kept.append(rows[np.argsort(-tally.count[rows, 0])[:MOST_REPEATED]])
+        near = settings.most_noisy_points - settings.most_points
+        kept.append(training.nearest(seen.X[training.ranked[0]], near)[0])
+        kept.append(rows[np.argsort(-seen.objective.count[rows])[: settings.most_repeated]])
     return np.unique(np.concatenate(kept))
 
 

@@ -76,7 +76,9 @@ class Kriging(RegressorMixin, BaseEstimator):
         self.posterior_ = Posterior(self.fit_, data.X, data.y, self.fit_.noise / data.count)
         self.heteroscedastic_: HeteroscedasticNoise | None = None
         if self.noise == "varying" or (self.noise == "auto" and data.sd.any()):
-            self.heteroscedastic_ = fit_heteroscedastic(data, self.posterior_)
+            self.heteroscedastic_ = fit_heteroscedastic(
+                data, self.posterior_, self.scaling_.levels > 0
+            )
         if self.heteroscedastic_ is not None:
             relative_noise = self.heteroscedastic_(data.X)
             likelihood = Likelihood(self.fit_.kernel, data, nugget, relative_noise=relative_noise)

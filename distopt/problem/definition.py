@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from distopt.errors import InputError, finite, positive, unknown
+from distopt.problem.responses import Constraint, Objective, Responses
 from distopt.problem.space import Params, Space
 from distopt.problem.variables import Variable
 from distopt.util.arrays import Array
@@ -72,25 +73,28 @@ class Problem:
         """How many the whole budget would pay for."""
         return (self.budget or math.inf) / (self.fidelities[self.target] or 1)
 
+    @cached_property
+    def responses(self) -> Responses:
+        constraints = (
+            Constraint(name, -math.inf if low is None else low, math.inf if high is None else high)
+            for name, (low, high) in self.constraints.items()
+        )
+        return Responses(Objective(self.objective, self.direction), tuple(constraints))
+
     @property
     def sign(self) -> float:
         """Times the objective, gives what the optimizer minimizes."""
-        return -1.0 if self.direction == "maximize" else 1.0
+        return self.responses.objective.sign
 
     @cached_property
     def outputs(self) -> tuple[str, ...]:
         """The outputs that are modelled: the objective, then the constrained ones."""
-        return (self.objective, *self.constraints)
+        return tuple(response.name for response in self.responses)
 
     @cached_property
     def limits(self) -> Array:
         """Rows of (low, high), one for each of `outputs`; an open end is infinite."""
-        return np.array(
-            [
-                (-math.inf if low is None else low, math.inf if high is None else high)
-                for low, high in [(None, None), *self.constraints.values()]
-            ]
-        )
+        return np.array([(-math.inf, math.inf), *(c.limits for c in self.responses.constraints)])
 
     def required(self, fidelity: str) -> tuple[str, ...]:
         """What a run must report to count. A cheap level may leave constraints out."""

@@ -1,23 +1,24 @@
-"""The search space: named variables, and points as rows of codes.
+"""The search space: named variables, points as rows of codes, and the geometry of those rows.
 
 `X` is a matrix with a row for each point and a column for each variable that is not fixed.
 """
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from distopt.errors import InputError
-from distopt.problem.variables import Choice, Float, Int, Variable
-from distopt.util.arrays import Array, Mask
+from distopt.gp import distance
+from distopt.problem.variables import KINDS, Variable
+from distopt.util.arrays import Array, Indices, Mask
 
 Params = dict[str, Any]
-
 MOST_VARIABLES = 1000
-_KINDS: dict[str, type[Variable]] = {"float": Float, "int": Int, "choice": Choice}
+MOST_ALTERNATIVES = 30  # of a choice, among a point's neighbours
 
 
 class Space:
@@ -37,30 +38,53 @@ class Space:
         self.sizes: Array = np.array([v.size for v in self.columns.values()], dtype=float)
         self.size: float = math.prod(self.sizes.tolist())
         self.continuous: Mask = np.isinf(self.sizes)
-        self.categorical: Mask = np.array(
-            [isinstance(v, Choice) for v in self.columns.values()], dtype=bool
-        )
+        self.categorical: Mask = np.array([v.categorical for v in self.columns.values()], bool)
+        # As kernels take it: how many choices each column has, or 0 for a number.
+        self.levels: Indices = np.where(self.categorical, self.sizes, 0).astype(int)
+        self.steps: Array = 1 / (self.sizes - 1)  # from one value to the next; 0 if continuous
+
+    # Params
 
     def __contains__(self, params: Params) -> bool:
         return all(params[name] in variable for name, variable in self.variables.items())
 
+    def checked(self, params: object) -> Params:
+        """A point of the space, in plain types. Raises `InputError` for anything else."""
+        if not isinstance(params, Mapping):
+            raise InputError(f"the params must be a dict, not {params!r}.")
+        for name, variable in self.variables.items():
+            if name not in params:
+                raise InputError(f"the variable {name!r} has no value.")
+            if params[name] not in variable:
+                raise InputError(f"{name} = {params[name]!r} is not a value of {variable}.")
+        for name in params.keys() - self.variables.keys():
+            raise InputError(f"{name!r} is not a variable.")
+        return {name: variable.plain(params[name]) for name, variable in self.variables.items()}
+
     def key(self, params: Params) -> Hashable:
         """Equal for two sets of params just when they are the same point."""
-        return tuple(
-            repr(params[name]) if isinstance(variable, Choice) else params[name]
-            for name, variable in self.variables.items()
-        )
+        return tuple([variable.key(params[name]) for name, variable in self.variables.items()])
 
     def encode(self, params: Params) -> Array | None:
         """The row of `params`, or None if it has no place, as with a choice no longer offered."""
-        codes = {name: variable.encode(params[name]) for name, variable in self.variables.items()}
-        if None in codes.values():
-            return None
-        return np.array([codes[name] for name in self.columns], dtype=float)
+        X, placed = self.encode_all([params])
+        return X[0] if placed[0] else None
+
+    def encode_all(self, points: Sequence[Params]) -> tuple[Array, Mask]:
+        """A row for each, and which of them have a place."""
+        variables = self.variables.items()
+        codes = np.array([v.codes([params[name] for params in points]) for name, v in variables])
+        free = [name in self.columns for name in self.variables]
+        return np.ascontiguousarray(codes[free].T), ~np.isnan(codes).any(axis=0)
 
     def decode(self, x: Array) -> Params:
         codes = dict(zip(self.columns, x.tolist(), strict=True))
         return {name: v.decode(codes.get(name, 0.0)) for name, v in self.variables.items()}
+
+    def centre(self) -> Params:
+        return self.decode(self.quantile(np.full((1, self.dim), 0.5))[0])
+
+    # Projection and sampling
 
     def snap(self, X: Array) -> Array:
         """The nearest valid points."""
@@ -69,6 +93,10 @@ class Space:
             if not self.continuous[column]:
                 snapped[:, column] = variable.snap(X[:, column])
         return snapped
+
+    def holds(self, X: Array) -> Mask:
+        """Which rows are valid points, but for round-off."""
+        return np.asarray((np.abs(self.snap(X) - X) <= 1e-12).all(axis=1))
 
     def quantile(self, shares: Array) -> Array:
         """Maps the unit cube onto the space, so that an even spread stays even."""
@@ -82,32 +110,60 @@ class Space:
 
     def every_point(self) -> Array:
         """All of a finite space."""
-        axes = [v.every_code() for v in self.columns.values() if not isinstance(v, Float)]
+        axes = [variable.every_code() for variable in self.columns.values()]
         return np.array(np.meshgrid(*axes, indexing="ij")).reshape(self.dim, int(self.size)).T
 
-    def centre(self) -> Params:
-        return self.decode(self.quantile(np.full((1, self.dim), 0.5))[0])
+    # Distance and neighbours
 
     def distances(self, A: Array, B: Array) -> Array:
         """Squared distances between rows. Two different choices are 1 apart."""
-        a, b = A[:, ~self.categorical], B[:, ~self.categorical]
-        squares: Array = np.maximum((a * a).sum(1)[:, None] + (b * b).sum(1) - 2 * a @ b.T, 0)
+        return distance.squared_distances(A, B, self.categorical)
+
+    def offsets(self, X: Array, centre: Array) -> Array:
+        """Of each row from `centre`, column by column."""
+        return distance.offsets(X, centre, self.categorical)
+
+    def with_numbers(self, x: Array, X: Array) -> Array:
+        """The valid points that have the choices of `x` and are nearest to `X` in the numbers."""
+        return self.snap(np.where(self.categorical, x, X))
+
+    def neighbours(self, X: Array) -> Array:
+        """For each row, itself and then its moves in one discrete variable, not yet snapped: to
+        each other choice, or by 1, 3, 9... steps. The shape is (rows, moves, columns)."""
+        moved = X[:, None] + self._moves
+        moved[..., self.categorical] %= self.sizes[self.categorical]
+        return moved
+
+    def centroid(self, X: Array) -> Array:
+        """The mean of each number, and the commonest level of each choice."""
+        centre = X.mean(axis=0)
         for column in np.flatnonzero(self.categorical):
-            squares += A[:, column, None] != B[:, column]
-        return squares
+            centre[column] = np.bincount(X[:, column].astype(int)).argmax()
+        return np.asarray(self.snap(centre[None])[0])
+
+    @cached_property
+    def _moves(self) -> Array:
+        moves = [np.zeros(self.dim)]
+        for column in np.flatnonzero(~self.continuous):
+            size = int(self.sizes[column])
+            if self.categorical[column]:
+                steps = np.arange(1.0, min(size, MOST_ALTERNATIVES))
+            else:
+                powers = 3.0 ** np.arange(np.log(size) / np.log(3))
+                steps = np.outer([-1, 1], powers).ravel() / (size - 1)
+            moves += list(np.outer(steps, np.arange(self.dim) == column))
+        return np.array(moves)
+
+    # The store
 
     def to_json(self) -> dict[str, dict[str, Any]]:
-        kinds = {kind: name for name, kind in _KINDS.items()}
-        return {
-            name: {"type": kinds[type(variable)], **asdict(variable)}
-            for name, variable in self.variables.items()
-        }
+        return {name: {"type": v.kind, **asdict(v)} for name, v in self.variables.items()}
 
     @classmethod
     def from_json(cls, data: Mapping[str, Mapping[str, Any]]) -> "Space":
         return cls(
             {
-                name: _KINDS[fields["type"]](**{k: v for k, v in fields.items() if k != "type"})
+                name: KINDS[fields["type"]](**{k: v for k, v in fields.items() if k != "type"})
                 for name, fields in data.items()
             }
         )
@@ -116,7 +172,7 @@ class Space:
 def _checked(name: object, variable: object) -> Variable:
     if not isinstance(name, str) or not name:
         raise InputError(f"A variable's name must be text, not {name!r}.")
-    if not isinstance(variable, Float | Int | Choice):
+    if not isinstance(variable, Variable):
         raise InputError(
             f"Variable {name!r} must be a distopt.Float, Int or Choice, not {variable!r}."
         )

@@ -1,16 +1,18 @@
-"""The kinds of variable, each with its map to one column of numbers.
+"""The kinds of variable. Each is one class, with its map to one column of numbers.
 
-A number's code is its place in the range: 0 at `low`, 1 at `high`. A choice's code is its index.
+A value's code is its place in the range: 0 at the low end, 1 at the high one. Where the values
+have no order, it is their index.
 A variable is checked by the space that holds it, because only there does it have a name.
 """
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence, Set
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -18,15 +20,111 @@ from distopt.errors import InputError, finite, whole
 from distopt.util.arrays import Array
 
 LARGEST_INT = 2**53  # past this a float no longer holds every integer
+KINDS: dict[str, type["Variable"]] = {}  # by the `type` that a store and a study file give
 
 
 @dataclass(frozen=True)
-class _Range:
+class Variable(ABC):
+    """All that the rest of distopt asks of a variable. Its fields are stored as JSON.
+
+    Tables and pages know two families: a `Range` of numbers, and a `Choice` from a list.
+    """
+
+    kind: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            KINDS[cls.kind] = cls
+
+    @abstractmethod
+    def checked(self) -> Self:
+        """A copy in plain Python types. Raises `InputError` for a field that is wrong."""
+
+    @property
+    @abstractmethod
+    def size(self) -> float:
+        """The number of values, which may be infinite."""
+
+    @property
+    def categorical(self) -> bool:
+        """Whether the values have no order, so that any two are equally far apart."""
+        return False
+
+    @property
+    @abstractmethod
+    def extremes(self) -> Sequence[Any]:
+        """The values at which to try out whatever has to work for all of them."""
+
+    @abstractmethod
+    def __contains__(self, value: Any) -> bool: ...
+
+    def key(self, value: Any) -> Hashable:
+        """Equal for two values just when they are the same."""
+        return value  # type: ignore[no-any-return]
+
+    def plain(self, value: Any) -> Any:
+        """One of its values, in the type that a simulator gets."""
+        return self.decode(self.codes([value]).item())
+
+    @abstractmethod
+    def codes(self, values: Sequence[Any]) -> Array:
+        """Also of values outside the range; NaN where the scale does not reach."""
+
+    def encode(self, value: Any) -> float | None:
+        code: float = self.codes([value]).item()
+        return None if math.isnan(code) else code
+
+    @abstractmethod
+    def decode(self, code: float) -> Any:
+        """The nearest value."""
+
+    @abstractmethod
+    def snap(self, codes: Array) -> Array:
+        """The codes of the nearest values."""
+
+    def quantile(self, shares: Array) -> Array:
+        """Maps [0, 1) onto the codes, so that an even spread stays even."""
+        return self.snap(shares)
+
+    def every_code(self) -> Array:
+        """Of a variable with a finite size."""
+        return self.snap(np.linspace(0, 1, int(self.size)))
+
+    def grid(self, steps: int) -> Array:
+        """Codes that span the variable: at most `steps`, or all where they have no order."""
+        if self.categorical or self.size <= steps:
+            return self.every_code()
+        return np.unique(self.snap(np.linspace(0, 1, steps)))
+
+
+@dataclass(frozen=True)
+class Range(Variable):
+    """Numbers from `low` to `high`."""
+
     low: float
     high: float
     log: bool = field(default=False, kw_only=True)
+    integer: ClassVar[bool] = False  # whether its values are of the type int
 
-    def _check_order(self) -> None:
+    @property
+    def extremes(self) -> Sequence[Any]:
+        return self.low, self.high
+
+    def __contains__(self, value: Any) -> bool:
+        return isinstance(value, Real) and self.low <= float(value) <= self.high
+
+    def plain(self, value: Any) -> Any:
+        return int(value) if self.integer else float(value)
+
+    def codes(self, values: Sequence[Any]) -> Array:
+        numbers = np.array(values, dtype=float)
+        if self.low == self.high:
+            return np.where(numbers == self.low, 0.0, np.nan)
+        return np.asarray(
+            self._codes(np.where(numbers > 0, numbers, np.nan) if self.log else numbers)
+        )
+
+    def check_order(self) -> None:
         if self.low > self.high:
             raise InputError(f"low ({self.low}) is above high ({self.high}).")
         if not math.isfinite(self.high - self.low):
@@ -40,32 +138,29 @@ class _Range:
         return (values - self.low) / (self.high - self.low)
 
     def _values(self, codes: Any) -> Any:
-        if self.log:
-            return np.exp((1 - codes) * math.log(self.low) + codes * math.log(self.high))
-        return self.low + codes * (self.high - self.low)
+        return _between(self.low, self.high, codes, self.log)
 
-    def encode(self, value: float) -> float | None:
-        """The code of `value`, also outside the range; None where the scale does not reach."""
-        if self.low == self.high:
-            return 0.0 if value == self.low else None
-        return None if self.log and value <= 0 else float(self._codes(value))
+
+def _between(low: float, high: float, shares: Any, log: bool) -> Any:
+    if log:
+        return np.exp((1 - shares) * math.log(low) + shares * math.log(high))
+    return low + shares * (high - low)
 
 
 @dataclass(frozen=True)
-class Float(_Range):
+class Float(Range):
     """A real number from `low` to `high`, both included. `log=True` searches it by ratios."""
+
+    kind = "float"
 
     def checked(self) -> "Float":
         clean = Float(finite("low", self.low), finite("high", self.high), log=bool(self.log))
-        clean._check_order()
+        clean.check_order()
         return clean
 
     @property
     def size(self) -> float:
         return 1 if self.low == self.high else math.inf
-
-    def __contains__(self, value: Any) -> bool:
-        return isinstance(value, Real) and self.low <= float(value) <= self.high
 
     def decode(self, code: float) -> float:
         if code <= 0 or code >= 1:  # exp(log(x)) may miss x by a bit
@@ -75,24 +170,23 @@ class Float(_Range):
     def snap(self, codes: Array) -> Array:
         return np.clip(codes, 0, 1)
 
-    def quantile(self, shares: Array) -> Array:
-        return shares
-
 
 @dataclass(frozen=True)
-class Int(_Range):
+class Int(Range):
     """A whole number: `low`, `low + step`, ... up to `high`. `log=True` searches it by ratios."""
 
     low: int
     high: int
     step: int = field(default=1, kw_only=True)
+    kind = "int"
+    integer = True
 
     def checked(self) -> "Int":
         low, high = whole("low", self.low), whole("high", self.high)
         step = whole("step", self.step, least=1)
         if max(abs(low), abs(high)) > LARGEST_INT:
             raise InputError(f"an integer may be at most {LARGEST_INT} in size.")
-        Int(low, high, log=self.log)._check_order()
+        Int(low, high, log=self.log).check_order()
         return Int(low, high - (high - low) % step, step=step, log=bool(self.log))
 
     @property
@@ -100,12 +194,7 @@ class Int(_Range):
         return (self.high - self.low) // self.step + 1
 
     def __contains__(self, value: Any) -> bool:
-        inside = isinstance(value, Real) and self.low <= float(value) <= self.high
-        return inside and (value - self.low) % self.step == 0
-
-    def _nearest(self, values: Any) -> Any:
-        steps = np.clip(np.rint((values - self.low) / self.step), 0, self.size - 1)
-        return self.low + self.step * steps
+        return super().__contains__(value) and (value - self.low) % self.step == 0
 
     def decode(self, code: float) -> int:
         return int(self._nearest(self._values(code)))
@@ -116,18 +205,23 @@ class Int(_Range):
     def quantile(self, shares: Array) -> Array:
         # Half a step more at each end gives the end values their full share.
         low = max(self.low - self.step / 2, self.low / 2) if self.log else self.low - self.step / 2
-        padded = Float(low, self.high + self.step / 2, log=self.log)
-        return np.asarray(self._codes(self._nearest(padded._values(shares))))
+        padded = _between(low, self.high + self.step / 2, shares, self.log)
+        return np.asarray(self._codes(self._nearest(padded)))
 
     def every_code(self) -> Array:
         return np.asarray(self._codes(np.arange(self.low, self.high + 1, self.step)))
 
+    def _nearest(self, values: Any) -> Any:
+        steps = np.clip(np.rint((values - self.low) / self.step), 0, self.size - 1)
+        return self.low + self.step * steps
+
 
 @dataclass(frozen=True)
-class Choice:
+class Choice(Variable):
     """One of several values that have no order. Each is text, a number, a bool or None."""
 
     values: Sequence[Any]
+    kind = "choice"
 
     def checked(self) -> "Choice":
         given: object = self.values
@@ -137,28 +231,39 @@ class Choice:
         if not clean.values:
             raise InputError("there are no choices.")
         for index, value in enumerate(clean.values):
-            if _token(value) is None:
+            if (key := clean.key(value)) is None:
                 raise InputError(
                     f"the choice {value!r} cannot be stored. Use text, a finite number, a bool "
                     "or None, and look the object up in the simulator."
                 )
-            if clean.encode(value) != index:
+            if clean._indices[key] != index:
                 raise InputError(f"the choice {value!r} is listed twice.")
         return clean
-
-    @cached_property
-    def _indices(self) -> dict[str | None, int]:
-        return {_token(value): index for index, value in enumerate(self.values)}
 
     @property
     def size(self) -> int:
         return len(self.values)
 
-    def __contains__(self, value: Any) -> bool:
-        return self.encode(value) is not None
+    @property
+    def categorical(self) -> bool:
+        return True
 
-    def encode(self, value: Any) -> float | None:
-        return self._indices.get(_token(value))
+    @property
+    def extremes(self) -> Sequence[Any]:
+        return self.values
+
+    def __contains__(self, value: Any) -> bool:
+        return self.key(value) in self._indices
+
+    def key(self, value: Any) -> str | None:
+        """Tells True from 1 from "1", which Python's own equality does not."""
+        try:
+            return _to_json(value)
+        except (TypeError, ValueError, RecursionError):
+            return None
+
+    def codes(self, values: Sequence[Any]) -> Array:
+        return np.array([self._indices.get(self.key(value), np.nan) for value in values], float)
 
     def decode(self, code: float) -> Any:
         return self.values[int(code)]
@@ -172,13 +277,9 @@ class Choice:
     def every_code(self) -> Array:
         return np.arange(self.size, dtype=float)
 
-
-def _token(value: Any) -> str | None:
-    """Tells True from 1 from "1", which Python's own equality does not."""
-    try:
-        return json.dumps(value, allow_nan=False)
-    except (TypeError, ValueError, RecursionError):
-        return None
+    @cached_property
+    def _indices(self) -> dict[str | None, int]:
+        return {self.key(value): index for index, value in enumerate(self.values)}
 
 
-Variable = Float | Int | Choice
+_to_json = json.JSONEncoder(allow_nan=False).encode

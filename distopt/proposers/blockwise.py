@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from distopt.errors import InputError, finite
+from distopt.inference.model import modelling
 from distopt.inference.training import TrainingData
 from distopt.models.blocks import additive_blocks
 from distopt.proposers.design import LatinHypercube
@@ -57,7 +58,9 @@ class Blockwise:
         ending = state.runs_left <= max(self.finish * (len(trials) + state.runs_left), 1)
         if ending or len(trials) - (combined[-1].id if combined else 0) > 4 * state.space.dim:
             best = slices[0].anchor | {k: v for part in slices for k, v in part.best().items()}
-            if state.history.point_of(best) not in state.tally.rows and state.problem.allows(best):
+            if state.history.point_of(best) not in state.observations.rows and state.problem.allows(
+                best
+            ):
                 return Proposal(best, state.problem.target, Kind.BEST_OF_BLOCKS)
         if not ending:
             for part in sorted(slices, key=lambda p: len(p.history.trials) / len(p.names)):
@@ -70,7 +73,7 @@ class Blockwise:
         runs = budget / (whole.problem.fidelities[whole.problem.target] or 1)
         each = min(DESIGN_PER_VARIABLE, max(runs / whole.space.dim / 5, 2))
         proposal = LatinHypercube(int(each * block.space.dim)).start(block)
-        if proposal is None and len(block.tally.observed) >= 2:
+        if proposal is None and len(block.observations.observed) >= 2:
             return self.inner.propose(block)
         return proposal or fill(block)
 
@@ -81,8 +84,10 @@ def _slices(state: State) -> list[Slice]:
     planned = {
         t.point for t in by_kind[Kind.DESIGN] + by_kind[Kind.EARLIER] if t.fidelity == target
     }
-    size = min(max(len(planned & state.tally.rows.keys()), 2 * state.space.dim + 2), MOST_POINTS)
-    if len(state.tally.observed) < size or state.space.dim < 2:
+    size = min(
+        max(len(planned & state.observations.rows.keys()), 2 * state.space.dim + 2), MOST_POINTS
+    )
+    if len(state.observations.observed) < size or state.space.dim < 2:
         return []
     if "slices" not in state.cache:
         state.cache["slices"] = []  # if the analysis breaks, once is enough
@@ -93,26 +98,27 @@ def _slices(state: State) -> list[Slice]:
 
 def _first_results(state: State, size: int) -> History:
     """The study as it was when `size` points had a value. A resumed study finds the same."""
-    history, target = History(state.problem), state.problem.target
+    history = History(state.problem)
     for trial_id, outcome in state.history.outcomes.items():
-        history.settle(add_copy(history, state.history.trials[trial_id]), outcome)
-        if len(history.tallies[target].observed) == size:
+        history.record([(add_copy(history, state.history.trials[trial_id]), outcome)])
+        if len(history.at_target.observed) == size:
             break
     return history
 
 
+@modelling()
 def _decompose(state: State, history: History) -> list[Slice]:
-    space, tally = state.space, history.tallies[state.problem.target]
-    evidence = TrainingData(space, tally)
-    if not len(evidence.ranked):
+    space, seen = state.space, history.at_target
+    training = TrainingData(seen)
+    if not len(training.ranked):
         return []
-    sample, rng = evidence.sample(evidence.rows), np.random.default_rng([state.seed, 0, 3])
+    data, rng = training.dataset(training.rows), np.random.default_rng([state.seed, 0, 3])
     A, B = (space.sample(int(np.clip(PREDICTIONS / space.dim**2, 50, 1000)), rng) for _ in "AB")
     columns = list(space.columns)
-    blocks = additive_blocks(sample.X, sample.y, space.categorical, A, B)
+    blocks = additive_blocks(data.X, data.y, space.categorical, A, B)
     groups = [[columns[j] for j in block] for block in blocks]
     shown = "; ".join(", ".join(group) for group in groups)
     state.note("blocks", f"Variables that act together: {shown}.")
-    anchor = history.points[tally.points[evidence.ranked[0]]]
+    anchor = history.points[seen.points[training.ranked[0]]]
     problem = replace(state.problem, noisy=state.noisy)  # a slice may hold no repeat to tell by
     return [Slice(problem, g, anchor, k) for k, g in enumerate(groups, 1)]

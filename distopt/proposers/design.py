@@ -45,10 +45,10 @@ def designed(state: State, fidelity: str) -> int:
 
 def next_of(state: State, fidelity: str, size: int, plan: Array) -> Proposal | None:
     """The next of the first `size` rows of `plan`. Each earlier run stands in for its nearest."""
-    tally, plan = state.history.tallies[fidelity], plan[:size]
-    if tally.earlier + designed(state, fidelity) >= size:
+    seen, plan = state.history.observations[fidelity], plan[:size]
+    if seen.earlier + designed(state, fidelity) >= size:
         return None
-    for x in tally.X[: tally.earlier]:
+    for x in seen.X[seen.is_earlier]:
         plan = np.delete(plan, state.space.distances(plan, x[None]).argmin(), axis=0)
     # Where `allowed` or rounding takes points away, others make up for them.
     return state.new(plan, Kind.DESIGN, fidelity) or fill(state, Kind.DESIGN, fidelity)

@@ -32,7 +32,7 @@ def fill(state: State, reason: Kind = Kind.SPACE_FILLING, fidelity: str = "") ->
     fidelity = fidelity or state.problem.target
     if fidelity not in state.free:
         return None
-    tried = state.history.tallies[fidelity].X[-RECENT:]
+    tried = state.history.observations[fidelity].X[-RECENT:]
     for X in _draws(state.space, state.rng, first=64):
         if len(tried) and len(X) <= 1000:
             X = X[np.argsort(-state.space.distances(X, tried).min(axis=1))]

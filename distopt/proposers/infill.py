@@ -10,6 +10,7 @@ from distopt.acquisition.context import Context
 from distopt.acquisition.criteria import Criterion, ExpectedImprovement
 from distopt.acquisition.search import Acquisition, search
 from distopt.errors import InputError, whole
+from distopt.inference.model import modelling
 from distopt.inference.surrogate import fitted_surrogate
 from distopt.problem.definition import Problem
 from distopt.proposers.filling import fill
@@ -44,6 +45,7 @@ class Infill:
         criterion = self.criterion
         require_surrogate(surrogate, type(criterion).__name__, criterion.needs_uncertainty)
 
+    @modelling()
     def propose(self, state: State) -> Proposal | None:
         if state.problem.target not in state.free:
             return None

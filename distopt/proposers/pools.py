@@ -10,7 +10,8 @@ from distopt.acquisition.context import Context
 from distopt.acquisition.criteria import PredictedValue
 from distopt.acquisition.search import search
 from distopt.errors import unknown, whole
-from distopt.inference.surrogate import Fitted, fitted_surrogate
+from distopt.inference.model import modelling
+from distopt.inference.surrogate import FittedSurrogate, fitted_surrogate
 from distopt.problem.space import Space
 from distopt.proposers.filling import fill
 from distopt.proposers.requirements import require_surrogate
@@ -46,12 +47,13 @@ class Pareto:
     def check(self, surrogate: Any) -> None:
         require_surrogate(surrogate, "Pareto")
 
+    @modelling()
     def propose(self, state: State) -> Proposal | None:
         if state.problem.target not in state.free:
             return None
         stage, turn = divmod(_proposed(state), self.batch)
         context = Context(state, fitted_surrogate(state, stage))
-        fitted, tried = context.fitted, state.tally.X[-RECENT:]
+        fitted, tried = context.fitted, state.observations.X[-RECENT:]
         if turn == 0 or self not in state.cache:
             X = state.space.sample(self.pool, np.random.default_rng([state.seed, stage, 2]))
             X = np.vstack([_centroids(state, fitted), X]) if self.centroids else X
@@ -86,6 +88,7 @@ class HalfAndHalf:
     def check(self, surrogate: Any) -> None:
         require_surrogate(surrogate, "HalfAndHalf")
 
+    @modelling()
     def propose(self, state: State) -> Proposal | None:
         if state.problem.target not in state.free:
             return None
@@ -98,7 +101,7 @@ class HalfAndHalf:
         X = _allowed(state, state.space.sample(self.pool, state.rng))
         if len(X):
             X = X[_safe(context, X)]
-            gaps = state.space.distances(X, state.tally.X[-RECENT:]).min(axis=1)
+            gaps = state.space.distances(X, state.observations.X[-RECENT:]).min(axis=1)
             X = X[np.argsort(-gaps)[: self.shortlist]]
             X = X[np.argsort(-worth(X))]
         return state.new(context.distinct(X), Kind.EXPLORE) or fill(state)
@@ -144,15 +147,12 @@ def _safe(context: Context, X: Array) -> Indices:
     return np.flatnonzero(shortfall == shortfall.min())
 
 
-def _centroids(state: State, fitted: Fitted) -> Array:
-    """A leaf's centre has the mean of each number, and the commonest level of each choice."""
+def _centroids(state: State, fitted: FittedSurrogate) -> Array:
+    """Of the leaves of a regression tree."""
     from distopt.models.mars import leaves  # here, as they load scikit-learn
     from distopt.models.scaled import Encoder
 
-    space, X = state.space, state.tally.X[fitted.rows]
-    heights = fitted.transformation(state.tally.mean[fitted.rows, 0]) - fitted.centre
+    space, X = state.space, state.observations.X[fitted.rows]
+    heights = fitted.transformation(state.observations.objective.mean[fitted.rows]) - fitted.centre
     groups = [X[rows] for rows in leaves(Encoder(X, space.categorical)(X), heights / fitted.scale)]
-    centres = np.array([group.mean(axis=0) for group in groups])
-    for column in np.flatnonzero(space.categorical):
-        centres[:, column] = [np.bincount(g[:, column].astype(int)).argmax() for g in groups]
-    return space.snap(centres)
+    return np.array([space.centroid(group) for group in groups])

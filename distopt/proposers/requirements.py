@@ -1,10 +1,35 @@
-"""Refuses a surrogate that cannot work when the method is built, before any run is paid for."""
+"""Refuses a surrogate or a proposal that cannot work, before any run is paid for."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from distopt import models
-from distopt.errors import InputError
+from distopt.errors import InputError, unknown
+from distopt.state import Proposal, State
+from distopt.trials.trial import Kind
+
+
+def checked(proposal: object, state: State) -> Proposal | None:
+    """With its params in plain types. None if its fidelity has no free worker just now."""
+    problem, history = state.problem, state.history
+    if not isinstance(proposal, Proposal):
+        raise InputError(f"it must be a distopt.proposers.Proposal or None, not {proposal!r}.")
+    if not isinstance(proposal.reason, str) or proposal.kind is Kind.EARLIER:
+        raise InputError(f"its reason must be plain text, not {proposal.reason!r}.")
+    if not isinstance(proposal.fidelity, str) or proposal.fidelity not in problem.fidelities:
+        raise unknown("fidelity", proposal.fidelity, problem.fidelities)
+    params = problem.space.checked(proposal.params)
+    point = history.point_of(params)
+    # A point that was allowed when it was first run may be repeated.
+    repeat = any(
+        seen.eligible[seen.rows[point]]
+        for seen in history.observations.values()
+        if point in seen.rows
+    )
+    if not repeat and not problem.allows(params):
+        raise InputError(f"allowed refuses {params}.")
+    return replace(proposal, params=params) if proposal.fidelity in state.free else None
 
 
 def require_surrogate(surrogate: Any, user: str, uncertainty: bool = False) -> None:

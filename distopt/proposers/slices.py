@@ -38,18 +38,18 @@ class Slice:
                 copy = replace(trial, params=params, reason=reason, kind=kind, block=None)
                 self._running[trial.id] = add_copy(self.history, copy)
         self._seen = len(whole.history.trials)
-        for trial_id in [i for i in self._running if i in whole.history.outcomes]:
-            self.history.settle(self._running.pop(trial_id), whole.history.outcomes[trial_id])
+        ended = [i for i in self._running if i in whole.history.outcomes]
+        self.history.record((self._running.pop(i), whole.history.outcomes[i]) for i in ended)
         return replace(whole, history=self.history, cache=self._cache)
 
     def best(self) -> Params:
-        tally = self.history.tallies[self.history.problem.target]
-        row = tally.best()
-        return {} if row is None else self.history.points[tally.points[row]]
+        seen = self.history.at_target
+        row = seen.best()
+        return {} if row is None else self.history.points[seen.points[row]]
 
 
 def add_copy(history: History, trial: Trial) -> int:
     """Adds a trial of another history, and returns its id in this one."""
     copy = replace(trial, id=len(history.trials), point=history.point_of(trial.params))
-    history.add(copy)
+    history.extend([copy])
     return copy.id

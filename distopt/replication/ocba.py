@@ -35,13 +35,15 @@ def most_starved(means: Array, sds: Array, allocated: Array) -> int:
 
 
 def next_by_sample_means(state: State, contenders: int = 100) -> Proposal | None:
-    tally = state.tally
-    rows = tally.feasible if len(tally.feasible) else tally.observed[tally.eligible[tally.observed]]
-    rows = rows[np.argsort(tally.mean[rows, 0])[:contenders]]
+    seen = state.observations
+    rows = seen.feasible if len(seen.feasible) else seen.observed[seen.eligible[seen.observed]]
+    rows = rows[np.argsort(seen.objective.mean[rows])[:contenders]]
     if not len(rows):
         return None
-    row = rows[most_starved(tally.mean[rows, 0], steadied_sd(tally)[rows], tally.allocated[rows])]
-    return state.repeat(tally.points[row], Kind.OCBA)
+    row = rows[
+        most_starved(seen.objective.mean[rows], steadied_sd(seen)[rows], seen.allocated[rows])
+    ]
+    return state.repeat(seen.points[row], Kind.OCBA)
 
 
 @dataclass(frozen=True)

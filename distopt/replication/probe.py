@@ -3,7 +3,7 @@
 import numpy as np
 
 from distopt.state import Proposal, State
-from distopt.trials.observations import Tally
+from distopt.trials.observations import Observations
 from distopt.trials.trial import Kind
 
 FEWEST_RUNS = 5  # a smaller study has no run to spare
@@ -14,49 +14,47 @@ def probe(state: State) -> Proposal | None:
     if state.problem.noisy is not None:
         return None
     for fidelity in state.free:
-        tally = state.history.tallies[fidelity]
-        if tally.varies.any():
+        seen = state.history.observations[fidelity]
+        if seen.varies:
             continue
         checks = sum(t.fidelity == fidelity for t in state.history.by_kind[Kind.NOISE_CHECK])
-        # Looking costs more as the tally grows, so after the first check we look ever less often.
-        due = not checks or (checks < MOST_CHECKS and tally.runs % (1 + tally.runs // 40) == 0)
-        row = _early(state, tally, checks) if due else None
+        # Looking costs more as the seen grows, so after the first check we look ever less often.
+        due = not checks or (checks < MOST_CHECKS and seen.runs % (1 + seen.runs // 40) == 0)
+        row = _early(state, seen, checks) if due else None
         if row is not None:
-            return state.repeat(tally.points[row], Kind.NOISE_CHECK, fidelity)
+            return state.repeat(seen.points[row], Kind.NOISE_CHECK, fidelity)
     last_run = state.runs_left == 1 and state.problem.target in state.free
     return confirmation(state) if last_run else None
 
 
 def confirmation(state: State) -> Proposal | None:
     """The winner is run again before its value is called exact."""
-    tally, row = state.tally, state.tally.best()
-    unsure = (
-        state.problem.noisy is None and not state.noisy and tally.allocated.sum() >= FEWEST_RUNS
-    )
-    if unsure and row is not None and tally.allocated[row] == 1:
-        return state.repeat(tally.points[row], Kind.NOISE_CHECK)
+    seen, row = state.observations, state.observations.best()
+    unsure = state.problem.noisy is None and not state.noisy and seen.allocated.sum() >= FEWEST_RUNS
+    if unsure and row is not None and seen.allocated[row] == 1:
+        return state.repeat(seen.points[row], Kind.NOISE_CHECK)
     return None
 
 
-def _early(state: State, tally: Tally, checks: int) -> int | None:
+def _early(state: State, seen: Observations, checks: int) -> int | None:
     """The most unusual value is the likeliest to be a lucky or an unlucky draw.
 
     One repeat settles it, unless different points share a value. That is how counts behave, whose
     repeats may well tie, so then the next most unusual are repeated too.
     """
-    rows = tally.observed
+    rows = seen.observed
     if (
         len(rows) < 4
         or state.runs_left < 2
-        or tally.allocated.sum() + state.runs_left <= FEWEST_RUNS
+        or seen.allocated.sum() + state.runs_left <= FEWEST_RUNS
     ):
         return None
-    if not checks and (tally.count[:, 0] > 1).any():
+    if not checks and (seen.objective.count > 1).any():
         checks = 1  # another rule, or the earlier runs, did the first
-    y = tally.mean[rows, 0]
+    y = seen.objective.mean[rows]
     if checks and (len(np.unique(y)) > 0.8 * len(y) or len(rows) < 4 * checks):
         return None
     oddness = np.abs(y - np.median(y))
-    oddness[(tally.allocated[rows] > 1) | ~tally.eligible[rows]] = -1
+    oddness[(seen.allocated[rows] > 1) | ~seen.eligible[rows]] = -1
     enough = oddness.max() > 0 if checks else oddness.max() >= 0
     return int(rows[oddness.argmax()]) if enough else None

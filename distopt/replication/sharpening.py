@@ -20,15 +20,15 @@ class Sharpening:
         whole("most", self.most, least=whole("initial", self.initial, least=1))
 
     def replicate(self, state: State) -> Proposal | None:
-        tally, leader = state.tally, state.tally.best()
+        seen, leader = state.observations, state.observations.best()
         first = Fixed(self.initial).replicate(state)
         if first or leader is None or not searched(state):
             return first
-        runs, newest = tally.allocated, len(tally) - 1
+        runs, newest = seen.allocated, len(seen) - 1
         sharpened = state.history.by_kind[Kind.SHARPENING]
-        earned = not sharpened or sharpened[-1].id < tally.first_trial[newest]
+        earned = not sharpened or sharpened[-1].id < seen.first_trial[newest]
         if earned and runs[leader] < self.most:
-            return state.repeat(tally.points[leader], Kind.SHARPENING)
-        if runs[newest] < min(runs[leader], self.most) and not tally.failed[newest]:
-            return state.repeat(tally.points[newest], Kind.REPLICATE)
+            return state.repeat(seen.points[leader], Kind.SHARPENING)
+        if runs[newest] < min(runs[leader], self.most) and not seen.failed[newest]:
+            return state.repeat(seen.points[newest], Kind.REPLICATE)
         return None

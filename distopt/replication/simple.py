@@ -7,7 +7,7 @@ import numpy as np
 from distopt.errors import whole
 from distopt.proposers.design import designed
 from distopt.state import Proposal, State
-from distopt.trials.observations import Tally
+from distopt.trials.observations import Observations
 from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
 
@@ -30,22 +30,24 @@ class Fixed:
         whole("replication", self.count, least=1)
 
     def replicate(self, state: State) -> Proposal | None:
-        tally = state.tally
+        seen = state.observations
         # A point that has only ever failed is not worth more runs, and earlier runs stay as given.
-        short = (tally.allocated < self.count) & ((tally.failed == 0) | (tally.count[:, 0] > 0))
-        short[: tally.earlier] = False
-        return state.repeat(tally.points[short.argmax()], Kind.REPLICATE) if short.any() else None
+        short = (seen.allocated < self.count) & ((seen.failed == 0) | (seen.objective.count > 0))
+        short &= seen.eligible & ~seen.is_earlier
+        return state.repeat(seen.points[short.argmax()], Kind.REPLICATE) if short.any() else None
 
 
 def searched(state: State) -> int:
     """The number of points at the target that came after the design."""
-    return len(state.tally) - state.tally.earlier - designed(state, state.problem.target)
+    return (
+        len(state.observations) - state.observations.earlier - designed(state, state.problem.target)
+    )
 
 
-def steadied_sd(tally: Tally) -> Array:
+def steadied_sd(seen: Observations) -> Array:
     """Each point's sd, with one degree of freedom from the pooled one: a point with a single
     run, or with two that happen to tie, is not taken for certain."""
-    sd, freedom = tally.sd[:, 0], np.maximum(tally.count[:, 0] - 1, 0)
+    sd, freedom = seen.objective.sd, np.maximum(seen.objective.count - 1, 0)
     unit = sd.max() or 1.0
     squares = freedom * (sd / unit) ** 2
     pooled = squares.sum() / max(freedom.sum(), 1)

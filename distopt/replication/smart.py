@@ -27,15 +27,17 @@ class Smart:
     def replicate(self, state: State) -> Proposal | None:
         if second := Fixed(2).replicate(state):
             return second
-        tally = state.tally
-        rows = tally.feasible[tally.count[tally.feasible, 0] >= 2]
+        seen = state.observations
+        rows = seen.feasible[seen.objective.count[seen.feasible] >= 2]
         if not len(rows):
             return None
         # Runs in flight narrow the interval already, or all free workers would pile onto one point.
-        runs, mean = tally.count[rows, 0] + tally.pending[rows], tally.mean[rows, 0]
-        half = stdtrit(runs - 1, (1 + self.confidence) / 2) * tally.sd[rows, 0] / np.sqrt(runs)
+        runs, mean = seen.objective.count[rows] + seen.pending[rows], seen.objective.mean[rows]
+        half = (
+            stdtrit(runs - 1, (1 + self.confidence) / 2) * seen.objective.sd[rows] / np.sqrt(runs)
+        )
         best = mean.argmin()
-        unsettled = (mean - half < mean[best] + half[best]) & (tally.allocated[rows] < self.most)
+        unsettled = (mean - half < mean[best] + half[best]) & (seen.allocated[rows] < self.most)
         if not unsettled.any():
             return None
-        return state.repeat(tally.points[rows[unsettled][mean[unsettled].argmin()]], Kind.SMART)
+        return state.repeat(seen.points[rows[unsettled][mean[unsettled].argmin()]], Kind.SMART)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from distopt.analysis.evaluations import Evaluations
 from distopt.problem.definition import Limits
-from distopt.problem.variables import Choice, Variable
+from distopt.problem.variables import Range, Variable
 from distopt.report.parts import duration
 from distopt.result import Result
 from distopt.store import live
@@ -91,7 +91,7 @@ def _facts(result: Result, runs: Evaluations) -> list[tuple[str, str]]:
 def _setting(name: str, value: float, variable: Variable) -> Setting:
     if variable.size == 1:
         return Setting(name, shown(value), "fixed")
-    if isinstance(variable, Choice):
+    if not isinstance(variable, Range):
         return Setting(name, shown(value), f"of {variable.size} choices")
     place = variable.encode(value) or 0.0
     remark = "at an end of its range" if min(place, 1 - place) < AT_END else ""

@@ -13,7 +13,7 @@ from typing import Any
 from distopt.errors import DistoptWarning, unknown
 from distopt.problem.definition import ONLY_FIDELITY, Problem
 from distopt.problem.space import Params
-from distopt.problem.variables import LARGEST_INT, Choice, Float, Variable
+from distopt.problem.variables import LARGEST_INT, Choice, Range, Variable
 from distopt.runs.choices import read_choice
 from distopt.runs.columns import Columns, blocks, find_header
 from distopt.runs.numbers import Numbers, Unreadable
@@ -71,7 +71,7 @@ class _Block:
         padded = ((number, [*cells, *[None] * (width - len(cells))]) for number, cells in rows)
         self.rows = [row for row in padded if not self._is_remark(row[1])]
         variables = problem.space.variables
-        numeric = [i for name, i in columns.params.items() if type(variables[name]) is not Choice]
+        numeric = [i for name, i in columns.params.items() if isinstance(variables[name], Range)]
         numeric += columns.outputs.values()
         if sheet.name != TABLE and self.rows and _are_units([self.rows[0][1][i] for i in numeric]):
             del self.rows[0]
@@ -153,7 +153,7 @@ class _Block:
             number = self.numbers.read(cells, column)
             if not math.isfinite(number):
                 raise Unreadable(f"{number} is not a finite number.")
-            if isinstance(variable, Float):
+            if not (isinstance(variable, Range) and variable.integer):
                 return number
             if number.is_integer() and abs(number) <= LARGEST_INT:
                 return int(number)

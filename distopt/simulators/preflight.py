@@ -6,7 +6,6 @@ from pathlib import Path
 from distopt.errors import InputError, unknown
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params, Space
-from distopt.problem.variables import Choice
 from distopt.simulators.command import Command, field_values
 from distopt.simulators.template import FIELD
 from distopt.util.formula import Formula
@@ -72,10 +71,7 @@ def _edges(space: Space, names: set[str]) -> Iterator[Params]:
     yield centre
     for name, variable in space.variables.items():
         if name in names:
-            ends = (
-                variable.values if isinstance(variable, Choice) else (variable.low, variable.high)
-            )
-            yield from ({**centre, name: value} for value in ends)
+            yield from ({**centre, name: value} for value in variable.extremes)
 
 
 def _names_in_outputs(command: Command, problem: Problem) -> set[str]:

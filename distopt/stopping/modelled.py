@@ -17,7 +17,8 @@ from distopt.acquisition.search import search
 from distopt.acquisition.terms import log_expected_improvement
 from distopt.errors import InputError, finite, positive
 from distopt.gp.minimum import is_unlikely
-from distopt.inference.surrogate import Fitted, Learner, fitted_surrogate
+from distopt.inference.model import modelling
+from distopt.inference.surrogate import FittedSurrogate, SurrogateFitter, fitted_surrogate
 from distopt.inference.training import TrainingData
 from distopt.state import State
 from distopt.util.arrays import Array
@@ -44,7 +45,7 @@ class SmallImprovement:
         held = _holds(self._small, state)
         return f"expected improvement below {self.tolerance:g}{of}" if held else None
 
-    def _small(self, state: State, fitted: Fitted) -> bool:
+    def _small(self, state: State, fitted: FittedSurrogate) -> bool:
         tolerance = self.tolerance * (abs(fitted.value) if self.relative else 1)
         return bool(np.exp(_promise(state, fitted)[1][0]) <= fitted.height_of(tolerance))
 
@@ -67,7 +68,7 @@ class NearMinimum:
         held = _holds(self._near, state)
         return f"{sure} to be within {self.tolerance:g} of the optimum" if held else None
 
-    def _near(self, state: State, fitted: Fitted) -> bool:
+    def _near(self, state: State, fitted: FittedSurrogate) -> bool:
         problem, space = state.problem, state.space
         X = np.unique(
             np.vstack([_promise(state, fitted)[0], space.sample(GRID, state.rng)]), axis=0
@@ -81,16 +82,17 @@ class NearMinimum:
         if not len(order) or chances[order[0]] >= self.risk:
             return not len(order)
         rows, rest = order[:LIKELIEST], chances[order[LIKELIEST:]].sum()
-        covariance = fitted.model.covariance(X[rows], X[rows]) / fitted.scale**2
+        covariance = fitted.covariance(X[rows], X[rows])
         return is_unlikely(mean[rows] - level, covariance, self.risk - rest, state.rng)
 
 
-def _holds(test: Callable[[State, Fitted], bool], state: State) -> bool:
-    tally, space = state.tally, state.space
-    rows = TrainingData(space, tally).rows
-    if len(rows) < POINTS_PER_VARIABLE * max(space.dim, 1) + IN_A_ROW or tally.best() is None:
+@modelling()
+def _holds(test: Callable[[State, FittedSurrogate], bool], state: State) -> bool:
+    seen, space = state.observations, state.space
+    rows = TrainingData(seen).rows
+    if len(rows) < POINTS_PER_VARIABLE * max(space.dim, 1) + IN_A_ROW or seen.best() is None:
         return False
-    if not np.ptp(tally.mean[rows, 0]):
+    if not np.ptp(seen.objective.mean[rows]):
         return False  # a plateau says nothing about how deep a well in it may be
     kriging = state.surrogate
     inner = kriging.regressor if isinstance(kriging, models.Transformed) else kriging
@@ -98,19 +100,20 @@ def _holds(test: Callable[[State, Fitted], bool], state: State) -> bool:
         now = fitted_surrogate(state)
     else:
         kriging = models.Transformed(models.Kriging())
-        now = state.cached("learner for stopping", lambda: Learner(kriging)).current(state)
-    past = Learner(kriging)
+        fitter = state.cached("fitter for stopping", lambda: SurrogateFitter(kriging, space))
+        now = fitter.current(state)
+    past = SurrogateFitter(kriging, space)
     earlier = (past.on_rows(state, rows[:-gone]) for gone in range(1, IN_A_ROW))
     return test(state, now) and all(test(state, fitted) for fitted in earlier)
 
 
-def _promise(state: State, fitted: Fitted) -> tuple[Array, Array]:
+def _promise(state: State, fitted: FittedSurrogate) -> tuple[Array, Array]:
     """Allowed points and their log expected improvement, best first."""
     safety, space = log_safety(state), state.space
 
     def acquisition(X: Array) -> Array:
         return log_expected_improvement(*fitted.predict(X), 0.0) + safety(X)
 
-    X, values = search(acquisition, state.problem, state.rng, state.tally.X[[fitted.leader]])
+    X, values = search(acquisition, state.problem, state.rng, state.observations.X[[fitted.leader]])
     first = next((k for k, x in enumerate(X) if state.problem.allows(space.decode(x))), 0)
     return X[first:], values[first:]

@@ -8,8 +8,9 @@ import numpy as np
 
 from distopt import models
 from distopt.errors import InputError, finite, whole
+from distopt.inference.model import modelling
 from distopt.inference.recommendation import summary_of
-from distopt.inference.surrogate import Learner
+from distopt.inference.surrogate import SurrogateFitter
 from distopt.state import State
 from distopt.trials.trial import Kind
 from distopt.util.arrays import Array, Indices
@@ -25,9 +26,10 @@ class Target:
     def __post_init__(self) -> None:
         finite("target", self.value)
 
+    @modelling()
     def reached(self, state: State) -> str | None:
-        sign, best = state.problem.sign, state.tally.best()
-        if best is None or state.tally.mean[best, 0] > sign * self.value:
+        sign, best = state.problem.sign, state.observations.best()
+        if best is None or state.observations.objective.mean[best] > sign * self.value:
             return None
         if state.noisy:
             interval = summary_of(state.history, None, cache=state.cached(Target, dict)).interval
@@ -50,8 +52,9 @@ class NoProgress:
         if finite("tolerance", self.tolerance) < 0:
             raise InputError(f"tolerance cannot be negative, as {self.tolerance!r} is.")
 
+    @modelling()
     def reached(self, state: State) -> str | None:
-        history, tally = state.history, state.tally
+        history, seen = state.history, state.observations
         opening = history.by_kind[Kind.EARLIER][-1:] + history.by_kind[Kind.DESIGN][-1:]
         last = opening[-1].id if opening else -1
         finished = (history.trials[i] for i in reversed(history.outcomes) if i > last)
@@ -59,19 +62,21 @@ class NoProgress:
         latest = Counter(islice(counted, int(self.runs)))
         if latest.total() < self.runs:
             return None
-        done = tally.count[:, 0] + tally.failed
-        new = [tally.rows[p] for p, runs in latest.items() if done[tally.rows[p]] == runs]
-        rows, values, tolerance = self._standings(state)
+        done = seen.objective.count + seen.failed
+        new = [seen.rows[p] for p, runs in latest.items() if done[seen.rows[p]] == runs]
+        rows, values, tolerance = self._ranking(state)
         is_new = np.isin(rows, new)
         if is_new.all() or values[~is_new].min() - values.min() > tolerance:
             return None
         return f"no progress in {self.runs} evaluations"
 
-    def _standings(self, state: State) -> tuple[Indices, Array, float]:
-        tally, rows = state.tally, state.tally.feasible
+    def _ranking(self, state: State) -> tuple[Indices, Array, float]:
+        seen, rows = state.observations, state.observations.feasible
         if not len(rows):
-            return tally.observed, tally.violation[tally.observed].sum(axis=1), 0.0
+            return seen.observed, seen.violation[seen.observed].sum(axis=1), 0.0
         if not state.noisy or len(rows) < 2:
-            return rows, tally.mean[rows, 0], self.tolerance
-        learner = state.cached(NoProgress, lambda: Learner(models.Kriging("matern52")))
-        return rows, learner.current(state).model.predict(tally.X[rows]), self.tolerance
+            return rows, seen.objective.mean[rows], self.tolerance
+        fitter = state.cached(
+            NoProgress, lambda: SurrogateFitter(models.Kriging("matern52"), state.space)
+        )
+        return rows, fitter.current(state).model.predict(seen.X[rows]), self.tolerance

@@ -21,7 +21,6 @@ from distopt.store.journal import JOURNAL as JOURNAL
 from distopt.store.journal import Reader
 from distopt.trials.history import History
 from distopt.trials.outcome import Outcome
-from distopt.trials.replay import replayed
 from distopt.trials.trial import Trial
 
 
@@ -92,7 +91,10 @@ class Stored:
             trials = with_own_choices(self.trials, problem.space)
             if self.damage:
                 trials = salvage.renumbered(trials, problem.space)
-            return replayed(problem, trials, self.outcomes)
+            history = History(problem)
+            history.extend(trials)
+            history.record(self.outcomes.items())
+            return history
 
     def losses(self, folder: Path, growing: bool = False) -> list[str]:
         """Warnings. The end of a journal that is `growing` may just not be written yet."""

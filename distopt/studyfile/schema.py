@@ -13,11 +13,10 @@ from typing import Annotated, Any, Literal, Self, TypeVar, Union, get_args, get_
 from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator, model_validator
 
 from distopt.options import PoolOptions, SubmitOptions
-from distopt.problem.variables import Choice, Float, Int, Variable
+from distopt.problem.variables import KINDS, Variable
 from distopt.studyfile.mistakes import unknown_key
 
 T = TypeVar("T", bound="Table")
-KINDS: dict[str, type[Variable]] = {"float": Float, "int": Int, "choice": Choice}
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 COMMAND_KEYS = ("shell", "templates", "files", "env", "outputs")

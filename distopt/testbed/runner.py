@@ -40,7 +40,7 @@ def run(
     workers, started = whole("workers", workers, least=1), time.process_time()
     optimizer = Optimizer(case.space, budget, seed=seed, method=method, **case.options | options)
     history, rng = optimizer.engine.history, np.random.default_rng(seed)
-    tally = history.tallies[history.problem.target]
+    seen = history.at_target
     pending: list[Trial] = []
     curve, costs = [], []
     while True:
@@ -50,8 +50,8 @@ def run(
             break
         trial = pending.pop(rng.integers(len(pending)))
         optimizer.tell(trial, case.simulate(trial.params, trial.seed, trial.fidelity))
-        best = tally.best()
-        curve.append(case.regret(None if best is None else history.points[tally.points[best]]))
+        best = seen.best()
+        curve.append(case.regret(None if best is None else history.points[seen.points[best]]))
         costs.append(trial.cost or 0.0)
     result = optimizer.result()
     seconds = time.process_time() - started

@@ -1,141 +1,163 @@
-"""The runs of one fidelity, summed up by point. This is all that a model sees of the history.
+"""The runs of one fidelity, one by one and summed up by point. This is all that a model sees.
 
-Every array has a row for each distinct point, in the order of first use. `mean`, `count` and
-`sd` have a column for each of `Problem.outputs`; column 0 is the objective, signed so that less
-is better.
+Every array has a row for each distinct point, in the order of first use.
 """
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from distopt.util.arrays import Array, Indices, Mask
+from distopt.problem.definition import Problem
+from distopt.problem.responses import Response
+from distopt.trials.outcome import Outcome
+from distopt.trials.trial import Kind, Trial
+from distopt.util.arrays import Array, Indices, Mask, appended
 
 ROUND_OFF = 1e-10  # a threaded solver's repeats differ by about this share, and are not noisy
-_COUNTERS = ("points", "first_trial", "pending", "failed")
 
 
-class Tally:
-    def __init__(self, dim: int, limits: Array) -> None:
-        self.limits = limits
+class Moments:
+    """Of one response at each point."""
+
+    def __init__(self) -> None:
+        self.count: Array = np.zeros(0)
+        self.mean: Array = np.zeros(0)  # 0 where `count` is
+        self.varies = False  # has a repeat ever differed?
+        self._spread: Array = np.zeros(0)  # the root of the sum of squares, which cannot overflow
+
+    @property
+    def sd(self) -> Array:
+        """The sample standard deviation; 0 where there are fewer than two runs."""
+        return np.asarray(self._spread / np.sqrt(np.maximum(self.count - 1, 1)))
+
+    def grow(self, points: int) -> None:
+        self.count, self.mean, self._spread = (
+            appended(array, np.zeros(points)) for array in (self.count, self.mean, self._spread)
+        )
+
+    def update(self, row: int, value: float) -> None:
+        """Welford's update."""
+        count, mean = self.count.item(row) + 1, self.mean.item(row)
+        self.count[row], self.mean[row] = count, mean + (value / count - mean / count)
+        if count > 1 and abs(value - mean) > ROUND_OFF * abs(mean):
+            step = (value - mean) * math.sqrt(1 - 1 / count)
+            self._spread[row], self.varies = math.hypot(self._spread[row], step), True
+
+
+class Observations:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
         self.rows: dict[int, int] = {}  # by point
-        self.varies: Mask = np.zeros(len(limits), dtype=bool)  # by output: has a repeat differed?
+        self.X: Array = np.zeros((0, problem.space.dim))
+        self.points: Indices = np.zeros(0, np.intp)
+        self.first_trial: Indices = np.zeros(0, np.intp)
+        self.is_earlier: Mask = np.zeros(0, bool)  # first run by the user, and not by the study
+        self.eligible: Mask = np.zeros(0, bool)  # a point outside the space may teach, but not win
+        self.pending: Indices = np.zeros(0, np.intp)
+        self.failed: Indices = np.zeros(0, np.intp)
         self.runs = 0  # finished, whether they failed or not
-        self.earlier = 0  # the first rows, which come from the user's earlier runs
-        outputs = (len(limits),)
-        shapes = {"X": (dim,), "count": outputs, "mean": outputs, "spread": outputs}
-        self._arrays: dict[str, Any] = {
-            **{name: np.zeros((16, *shape)) for name, shape in shapes.items()},
-            **{name: np.zeros(16, dtype=np.intp) for name in _COUNTERS},
-            "eligible": np.zeros(16, dtype=bool),
-        }
+        self.of = {response: Moments() for response in problem.responses}
+        self.objective = self.of[problem.responses.objective]
+        # The runs that worked, in the order of arrival, each with its seed and all its outputs.
+        self.trials: list[Trial] = []
+        self.outcomes: list[Outcome] = []
 
     def __len__(self) -> int:
         return len(self.rows)
 
     @property
-    def X(self) -> Array:
-        return np.asarray(self._view("X"))
+    def earlier(self) -> int:
+        """The number of points that the user brought along."""
+        return int(self.is_earlier.sum())
 
     @property
-    def points(self) -> Indices:
-        return np.asarray(self._view("points"))
-
-    @property
-    def first_trial(self) -> Indices:
-        return np.asarray(self._view("first_trial"))
-
-    @property
-    def eligible(self) -> Mask:
-        """False for an earlier run outside the space: it may teach, but never win."""
-        return np.asarray(self._view("eligible"))
-
-    @property
-    def pending(self) -> Indices:
-        return np.asarray(self._view("pending"))
-
-    @property
-    def failed(self) -> Indices:
-        return np.asarray(self._view("failed"))
-
-    @property
-    def count(self) -> Array:
-        return np.asarray(self._view("count"))
-
-    @property
-    def mean(self) -> Array:
-        """0 where `count` is."""
-        return np.asarray(self._view("mean"))
-
-    @property
-    def sd(self) -> Array:
-        """The sample standard deviation; 0 where there are fewer than two runs."""
-        return np.asarray(self._view("spread") / np.sqrt(np.maximum(self.count - 1, 1)))
+    def varies(self) -> bool:
+        return any(moments.varies for moments in self.of.values())
 
     @property
     def observed(self) -> Indices:
         """The rows that have a value."""
-        return np.flatnonzero(self.count[:, 0])
+        return np.flatnonzero(self.objective.count)
 
     @property
     def allocated(self) -> Array:
         """Runs handed out at each point: good, failed and in flight."""
-        return np.asarray(self.count[:, 0] + self.failed + self.pending)
+        return np.asarray(self.objective.count + self.failed + self.pending)
 
     @property
     def violation(self) -> Array:
-        """How far each mean lies outside its limits."""
-        low, high = self.limits.T
-        beyond = np.maximum(np.maximum(low - self.mean, self.mean - high), 0)
-        return np.where(self.count > 0, beyond, 0.0)
+        """How far each mean lies outside its limits, with a column for each constraint."""
+        columns = [
+            np.where(
+                self.of[constraint].count > 0, constraint.violation(self.of[constraint].mean), 0
+            )
+            for constraint in self.problem.responses.constraints
+        ]
+        return np.reshape(columns, (len(columns), len(self))).T
 
     @property
     def feasible(self) -> Indices:
         """The rows that could be the answer, going by their sample means."""
-        usable = (self.count[:, 0] > 0) & self.eligible
-        if len(self.limits) > 1:
-            usable &= ~self.violation.any(axis=1)
-        return np.flatnonzero(usable)
+        usable = (self.objective.count > 0) & self.eligible
+        return np.flatnonzero(usable & ~self.violation.any(axis=1))
 
     def best(self) -> int | None:
-        """The feasible row with the least sample mean."""
+        """The feasible row with the best sample mean."""
         rows = self.feasible
-        return int(rows[self.mean[rows, 0].argmin()]) if len(rows) else None
+        return int(rows[self.objective.mean[rows].argmin()]) if len(rows) else None
 
-    def start(self, trial_id: int, point: int, x: Array, eligible: bool) -> None:
-        row = self.rows.get(point)
-        if row is None:
-            row = self.rows[point] = len(self.rows)
-            if row == len(self._arrays["X"]):
-                for name, array in self._arrays.items():
-                    self._arrays[name] = np.concatenate([array, np.zeros_like(array)])
-            first = {"X": x, "points": point, "first_trial": trial_id, "eligible": eligible}
-            for name, value in first.items():
-                self._arrays[name][row] = value
-        self._arrays["pending"][row] += 1
+    def ranked(self, rows: Indices) -> Indices:
+        """These rows by their sample means, best first."""
+        objective = self.problem.responses.objective
+        return rows[objective.ranking(self.objective.mean[rows], self.violation[rows])]
 
-    def finish(self, point: int, values: Sequence[float | None] | None) -> None:
-        """Counts one run in; `values` is None if it failed."""
-        row, arrays = self.rows[point], self._arrays
-        self.runs += 1
-        arrays["pending"][row] -= 1
-        if values is None:
-            arrays["failed"][row] += 1
+    def by_run(self, response: Response) -> tuple[Indices, Array]:
+        """The row and the value of each run that worked; NaN where it did not report this."""
+        rows = np.array([self.rows[trial.point] for trial in self.trials], np.intp)
+        return rows, np.array([response.value(outcome.outputs) for outcome in self.outcomes], float)
+
+    def start(self, trials: Sequence[Trial]) -> None:
+        """One with no place in the space, as with a choice no longer offered, is left out."""
+        first: dict[int, Trial] = {}
+        for trial in trials:
+            if trial.point not in self.rows:
+                first.setdefault(trial.point, trial)
+        if first:
+            self._add_points(list(first.values()))
+        for trial in trials:
+            if (row := self.rows.get(trial.point)) is not None:
+                self.pending[row] += 1
+
+    def finish(self, trial: Trial, outcome: Outcome) -> None:
+        if (row := self.rows.get(trial.point)) is None:
             return
-        for column, value in enumerate(values):
-            if value is None:
-                continue
-            at = row, column
-            count, mean = float(arrays["count"][at]) + 1, float(arrays["mean"][at])
-            arrays["count"][at] = count
-            arrays["mean"][at] = mean + (value / count - mean / count)
-            if count > 1 and abs(value - mean) > ROUND_OFF * abs(mean):
-                # Welford's update on the root of the sum of squares, which cannot overflow.
-                step = (value - mean) * math.sqrt(1 - 1 / count)
-                arrays["spread"][at] = math.hypot(arrays["spread"][at], step)
-                self.varies[column] = True
+        self.runs += 1
+        self.pending[row] -= 1
+        if outcome.status != "ok":
+            self.failed[row] += 1
+            return
+        self.trials.append(trial)
+        self.outcomes.append(outcome)
+        for response, moments in self.of.items():
+            if (value := response.value(outcome.outputs)) is not None:
+                moments.update(row, value)
 
-    def _view(self, name: str) -> Any:
-        return self._arrays[name][: len(self.rows)]
+    def _add_points(self, trials: list[Trial]) -> None:
+        problem, space = self.problem, self.problem.space
+        X, placed = space.encode_all([trial.params for trial in trials])
+        X, trials = X[placed], [trial for trial, kept in zip(trials, placed, strict=True) if kept]
+        earlier, eligible = [trial.kind is Kind.EARLIER for trial in trials], space.holds(X)
+        for index in np.flatnonzero(earlier):  # the study's own were checked when proposed
+            params = trials[index].params
+            eligible[index] = params in space and problem.allows(params)
+        points = [trial.point for trial in trials]
+        self.rows.update(zip(points, range(len(self), len(self) + len(points)), strict=True))
+        self.X, self.points = appended(self.X, X), appended(self.points, points)
+        self.first_trial = appended(self.first_trial, [trial.id for trial in trials])
+        self.is_earlier = appended(self.is_earlier, earlier)
+        self.eligible = appended(self.eligible, eligible)
+        self.pending = appended(self.pending, [0] * len(points))
+        self.failed = appended(self.failed, [0] * len(points))
+        for moments in self.of.values():
+            moments.grow(len(points))

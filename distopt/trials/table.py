@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from distopt.problem.definition import Problem
-from distopt.problem.variables import Choice, Float, Variable
+from distopt.problem.variables import Choice, Range, Variable
 from distopt.trials.history import History
 from distopt.trials.outcome import Outcome, Value
 from distopt.trials.trial import Trial
@@ -89,7 +89,8 @@ def _params(variable: Variable, values: list[Any]) -> pa.Array:
         if (kind := shared_type([*variable.values, *values])) is not None:
             return pa.array(values, kind)
         return pa.array([json.dumps(value, ensure_ascii=False) for value in values], pa.string())
-    real = isinstance(variable, Float) or any(isinstance(value, float) for value in values)
+    integer = isinstance(variable, Range) and variable.integer
+    real = not integer or any(isinstance(value, float) for value in values)
     return pa.array(values, pa.float64() if real else pa.int64())
 
 

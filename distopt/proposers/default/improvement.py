@@ -8,49 +8,36 @@ import numpy as np
 
 from distopt.acquisition.descent import descend
 from distopt.acquisition.feasibility import constraints_in, log_feasibility, log_success
-from distopt.acquisition.search import STEPS, Region, search
+from distopt.acquisition.search import STEPS, search
 from distopt.acquisition.terms import log_expected_improvement, log_within
-from distopt.inference.model_set import ModelSet
 from distopt.inference.views import View
+from distopt.problem.region import Region
+from distopt.problem.responses import Response
 from distopt.proposers.default.fidelity_selection import best_level
 from distopt.proposers.default.low_fidelity import low_fidelity_step
-from distopt.state import Proposal, State
+from distopt.proposers.default.step import Step
+from distopt.state import Proposal
 from distopt.trials.trial import Kind
 from distopt.util.arrays import Array, Indices
 
-ROOM = 0.3  # between pending points, divided by the number of results so far
 HOPELESS = -100.0  # a log value below which only the order matters
-DECIDED = 3  # standard deviations from a limit
-FEW_PENDING = 3  # with more trials in flight, a step saves time where it can
-HASTY_STEPS = 8
 
 
 class Improvement:
     """Tries to beat the first of the rows `near`. Until that is feasible, it seeks feasibility."""
 
-    def __init__(
-        self,
-        state: State,
-        models: ModelSet,
-        view: View,
-        near: Indices,
-        region: Region | None = None,
-    ) -> None:
-        self.state, self.models, self.view = state, models, view
-        self.region = region = region or Region.whole(state.space)
-        tally = state.tally
-        self.near, self.feasible = tally.X[near], not tally.violation[near[0]].any()
-        self.model = models.expecting(models.chain(view))
+    def __init__(self, step: Step, view: View, near: Indices, region: Region | None = None) -> None:
+        models, seen = step.models, step.state.observations
+        self.step, self.view, self.region = step, view, region or Region.whole(models.space)
+        self.near, self.feasible = seen.X[near], not seen.violation[near[0]].any()
+        self.model = models.with_pending(models.chain(view))
         self.constraints = constraints_in(models, view)
         self.feasibility = log_feasibility(self.constraints)
         self.success = log_success(models, models.target)
-
         # A model that is too sure of itself would put pending points on top of each other.
-        self.room = room = ROOM / max(tally.runs, 10)
-        pending = tally.X[models.training[models.target].pending]
-        around = Region(region.low - room, region.high + room)
-        self.pending = pending[around.holds(state.space, pending)]
-
+        self.room = step.settings.room / max(seen.runs, 10)
+        pending = seen.X[models.at_target.pending]
+        self.pending = pending[self.region.holds(pending, margin=self.room)]
         # A pending point that looks better is the incumbent, or every free worker would go there.
         rivals = self.near[:1]
         if len(self.pending):
@@ -64,7 +51,7 @@ class Improvement:
         if self.feasible:
             value += log_expected_improvement(*self.model.predict(X), self.incumbent)
         if len(self.pending):
-            nearest = self.state.space.distances(X, self.pending).min(axis=1)
+            nearest = self.region.space.distances(X, self.pending).min(axis=1)
             intrusion = np.minimum(np.log(nearest / self.room**2 + 1e-9), 0)
             # A sure model's log values fall without bound, and would outweigh any penalty.
             below = np.maximum(HOPELESS - value, 0)
@@ -73,12 +60,12 @@ class Improvement:
 
     @cached_property
     def _found(self) -> tuple[Array, Array]:
-        state = self.state
-        lead = descend(self.model, self.constraints, state.space, self.near[0], self.region)
-        near = np.vstack([self.near, lead])
+        state, settings, near = self.step.state, self.step.settings, self.near
+        if settings.descent:
+            near = np.vstack([near, descend(self.model, self.constraints, near[0], self.region)])
         # The last digits of a maximum mean little when many results are about to move it.
-        pending = self.models.training[self.models.target].pending
-        steps = STEPS if len(pending) <= FEW_PENDING else HASTY_STEPS
+        hasty = len(self.step.models.at_target.pending) > settings.few_pending
+        steps = settings.hasty_steps if hasty else STEPS
         return search(self, state.problem, state.rng, near, self.region, steps=steps)
 
     @property
@@ -88,27 +75,27 @@ class Improvement:
             return math.inf
         return self.model.in_output_units(math.exp(self._found[1][0]))
 
-    def proposal(self, reason: Kind) -> Proposal | None:
+    def proposal(self, kind: Kind) -> Proposal | None:
         """None if the level that is worth its cost has no free worker."""
-        ranked, level = self._found[0], self.models.target
-        if self.models.trusted:
+        step, state, models = self.step, self.step.state, self.step.models
+        ranked, level = self._found[0], models.target
+        if models.trusted:
             x = ranked[:1]
-            chains = [self.models.chain(self.view, output) for output in self._undecided(x)]
-            wins = self.feasibility(x) + log_within(
-                *self.model.predict(x), -math.inf, self.incumbent
+            chains = [models.chain(self.view, response) for response in self._undecided(x)]
+            better = log_within(*self.model.predict(x), -math.inf, self.incumbent)
+            level = best_level(
+                step, x[0], chains, prize=math.exp((self.feasibility(x) + better)[0])
             )
-            level = best_level(self.state, self.models, x[0], chains, prize=math.exp(wins[0]))
-            if level == self.models.target and (
-                cheap := low_fidelity_step(self.state, self.models, self.gain)
-            ):
+            if level == models.target and (cheap := low_fidelity_step(step, self.gain)):
                 return cheap
-        return self.state.new(ranked, reason, level) if level in self.state.free else None
+        return state.new(ranked, kind, level) if level in state.free else None
 
-    def _undecided(self, x: Array) -> Iterator[int]:
-        """The outputs that may fall on either side of the incumbent or a limit. Variance in others
-        is not worth paying to remove."""
+    def _undecided(self, x: Array) -> Iterator[Response]:
+        """Those that may fall on either side of the incumbent, or of a limit. The variance of any
+        other is not worth paying to remove."""
         bounded = [(self.model, np.array([self.incumbent])), *self.constraints]
-        for output, (model, limits) in enumerate(bounded):
+        responses = self.step.state.problem.responses
+        for response, (model, limits) in zip(responses, bounded, strict=True):
             mean, sd = model.predict(x)
-            if np.abs(limits - mean).min() < DECIDED * sd[0]:
-                yield output
+            if np.abs(limits - mean).min() < self.step.settings.decided * sd[0]:
+                yield response

@@ -10,44 +10,40 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from distopt.acquisition.search import Region
 from distopt.gp.fitted import Frame
-from distopt.inference.model_set import ModelSet
-from distopt.inference.views import View, capacity
+from distopt.inference.views import View
+from distopt.problem.region import Region
+from distopt.proposers.default.step import Step
 from distopt.util.arrays import Array
 
-NEIGHBOURS_PER_VARIABLE = 8
-FEWEST_NEIGHBOURS = 20
-MOST_STRETCH = 10  # the greatest ratio of a region's sides
-APART = 0.25  # a basin's centre is this far from any better point, in root mean square
 
-
-def centres(models: ModelSet) -> Iterator[int]:
+def centres(step: Step) -> Iterator[int]:
     """Rows that have no better point near them, best first."""
-    space, training = models.space, models.training[models.target]
-    yield int(training.ranked[0])
-    rows = training.ranked[np.isin(training.ranked, models.whole.rows[models.target])]
-    squares = space.distances(training.tally.X[rows], training.tally.X[rows])
+    models, space = step.models, step.state.space
+    ranked, X = models.at_target.ranked, step.state.observations.X
+    yield int(ranked[0])
+    rows = ranked[np.isin(ranked, models.whole.rows[models.target])]
+    squares = space.distances(X[rows], X[rows])
     squares[np.triu_indices(len(rows))] = np.inf
-    yield from rows[squares.min(axis=1) > APART**2 * space.dim][1:].tolist()
+    yield from rows[squares.min(axis=1) > step.settings.basins_apart**2 * space.dim][1:].tolist()
 
 
-def neighbourhood(models: ModelSet, centre: Array, role: str) -> tuple[View, Region]:
+def trust_region(step: Step, centre: Array, role: str) -> tuple[View, Region]:
     """The points for a model around `centre`, nearest first, and the box where it is trusted."""
-    space, chain = models.space, models.chain(models.whole)
+    models, settings, space = step.models, step.settings, step.state.space
+    chain = models.chain(models.whole)
     lengths = next(iter(chain.values())).lengths
-    lengths = np.minimum(lengths, MOST_STRETCH * lengths.min())
-    count = min(max(NEIGHBOURS_PER_VARIABLE * space.dim, FEWEST_NEIGHBOURS), capacity(space))
+    lengths = np.minimum(lengths, settings.most_stretch * lengths.min())
+    count = max(settings.neighbours_per_variable * space.dim, settings.fewest_neighbours)
+    count = min(count, settings.models.capacity(space.dim))
     found = {name: models.training[name].nearest(centre, count, lengths) for name in chain}
     offsets = np.vstack([offsets for _, offsets in found.values()])
 
-    step = np.maximum(1 / (space.sizes - 1), 1e-9)  # an integer has to be able to move
-    half = np.maximum(np.abs(offsets).max(axis=0), step)
+    half = np.maximum(np.abs(offsets).max(axis=0), np.maximum(space.steps, 1e-9))
     choices = space.categorical
     frame = Frame(np.where(choices, 0, centre - half), np.where(choices, 1, 2 * half))
+    view = View(role, {name: rows for name, (rows, _) in found.items()}, frame)
+
     distances = np.unique(np.linalg.norm(offsets / lengths, axis=1))
     distance = distances[min(space.dim + 1, len(distances) - 1)]
-    radius = np.maximum(distance * lengths / space.dim**0.25, step)
-    return View(role, {name: rows for name, (rows, _) in found.items()}, frame), Region.around(
-        centre, radius
-    )
+    return view, Region.around(space, centre, distance * lengths / space.dim**0.25)

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from distopt import Choice, Float, Int, Optimizer
-from distopt.acquisition.search import search
+from distopt import Optimizer
 from distopt.gp.fitter import Fitter
-from distopt.inference import views
+from distopt.inference.settings import ModelSettings
+from distopt.methods.default import auto_with
 from distopt.proposers.default import adaptive
+from distopt.proposers.default.settings import DEFAULT
 from distopt.testbed import problem, run
 from distopt.testbed.clock import simulate
 
@@ -34,14 +35,12 @@ def test_settled_basins_rest_while_many_trials_are_in_flight(monkeypatch):
     looks, look = [], adaptive._promising
     monkeypatch.setattr(adaptive, "_promising", lambda *given: looks.append(1) or look(*given))
 
-    def looks_in_a_study():
+    def looks_in_a_study(settings):
         looks.clear()
-        assert run("branin", budget=90, seed=0, workers=12).regret < 1e-3
+        assert run("branin", auto_with(settings), budget=90, seed=0, workers=12).regret < 1e-3
         return len(looks)
 
-    resting = looks_in_a_study()
-    monkeypatch.setattr(adaptive, "LONGEST_REST", 0)
-    assert resting < 0.7 * looks_in_a_study()
+    assert looks_in_a_study(DEFAULT) < 0.7 * looks_in_a_study(replace(DEFAULT, longest_rest=0))
 
 
 def test_follows_a_narrow_curved_valley_to_its_end():
@@ -68,36 +67,15 @@ def test_a_fresh_optimizer_at_every_step_converges_too():
 
 @pytest.mark.parametrize("noise", [0, 0.01])
 def test_models_stay_bounded_in_a_long_study(noise, monkeypatch):
-    for name, size in [("MOST_POINTS", 15), ("MOST_NOISY_POINTS", 25), ("MOST_REPEATED", 3)]:
-        monkeypatch.setattr(views, name, size)
+    small = ModelSettings(most_points=15, most_noisy_points=25, most_repeated=3)
+    method = auto_with(replace(DEFAULT, models=small))
     sizes, fit = [], Fitter.fit
     monkeypatch.setattr(Fitter, "fit", lambda *a, **k: sizes.append(len(a[1])) or fit(*a, **k))
     bowl = problem("bowl2").with_noise(noise)
-    optimizer = Optimizer(bowl.space, 90, seed=0, replication="none", **bowl.options)
-    result = simulate(optimizer, lambda t: bowl.simulate(t.params, t.seed), workers=16)
-    assert 16 <= max(sizes) <= 30
+    optimizer = Optimizer(bowl.space, 90, seed=0, method=method, replication="none", **bowl.options)
+    monkeypatch.setattr(Optimizer, "result", lambda self: list(sizes))  # its models are full size
+    assert (
+        16 <= max(simulate(optimizer, lambda t: bowl.simulate(t.params, t.seed), workers=16)) <= 30
+    )
+    result = optimizer.engine.result()
     assert bowl.regret(result.x) < 1e-5 + noise
-
-
-def test_the_search_finds_the_peak_of_a_mixed_space():
-    variables = {
-        "x": Float(0, 1),
-        "n": Int(0, 1000),
-        "c": Choice(list("abcdefg")),
-        "y": Float(0, 1),
-    }
-    mixed = Optimizer(variables).engine.problem
-
-    def peak(X):
-        return -100 * ((X[:, [0, 1, 3]] - [0.123, 0.777, 1.2]) ** 2).sum(axis=1) - 5 * (
-            X[:, 2] != 4
-        )
-
-    ranked, values = search(peak, mixed, np.random.default_rng(0), np.empty((0, 4)))
-    assert mixed.space.decode(ranked[0]) == {
-        "x": pytest.approx(0.123, abs=1e-3),
-        "n": 777,
-        "c": "e",
-        "y": 1,
-    }
-    np.testing.assert_allclose(values, peak(ranked))

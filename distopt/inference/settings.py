@@ -1,0 +1,40 @@
+"""The tuning constants of the models."""
+
+from dataclasses import dataclass
+
+from distopt.gp.selection import (
+    GAUSSIAN,
+    GAUSSIAN_TREND,
+    MATERN,
+    MATERN_TREND,
+    POLYNOMIAL,
+    QUARTIC,
+    ROTATED,
+    SEPARABLE,
+    SHIFT,
+    KernelSpec,
+)
+
+Kernels = tuple[KernelSpec, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSettings:
+    # The candidate kernels of an exact objective, over the whole space and in a trust region.
+    exact_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL, SEPARABLE, QUARTIC)
+    local_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL, ROTATED)
+    noisy_kernels: Kernels = (MATERN, GAUSSIAN, GAUSSIAN_TREND)  # of a noisy objective
+    constraint_kernels: Kernels = (MATERN, GAUSSIAN)
+    difference_kernels: Kernels = (MATERN, MATERN_TREND, SHIFT)  # what a level adds to the last
+    warping: bool = True  # whether an exact objective may be warped
+
+    # A model's points are bounded, so that the cost of a step does not grow.
+    most_points: int = 160  # of an exact simulator, unless there are many variables
+    most_noisy_points: int = 300
+    most_repeated: int = 20  # noisy points that are kept for their many runs, wherever they lie
+
+    def capacity(self, dim: int) -> int:
+        return min(max(self.most_points, 8 * dim), self.most_noisy_points)
+
+
+DEFAULT_MODELS = ModelSettings()

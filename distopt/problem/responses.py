@@ -1,0 +1,75 @@
+"""What a study makes of a run's outputs: an objective to rank points by, and constraints.
+
+A response is one number worked out from the outputs of one run. Each is summed up by point and
+has a model. No other module knows how the objective comes from the outputs.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from distopt.util.arrays import Array, Indices
+
+
+@dataclass(frozen=True)
+class Response:
+    name: str
+
+    def value(self, outputs: Mapping[str, Any]) -> float | None:
+        """None if the run did not report it."""
+        value = outputs.get(self.name)
+        return value if isinstance(value, float) else None
+
+
+@dataclass(frozen=True)
+class Objective(Response):
+    """One output. Its values are signed so that less is better."""
+
+    direction: str
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.direction == "maximize" else 1.0
+
+    def value(self, outputs: Mapping[str, Any]) -> float | None:
+        value = super().value(outputs)
+        return None if value is None else self.sign * value
+
+    def reported(self, value: float) -> float:
+        """A value as the user knows it."""
+        return self.sign * float(value)
+
+    def ranking(self, means: Array, violation: Array) -> Indices:
+        """The order of some points, best first: the feasible by their means, then the others by
+        how far they miss. `violation` has a column for each constraint."""
+        if not violation.size:
+            return np.argsort(means)
+        miss = (violation / np.maximum(violation.max(axis=0), 1e-300)).sum(axis=1)
+        return np.lexsort([means, miss])
+
+
+@dataclass(frozen=True)
+class Constraint(Response):
+    """Limits on the mean of one output. An open end is infinite."""
+
+    low: float
+    high: float
+
+    @property
+    def limits(self) -> Array:
+        return np.array([self.low, self.high])
+
+    def violation(self, means: Array) -> Array:
+        """How far each mean lies outside the limits."""
+        return np.asarray(np.maximum(np.maximum(self.low - means, means - self.high), 0))
+
+
+@dataclass(frozen=True)
+class Responses:
+    objective: Objective
+    constraints: tuple[Constraint, ...]
+
+    def __iter__(self) -> Iterator[Response]:
+        return iter((self.objective, *self.constraints))

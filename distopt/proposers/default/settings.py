@@ -1,0 +1,79 @@
+"""The tuning constants of the default method. An ablation replaces one of them."""
+
+import math
+from dataclasses import dataclass
+
+from distopt.inference.settings import DEFAULT_MODELS, ModelSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    models: ModelSettings = DEFAULT_MODELS
+
+    # The initial design
+    noisy_design_share: float = 0.3  # of the budget, up to so many points for each variable:
+    noisy_design_per_variable: int = 5
+    cheap_design_share: float = 0.15  # of the budget, for all cheap levels together
+    cheap_design_per_variable: int = 10
+    most_cheap_design: int = 200
+    target_design: int = 4  # points at the target, where there are cheap levels
+
+    # Local steps. A basin is left when a step promises less than `settled` of what the search has
+    # gained on its design. The last digits, down to `converged`, wait until the end, since a
+    # better basin may turn up before then.
+    local_steps: bool = True
+    settled: float = 1e-4
+    converged: float = 1e-7
+    closing_share: float = 0.15  # of the runs: all of these are local
+    behind: float = 0.01  # another basin is left when a step promises less than this of its lag
+    basins: int = 30  # looked at in one step
+    most_fits: int = 2  # of local models, in one step
+    longest_rest: int = 8  # results, before settled basins are looked at again
+
+    # The trust region
+    neighbours_per_variable: int = 8
+    fewest_neighbours: int = 20
+    most_stretch: float = 10  # the greatest ratio of its sides
+    basins_apart: float = 0.25  # from a basin's centre to any better point, in root mean square
+
+    # Expected improvement
+    descent: bool = True  # whether its search also starts from the optimum of the means
+    room: float = 0.3  # between pending points, divided by the number of results so far
+    few_pending: int = 3  # with more trials in flight, a step saves time where it can
+    hasty_steps: int = 8  # of the search, in that case
+
+    # Top-two sampling, under noise
+    beside_pair: bool = True  # whether a run may go elsewhere than to the challenger
+    noisy_closing_share: float = 0.05  # of the runs: they go to the leader and the contenders
+    fewest_closing: int = 2
+    safe: float = math.log(0.9)  # the leader is this likely to meet the constraints
+    # Basins that tie would share all runs, and none would be pinned down. So ever more often the
+    # challenger has to be `near` the leader: with this chance, times the share of the budget spent.
+    nearby: float = 1.2
+    near: float = 0.15
+
+    # Replication. A repeat costs the model nothing and shows the noise, so it wins with a share of
+    # a new point's worth. It takes less while there are few, since a rough kernel could then pass
+    # the noise off as signal, and once the model is full, so that it can go on using every run.
+    repeat_worth: float = 0.95
+    wanted_repeat_worth: float = 0.5
+    few_repeats: float = 0.3  # the share of the runs below which repeats are few
+    fewest_points: int = 15  # before which it matters more to see the space
+    contenders: int = 5
+    told_apart: float = 2.0  # standard errors
+
+    # Fidelity selection
+    low_fidelity_search: bool = True
+    decided: float = (
+        3  # standard deviations from a limit, past which a variance is not worth paying
+    )
+    reserve: int = 2  # target runs that are kept back, to confirm the answer
+    head_start: float = 0.25  # of the budget: what cheap levels may spend before the target reports
+    pace: float = 1.0  # and what they may spend for each unit of cost that it has reported
+    # A cheap run also teaches about the points around it, and a target run at a point that the
+    # cheap level has not seen blurs the relation between the two.
+    # The variance of one step shows neither.
+    cheap_bonus: float = 10.0
+
+
+DEFAULT = Settings()

@@ -1,0 +1,47 @@
+"""Observations as matrices, which is how users' own parts read them through `State.tally`."""
+
+from typing import Any
+
+import numpy as np
+
+from distopt.trials.observations import Observations
+from distopt.util.arrays import Array, Mask
+
+
+class Tally:
+    """`count`, `mean`, `sd` and `violation` have a row for each point and a column for each of
+    `Problem.outputs`. The first is the objective, signed so that less is better. All else is as in
+    `Observations`."""
+
+    def __init__(self, observations: Observations) -> None:
+        self._observations = observations
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "_observations"), name)
+
+    def __len__(self) -> int:
+        return len(self._observations)
+
+    @property
+    def count(self) -> Array:
+        return np.column_stack([moments.count for moments in self._observations.of.values()])
+
+    @property
+    def mean(self) -> Array:
+        return np.column_stack([moments.mean for moments in self._observations.of.values()])
+
+    @property
+    def sd(self) -> Array:
+        return np.column_stack([moments.sd for moments in self._observations.of.values()])
+
+    @property
+    def varies(self) -> Mask:
+        return np.array([moments.varies for moments in self._observations.of.values()])
+
+    @property
+    def violation(self) -> Array:
+        return np.column_stack([np.zeros(len(self)), self._observations.violation])
+
+    @property
+    def limits(self) -> Array:
+        return self._observations.problem.limits
