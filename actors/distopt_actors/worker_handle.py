@@ -9,7 +9,7 @@ from ray.exceptions import ActorUnavailableError, RayError, RayTaskError
 
 from distopt.errors import DistoptError
 from distopt.store import batches
-from distopt.store.records import outcome_from
+from distopt.store.records import outcomes_from
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Trial
 from distopt_actors.assignments import Assignments
@@ -158,7 +158,7 @@ class WorkerHandle(Member):
         except RayError as error:
             silence = Outcome("lost", error=cause_of_death(error, self.info))
         else:
-            done = dict(outcome_from(data) for _, data in batches.decode(reply))
+            done = dict(outcomes_from([data for _, data in batches.decode(reply)]))
             return [done[job.trial.id] for job in jobs if job.trial.id in done]
         times: dict[str, Any] = {"started": self._began, "finished": time.time()}
         return [replace(silence, **times, worker=self.info.name)] * len(jobs)

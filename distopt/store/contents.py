@@ -13,8 +13,8 @@ from distopt.store.records import (
     STATUSES,
     TRIAL,
     WARNING,
-    outcome_from,
-    trial_from,
+    outcomes_from,
+    trials_from,
     with_tuples,
 )
 from distopt.trials.outcome import Outcome
@@ -41,23 +41,12 @@ class Contents:
         self.conflicts: set[int] = set()  # ids with two different trials or outcomes
 
     def take(self, records: Iterable[Record]) -> None:
-        trials, outcomes = self.trials, self.outcomes
+        trials, outcomes = [], []
         for event, data in records:
             if event == TRIAL:
-                trial = trial_from(data)
-                if (first := trials.setdefault(trial.id, trial)) is not trial:
-                    if first != trial:
-                        self.conflicts.add(trial.id)
-                elif trial.reason == STAND_IN:
-                    outcomes.pop(trial.id, None)  # of the lost trial, at other params
-                    self.damage.append("repeats have taken the ids of trials that were lost")
+                trials.append(data)
             elif event == OUTCOME:
-                trial_id, outcome = outcome_from(data)
-                if outcome.status not in STATUSES:
-                    raise UnknownRecordError(f"the status {outcome.status!r}")
-                kept = outcomes.setdefault(trial_id, outcome)
-                if kept is not outcome and kept != outcome:
-                    self.conflicts.add(trial_id)
+                outcomes.append(data)
             elif event == RUN:
                 self._take_run(with_tuples(data))
             elif event == WARNING:
@@ -70,19 +59,44 @@ class Contents:
                 self.damage.append(data["text"])
             else:
                 raise UnknownRecordError(f"the event {event!r}")
+        self._take_trials(trials_from(trials))
+        self._take_outcomes(outcomes_from(outcomes))
 
     def take_with_copies(self, records: Iterable[Record], copies: Iterable[Record]) -> None:
         """One batch. The copy beside an outcome tells whose trial it is, of two with one id."""
-        self.take(copies := list(copies))
-        own = (trial_from(data) for event, data in copies if event == TRIAL)
+        copies = list(copies)
+        own = trials_from([data for event, data in copies if event == TRIAL])
+        self._take_trials(own)
+        self.take(record for record in copies if record[0] != TRIAL)
         rivals = {trial.id for trial in own if trial != self.trials[trial.id]}
         self.take(r for r in records if r[0] != OUTCOME or r[1]["id"] not in rivals)
 
     @property
     def whole(self) -> bool:
-        """Whether there is one trial for each id from 0 on, and one for each outcome."""
+        """Whether nothing is missing or in doubt. If not, the batches must be taken one by one."""
         dense = max(self.trials, default=-1) == len(self.trials) - 1
-        return dense and self.outcomes.keys() <= self.trials.keys() and not self.conflicts
+        return (
+            dense
+            and self.outcomes.keys() <= self.trials.keys()
+            and not (self.conflicts or self.damage)
+        )
+
+    def _take_trials(self, trials: Iterable[Trial]) -> None:
+        for trial in trials:
+            if (kept := self.trials.setdefault(trial.id, trial)) is not trial:
+                if kept != trial:
+                    self.conflicts.add(trial.id)
+            elif trial.reason == STAND_IN:
+                self.outcomes.pop(trial.id, None)  # of the lost trial, at other params
+                self.damage.append("repeats have taken the ids of trials that were lost")
+
+    def _take_outcomes(self, outcomes: Iterable[tuple[int, Outcome]]) -> None:
+        for trial_id, outcome in outcomes:
+            if outcome.status not in STATUSES:
+                raise UnknownRecordError(f"the status {outcome.status!r}")
+            kept = self.outcomes.setdefault(trial_id, outcome)
+            if kept is not outcome and kept != outcome:
+                self.conflicts.add(trial_id)
 
     def _take_run(self, run: dict[str, Any]) -> None:
         if all((run["number"], run["id"]) != (old["number"], old["id"]) for old in self.runs):

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 from distopt.errors import InputError
@@ -39,7 +39,7 @@ class Reader:
 
     def records(self) -> Iterator[Record]:
         """Without the copies."""
-        return chain.from_iterable(self._chunks())
+        return chain.from_iterable(self.chunks())
 
     def with_copies(self) -> Iterator[tuple[Iterable[Record], Iterable[Record]]]:
         """The records and the copies of one batch at a time, which is slower."""
@@ -49,21 +49,24 @@ class Reader:
             for records, copies, numbers in self._batches():
                 yield records_of(records, numbers), records_of(copies, numbers)
 
-    def _chunks(self) -> Iterator[Iterable[Record]]:
+    def chunks(self) -> Iterator[Iterable[Record]]:
+        """The same as `records`, some at a time."""
         if self.format == 1:
-            yield (reader := format1.Reader(self.content, self._start)).records()
-            self.end = reader.end
+            old = format1.Reader(self.content, self._start)
+            upgraded = old.records()
+            yield from iter(lambda: list(islice(upgraded, CHUNK)), [])
+            self.end = old.end
             return
         texts: list[bytes] = []
         for records, _, numbers in self._batches():
             if numbers or len(texts) == CHUNK:
-                yield from parse(texts)
+                yield chain.from_iterable(parse(texts))
                 texts.clear()
             if numbers:
                 yield records_of(records, numbers)
             else:
                 texts.append(records)
-        yield from parse(texts)
+        yield chain.from_iterable(parse(texts))
 
     def _batches(self) -> Iterator[Batch]:
         last, skipped = self._start, 0

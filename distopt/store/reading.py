@@ -59,7 +59,8 @@ class Stored:
     @classmethod
     def _of(cls, reader: Reader) -> "Stored":
         found = Contents()
-        found.take(reader.records())
+        for records in reader.chunks():
+            found.take(records)
         if reader.skipped or not found.whole:
             found = Contents()
             for records, copies in reader.with_copies():

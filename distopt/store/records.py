@@ -3,8 +3,11 @@
 A field that is null is left out, and one that is not known is ignored, so fields can be added.
 """
 
-from collections.abc import Iterator
-from typing import Any, get_args
+import dataclasses
+from collections import deque
+from collections.abc import Iterator, Sequence
+from itertools import repeat
+from typing import Any, TypeVar, get_args
 
 from distopt.store.batches import Record
 from distopt.trials.outcome import Outcome, Status
@@ -14,7 +17,8 @@ RUN, TRIAL, OUTCOME, END = "run", "trial", "outcome", "end"
 WARNING, NOTE, DAMAGE = "warning", "note", "damage"
 STATUSES = frozenset(get_args(Status))
 
-_KINDS = dict(Kind.__members__)
+_KINDS, _OTHER = dict(Kind.__members__), Kind.OTHER
+_Row = TypeVar("_Row", Trial, Outcome)
 _Path = list[str | int]
 
 
@@ -32,19 +36,13 @@ def trial_record(t: Trial) -> Record:
     )
 
 
-def trial_from(data: dict[str, Any]) -> Trial:
-    get = (with_tuples(data) if "tuples" in data else data).get
-    return Trial(
-        data["id"],
-        data["point"],
-        data["params"],
-        data["fidelity"],
-        get("seed"),
-        get("cost"),
-        data["reason"],
-        kind=_KINDS.get(data["kind"]) or Kind.OTHER,
-        block=get("block"),
-    )
+def trials_from(records: Sequence[dict[str, Any]]) -> list[Trial]:
+    """From the data of records, which it uses up."""
+    for data in records:
+        data["kind"] = _KINDS.get(data["kind"], _OTHER)
+        if "tuples" in data:
+            with_tuples(data)
+    return _built(Trial, records)
 
 
 def outcome_record(trial_id: int, o: Outcome) -> Record:
@@ -59,16 +57,19 @@ def outcome_record(trial_id: int, o: Outcome) -> Record:
     )
 
 
-def outcome_from(data: dict[str, Any]) -> tuple[int, Outcome]:
-    get = data.get
-    return data["id"], Outcome(
-        data["status"],
-        data["outputs"],
-        get("error"),
-        get("started"),
-        get("finished"),
-        get("worker"),
-    )
+def outcomes_from(records: Sequence[dict[str, Any]]) -> list[tuple[int, Outcome]]:
+    """Each with the id of its trial."""
+    return list(zip([data["id"] for data in records], _built(Outcome, records), strict=True))
+
+
+def _built(cls: type[_Row], records: Sequence[dict[str, Any]]) -> list[_Row]:
+    """Sets one slot of all rows at a time. A frozen class's `__init__` is several times slower,
+    and would be much of the time to open a large store."""
+    rows = list(map(object.__new__, repeat(cls, len(records))))
+    for field in dataclasses.fields(cls):
+        values = map(dict.get, records, repeat(field.name))
+        deque(map(getattr(cls, field.name).__set__, rows, values), maxlen=0)
+    return rows
 
 
 def fields(**given: Any) -> dict[str, Any]:

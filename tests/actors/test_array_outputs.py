@@ -12,7 +12,8 @@ def test_an_array_comes_whole_from_a_worker_to_the_stream_and_the_store(tmp_path
         return {"objective": params["x"], "curve": params["x"] * np.arange(2000)}
 
     space = {"x": distopt.Float(0, 1)}
-    study = distopt.submit(simulate, space, 6, method="random", noisy=False, store=tmp_path)
+    with pytest.warns(distopt.DistoptWarning, match="No cluster is named"):
+        study = distopt.submit(simulate, space, 6, method="random", noisy=False, store=tmp_path)
     streamed = pa.Table.from_batches(list(study.stream()))
     for table in (streamed, study.result().table, distopt.load(tmp_path).table):
         assert table.num_rows == 6

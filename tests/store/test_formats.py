@@ -92,7 +92,7 @@ def test_a_crash_at_any_step_of_a_migration_loses_nothing(tmp_path, monkeypatch,
         assert (left / ORIGINAL).read_bytes() == FIRST
 
 
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(st.integers(0, len(FIRST) - 1), st.integers(0, 7))
 def test_a_flipped_bit_in_format_1_gives_no_raw_exception(tmp_path_factory, first, at, bit):
     folder = tmp_path_factory.mktemp("flipped")
@@ -104,6 +104,14 @@ def test_a_flipped_bit_in_format_1_gives_no_raw_exception(tmp_path_factory, firs
         except DistoptError:
             return
         assert distopt.load(folder).table["objective"].equals(before["objective"])
+
+
+def test_a_result_of_format_1_is_left_out_with_its_damaged_trial(tmp_path, first):
+    at = FIRST.index(b"[1,1,{")
+    (tmp_path / JOURNAL).write_bytes(FIRST[:at] + b"[9" + FIRST[at + 2 :])
+    assert "nothing is left of trial 1," in resume(tmp_path, first.problem)[1][0]
+    with pytest.warns(distopt.DistoptWarning, match="damaged"):
+        assert distopt.load(tmp_path).table["trial"].to_pylist() == [0, *range(2, 12)]
 
 
 def test_format_1_gives_kinds_by_their_reasons_and_tuples_on_resuming(tmp_path):

@@ -44,7 +44,7 @@ class Reader:
             try:
                 yield event, upgrade(event, data)
             except _INVALID:
-                upgrade.damaged = True
+                upgrade.left_out += 1
                 yield DAMAGE, {"text": "a record of format 1 made no sense, and was left out"}
 
     def _as_written(self) -> Iterator[Record]:
@@ -68,8 +68,9 @@ class _Upgrade:
     """Checks each record against those before it, and names its fields."""
 
     def __init__(self) -> None:
-        self._runs = self._trials = self._points = 0
-        self.damaged = False
+        self._runs = self._points = 0
+        self._trials: set[int] = set()
+        self.left_out = 0  # records, of which any may have been a trial
 
     def __call__(self, event: str, data: Any) -> Any:
         if event == TRIAL:
@@ -96,19 +97,19 @@ class _Upgrade:
 
     def _trial(self, *row: Any) -> dict[str, Any]:
         trial, point, params, fidelity, seed, cost, reason = row
-        self._trials += 1
         _require(
-            trial == self._trials - 1
+            0 <= trial - len(self._trials) <= self.left_out
             and type(trial) is type(point) is int
-            and 0 <= point <= (trial if self.damaged else self._points)
+            and 0 <= point <= (trial if self.left_out else self._points)
             and params.keys() == self._names
             and all(map(isfinite, map(params.__getitem__, self._numeric)))
             and fidelity in self._fidelities
             and (cost is None or (isfinite(cost) and cost >= 0))
             and (seed is None or type(seed) is int)
         )
-        self._points += point == self._points
         kind, block = _kind(reason, cost == 0)
+        self._trials.add(trial)
+        self._points += point == self._points
         return {
             "id": trial,
             "point": point,
@@ -125,7 +126,7 @@ class _Upgrade:
         trial, status, outputs, error, started, finished, worker = row
         _require(
             type(trial) is int
-            and 0 <= trial < self._trials
+            and trial in self._trials
             and status in STATUSES
             and (status != "ok" or isfinite(outputs[self._objective]))
             and abs(started or 0) < _LATEST > abs(finished or 0)
