@@ -70,6 +70,7 @@ class _Upgrade:
     def __init__(self) -> None:
         self._runs = self._points = 0
         self._trials: set[int] = set()
+        self._variables: dict[str, Any] = {}
         self.left_out = 0  # records, of which any may have been a trial
 
     def __call__(self, event: str, data: Any) -> Any:
@@ -89,8 +90,12 @@ class _Upgrade:
         _require(data.keys() == _RUN_FIELDS and type(data["seed"]) is int and data["seed"] >= 0)
         problem = Problem.from_json(data["problem"])
         variables = problem.space.variables
+        # No call could change the variables.
+        _require(not self._runs or dict(variables) == self._variables)
+        self._variables = dict(variables)
         self._names, self._fidelities = set(variables), problem.fidelities
         self._numeric = [name for name, kind in variables.items() if not isinstance(kind, Choice)]
+        self._choices = [pair for pair in variables.items() if isinstance(pair[1], Choice)]
         self._objective = problem.objective
         self._runs += 1
         return {**data, "number": self._runs - 1}
@@ -108,6 +113,8 @@ class _Upgrade:
             and (seed is None or type(seed) is int)
         )
         kind, block = _kind(reason, cost == 0)
+        if kind != Kind.EARLIER.name:
+            _require(all(params[name] in choice for name, choice in self._choices))
         self._trials.add(trial)
         self._points += point == self._points
         return {
