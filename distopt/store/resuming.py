@@ -1,5 +1,6 @@
 """Whether a call may carry on a stored study, and what its user should know if it does."""
 
+import dataclasses
 import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -9,6 +10,7 @@ from typing import Any
 from distopt.engine import Engine
 from distopt.errors import InputError
 from distopt.problem.definition import Problem
+from distopt.problem.variables import KINDS
 from distopt.simulators.fingerprint import edited
 from distopt.store.reading import Stored, with_own_choices
 from distopt.trials.history import exact
@@ -93,10 +95,15 @@ def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
 
 
 def _variable(fields: Mapping[str, Any] | None) -> str:
+    """As it would be written, without the fields that are at their defaults."""
     if fields is None:
         return "absent"
-    if fields["type"] == "choice":
-        return f"Choice({json.dumps(fields['values'], ensure_ascii=False)})"
-    step = f", step={fields['step']}" if fields.get("step", 1) != 1 else ""
-    log = ", log=True" if fields["log"] else ""
-    return f"{fields['type'].title()}({fields['low']}, {fields['high']}{step}{log})"
+    kind = KINDS[fields["type"]]
+    shown = [
+        f"{field.name}={fields[field.name]!r}"
+        if field.kw_only
+        else json.dumps(fields[field.name], ensure_ascii=False)
+        for field in dataclasses.fields(kind)
+        if fields.get(field.name, field.default) != field.default
+    ]
+    return f"{kind.__name__}({', '.join(shown)})"
