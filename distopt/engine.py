@@ -15,6 +15,7 @@ from distopt.inference.model import ModelError
 from distopt.inference.recommendation import result_of, summary_of
 from distopt.methods import Method
 from distopt.problem.definition import Problem
+from distopt.proposers.feasible import seek_feasible
 from distopt.proposers.filling import fill, require_allowed_point
 from distopt.proposers.requirements import checked
 from distopt.replication import Fixed, NoReplication
@@ -44,6 +45,7 @@ class Engine:
         self._fell_back = False
         self.restore(History(problem), seed)
         self._check_costs()
+        self._check_limits()
 
     @property
     def problem(self) -> Problem:
@@ -156,6 +158,8 @@ class Engine:
             )
             if proposal is None and self.history.pending:
                 return None
+        elif proposal is None and untried:
+            proposal = self._from(seek_feasible, state)
         proposal = proposal or (fill(state) if untried else None)
         return proposal or (self._when_exhausted(state) if at_target else None)
 
@@ -224,6 +228,16 @@ class Engine:
                 f"Fidelity {dearest!r} costs more than {target!r}, which is the target because it "
                 "is listed last. List the fidelities from the cheapest to the dearest."
             )
+
+    def _check_limits(self) -> None:
+        for name, (low, high) in self.problem.constraints.items():
+            if low is not None and low == high:
+                room = 0.001 * (abs(low) or 1)
+                self.warn(
+                    f"The limits of {name!r} are equal, so only a run that gives exactly {low:g} "
+                    "is feasible. Unless it is a count or a flag, give it a tolerance, as in "
+                    f"({low - room:g}, {low + room:g})."
+                )
 
     def _notes(self) -> list[str]:
         return [*self.warnings, *self._cache.get(NOTES, {}).values()]

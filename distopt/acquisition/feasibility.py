@@ -34,7 +34,10 @@ def log_safety(state: State) -> Acquisition:
 
 
 def constraints_in(models: ModelSet, view: View) -> list[tuple[FittedGP, Array]]:
-    fits = {c: models.with_pending(models.chain(view, c)) for c in models.constraints}
+    training = models.at_target  # while every run stops at one limit, the others are unknown
+    rows = np.append(training.rows, training.cut_short)
+    known = [c for c in models.constraints if training.seen.of[c].count[rows].any()]
+    fits = {c: models.with_pending(models.chain(view, c)) for c in known}
     return [(model, model.own(constraint.limits)) for constraint, model in fits.items()]
 
 
@@ -57,7 +60,7 @@ def log_success(models: ModelSet, fidelity: str) -> Acquisition:
     labels[training.broken] = -1
     new_subset = partial(SubsetOfData, models.settings.most_points, space.categorical)
     subset = cached(models.cache, ("subset of failures", fidelity), new_subset)
-    rows = subset.of(np.append(training.rows, training.broken), seen.X, labels)
+    rows = subset.of(np.r_[training.rows, training.cut_short, training.broken], seen.X, labels)
     data = Dataset(seen.X[rows], labels[rows], np.ones(len(rows)), np.zeros(len(rows)))
     new_fitter = partial(Fitter, space.levels, [MATERN], noisy=True)
     model = cached(models.cache, ("failures", fidelity), new_fitter).fit(data, seen.runs)

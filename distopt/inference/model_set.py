@@ -21,7 +21,7 @@ from distopt.inference.views import View, spaced, whole_rows
 from distopt.problem.responses import Response
 from distopt.state import cached
 from distopt.trials.history import History
-from distopt.util.arrays import Array
+from distopt.util.arrays import Array, Indices
 
 Chain = dict[str, FittedGP]  # one response, from the cheapest level that reports it to the target
 
@@ -109,7 +109,7 @@ class ModelSet:
         for name in names:
             key = (response, *chain, name)
             if (view, key) not in self._fits:
-                data = self.training[name].dataset(view.rows[name], response)
+                data = self.training[name].dataset(self._rows(view, name, response), response)
                 if name != self.target and len(data) < 3:
                     continue
                 noisy, lower = self.noisy(name, response), next(reversed(chain.values()), None)
@@ -119,6 +119,15 @@ class ModelSet:
                 self._fits[view, key] = fitter.fit(data, age, view.frame, lower, rng)
             chain[name] = self._fits[view, key]
         return chain
+
+    def _rows(self, view: View, name: str, response: Response) -> Indices:
+        training = self.training[name]
+        if response not in self.constraints or not len(rows := training.cut_short):
+            return view.rows[name]
+        off = np.abs(view.frame(training.seen.X[rows]) - 0.5)[:, ~self.space.categorical]
+        return np.append(
+            view.rows[name], rows[(off < 1.5).all(axis=1)][-self.settings.most_points :]
+        )
 
     def _fitter(self, view: View, response: Response, name: str, on_top: bool) -> Fitter:
         settings, noisy = self.settings, self.noisy(name, response)

@@ -66,18 +66,25 @@ def summary_of(
 
 
 def _why_none(models: ModelSet) -> str:
-    training = models.at_target
-    if not len(training.ranked):
+    training, seen = models.at_target, models.history.at_target
+    rows = np.append(training.ranked, np.flatnonzero(seen.eligible & (seen.cut_short > 0)))
+    if not len(rows):
         return _why_no_value(models.history)
-    nearest, seen = training.ranked[0], training.seen
-    means = {c: seen.of[c].mean[nearest] for c in models.constraints}
+    nearest = seen.ranked(rows)[0]
+    means = {c: seen.of[c].mean[nearest] for c in models.constraints if seen.of[c].count[nearest]}
     misses = [
-        f"{c.name} = {mean:.6g} (limit {c.low if mean < c.low else c.high:g})"
+        _miss(c.name, float(mean), c.low if mean < c.low else c.high)
         for c, mean in means.items()
         if not c.low <= mean <= c.high
     ]
     nearest_had = f" The nearest had {', '.join(misses)}." if misses else ""
     return f"No feasible point: none is known to meet every constraint.{nearest_had}"
+
+
+def _miss(name: str, value: float, limit: float) -> str:
+    """With as many digits as it takes to tell the two apart."""
+    digits = next((n for n in range(6, 17) if f"{value:.{n}g}" != f"{limit:.{n}g}"), 17)
+    return f"{name} = {value:.{digits}g} (limit {limit:.{min(digits, 15)}g})"
 
 
 def _why_no_value(history: History) -> str:

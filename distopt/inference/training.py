@@ -47,7 +47,20 @@ class TrainingData:
     def broken(self) -> Indices:
         """The rows where the simulator gave no usable value."""
         never_worked = (self.seen.failed > 0) & (self.seen.objective.count == 0)
+        never_worked[self.cut_short] = False
         return np.append(np.flatnonzero(never_worked), self.penalized)
+
+    @cached_property
+    def cut_short(self) -> Indices:
+        """The rows that have no objective because a limit is broken. They teach the models of the
+        constraints, which know better than that of failures how near the limit a run may go."""
+        seen = self.seen
+        rows = np.flatnonzero((seen.cut_short > 0) & (seen.objective.count == 0))
+        if not len(rows):
+            return rows
+        known = np.append(rows, self.rows)
+        misses = seen.violation[known].max(axis=1)
+        return rows[~penalties(seen.X[known], misses)[: len(rows)]]
 
 
 def penalties(X: Array, y: Array) -> Mask:

@@ -73,3 +73,8 @@ class Responses:
 
     def __iter__(self) -> Iterator[Response]:
         return iter((self.objective, *self.constraints))
+
+    def breaks_a_limit(self, outputs: Mapping[str, Any]) -> bool:
+        """Going by those outputs of one run that are there."""
+        values = ((constraint, constraint.value(outputs)) for constraint in self.constraints)
+        return any(v is not None and np.any(c.violation(np.asarray(v))) for c, v in values)

@@ -120,7 +120,7 @@ class Scheduler:
     def _nothing_worked(self) -> bool:
         history = self.history
         return bool(self._errors) and not any(
-            outcome.status == "ok"
+            (outcome.status == "ok" or history.problem.responses.breaks_a_limit(outcome.outputs))
             and (trial := history.trials[trial_id]).fidelity == history.problem.target
             and trial.kind is not Kind.EARLIER
             for trial_id, outcome in history.outcomes.items()

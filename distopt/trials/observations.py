@@ -4,7 +4,7 @@ Every array has a row for each distinct point, in the order of first use.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -56,6 +56,8 @@ class Observations:
         self.eligible: Mask = np.zeros(0, bool)  # a point outside the space may teach, but not win
         self.pending: Indices = np.zeros(0, np.intp)
         self.failed: Indices = np.zeros(0, np.intp)
+        # Of the failed, those that reported a broken limit: many simulators stop at that.
+        self.cut_short: Indices = np.zeros(0, np.intp)
         self.runs = 0  # finished, whether they failed or not
         self.of = {response: Moments() for response in problem.responses}
         self.objective = self.of[problem.responses.objective]
@@ -134,14 +136,19 @@ class Observations:
             return
         self.runs += 1
         self.pending[row] -= 1
-        if outcome.status != "ok":
+        responses: Iterable[Response] = self.of
+        if outcome.status == "ok":
+            self.trials.append(trial)
+            self.outcomes.append(outcome)
+        else:
             self.failed[row] += 1
-            return
-        self.trials.append(trial)
-        self.outcomes.append(outcome)
-        for response, moments in self.of.items():
+            if not self.problem.responses.breaks_a_limit(outcome.outputs):
+                return
+            self.cut_short[row] += 1
+            responses = self.problem.responses.constraints
+        for response in responses:
             if (value := response.value(outcome.outputs)) is not None:
-                moments.update(row, value)
+                self.of[response].update(row, value)
 
     def _add_points(self, trials: list[Trial]) -> None:
         problem, space = self.problem, self.problem.space
@@ -159,5 +166,6 @@ class Observations:
         self.eligible = appended(self.eligible, eligible)
         self.pending = appended(self.pending, [0] * len(points))
         self.failed = appended(self.failed, [0] * len(points))
+        self.cut_short = appended(self.cut_short, [0] * len(points))
         for moments in self.of.values():
             moments.grow(len(points))
