@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from distopt.errors import DistoptError as DistoptError
     from distopt.errors import DistoptWarning as DistoptWarning
     from distopt.errors import InputError as InputError
+    from distopt.errors import TemporaryError as TemporaryError
     from distopt.methods import Method as Method
     from distopt.optimizer import Optimizer as Optimizer
     from distopt.problem.variables import Choice as Choice
@@ -44,6 +45,7 @@ _HOMES = {
     "Result": "result",
     "Status": "runtime.status",
     "Study": "driver.study",
+    "TemporaryError": "errors",
     "Trial": "trials.trial",
     "attach": "api",
     "load": "api",

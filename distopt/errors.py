@@ -15,6 +15,14 @@ class InputError(DistoptError, ValueError):
     """An argument or a file is wrong."""
 
 
+class TemporaryError(DistoptError):
+    """For a simulator to raise where the machine is at fault and not the point, as with no licence.
+
+    The trial waits and runs again under its id and seed. It is charged once, and no model sees
+    the failure.
+    """
+
+
 class DistoptWarning(UserWarning):
     """The study goes on, but the user should know."""
 

@@ -36,8 +36,7 @@ class Dispatcher:
         lifecycle, planner, recorder = self.lifecycle, self.planner, self.recorder
         lifecycle.woken.clear()
         if lifecycle.state == "stopping":
-            stranded = [pool for pool in self.pools.values() if not pool.ready]
-            unstarted = [p.queue.pop().trial for p in stranded for _ in range(len(p.queue))]
+            unstarted = [trial for pool in self.pools.values() for trial in pool.withdraw()]
             await planner.do(planner.scheduler.stop, STOPPED, unstarted)
         free, sizes = {}, {}
         for name, pool in self.pools.items():

@@ -46,7 +46,8 @@ class Folders:
         interrupted. Returns where it will be, if it stays."""
         trial, name = job.trial, folder_name(job.trial.id, job.attempt)
         good = outcome is not None and outcome.status == "ok"
-        of_interest = outcome is not None and (not good or trial.fidelity == self._target)
+        counts = outcome is not None and outcome.status != "temporary"
+        of_interest = counts and (not good or trial.fidelity == self._target)
         stays = self._keep == "all" or (self._keep == "auto" and of_interest)
         self._any_failed |= of_interest and not good
         fetching = None

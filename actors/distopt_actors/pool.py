@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import time
 from collections import deque
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import ray
 
+from distopt.runtime.backoff import Backoff
 from distopt.runtime.plan import PoolPlan
 from distopt_actors.worker import WorkerInfo
 
@@ -40,6 +42,7 @@ class Member:
         self.info: WorkerInfo | None = None  # known once the cluster has found it room
         self.ready_since: float | None = None
         self.job: Job | None = None
+        self.began = 0.0  # the attempt at that job
         self.leaving = False
         self._wakeup: asyncio.Future[None] | None = None
 
@@ -56,7 +59,7 @@ class Member:
 
 
 class Pool:
-    def __init__(self, plan: PoolPlan, embedded: bool) -> None:
+    def __init__(self, plan: PoolPlan, embedded: bool, patience: float | None = None) -> None:
         self.plan = plan
         # Simulators often wait on something else, so on the user's own machine a worker claims
         # only what it was told to.
@@ -64,6 +67,8 @@ class Pool:
         self.need = {name: amount for name, amount in claims.items() if amount}
         self.members: list[Member] = []
         self.queue: deque[Job] = deque()
+        self.postponed: dict[asyncio.Task[None], Job] = {}  # by the wait that ends in the queue
+        self.backoff = Backoff(patience)
         self.idle: deque[asyncio.Future[None]] = deque()
         self.resting = False  # the optimizer had nothing for a free worker
         self.ever_ready = False
@@ -140,6 +145,33 @@ class Pool:
             return False
         self.offer(job)
         return True
+
+    def postpone(self, job: Job, error: str) -> None:
+        """After a failure that was the machine's: queues the trial again when it has waited."""
+        others = (m.began for m in self.members if m.job and m.job is not job)
+        seconds = self.backoff.failed(
+            job.trial.id, error, time.time(), min(others, default=math.inf)
+        )
+
+        async def wait() -> None:
+            await asyncio.sleep(seconds)
+            self.offer(self.postponed.pop(task))
+
+        self.postponed[task := asyncio.create_task(wait())] = job
+
+    async def rest(self, jobs: list[Job]) -> None:
+        """A worker waits as long as its trial does, since a new one would fare no better."""
+        if waits := [task for task, job in self.postponed.items() if job in jobs]:
+            await asyncio.wait(waits)
+
+    def withdraw(self) -> list["Trial"]:
+        """Takes back the trials that no worker is about to run, for a study that is stopping."""
+        jobs = [*self.postponed.values()]
+        while self.postponed:
+            self.postponed.popitem()[0].cancel()
+        while self.queue and not self.ready:
+            jobs.append(self.queue.pop())
+        return [job.trial for job in jobs]
 
     def offer(self, job: Job) -> None:
         self.queue.append(job)

@@ -43,7 +43,8 @@ class Reporter:
         done = (name, recorder.runs[name], recorder.failed[name], round(recorder.cost[name], 9))
         if recorder.complete:
             return PoolStatus(*done)
-        note = "; ".join(filter(None, [pool.shortage, self._why_idle(pool)])) or None
+        waiting = pool.backoff.note() if pool.postponed else None
+        note = "; ".join(filter(None, [pool.shortage, self._why_idle(pool), waiting])) or None
         return PoolStatus(*done, pool.busy, pool.ready, pool.plan.workers, note)
 
     def _why_idle(self, pool: Pool) -> str | None:

@@ -43,7 +43,7 @@ class Run:
         self.planner = Planner(engine, plan.time_limit)
         self.recorder = Recorder(engine.history, store, self.lifecycle.wake)
         self.warnings = WarningLog(self.lifecycle, self.recorder)
-        self.pools = {pool.name: Pool(pool, embedded) for pool in plan.pools}
+        self.pools = {pool.name: Pool(pool, embedded, plan.patience) for pool in plan.pools}
         self.assignments = Assignments(self._home, plan.id)
         self._folders = Folders(self._home, plan.keep, problem.target, self.warnings.warn)
         services = Services(

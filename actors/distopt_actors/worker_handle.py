@@ -43,12 +43,11 @@ class WorkerHandle(Member):
     def __init__(self, services: Services, pool: Pool, key: int, actor: Any = None) -> None:
         super().__init__(pool)
         self._services, self.key, self._actor = services, key, actor
-        self._began = 0.0  # of the current attempt
         self._has_folders = False
 
     def reattach(self, job: Job, began: float, info: WorkerInfo, folders: bool) -> None:
         """After a restart of the coordinator: this worker is in the middle of an attempt."""
-        self.job, self._began, self.info, self._has_folders = job, began, info, folders
+        self.job, self.began, self.info, self._has_folders = job, began, info, folders
 
     async def serve(self) -> None:
         if self.job or await self._start():
@@ -125,16 +124,15 @@ class WorkerHandle(Member):
                 pool.offer(job)
                 return False
         job.attempt = self._services.folders.next_attempt(job, self._has_folders)
-        self._began = time.time()
-        self._services.assignments.assign(self.key, job, self._began)
+        self.began = time.time()
+        self._services.assignments.assign(self.key, job, self.began)
         return True
 
     async def _attempt(self) -> bool:
         """Returns whether the worker can go on."""
         assert self.job is not None
         jobs = [self.job, *([] if self._has_folders else self.pool.bundle_with(self.job))]
-        outcomes = await self._outcomes(jobs)
-        alive = outcomes[0].status in ("ok", "failed")
+        outcomes, alive = await self._outcomes(jobs)
         if not alive:
             await self.kill()  # first: until then it holds its licence, and writes in its folder
         rows = [self._conclude(*pair) for pair in zip(jobs, outcomes, strict=False)]
@@ -142,14 +140,17 @@ class WorkerHandle(Member):
             self.pool.offer(unrun)
         self.job = None
         await self._services.recorder.record(filter(None, rows))
+        if alive:
+            await self.pool.rest(jobs)
         return alive
 
-    async def _outcomes(self, jobs: list[Job]) -> list[Outcome]:
+    async def _outcomes(self, jobs: list[Job]) -> tuple[list[Outcome], bool]:
+        """Of the attempts that were made, and whether the worker replied."""
         assert self.info is not None
         attempts = [(j.trial.id, j.attempt, j.trial.params, j.trial.seed) for j in jobs]
         limit = self.pool.plan.timeout
         # After a restart the limit may have passed, with the result waiting to be fetched.
-        left = limit and max(self._began + limit - time.time(), min(limit, 1))
+        left = limit and max(self.began + limit - time.time(), min(limit, 1))
         try:
             async with asyncio.timeout(left):
                 reply = await self._call("run", attempts)
@@ -159,20 +160,25 @@ class WorkerHandle(Member):
             silence = Outcome("lost", error=cause_of_death(error, self.info))
         else:
             done = dict(outcomes_from([data for _, data in batches.decode(reply)]))
-            return [done[job.trial.id] for job in jobs if job.trial.id in done]
-        times: dict[str, Any] = {"started": self._began, "finished": time.time()}
-        return [replace(silence, **times, worker=self.info.name)] * len(jobs)
+            return [done[job.trial.id] for job in jobs if job.trial.id in done], True
+        times: dict[str, Any] = {"started": self.began, "finished": time.time()}
+        return [replace(silence, **times, worker=self.info.name)] * len(jobs), False
 
     def _conclude(self, job: Job, outcome: Outcome) -> tuple[Trial, Outcome] | None:
         """The row to record, or None if the trial gets another attempt."""
         assert self.info is not None
-        if outcome.status != "ok":
+        if outcome.status not in ("ok", "temporary"):
             self._services.folders.require_space()
         if self._has_folders:
             folder = self._services.folders.settle(job, self.info, outcome)
             if folder and outcome.error:
                 outcome = replace(outcome, error=f"{outcome.error}\nIts folder: {folder}")
-        return None if self.pool.retry(job, outcome.status) else (job.trial, outcome)
+        if outcome.status == "temporary":
+            self.pool.postpone(job, outcome.error or "")
+        elif not self.pool.retry(job, outcome.status):
+            self.pool.backoff.finished(job.trial.id, time.time())
+            return job.trial, outcome
+        return None
 
     async def _call(self, method: str, *arguments: Any) -> Any:
         """A worker's methods can be called twice, so a hiccup of the network costs nothing."""

@@ -10,9 +10,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from distopt.errors import DistoptError, InputError
+from distopt.errors import DistoptError, InputError, TemporaryError
 from distopt.simulators.processes import ProcessTree
-from distopt.trials.outcome import Outcome
+from distopt.trials.outcome import Outcome, Status
 
 LONGEST_ERROR = 8000  # characters
 
@@ -44,7 +44,7 @@ class Runner:
             except BaseException as error:  # a script turned simulator may well call sys.exit
                 if isinstance(error, KeyboardInterrupt):
                     raise
-                outcome = Outcome("failed", error=described(error))
+                outcome = Outcome(status_after(error), error=described(error))
             finished = time.time()
         outputs = {
             _text(name): _text(value) if isinstance(value, str) else value
@@ -78,10 +78,15 @@ def declared_extras(simulator: Callable[..., Any]) -> tuple[str, ...]:
     return extras
 
 
+def status_after(error: object) -> Status:
+    """Whether an error is the machine's or the point's."""
+    return "temporary" if isinstance(error, TemporaryError) else "failed"
+
+
 def described(error: BaseException) -> str:
     """The cause on the first line, then the user's part of the traceback."""
     if isinstance(error, DistoptError):
-        text = str(error)
+        text = str(error) or type(error).__name__
     else:
         frames = error.__traceback__
         while frames and frames.tb_frame.f_globals.get("__name__", "").startswith("distopt"):

@@ -15,7 +15,7 @@ from distopt.trials.trial import Kind, Trial
 
 RUN, TRIAL, OUTCOME, END = "run", "trial", "outcome", "end"
 WARNING, NOTE, DAMAGE = "warning", "note", "damage"
-STATUSES = frozenset(get_args(Status))
+STATUSES = frozenset(get_args(Status)) - {"temporary"}
 
 _KINDS, _OTHER = dict(Kind.__members__), Kind.OTHER
 _Row = TypeVar("_Row", Trial, Outcome)

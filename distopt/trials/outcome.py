@@ -12,7 +12,8 @@ import numpy as np
 
 from distopt.util.arrays import Array
 
-Status = Literal["ok", "failed", "timeout", "lost"]
+# `temporary` ends an attempt but not its trial: the machine was at fault, and not the point.
+Status = Literal["ok", "failed", "timeout", "lost", "temporary"]
 Value = float | str | Array  # of an output; an array is flat, and cannot be written to
 
 MOST_NUMBERS = 1_000_000  # in one output

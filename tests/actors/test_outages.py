@@ -1,0 +1,46 @@
+"""Failures that are the machine's, on real Ray."""
+
+import pytest
+
+import distopt
+from distopt import DistoptError
+
+pytestmark = pytest.mark.usefixtures("cluster")
+QUICK = {"method": "random", "noisy": False, "progress": False}
+LINE = {"x": distopt.Float(0, 1)}
+
+
+@pytest.mark.filterwarnings("ignore:No cluster is named")
+def test_a_temporary_error_is_waited_out_across_a_stop_and_the_end_of_the_patience(
+    tmp_path, until, monkeypatch
+):
+    log, licence, store = tmp_path / "log", tmp_path / "licence", tmp_path / "store"
+
+    def simulate(params, seed, workdir):
+        with log.open("a") as file:
+            print(seed, file=file)
+        if len(log.read_text().split()) > 2 and not licence.exists():
+            raise distopt.TemporaryError("no licence")
+        return params["x"]
+
+    def waiting(study):
+        return until(lambda: "1 trial again, after: no licence" in repr(study.status()))
+
+    study = distopt.submit(simulate, LINE, 5, store=store, name="outage", **QUICK)
+    waiting(study)
+    study.stop()
+    assert study.result().table.num_rows == 2
+
+    with monkeypatch.context() as patch:
+        patch.setenv("DISTOPT_PATIENCE", "1")
+        with pytest.raises(DistoptError, match=r"Trial 2 could not run for .*no licence"):
+            distopt.minimize(simulate, LINE, 5, store=store, **QUICK)
+
+    study = distopt.submit(simulate, LINE, 5, store=store, name="outage", **QUICK)
+    waiting(study)
+    licence.touch()
+    result = study.result()
+    study.forget()
+    assert (result.cost, result.table["status"].to_pylist()) == (5, ["ok"] * 5)
+    assert set(map(int, log.read_text().split())) == set(result.table["seed"].to_pylist())
+    assert len(list(store.glob("work/00002-*"))) <= 1
