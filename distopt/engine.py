@@ -18,6 +18,7 @@ from distopt.problem.definition import Problem
 from distopt.proposers.feasible import seek_feasible
 from distopt.proposers.filling import fill, require_allowed_point
 from distopt.proposers.requirements import checked
+from distopt.proposers.start import baseline_repeat, next_start
 from distopt.replication import Fixed, NoReplication
 from distopt.replication.ocba import next_by_sample_means
 from distopt.replication.probe import confirmation, probe
@@ -143,7 +144,9 @@ class Engine:
 
     def _next(self, state: State) -> Proposal | None:
         method, at_target = self.method, self.problem.target in state.free
-        proposal = probe(state)
+        proposal = (next_start(state) if at_target else None) or probe(state)
+        if proposal is None and at_target and self._repeats_freely:
+            proposal = baseline_repeat(state)
         if proposal is None and at_target:
             proposal = self._from(method.replication.replicate, state)
         if proposal is None and (proposal := self._from(method.design.start, state)):
@@ -163,6 +166,10 @@ class Engine:
         proposal = proposal or (fill(state) if untried else None)
         return proposal or (self._when_exhausted(state) if at_target else None)
 
+    @property
+    def _repeats_freely(self) -> bool:
+        return not isinstance(self.method.replication, NoReplication | Fixed)
+
     def _from(
         self,
         part: Callable[[State], Proposal | None],
@@ -178,7 +185,7 @@ class Engine:
 
     def _when_exhausted(self, state: State) -> Proposal | None:
         """With no new point left, only repeats can still improve the answer."""
-        if state.noisy and not isinstance(self.method.replication, NoReplication | Fixed):
+        if state.noisy and self._repeats_freely:
             proposal = next_by_sample_means(state)
         else:
             proposal = confirmation(state)

@@ -1,6 +1,7 @@
 """The ask/tell optimizer, for a user's own loop. It needs no Ray."""
 
 import math
+import os
 import secrets
 from collections.abc import Iterable
 from typing import Any
@@ -11,6 +12,7 @@ from distopt.engine import Engine
 from distopt.errors import InputError, whole
 from distopt.methods import Method, compose  # noqa: F401  (for `get_type_hints` on `Optimizer`)
 from distopt.options import OptimizerOptions, Options
+from distopt.proposers.start import require_runnable_start
 from distopt.result import Result
 from distopt.state import Proposal
 from distopt.trials.outcome import Outcome
@@ -78,4 +80,6 @@ def engine_for(options: Options, **given: Any) -> Engine:
         for run in read_runs(options.initial, problem):
             trial = engine.add(Proposal(run.params, run.fidelity, Kind.EARLIER), run.seed)
             engine.tell(trial.id, run.outcome or Outcome("failed", error="The row has no result."))
+    if not isinstance(getattr(options, "store", None), str | os.PathLike):
+        require_runnable_start(engine.history)  # else the store does, which may have run it
     return engine

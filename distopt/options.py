@@ -53,6 +53,11 @@ class Options:
     noisy: Annotated[
         bool | None, "Whether repeats differ. None finds out, at the cost of a run or two."
     ] = None
+    start: Annotated[
+        Mapping[str, Any] | Sequence[Mapping[str, Any]] | None,
+        "Params to run first, such as today's design, or a list of them. The first is the "
+        "baseline, which the answer is compared with.",
+    ] = None
     initial: Annotated[
         Any,
         "Earlier runs, which cost nothing: a table, a data frame, or the path of a file.",

@@ -23,6 +23,18 @@ class Contender:
 
 
 @dataclass(frozen=True)
+class Baseline:
+    """The first of `start`."""
+
+    x: Params
+    fun: float
+    interval: tuple[float, float]
+    outputs: Mapping[str, float]
+    runs: int
+    comparison: str  # what the answer has gained on it, in words
+
+
+@dataclass(frozen=True)
 class Level:
     """What one fidelity did, not counting earlier runs."""
 
@@ -52,6 +64,7 @@ class Summary:
     levels: tuple[Level, ...]
     notes: tuple[str, ...]
     objective: str
+    baseline: Baseline | None = field(default=None, kw_only=True)  # None until it has a value
 
     def __repr__(self) -> str:
         return as_text(self._blocks())
@@ -92,6 +105,9 @@ class Summary:
         blocks: list[str | Rows] = [headline, [["  " + k, shown(v)] for k, v in self.x.items()]]
         if others := [f"{k} = {v:.6g}" for k, v in self.outputs.items() if k != self.objective]:
             blocks.append(f"Other outputs there: {', '.join(others)}")
+        if self.baseline:
+            start = estimate(self.baseline.fun, self.baseline.interval)[0]
+            blocks.append(f"{self.baseline.comparison} The start has {self.objective} = {start}.")
         return blocks
 
     def _contender_table(self) -> Rows:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import TypeVar
 
 from distopt.engine import Engine
@@ -111,7 +111,7 @@ class Planner:
             self._engine.halt(reason)
         result = self._engine.result()
         self._take_snapshot(
-            Summary(**{name: getattr(result, name) for name in Summary.__match_args__})
+            Summary(**{own.name: getattr(result, own.name) for own in fields(Summary)})
         )
         # `allowed` is the submitter's code, which whoever reads this may not have.
         return replace(result, problem=replace(result.problem, allowed=None))

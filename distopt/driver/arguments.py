@@ -33,6 +33,7 @@ class Call:
 
 def checked(options: RunOptions, direction: str, name: str | None = None) -> Call:
     from distopt.optimizer import engine_for  # here, as looking in on a study needs no scipy
+    from distopt.proposers.start import require_runnable_start
 
     if options.budget is None and options.time_limit is None:
         raise InputError("Give a budget, such as budget=100, or a time_limit in seconds.")
@@ -61,6 +62,8 @@ def checked(options: RunOptions, direction: str, name: str | None = None) -> Cal
         patience=_patience(),
         warnings=tuple(engine.warnings),
     )
+    if not (plan.store and (_on_cluster(address) or Path(plan.store).expanduser().exists())):
+        require_runnable_start(engine.history)  # there is no stored study that may have run it
     return Call(plan, address, options.progress is not False)
 
 

@@ -1,12 +1,11 @@
 """From a history to its recommendation. No method takes part, so a store gives the same one."""
 
-import statistics
-from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from distopt.inference.baseline import with_baseline
 from distopt.inference.intervals import contenders
 from distopt.inference.model_set import ModelSet
 from distopt.inference.screening import Verdict
@@ -48,12 +47,12 @@ def summary_of(
     levels = tuple(_levels(models))
     at_target = levels[-1].runs
     new_points = int((seen.allocated > seen.pending)[~seen.is_earlier].sum())
-    return Summary(
+    summary = Summary(
         x=None if point is None else dict(history.points[point]),
         point=point,
         fun=fun,
         interval=interval,
-        outputs={} if point is None else _outputs_at(history, point),
+        outputs={} if point is None else seen.means_at(point),
         cost=float(history.charged()),
         stop_reason=stop_reason,
         noisy=noisy if checked else None,
@@ -63,6 +62,7 @@ def summary_of(
         notes=(*own, *notes),
         objective=problem.objective,
     )
+    return with_baseline(summary, models)
 
 
 def _why_none(models: ModelSet) -> str:
@@ -109,16 +109,6 @@ def _on_noise(history: History, point: int, noisy: bool) -> list[str]:
     if (seen.objective.count > 1).any():
         return ["No noise was found in repeats, but the best point itself was run only once."]
     return ["No point was repeated, so the value is exact only if the simulator has no noise."]
-
-
-def _outputs_at(history: History, point: int) -> dict[str, float]:
-    values, seen = defaultdict(list), history.at_target
-    for trial, outcome in zip(seen.trials, seen.outcomes, strict=True):
-        if trial.point == point:
-            for name, value in outcome.outputs.items():
-                if isinstance(value, float):
-                    values[name].append(value)
-    return {name: statistics.mean(found) for name, found in values.items()}
 
 
 def _levels(models: ModelSet) -> Iterator[Level]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from distopt.errors import InputError, finite, positive, unknown
 from distopt.problem.responses import Constraint, Objective, Responses
 from distopt.problem.space import Params, Space
+from distopt.problem.start import checked_start
 from distopt.problem.variables import Variable
 from distopt.util.arrays import Array
 
@@ -29,6 +30,7 @@ class Problem:
     fidelities: Mapping[str, float | None]  # costs, the target last; None: its run time
     noisy: bool | None
     allowed: Callable[[Params], bool] | None
+    start: tuple[Params, ...] = field(default=(), kw_only=True)  # the first is the baseline
 
     @classmethod
     def define(
@@ -42,6 +44,7 @@ class Problem:
         fidelities: Mapping[str, float | None] | None = None,
         noisy: bool | None = None,
         allowed: Callable[[Params], bool] | None = None,
+        start: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     ) -> "Problem":
         """Checks the user's arguments, and names the one that is wrong."""
         if not isinstance(objective, str) or not objective:
@@ -53,8 +56,9 @@ class Problem:
         if allowed is not None and not callable(allowed):
             raise InputError(f"allowed must be a function of the params, not {allowed!r}.")
         budget = None if budget is None else positive("budget", budget)
-        return cls(
-            space if isinstance(space, Space) else Space(space),
+        space = space if isinstance(space, Space) else Space(space)
+        problem = cls(
+            space,
             budget,
             objective,
             direction,
@@ -62,7 +66,13 @@ class Problem:
             _fidelities({ONLY_FIDELITY: 1.0} if fidelities is None else fidelities, budget),
             None if noisy is None else bool(noisy),
             allowed,
+            start=checked_start(start, space),
         )
+        if len(problem.start) > problem.target_runs + 1e-9:
+            raise InputError(
+                f"start has {len(problem.start)} points, more than budget ({budget:g}) pays for."
+            )
+        return problem
 
     @cached_property
     def target(self) -> str:
@@ -118,6 +128,7 @@ class Problem:
             "constraints": {name: list(limits) for name, limits in self.constraints.items()},
             "fidelities": dict(self.fidelities),
             "noisy": self.noisy,
+            **({"start": list(self.start)} if self.start else {}),
         }
 
     @classmethod
@@ -130,17 +141,17 @@ def _constraints(given: object) -> dict[str, Limits]:
         raise InputError(f"constraints must be a dict of output: (low, high), not {given!r}.")
     checked: dict[str, Limits] = {}
     for name, pair in given.items():
-        field = f"constraints[{name!r}]"
+        where = f"constraints[{name!r}]"
         if not isinstance(name, str):
-            raise InputError(f"{field}: an output's name must be text.")
+            raise InputError(f"{where}: an output's name must be text.")
         if isinstance(pair, str) or not isinstance(pair, Sequence) or len(pair) != 2:
-            raise InputError(f"{field} must be (low, high), such as (None, 250), not {pair!r}.")
-        low = None if pair[0] in (None, -math.inf) else finite(f"{field}: low", pair[0])
-        high = None if pair[1] in (None, math.inf) else finite(f"{field}: high", pair[1])
+            raise InputError(f"{where} must be (low, high), such as (None, 250), not {pair!r}.")
+        low = None if pair[0] in (None, -math.inf) else finite(f"{where}: low", pair[0])
+        high = None if pair[1] in (None, math.inf) else finite(f"{where}: high", pair[1])
         if low is None and high is None:
-            raise InputError(f"{field} has neither a low nor a high limit.")
+            raise InputError(f"{where} has neither a low nor a high limit.")
         if low is not None and high is not None and low > high:
-            raise InputError(f"{field}: low ({low:g}) is above high ({high:g}).")
+            raise InputError(f"{where}: low ({low:g}) is above high ({high:g}).")
         checked[name] = (low, high)
     return checked
 

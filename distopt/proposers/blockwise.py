@@ -81,9 +81,8 @@ class Blockwise:
 def _slices(state: State) -> list[Slice]:
     """A slice for each block; none until as many points have finished as the design has."""
     by_kind, target = state.history.by_kind, state.problem.target
-    planned = {
-        t.point for t in by_kind[Kind.DESIGN] + by_kind[Kind.EARLIER] if t.fidelity == target
-    }
+    opening = by_kind[Kind.EARLIER] + by_kind[Kind.START] + by_kind[Kind.DESIGN]
+    planned = {t.point for t in opening if t.fidelity == target}
     size = min(
         max(len(planned & state.observations.rows.keys()), 2 * state.space.dim + 2), MOST_POINTS
     )

@@ -15,7 +15,7 @@ from distopt.util.arrays import Array
 @dataclass(frozen=True)
 class LatinHypercube:
     """Starts with `size` points at the target, or with `per_variable` points for each variable
-    and two more, but at most half the budget. Earlier runs count towards them."""
+    and two more, but at most half the budget. Earlier runs and `start` count towards them."""
 
     size: int | None = None
     per_variable: int = 2
@@ -40,15 +40,18 @@ def hypercube(state: State, size: int) -> Array:
 
 
 def designed(state: State, fidelity: str) -> int:
-    return sum(trial.fidelity == fidelity for trial in state.history.by_kind[Kind.DESIGN])
+    kinds = state.history.by_kind
+    return sum(trial.fidelity == fidelity for trial in kinds[Kind.START] + kinds[Kind.DESIGN])
 
 
 def next_of(state: State, fidelity: str, size: int, plan: Array) -> Proposal | None:
-    """The next of the first `size` rows of `plan`. Each earlier run stands in for its nearest."""
+    """The next of the first `size` rows of `plan`. Each point that the user gave stands in
+    for its nearest."""
     seen, plan = state.history.observations[fidelity], plan[:size]
     if seen.earlier + designed(state, fidelity) >= size:
         return None
-    for x in seen.X[seen.is_earlier]:
+    started = [t.point for t in state.history.by_kind[Kind.START] if t.fidelity == fidelity]
+    for x in seen.X[seen.is_earlier | np.isin(seen.points, started)]:
         plan = np.delete(plan, state.space.distances(plan, x[None]).argmin(), axis=0)
     # Where `allowed` or rounding takes points away, others make up for them.
     return state.new(plan, Kind.DESIGN, fidelity) or fill(state, Kind.DESIGN, fidelity)

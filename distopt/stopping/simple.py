@@ -55,8 +55,8 @@ class NoProgress:
     @modelling()
     def reached(self, state: State) -> str | None:
         history, seen = state.history, state.observations
-        opening = history.by_kind[Kind.EARLIER][-1:] + history.by_kind[Kind.DESIGN][-1:]
-        last = opening[-1].id if opening else -1
+        opening = (history.by_kind[kind] for kind in (Kind.EARLIER, Kind.START, Kind.DESIGN))
+        last = max((trials[-1].id for trials in opening if trials), default=-1)
         finished = (history.trials[i] for i in reversed(history.outcomes) if i > last)
         counted = (trial.point for trial in finished if trial.fidelity == state.problem.target)
         latest = Counter(islice(counted, int(self.runs)))

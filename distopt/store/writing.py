@@ -11,6 +11,7 @@ from filelock import FileLock, Timeout
 
 from distopt.engine import Engine
 from distopt.errors import DistoptError
+from distopt.proposers.start import require_runnable_start
 from distopt.store import journal, live
 from distopt.store.batches import Record
 from distopt.store.copies import Copier, twice
@@ -69,6 +70,7 @@ class Store:
             records = [trial_record(trial) for trial in stored.stand_ins]
         else:
             records = _history_records(engine.history)
+        require_runnable_start(engine.history)
         if carries_on := bool(stored.runs and stored.runs[-1]["id"] == run_id):
             run = RUN, fields(**stored.runs[-1])
         else:

@@ -107,6 +107,8 @@ class StudyFile:
         table = self._table
         arguments = table.given(OPTIONS)
         arguments["space"] = {name: v.variable() for name, v in table.variables.items()}
+        if "start" in arguments:
+            arguments["start"] = _with_none(arguments["start"])
         if table.constraints:
             arguments["constraints"] = {k: (c.low, c.high) for k, c in table.constraints.items()}
         if table.fidelities:
@@ -145,6 +147,13 @@ class StudyFile:
 
     def _located(self, path: str) -> Path:
         return self.folder / Path(path).expanduser()
+
+
+def _with_none(start: Any) -> Any:
+    """As among the choices, an empty table stands for None."""
+    if isinstance(start, dict):
+        return {name: None if value == {} else value for name, value in start.items()}
+    return list(map(_with_none, start)) if isinstance(start, list) else start
 
 
 def _is(mark: str, key: str) -> bool:

@@ -38,6 +38,12 @@ class History:
         return self.observations[self.problem.target]
 
     @property
+    def baseline_row(self) -> int | None:
+        """Of the first of `start` at the target, once it has been handed out."""
+        start = self.problem.start
+        return self.at_target.rows.get(self.point_of(start[0])) if start else None
+
+    @property
     def tallies(self) -> dict[str, Tally]:
         """For users' own parts."""
         return {name: Tally(observations) for name, observations in self.observations.items()}

@@ -4,6 +4,8 @@ Every array has a row for each distinct point, in the order of first use.
 """
 
 import math
+import statistics
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -118,6 +120,16 @@ class Observations:
         """The row and the value of each run that worked; NaN where it did not report this."""
         rows = np.array([self.rows[trial.point] for trial in self.trials], np.intp)
         return rows, np.array([response.value(outcome.outputs) for outcome in self.outcomes], float)
+
+    def means_at(self, point: int) -> dict[str, float]:
+        """Of all numeric outputs."""
+        values = defaultdict(list)
+        for trial, outcome in zip(self.trials, self.outcomes, strict=True):
+            if trial.point == point:
+                for name, value in outcome.outputs.items():
+                    if isinstance(value, float):
+                        values[name].append(value)
+        return {name: statistics.mean(found) for name, found in values.items()}
 
     def start(self, trials: Sequence[Trial]) -> None:
         """One with no place in the space, as with a choice no longer offered, is left out."""

@@ -25,6 +25,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def percent(share: float) -> str:
+    """In whole percent, but with the digits that it takes not to show a false 0% or 100%."""
+    gap = min(abs(share), abs(1 - share)) * 100
+    places = 0 if gap >= 2 or gap < 1e-12 else min(1 - math.floor(math.log10(gap)), 6)
+    return f"{round(share * 100, places) + 0.0:.{places}f}%"
+
+
 def cause_of(error: str | None) -> str:
     """The first line, unless that only opens a traceback."""
     lines = (error or "").strip().splitlines() or [""]

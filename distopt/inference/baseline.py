@@ -1,0 +1,129 @@
+"""The baseline, which is the first of `start`, and what the answer has gained on it.
+
+No search picked it, so its own runs give its mean without bias. A model, which is at its worst
+far from the best points, only lends a guess at the noise.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from distopt.inference.model_set import ModelSet
+from distopt.inference.sample_mean import SampleMean, sample_mean
+from distopt.problem.responses import Response
+from distopt.result import Baseline, Summary
+from distopt.trials.history import History
+from distopt.util.formatting import cause_of, estimate, percent
+
+MOST_RATIO = 10  # a change of more than so many times the baseline says little as a percentage
+
+
+def with_baseline(summary: Summary, models: ModelSet) -> Summary:
+    history = models.history
+    if not history.problem.start:
+        return summary
+    x, row = dict(history.problem.start[0]), history.baseline_row
+    if row is None or not history.at_target.objective.count[row]:
+        return replace(summary, notes=(*_why_no_value(history, summary), *summary.notes))
+    point = history.point_of(x)
+    means = {response: _mean(models, row, response) for response in history.problem.responses}
+    fun, interval = means[models.objective].value, means[models.objective].interval
+    if summary.fun is None or summary.interval is None:
+        comparison = ""
+    elif point == summary.point:
+        fun, interval = summary.fun, summary.interval
+        comparison = "The start itself is the answer: nothing better was found."
+    else:
+        comparison = compared(SampleMean(summary.fun, summary.interval), means[models.objective])
+        for limit in models.constraints:
+            mean = means[limit]
+            if not limit.low <= mean.value <= limit.high:
+                surely = mean.chance_within(limit.low, limit.high) < 0.025
+                comparison += (
+                    f" The start {'breaks' if surely else 'may break'} the limit on {limit.name}: "
+                    f"{estimate(mean.value, mean.interval)[0]} against "
+                    f"{limit.low if mean.value < limit.low else limit.high:g}."
+                )
+    runs, outputs = int(history.at_target.objective.count[row]), history.at_target.means_at(point)
+    return replace(summary, baseline=Baseline(x, fun, interval, outputs, runs, comparison))
+
+
+def compared(answer: SampleMean, start: SampleMean) -> str:
+    """Such as "11% below the start (95% interval 6% to 15%)". It is in the output's own units
+    where a percentage would mislead: near 0, and across it."""
+    if answer.value == start.value:
+        return "The same as the start."
+    side, word = (1, "above") if answer.value > start.value else (-1, "below")
+    change, relative = abs(answer.value - start.value), _ratio_interval(answer, start)
+    if relative and change <= MOST_RATIO * abs(start.value):
+        low, high = sorted(side * math.copysign(1, start.value) * (end - 1) for end in relative)
+        shown = [percent(share) for share in (change / abs(start.value), low, high)]
+    else:
+        (a_down, a_up), (s_down, s_up) = _halves(answer)[::side], _halves(start)[::side]
+        low, high = change - math.hypot(a_down, s_up), change + math.hypot(a_up, s_down)
+        shown = estimate(change, (low, high))
+    text = f"{shown[0]} {word} the start"
+    if low < high:
+        text += f" (95% interval {shown[1]} to {shown[2]})"
+    return text + (", which may be noise." if low <= 0 else ".")
+
+
+def _halves(mean: SampleMean) -> tuple[float, float]:
+    return mean.value - mean.interval[0], mean.interval[1] - mean.value
+
+
+def _ratio_interval(answer: SampleMean, start: SampleMean) -> tuple[float, float] | None:
+    """Fieller's interval, with the variance at each end recovered from the two given intervals
+    (MOVER), so that they may be lopsided. None unless both are on one side of 0."""
+    if not start.value:
+        return None
+    ratio = answer.value / start.value
+    (a_low, a_high), (s_low, s_high) = (
+        sorted(end / start.value for end in mean.interval) for mean in (answer, start)
+    )
+    if not (s_low > 0 and 0 <= ratio <= MOST_RATIO + 1 and math.isfinite(a_high - a_low + s_high)):
+        return None
+
+    def root(a_half: float, s_half: float, sign: int) -> float:
+        """Of (ratio - r)^2 = a_half^2 + (r s_half)^2, in a form that holds for any `s_half`."""
+        spread = math.sqrt(max((ratio * s_half) ** 2 + a_half**2 * (1 - s_half**2), 0))
+        if sign > 0 or s_half < 0.9:
+            return (ratio + sign * spread) / (1 - s_half**2)
+        return (ratio**2 - a_half**2) / (ratio + spread or 1)
+
+    return root(ratio - a_low, s_high - 1, -1), root(a_high - ratio, 1 - s_low, 1)
+
+
+def _mean(models: ModelSet, row: int, response: Response) -> SampleMean:
+    seen = models.history.at_target
+    rows = np.array([seen.rows[trial.point] for trial in seen.trials])
+    values = np.array([outcome.outputs[response.name] for outcome in seen.outcomes], float)
+    if not (models.history.noisy(models.target) and models.noisy(models.target, response)):
+        value = float(values[rows == row][0])
+        return SampleMean(value, (value, value))
+    span = float(values.min()), float(values.max())
+    return sample_mean(values[rows == row], span, _noise_sd(models, row, response))
+
+
+def _noise_sd(models: ModelSet, row: int, response: Response) -> float | None:
+    rows, X = models.whole.rows[models.target], models.history.at_target.X
+    if len(rows) < 5:
+        return None
+    model = models.chain(models.whole, response)[models.target]
+    nearest = models.space.distances(X[rows], X[[row]]).argmin()
+    return float(model.scale * np.sqrt(model.noise(X[[row]]))[0] / model.slopes[nearest])
+
+
+def _why_no_value(history: History, summary: Summary) -> Iterator[str]:
+    place = history.point_of(history.problem.start[0]), history.problem.target
+    ids = [trial.id for trial in history.trials if (trial.point, trial.fidelity) == place]
+    ends = [history.outcomes[i] for i in ids if i in history.outcomes]
+    if ends and history.baseline_row is None:
+        yield "The start has no place among today's choices, so there is no baseline."
+    elif ends and len(ends) == len(ids):
+        cause = cause_of(ends[-1].error) or ends[-1].status
+        yield f"The start failed, so there is no baseline: {cause}"
+    elif summary.stop_reason:
+        yield "The start has not been run, so there is no baseline. Raise the budget to run it."

@@ -1,0 +1,73 @@
+"""The true mean at one point from its own runs, with no model of the mean.
+
+That is sound only for a point that was not picked for its values in those very runs.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from distopt.trials.observations import ROUND_OFF
+from distopt.util.arrays import Array
+
+BORROWED = 2  # the degrees of freedom that a guess at the noise is worth
+
+
+@dataclass(frozen=True)
+class SampleMean:
+    value: float
+    interval: tuple[float, float]  # 95%
+    freedom: float = math.inf
+
+    def chance_within(self, low: float, high: float) -> float:
+        """That the true mean is: Student's t, with each side scaled to its end of the interval."""
+        if self.interval[0] == self.interval[1]:
+            return float(low <= self.value <= high)
+        t = float(stdtrit(self.freedom, 0.975))
+
+        def below(limit: float) -> float:
+            half = abs(self.interval[limit > self.value] - self.value)
+            if math.isinf(limit) or not half:
+                return float(limit > self.value)
+            return float(stdtr(self.freedom, t * (limit - self.value) / half))
+
+        return below(high) - below(low)
+
+
+def sample_mean(runs: Array, span: tuple[float, float], guess: float | None = None) -> SampleMean:
+    """Of a noisy output. `span` is the least and the greatest that it has been anywhere. `guess`
+    is a standard deviation from elsewhere, which steadies that of a few runs."""
+    count, size = len(runs), float(np.abs(runs).max()) or 1.0
+    mean = float((runs / size).mean())
+    errors, mean = runs / size - mean, mean * size
+    squares, freedom = float(errors @ errors), count - 1
+    if guess is not None:
+        squares, freedom = squares + BORROWED * (guess / size) ** 2, freedom + BORROWED
+    if not freedom:
+        return SampleMean(mean, (-math.inf, math.inf), 1)
+    if squares <= ROUND_OFF**2:
+        # As with a count that is mostly 0. So many ties leave room for this share of other values.
+        share = 1 - 0.025 ** (1 / count)
+        low, high = (mean + share * (end - mean) for end in span)
+        return SampleMean(mean, (low, high), freedom)
+    error, t = size * math.sqrt(squares / freedom / count), float(stdtrit(freedom, 0.975))
+    skewness = (errors**3).sum() * count / max((count - 1) * (count - 2), 1)
+    skewness /= (squares / freedom) ** 1.5
+    # A sample that has missed a long tail is both too low and too tight. So that end goes out by
+    # Hall's (1992) transformation. The other stays, as a sample's skewness is itself in doubt.
+    low = mean - error * max(t, _hall(t, skewness / math.sqrt(count)))
+    high = mean + error * max(t, -_hall(-t, skewness / math.sqrt(count)))
+    # An output that has never changed its sign, such as a wait, is taken to keep it.
+    low, high = max(low, 0.0) if span[0] >= 0 else low, min(high, 0.0) if span[1] <= 0 else high
+    return SampleMean(mean, (low, high), freedom)
+
+
+def _hall(t: float, skewness: float) -> float:
+    """The quantile of the studentized mean that matches `t`, given the mean's own skewness. It
+    is held within twice `t`, since the cube root is too steep to trust near its zero."""
+    if abs(skewness) < 1e-6:
+        return t
+    quantile = 3 / skewness * (math.cbrt(1 + skewness * (t - skewness / 6)) - 1)
+    return min(max(quantile, -2 * abs(t)), 2 * abs(t))

@@ -1,0 +1,62 @@
+"""The runs at the points of `start`, which come before those of any method."""
+
+from collections.abc import Iterator
+
+from distopt.errors import InputError
+from distopt.problem.space import Params
+from distopt.problem.start import label
+from distopt.state import Proposal, State
+from distopt.trials.history import History
+from distopt.trials.trial import Kind
+
+# Under noise the baseline gets this share of the runs, within these bounds: the gain over it is
+# known no better than it is itself, and a search has no reason to return to a poor point.
+BASELINE_SHARE = 0.05
+FEWEST_RUNS, MOST_RUNS = 3, 10
+
+
+def next_start(state: State) -> Proposal | None:
+    due = (Proposal(params, state.problem.target, Kind.START) for _, params in _due(state.history))
+    return next(due, None)
+
+
+def baseline_repeat(state: State) -> Proposal | None:
+    problem, seen, row = state.problem, state.observations, state.history.baseline_row
+    if row is None or not (state.noisy and seen.eligible[row] and seen.objective.count[row]):
+        return None
+    runs = min(problem.target_runs, len(state.history.trials) + state.runs_left)
+    wanted = min(max(BASELINE_SHARE * runs, FEWEST_RUNS), MOST_RUNS, runs / 4)
+    if seen.allocated[row] + 1 > wanted:
+        return None
+    return state.repeat(seen.points[row], Kind.REPLICATE)
+
+
+def require_runnable_start(history: History) -> None:
+    """A point that has been run is not judged again, so it outlasts a change of the ranges."""
+    problem = history.problem
+    for index, params in _due(history):
+        try:
+            problem.space.checked(params)
+            if not problem.allows(params):
+                raise InputError(f"allowed refuses {params}.")
+        except InputError as error:
+            raise InputError(f"{label(index, len(problem.start))}: {error}") from error.__cause__
+
+
+def _due(history: History) -> Iterator[tuple[int, Params]]:
+    """Those that have not been run at the target. An earlier run counts only if it worked."""
+    seen, target = history.at_target, history.problem.target
+    for index, params in enumerate(history.problem.start):
+        point = history.point_of(params)
+        if (row := seen.rows.get(point)) is None:  # new, or with a choice that is no longer offered
+            known = point < len(history.points)
+            due = not (
+                known and any((t.point, t.fidelity) == (point, target) for t in history.trials)
+            )
+        elif seen.objective.count[row] or seen.pending[row]:
+            due = False
+        else:
+            tried = any(trial.point == point for trial in history.by_kind[Kind.START])
+            due = not seen.failed[row] or bool(seen.is_earlier[row] and not tried)
+        if due:
+            yield index, params
