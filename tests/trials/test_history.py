@@ -85,6 +85,9 @@ def test_observations_agree_with_a_count_by_hand(runs, rng):
             found = [(1 if column else -1) * value for value in found if isinstance(value, float)]
             rows, by_run = seen.by_run(response)
             assert sorted(by_run[(rows == row) & ~np.isnan(by_run)]) == sorted(found)
+            if column:  # a failed run that reported a broken limit counts too
+                failed = [end.outputs.get("g") for end in ends if end and end.status != "ok"]
+                found += [g for g in failed if isinstance(g, float) and g > 0]
             assert tally.count[row, column] == len(found)
             assert tally.mean[row, column] == pytest.approx(statistics.mean(found or [0]))
             sd = statistics.stdev(found) if len(found) > 1 else 0
