@@ -35,7 +35,7 @@ def cost_to_come_close(fidelities, seed):
     )
     spent = 0
     while trial := optimizer.ask():
-        outputs = getattr(bracket, trial.fidelity)(trial.params)
+        outputs = bracket.analyse(trial.params, getattr(bracket, trial.fidelity.upper()))
         optimizer.tell(trial, outputs)
         spent += fidelities[trial.fidelity]
         feasible = all(outputs[name] <= LIMIT for name in CONSTRAINTS)
@@ -64,7 +64,7 @@ def reference():
         constraints={"type": "ineq", "fun": lambda shares: solved(*shares)[1]},
         options={"eps": 1e-5, "ftol": 1e-5, "maxiter": 15},
     )
-    print(found.message, design(found.x), bracket.fine(design(found.x)), sep="\n")
+    print(found.message, design(found.x), bracket.analyse(design(found.x), bracket.FINE), sep="\n")
 
 
 def main(seeds):

@@ -97,9 +97,12 @@ class OptimizerOptions(_Direction, Options):
 
 @dataclass(frozen=True, kw_only=True)
 class PoolOptions:
-    """Those of a lone simulator's workers. A `Fidelity` takes them under the same names."""
+    """Those of the workers. A `Fidelity` takes them under the same names, for its own level."""
 
-    workers: Annotated[int | None, "How many evaluations run at once (default 1)."] = None
+    workers: Annotated[
+        int | None,
+        "How many evaluations run at once (default 1). With fidelities, one pool serves them all.",
+    ] = None
     resources: Annotated[
         Mapping[str, float] | None, 'What each worker needs, such as `{"CPU": 8, "GPU": 1}`.'
     ] = None

@@ -76,6 +76,8 @@ class Coordinator:
         assert self._plan is not None
         if fidelity is None and len(run.pools) > 1:
             raise InputError(f"Say which fidelity to resize: {', '.join(run.pools)}.")
+        if fidelity is not None and self._plan.one_pool:
+            raise InputError("One pool serves every fidelity of this study, so name none.")
         if (name := fidelity or next(iter(run.pools))) not in run.pools:
             raise unknown("fidelity", name, run.pools)
         if run.lifecycle.closed.is_set():

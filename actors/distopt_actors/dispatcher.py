@@ -21,7 +21,7 @@ class Dispatcher:
     lifecycle: Lifecycle
     planner: Planner
     recorder: Recorder
-    pools: Mapping[str, Pool]
+    pools: Mapping[str, Pool]  # by fidelity; several may have the same
 
     async def loop(self, on_summary: Callable[[], None]) -> None:
         """A step whenever it is woken, and between steps a summary, if one is due."""
@@ -40,8 +40,9 @@ class Dispatcher:
             await planner.do(planner.scheduler.stop, STOPPED, unstarted)
         free, sizes = {}, {}
         for name, pool in self.pools.items():
-            if runs := recorder.runs[name]:
-                pool.pace(planner.ask_seconds, recorder.seconds[name] / runs, runs)
+            if runs := sum(recorder.runs[level] for level in pool.plan.levels):
+                seconds = sum(recorder.seconds[level] for level in pool.plan.levels)
+                pool.pace(planner.ask_seconds, seconds / runs, runs)
             free[name], sizes[name] = pool.room, max(pool.ready, 1)
         if self._cheap_pool_is_coming():
             free[self.problem.target] = 0
@@ -59,6 +60,8 @@ class Dispatcher:
 
     def _cheap_pool_is_coming(self) -> bool:
         """If so the target waits a moment, or its pool might spend the budget alone."""
-        cheap = (pool for name, pool in self.pools.items() if name != self.problem.target)
+        cheap = (
+            pool for pool in self.pools.values() if self.problem.target not in pool.plan.levels
+        )
         coming = any(pool.wanted and not (pool.ever_ready or pool.shortage) for pool in cheap)
         return coming and self.problem.budget is not None and self.lifecycle.clock() < SLOW_START

@@ -19,7 +19,7 @@ from distopt_actors.worker_owner import AskOwner
 async def open_run(
     plan: Plan, ask_owner: AskOwner, embedded: bool, workers: Mapping[int, tuple[str, Any]]
 ) -> Run:
-    """`workers` are those that the owner has already: fidelity and actor, by key."""
+    """`workers` are those that the owner has already: pool and actor, by key."""
     engine, store, warnings = await asyncio.to_thread(_load, plan)
     run = Run(plan, engine, store, ask_owner, embedded)
     handles = [
@@ -42,8 +42,7 @@ def _load(plan: Plan) -> tuple[Engine, Store | None, list[str]]:
     try:
         if plan.id in [run["id"] for run in store.stored.runs[:-1]]:
             raise DistoptError(f"A later run has taken over the store {plan.folder}.")
-        prints = {pool.name: pool.fingerprint for pool in plan.pools}
-        return engine, store, store.begin(engine, plan.id, prints, plan.seed_given)
+        return engine, store, store.begin(engine, plan.id, plan.fingerprints, plan.seed_given)
     except BaseException:
         store.close()
         raise

@@ -39,8 +39,8 @@ class Snapshot:
 
 
 class Planner:
-    def __init__(self, engine: Engine, time_limit: float | None) -> None:
-        self.scheduler = Scheduler(engine, time_limit)
+    def __init__(self, engine: Engine, time_limit: float | None, one_pool: bool) -> None:
+        self.scheduler = Scheduler(engine, time_limit, one_pool)
         self.snapshot: Snapshot | None = None
         self.rests: dict[str, str] = {}  # why each pool was last given nothing
         self.ask_seconds = 0.0  # a running mean
@@ -88,7 +88,8 @@ class Planner:
                 step.ending = self.scheduler.ending(clock())
                 break
             step.trials.append(trial)
-            free[trial.fidelity] -= 1
+            for name in free if self.scheduler.one_pool else [trial.fidelity]:
+                free[name] -= 1
             if time.perf_counter() - began > STEP:
                 step.cut_short = any(free.values())
                 break

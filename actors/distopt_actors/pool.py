@@ -1,4 +1,4 @@
-"""The workers of one fidelity, and the trials that wait for one of them."""
+"""The workers of one fidelity or of all, and the trials that wait for one of them."""
 
 import asyncio
 import math
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import ray
 
 from distopt.runtime.backoff import Backoff
-from distopt.runtime.plan import PoolPlan
+from distopt.runtime.plan import LevelPlan, PoolPlan
 from distopt_actors.worker import WorkerInfo
 
 if TYPE_CHECKING:
@@ -94,6 +94,9 @@ class Pool:
         """A simulator may carry large input files, which then reach each node only once."""
         return ray.put(self.plan)
 
+    def level_of(self, job: Job) -> LevelPlan:
+        return self.plan.levels[job.trial.fidelity]
+
     def resize(self, workers: int) -> None:
         self.plan = replace(self.plan, workers=workers)
 
@@ -106,16 +109,13 @@ class Pool:
     def ready(self) -> int:
         return sum(member.ready_since is not None for member in self.members)
 
-    @property
-    def busy(self) -> int:
-        return sum(member.job is not None for member in self.members)
-
     def pace(self, ask_seconds: float, run_seconds: float, runs: int) -> None:
         """Where runs are so short that an ask is noticeable beside one, the pool takes trials
         ahead of need. Never with one worker, whose study must repeat exactly."""
         share = (ask_seconds + HANDOVER) / max(run_seconds, 1e-9)
         self._ahead = min(LONGEST_ASK * share, 1.5) if self.wanted > 1 and share > NOTICEABLE else 0
-        trivial = run_seconds < HANDOVER and runs > 100 and not self.plan.timeout
+        timed = any(level.timeout for level in self.plan.levels.values())
+        trivial = run_seconds < HANDOVER and runs > 100 and not timed
         self._bundle = BUNDLE if self._ahead and trivial else 1
 
     @property
@@ -139,7 +139,7 @@ class Pool:
         """Queues the trial again if it has attempts left for this kind of ending."""
         if status == "lost" and job.losses < LOST_RETRIES:
             job.losses += 1
-        elif status in ("failed", "timeout") and job.failures < self.plan.retries:
+        elif status in ("failed", "timeout") and job.failures < self.level_of(job).retries:
             job.failures += 1
         else:
             return False

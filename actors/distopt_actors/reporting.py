@@ -20,7 +20,7 @@ class Reporter:
     lifecycle: Lifecycle
     planner: Planner
     recorder: Recorder
-    pools: Mapping[str, Pool]
+    pools: Mapping[str, Pool]  # by fidelity
     warnings: WarningLog
 
     def status(self) -> Status:
@@ -30,29 +30,31 @@ class Reporter:
             state=self.lifecycle.state,
             store=self.store,
             budget=self.budget,
-            pools=tuple(self._pool_status(pool) for pool in self.pools.values()),
+            pools=tuple(map(self._pool_status, self.pools)),
             elapsed=self.lifecycle.clock(),
             time_left=self._time_left(),
             summary=snapshot.summary if snapshot else None,
             warnings=self.warnings.texts,
             error=self.lifecycle.error,
+            one_pool=self.plan.one_pool,
         )
 
-    def _pool_status(self, pool: Pool) -> PoolStatus:
-        name, recorder = pool.plan.name, self.recorder
+    def _pool_status(self, name: str) -> PoolStatus:
+        pool, recorder = self.pools[name], self.recorder
         done = (name, recorder.runs[name], recorder.failed[name], round(recorder.cost[name], 9))
         if recorder.complete:
             return PoolStatus(*done)
         waiting = pool.backoff.note() if pool.postponed else None
         note = "; ".join(filter(None, [pool.shortage, self._why_idle(pool), waiting])) or None
-        return PoolStatus(*done, pool.busy, pool.ready, pool.plan.workers, note)
+        busy = sum(m.job is not None and m.job.trial.fidelity == name for m in pool.members)
+        return PoolStatus(*done, busy, pool.ready, pool.plan.workers, note)
 
     def _why_idle(self, pool: Pool) -> str | None:
         if not pool.plan.workers:
             return "paused, with no workers"
         if not (pool.resting and pool.idle) or self.lifecycle.state == "stopping":
             return None
-        why = self.planner.rests.get(pool.plan.name)
+        why = self.planner.rests.get(list(pool.plan.levels)[-1])
         count = len(pool.idle)
         return why and f"{count} {'worker rests' if count == 1 else 'workers rest'}, as {why}"
 

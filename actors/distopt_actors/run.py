@@ -40,7 +40,7 @@ class Run:
         self._pruned = 0  # rows
         problem = engine.problem
         self.lifecycle = Lifecycle()
-        self.planner = Planner(engine, plan.time_limit)
+        self.planner = Planner(engine, plan.time_limit, plan.one_pool)
         self.recorder = Recorder(engine.history, store, self.lifecycle.wake)
         self.warnings = WarningLog(self.lifecycle, self.recorder)
         self.pools = {pool.name: Pool(pool, embedded, plan.patience) for pool in plan.pools}
@@ -52,7 +52,8 @@ class Run:
         self.pool_manager = PoolManager(
             list(self.pools.values()), services, self.planner.is_dropped, plan.patience, embedded
         )
-        parts = self.lifecycle, self.planner, self.recorder, self.pools
+        by_fidelity = {name: pool for pool in self.pools.values() for name in pool.plan.levels}
+        parts = self.lifecycle, self.planner, self.recorder, by_fidelity
         self._dispatcher = Dispatcher(problem, *parts)
         folder = str(store.folder) if store else None
         self._reporter = Reporter(plan, folder, problem.budget, *parts, self.warnings)

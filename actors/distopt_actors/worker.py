@@ -1,4 +1,4 @@
-"""Runs one simulator, one trial at a time. Every import here adds to the start of each worker."""
+"""Runs a pool's simulators, one trial at a time. Every import here adds to each worker's start."""
 
 import faulthandler
 import os
@@ -17,6 +17,7 @@ import ray
 from distopt.errors import DistoptError
 from distopt.runtime.plan import PoolPlan
 from distopt.simulators.calling import Runner, described
+from distopt.simulators.parcel import Parcel
 from distopt.simulators.processes import ProcessTree
 from distopt.store import batches
 from distopt.store.records import outcome_record
@@ -26,7 +27,7 @@ from distopt.util.version import VERSION
 WORK, LOGS = "work", "logs"  # folders in the store
 BUNDLE_SECONDS = 0.02  # after which the rest of a bundle goes back, for other workers to run
 
-Attempt = tuple[int, int, dict[str, Any], int]  # trial, attempt, params, seed
+Attempt = tuple[int, int, str, dict[str, Any], int]  # trial, attempt, fidelity, params, seed
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class WorkerInfo:
 class Worker:
     def __init__(self) -> None:
         self._info: WorkerInfo | None = None
-        self._runner: Runner | None = None
+        self._runners: dict[str, Runner] = {}  # by fidelity
         self._last: tuple[object, bytes] = None, b""
         # Ray's own handler raises SystemExit, which would be recorded as the simulator's failure.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -71,17 +72,15 @@ class Worker:
         return self._info
 
     def load(self, pool: PoolPlan) -> bool:
-        """Returns whether the simulator wants a folder."""
-        if self._runner is None:
-            self._required = pool.required
-            try:
-                simulator = pool.simulator.unpack()
-                if type(simulator).__module__ == "distopt.simulators.command":
-                    simulator.require_program()
-                self._runner = Runner(simulator, self._tree)
-            except (Exception, SystemExit) as error:
-                raise DistoptError(described(error)) from None
-        return self._runner.wants_workdir
+        """Returns whether its runs get folders, as all do if one simulator wants them."""
+        if not self._runners:
+            self._levels = levels = pool.levels
+            parcels = {id(level.simulator): level.simulator for level in levels.values()}
+            built = {key: self._build(parcel) for key, parcel in parcels.items()}
+            self._runners = {name: built[id(level.simulator)] for name, level in levels.items()}
+            self._settings = {name: level.settings.unpack() for name, level in levels.items()}
+            self._has_folders = any(runner.wants_workdir for runner in built.values())
+        return self._has_folders
 
     def run(self, attempts: list[Attempt]) -> bytes:
         """The outcomes of the first attempt and any that quickly follow, as an Arrow record batch.
@@ -101,12 +100,25 @@ class Worker:
             self._last = attempts[0][:2], batches.encode(records)
         return self._last[1]
 
-    def _evaluate(self, trial_id: int, attempt: int, params: dict[str, Any], seed: int) -> Outcome:
-        assert self._runner is not None and self._info is not None
-        workdir = None
-        if self._runner.wants_workdir:
+    def _build(self, parcel: Parcel) -> Runner:
+        try:
+            simulator = parcel.unpack()
+            if type(simulator).__module__ == "distopt.simulators.command":
+                simulator.require_program()
+            return Runner(simulator, self._tree)
+        except (Exception, SystemExit) as error:
+            raise DistoptError(described(error)) from None
+
+    def _evaluate(
+        self, trial_id: int, attempt: int, fidelity: str, params: dict[str, Any], seed: int
+    ) -> Outcome:
+        assert self._info is not None
+        params, workdir = params | self._settings[fidelity], None
+        if self._has_folders:
             workdir = _fresh(self._info.work / folder_name(trial_id, attempt))
-        outcome = self._runner.run(params, seed, workdir, self._required)
+        outcome = self._runners[fidelity].run(
+            params, seed, workdir, self._levels[fidelity].required
+        )
         return replace(outcome, worker=self._info.name)
 
 

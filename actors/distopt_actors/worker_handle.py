@@ -97,7 +97,7 @@ class WorkerHandle(Member):
         rounds = min(pool.failed_starts // max(pool.wanted, 1), 8)
         pool.start_after = time.monotonic() + 0.25 * 2**rounds
         host = self.info.host if self.info else "a node"
-        text = f"{pool.plan.simulator.what} could not be started on {host}: {cause}"
+        text = f"{pool.plan.what} could not be started on {host}: {cause}"
         if not pool.placed and (fatal or pool.failed_starts >= FAILED_STARTS + pool.wanted):
             raise DistoptError(text)
         if pool.ready and pool.failed_starts > 1:
@@ -147,8 +147,10 @@ class WorkerHandle(Member):
     async def _outcomes(self, jobs: list[Job]) -> tuple[list[Outcome], bool]:
         """Of the attempts that were made, and whether the worker replied."""
         assert self.info is not None
-        attempts = [(j.trial.id, j.attempt, j.trial.params, j.trial.seed) for j in jobs]
-        limit = self.pool.plan.timeout
+        attempts = [
+            (j.trial.id, j.attempt, j.trial.fidelity, j.trial.params, j.trial.seed) for j in jobs
+        ]
+        limit = self.pool.level_of(jobs[0]).timeout
         # After a restart the limit may have passed, with the result waiting to be fetched.
         left = limit and max(self.began + limit - time.time(), min(limit, 1))
         try:

@@ -64,6 +64,10 @@ class Evaluations:
         return Timeline(started, finished, self.table["worker"].to_pylist())
 
     @cached_property
+    def one_pool(self) -> bool:
+        return self.timeline.one_pool(self.table["fidelity"].to_pylist())
+
+    @cached_property
     def params(self) -> list[Params]:
         names = list(self.problem.space.variables)
         columns = map(self._values, names)

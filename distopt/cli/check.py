@@ -26,14 +26,14 @@ def check(study_file: Annotated[Path, typer.Argument(help="The study file.")]) -
     from distopt.optimizer import engine_for
     from distopt.options import OptimizerOptions
     from distopt.simulators.command import Command, field_values
-    from distopt.simulators.preflight import check_commands
+    from distopt.simulators.settings import check_levels
     from distopt.studyfile import StudyFile
     from distopt.studyfile.rehearsal import SEED, central_point, rehearse
 
     study = StudyFile.read(study_file)
     problem = engine_for(OptimizerOptions(**study.optimizer_arguments())).problem
     levels = study.fidelities()
-    for text in check_commands({f.name: f.simulator for f in levels}, problem, here=True):
+    for text in check_levels(levels, problem, here=True):
         warnings.warn(text, DistoptWarning, stacklevel=1)
     if problem.budget is None and study.time_limit is None:
         warnings.warn("To run, the study needs a budget or a time_limit.", DistoptWarning, 1)
@@ -46,7 +46,8 @@ def check(study_file: Annotated[Path, typer.Argument(help="The study file.")]) -
             print(f"\n== Fidelity {level.name} ==")
         workdir = Path(tempfile.mkdtemp(prefix="distopt-check-"))
         if isinstance(level.simulator, Command):
-            _show_inputs(level.simulator.definition, field_values(params, SEED, workdir))
+            values = field_values({**params, **(level.settings or {})}, SEED, workdir)
+            _show_inputs(level.simulator.definition, values)
         outcome = rehearse(study, number, params, workdir, level.timeout)
         _show_outcome(outcome, problem)
         if any(workdir.iterdir()):

@@ -1,25 +1,20 @@
 """Checks the arguments of `minimize`, so that a mistake is refused before Ray starts."""
 
-import math
 import os
 import re
 import secrets
 import sys
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, get_args
+from typing import get_args
 
+from distopt.driver.levels import levels_of, pools_of
 from distopt.errors import InputError, positive, unknown
-from distopt.options import PoolOptions, RunOptions
-from distopt.problem.definition import ONLY_FIDELITY, Problem
-from distopt.runtime.plan import Keep, Plan, PoolPlan
-from distopt.simulators.calling import declared_extras
-from distopt.simulators.fidelity import Fidelity
-from distopt.simulators.fingerprint import fingerprint
+from distopt.options import RunOptions
+from distopt.runtime.plan import Keep, Plan
 from distopt.simulators.parcel import Parcel
-from distopt.simulators.preflight import check_commands
+from distopt.simulators.settings import check_levels
 
 RUNS_FOLDER = "distopt-runs"
 
@@ -43,11 +38,10 @@ def checked(options: RunOptions, direction: str, name: str | None = None) -> Cal
     if not isinstance(options.progress, bool | None):
         raise InputError(f"progress must be True or False, not {options.progress!r}.")
     address = checked_address(options.address)
-    levels = _levels(options)
+    levels = levels_of(options)
     costs = {level.name: level.cost for level in levels}
     engine = engine_for(options, direction=direction, fidelities=costs)
-    simulators = {level.name: level.simulator for level in levels}
-    for text in check_commands(simulators, engine.problem, here=not _on_cluster(address)):
+    for text in check_levels(levels, engine.problem, here=not _on_cluster(address)):
         engine.warn(text)
     unique = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
     plan = Plan(
@@ -55,7 +49,7 @@ def checked(options: RunOptions, direction: str, name: str | None = None) -> Cal
         name=unique if name is None else checked_name(name),
         engine=Parcel.pack(engine, "The method, or `allowed`,"),
         seed_given=options.seed is not None,
-        pools=tuple(_pool(level, engine.problem) for level in levels),
+        pools=pools_of(levels, options, engine.problem),
         time_limit=time_limit,
         store=_store(options.store, unique if name is None else f"{name}-{unique}"),
         keep=options.keep,
@@ -79,43 +73,6 @@ def checked_address(address: object) -> str | None:
     if address is not None and (not isinstance(address, str) or not address.strip()):
         raise InputError(f"address must be 'host:port' or 'ray://host:port', not {address!r}.")
     return address and address.strip()
-
-
-def _levels(options: RunOptions) -> list[Fidelity]:
-    simulator: Any = options.simulator
-    pool = {field.name: getattr(options, field.name) for field in fields(PoolOptions)}
-    pool = {key: value for key, value in pool.items() if value is not None}
-    levels = [simulator] if isinstance(simulator, Fidelity) else simulator
-    if isinstance(levels, str) or not isinstance(levels, Sequence):
-        return [Fidelity(ONLY_FIDELITY, simulator, 1.0, **pool)]
-    if not levels or not all(isinstance(level, Fidelity) for level in levels):
-        raise InputError(f"A list of simulators must hold distopt.Fidelity objects: {levels!r}.")
-    for key in pool:
-        raise InputError(f"With fidelities, give {key} to each Fidelity, not to the study.")
-    names = [level.name for level in levels]
-    for name in names:
-        if names.count(name) > 1:
-            raise InputError(f"The fidelity name {name!r} is used twice.")
-    if len(levels) == 1 and levels[0].cost is None:
-        return [replace(levels[0], cost=1.0)]
-    return list(levels)
-
-
-def _pool(level: Fidelity, problem: Problem) -> PoolPlan:
-    declared_extras(level.simulator)
-    budget = problem.budget
-    which = "" if level.name == ONLY_FIDELITY else f" of fidelity {level.name!r}"
-    return PoolPlan(
-        name=level.name,
-        simulator=Parcel.pack(level.simulator, f"The simulator{which}"),
-        fingerprint=fingerprint(level.simulator),
-        required=problem.required(level.name),
-        workers=level.workers,
-        most_runs=max(budget / level.cost + 1e-9, 1) if budget and level.cost else math.inf,
-        resources=dict(level.resources or {}),
-        timeout=level.timeout,
-        retries=level.retries,
-    )
 
 
 def _store(store: object, fresh: str) -> str | None:

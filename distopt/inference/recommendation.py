@@ -122,9 +122,10 @@ def _levels(models: ModelSet) -> Iterator[Level]:
         np.array([run.finished for run in runs], dtype=float),
         [run.worker for run in runs],
     )
+    one_pool = timeline.one_pool(fidelities)
     for name in history.problem.fidelities:
         rows = np.flatnonzero([fidelity == name for fidelity in fidelities])
         verdict = models.verdicts.get(name, Verdict())
         failed = sum(runs[row].status != "ok" for row in rows.tolist())
-        cost, busy = float(history.charged(name)), timeline.busy(rows)
+        cost, busy = float(history.charged(name)), timeline.busy(rows, one_pool)
         yield Level(name, len(rows), failed, cost, busy, verdict.agreement, verdict.dropped)

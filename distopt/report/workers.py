@@ -24,14 +24,16 @@ def workers(result: Result, runs: Evaluations) -> Section | None:
     timeline = runs.timeline
     if not timeline.span:
         return None
-    panels, shares, several = [], {}, len(result.levels) > 1
-    for level in result.levels:
-        rows = np.flatnonzero(timeline.timed & runs.where("fidelity", level.name))
-        if (busy := level.busy) is None:
+    pools = {level.name: runs.where("fidelity", level.name) for level in result.levels}
+    pools = {"": timeline.timed} if runs.one_pool else pools
+    panels, shares, several = [], {}, len(pools) > 1
+    for name, own in pools.items():
+        rows = np.flatnonzero(timeline.timed & own)
+        if (busy := timeline.busy(rows)) is None:
             continue
         lanes, lengths = timeline.lanes(rows), (timeline.finished - timeline.started)[rows]
         count = int(lanes.max()) + 1
-        shares[level.name] = busy, count
+        shares[name] = busy, count
         typical, longest = map(duration, np.quantile(lengths, [0.5, 1]))
         summary = (
             f"{counted(count, 'worker')}, {busy:.0%} busy. {counted(len(rows), 'run')} of "
@@ -39,7 +41,7 @@ def workers(result: Result, runs: Evaluations) -> Section | None:
         )
         draw = partial(_draw, timeline, rows, lanes, _kinds(result, runs, rows))
         height = 0.85 + min(0.24 * count, 2.4)
-        panels.append(panel(draw, "full", level.name if several else "", summary, height))
+        panels.append(panel(draw, "full", name if several else "", summary, height))
     lead = "Each row is a worker, and each bar a simulation. White is time spent waiting."
     if several and result.problem.budget is not None:
         lead += " Under a budget, a worker rests when its run would not be worth the cost."

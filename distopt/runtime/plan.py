@@ -10,16 +10,28 @@ Keep = Literal["auto", "all", "none"]
 
 
 @dataclass(frozen=True)
-class PoolPlan:
-    name: str
-    simulator: Parcel
+class LevelPlan:
+    simulator: Parcel  # one object for all the levels that share a simulator
+    settings: Parcel
     fingerprint: str
     required: tuple[str, ...]  # outputs
+    timeout: float | None
+    retries: int
+
+
+@dataclass(frozen=True)
+class PoolPlan:
+    name: str  # its fidelity's, or `ONLY_FIDELITY` if it serves several
+    levels: dict[str, LevelPlan]
     workers: int
     most_runs: float  # that the budget pays for; more workers than this would get nothing
     resources: dict[str, float]
-    timeout: float | None
-    retries: int
+
+    @property
+    def what(self) -> str:
+        """For messages."""
+        first, *others = self.levels.values()
+        return "A simulator" if others else first.simulator.what
 
 
 @dataclass(frozen=True)
@@ -34,6 +46,15 @@ class Plan:
     keep: Keep
     patience: float | None  # seconds to wait for a node that fits; None: see if one can come
     warnings: tuple[str, ...]  # that the caller has had already
+
+    @property
+    def one_pool(self) -> bool:
+        """Whether several levels share the workers."""
+        return len(self.pools[0].levels) > 1
+
+    @property
+    def fingerprints(self) -> dict[str, str]:
+        return {name: level.fingerprint for p in self.pools for name, level in p.levels.items()}
 
     @property
     def folder(self) -> Path | None:

@@ -26,7 +26,10 @@ class Ending:
 
 
 class Scheduler:
-    def __init__(self, engine: Engine, time_limit: float | None = None) -> None:
+    def __init__(
+        self, engine: Engine, time_limit: float | None = None, one_pool: bool = False
+    ) -> None:
+        self.one_pool = one_pool  # whether the same workers serve every level
         self.engine = engine
         self.history = engine.history
         self.time_limit = time_limit
@@ -41,8 +44,8 @@ class Scheduler:
         return len(self.history.pending) - len(self.waiting)
 
     def assign(self, free: Mapping[str, int], sizes: Mapping[str, int], now: float) -> Trial | None:
-        """A trial for one free worker. `free` and `sizes` count each pool's idle workers and all
-        its workers; `now` is in seconds since the start."""
+        """A trial for one free worker. `free` and `sizes` count the idle workers and all the
+        workers that can run each fidelity; `now` is in seconds since the start."""
         target = self.history.problem.target
         self._out_of_time = not self._fits(target, now)
         ready = [name for name, idle in free.items() if idle and self._fits(name, now)]
@@ -99,10 +102,13 @@ class Scheduler:
 
     def _offers(self, ready: list[str]) -> list[list[str]]:
         """Under a budget, the engine picks the level. Without one every worker is paid for, and
-        the dearest goes first: a quick pool may have a free worker at every step."""
+        the dearest goes first: a quick pool may have a free worker at every step. One pool's time
+        is a budget too, but its workers run something rather than wait."""
         problem = self.history.problem
         if problem.budget is not None:
             return [ready]
+        if self.one_pool:
+            return [ready, *([name] for name in ready)]
         return [[name] for name in reversed(list(problem.fidelities)) if name in ready]
 
     def _end(self, reason: str, error: str | None = None) -> Ending:

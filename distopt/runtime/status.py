@@ -1,7 +1,7 @@
 """Where a study stands just now, and the same in words."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 from distopt.result import Summary
@@ -38,6 +38,8 @@ class Status:
     summary: Summary | None = None  # the answer so far; it may lag a few results behind
     warnings: tuple[str, ...] = ()
     error: str | None = None
+    # Whether `pools` all tell of the same workers, of which each counts those busy at its level.
+    one_pool: bool = field(default=False, kw_only=True)
 
     @property
     def done(self) -> bool:
@@ -103,8 +105,8 @@ def progress_line(status: Status) -> str:
         parts = [f"cost {status.spent:.6g} of {status.budget:g}", runs]
     if status.failed:
         parts.append(f"{status.failed} failed")
-    if not status.done and (workers := sum(max(p.workers, p.wanted) for p in status.pools)):
-        up = sum(pool.workers for pool in status.pools)
+    if not status.done and (workers := sum(max(p.workers, p.wanted) for p in _distinct(status))):
+        up = sum(pool.workers for pool in _distinct(status))
         parts.append(f"{status.running} of {workers} workers busy" if up else "no worker up")
     if status.elapsed is not None:
         parts.append(f"{duration(status.elapsed)} elapsed")
@@ -138,8 +140,8 @@ def detail_lines(status: Status) -> list[str]:
 
 
 def pool_notes(status: Status) -> list[str]:
-    several = len(status.pools) > 1
-    notes = ((pool.name, pool.note) for pool in status.pools if pool.note)
+    several = len(_distinct(status)) > 1
+    notes = ((pool.name, pool.note) for pool in _distinct(status) if pool.note)
     return [f"{name}: {note}" if several else note[0].upper() + note[1:] for name, note in notes]
 
 
@@ -149,6 +151,10 @@ def duration(seconds: float) -> str:
     if hours:
         return f"{hours} h {minutes:02} min"
     return f"{minutes} min {seconds:02} s" if minutes else f"{seconds} s"
+
+
+def _distinct(status: Status) -> tuple[PoolStatus, ...]:
+    return status.pools[-1:] if status.one_pool else status.pools
 
 
 def _level_row(pool: PoolStatus, status: Status) -> list[str]:

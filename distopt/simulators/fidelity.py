@@ -1,4 +1,4 @@
-"""A simulator, and the pool of workers that runs it."""
+"""One level of a simulator, and the workers that run it."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
@@ -10,9 +10,13 @@ MOST_WORKERS = 10_000
 _RAY_NAMES = {"cpu": "CPU", "gpu": "GPU", "memory": "memory"}
 
 
+class Default(int):
+    """A number that the user did not give."""
+
+
 @dataclass(frozen=True)
 class Fidelity:
-    """One level of a simulator, with a pool of workers of its own. List the target level last.
+    """One level of a simulator. List the target level last.
 
     Args:
         name: What the table and the display call this level.
@@ -20,7 +24,10 @@ class Fidelity:
             or a `Command`. It also gets `seed` and `workdir` if it declares them.
         cost: What one run takes out of the budget. In a study that has only a `time_limit`,
             leave it out at every level, and the run times stand in for it.
-        workers: How many runs go on at once.
+        settings: Fixed values, such as a mesh size, that the simulator finds in `params` and a
+            template as fields. They are no variables.
+        workers: The size of this level's own pool. Leave it out at every level, and give the
+            study `workers`, for one pool that serves them all.
         resources: What each worker needs, by Ray's names: `CPU` (default 1), `GPU`, `memory` in
             bytes, or a custom resource such as a licence.
         timeout: Seconds after which a run is killed and recorded as `timeout`.
@@ -31,10 +38,11 @@ class Fidelity:
     simulator: Callable[..., Any]
     cost: float | None = None
     _: KW_ONLY
-    workers: int = 1
+    settings: Mapping[str, Any] | None = None
+    workers: int = Default(1)
     resources: Mapping[str, float] | None = None
     timeout: float | None = None
-    retries: int = 0
+    retries: int = Default(0)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -47,13 +55,29 @@ class Fidelity:
         if self.cost is not None:
             positive(f"The cost of fidelity {self.name!r}", self.cost)
         checked = {
+            "settings": None if self.settings is None else _settings(self.name, self.settings),
             "workers": worker_count(self.workers, least=1),
             "resources": None if self.resources is None else _resources(self.resources),
             "timeout": None if self.timeout is None else positive("timeout", self.timeout),
             "retries": whole("retries", self.retries, least=0),
         }
         for field, value in checked.items():
-            object.__setattr__(self, field, value)
+            if self.sets(field):
+                object.__setattr__(self, field, value)
+
+    def sets(self, field: str) -> bool:
+        """Whether the user gave this field. Not public."""
+        return not isinstance(getattr(self, field), Default | None)
+
+
+def require_no_own_pool(level: str, sets: Callable[[str], bool]) -> None:
+    """For a level of a study that has `workers`."""
+    for field in filter(sets, ("workers", "resources")):
+        raise InputError(
+            f"workers is given for the study, so one pool serves every level, but fidelity "
+            f"{level!r} has {field} of its own. Give {field} only to the study, or give workers "
+            "only to the levels."
+        )
 
 
 def worker_count(given: object, least: int) -> int:
@@ -61,6 +85,15 @@ def worker_count(given: object, least: int) -> int:
     if count > MOST_WORKERS:
         raise InputError(f"workers is {count}; the limit is {MOST_WORKERS} in one pool.")
     return count
+
+
+def _settings(level: str, given: object) -> dict[str, Any]:
+    if not isinstance(given, Mapping) or not all(isinstance(key, str) and key for key in given):
+        raise InputError(
+            f"The settings of fidelity {level!r} must be a dict such as {{'mesh': 2}}, "
+            f"not {given!r}."
+        )
+    return dict(given)
 
 
 def _resources(given: object) -> dict[str, float]:

@@ -6,8 +6,9 @@ their globals. Whole files would not do: the budget is often raised in the same 
 
 import hashlib
 import inspect
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -15,10 +16,13 @@ from typing import Any
 from distopt.simulators.sources import is_own, nested
 
 
-def fingerprint(simulator: Any) -> str:
-    """`kind:digest`. Digests of different kinds say nothing about one another."""
+def fingerprint(simulator: Any, settings: Mapping[str, Any] | None = None) -> str:
+    """`kind:digest`, and then `+digest` of any settings. Digests of different kinds say nothing
+    about one another."""
     from distopt.simulators.command import Command
 
+    if settings:
+        return f"{fingerprint(simulator)}+{settings_digest(settings)}"
     if isinstance(simulator, Command):
         return f"command:{simulator.fingerprint()}"
     digest = hashlib.sha256("\n".join(_facts(simulator, set())).encode(errors="replace"))
@@ -27,7 +31,26 @@ def fingerprint(simulator: Any) -> str:
 
 def edited(before: str, now: str) -> bool:
     kinds = {before.partition(":")[0], now.partition(":")[0]}
+    if before.partition("+")[2] != now.partition("+")[2]:
+        return True
     return before != now and (len(kinds) == 1 or "command" in kinds)
+
+
+def settings_digest(settings: Mapping[str, Any] | None) -> str:
+    return hashlib.sha256(ascii(_plain(settings or {})).encode()).hexdigest()
+
+
+def _plain(value: Any) -> object:
+    """Without what changes from process to process: addresses, and the order of a set."""
+    if isinstance(value, Mapping):
+        return sorted(ascii((key, _plain(item))) for key, item in value.items())
+    if isinstance(value, set | frozenset):
+        return sorted(ascii(_plain(item)) for item in value)
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    if hasattr(value, "tolist") and not isinstance(value, type):
+        return _plain(value.tolist())
+    return re.sub(r" at 0x[0-9a-f]+(?=>)", "", repr(value))
 
 
 def _facts(thing: Any, seen: set[int]) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """Holds a study's commands against its problem, before anything runs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 from distopt.errors import InputError, unknown
@@ -13,47 +13,58 @@ from distopt.util.formula import Formula
 _LARGEST_SEED = 2**31 - 1
 
 
-def check_commands(simulators: Mapping[str, object], problem: Problem, here: bool) -> list[str]:
-    """Refuses what would fail, and returns warnings. `simulators` go by their fidelity's name;
+def check_commands(
+    simulators: Mapping[str, object],
+    problem: Problem,
+    here: bool,
+    settings: Mapping[str, Params] | None = None,
+) -> list[str]:
+    """Refuses what would fail, and returns warnings. `simulators` and `settings` go by fidelity;
     `here` says that the programs will run on this machine."""
     warnings = []
     for fidelity, command in simulators.items():
         if not isinstance(command, Command):
             continue
         prefix = f"Fidelity {fidelity!r}: " if len(simulators) > 1 else ""
+        fixed = (settings or {}).get(fidelity, {})
         try:
-            used = _names_in_templates(command, problem) | _names_in_outputs(command, problem)
+            used = names_used(command, [*problem.space.variables, *fixed])
+            _fill_at_edges(command, problem, fixed)
             _require_outputs(command, problem.required(fidelity))
             if here:
                 command.require_program()
         except InputError as error:
             raise InputError(f"{prefix}{error}") from None
         warnings += [prefix + text for text in _unlisted_templates(command, problem.space)]
-        if fidelity == problem.target:  # a cheap level may well ignore a detail
-            warnings += [
-                f"{prefix}Nothing uses the variable {name!r}: "
-                f"write {{{{ {name} }}}} in a template or in the command."
-                for name in problem.space.variables
-                if name not in used
-            ]
+        # A cheap level may well ignore a detail.
+        variables = problem.space.variables if fidelity == problem.target else {}
+        warnings += [
+            f"{prefix}Nothing uses the {'setting' if name in fixed else 'variable'} {name!r}: "
+            f"write {{{{ {name} }}}} in a template or in the command."
+            for name in (*variables, *fixed)
+            if name not in used
+        ]
     return warnings
 
 
-def _names_in_templates(command: Command, problem: Problem) -> set[str]:
-    """Also fills them in at the edges of the space, where a field is likeliest to overflow."""
-    space, used = problem.space, set()
-    known = field_values(space.centre(), 0, Path())
+def names_used(command: Command, params: Collection[str]) -> set[str]:
+    """In its templates and formulas. Refuses a name that is unknown there."""
+    fields = field_values(dict.fromkeys(params), 0, Path())
+    used = [template.names(fields) for template in command.definition.templates()]
+    return _names_in_outputs(command, params).union(*used)
+
+
+def _fill_at_edges(command: Command, problem: Problem, settings: Params) -> None:
+    """That is where a field is likeliest to overflow."""
+    known = field_values({**problem.space.centre(), **settings}, 0, Path())
     for template in command.definition.templates():
-        names = template.names(known)
-        used |= names
-        for params in filter(problem.allows, _edges(space, names)):
+        for params in filter(problem.allows, _edges(problem.space, template.names(known))):
             try:
-                template.fill(field_values(params, _LARGEST_SEED, Path()))
+                template.fill(field_values({**params, **settings}, _LARGEST_SEED, Path()))
             except InputError as error:
                 # A division by zero at one point fails only the trials there.
                 if not isinstance(error.__cause__, ArithmeticError):
                     raise
-    return used
 
 
 def _unlisted_templates(command: Command, space: Space) -> Iterator[str]:
@@ -74,8 +85,8 @@ def _edges(space: Space, names: set[str]) -> Iterator[Params]:
             yield from ({**centre, name: value} for value in variable.extremes)
 
 
-def _names_in_outputs(command: Command, problem: Problem) -> set[str]:
-    known, used = list(problem.space.variables), set[str]()
+def _names_in_outputs(command: Command, params: Collection[str]) -> set[str]:
+    known, used = list(params), set[str]()
     for name, output in command.definition.outputs.items():
         if output.formula is not None:
             try:

@@ -90,17 +90,19 @@ class StudyFile:
         if self.store is not None:
             arguments["store"] = self.store
         levels = self.fidelities()
-        if arguments.pop("fidelities", None):
-            return arguments | {"simulator": levels}
         pool = table.simulator.given(POOL_KEYS) if table.simulator else {}
+        if arguments.pop("fidelities", None):
+            return arguments | (pool if "workers" in pool else {}) | {"simulator": levels}
+        if levels[0].settings:
+            return arguments | {"simulator": levels}
         return arguments | pool | {"simulator": levels[0].simulator}
 
     def fidelities(self) -> list[Fidelity]:
-        """Loads the simulators. A `[simulator]` is the only fidelity."""
+        """Loads the simulators. A `[simulator]` on its own is the only fidelity."""
         table = self._table
         if not table.fidelities:
             return [self._fidelity(table.simulator or SimulatorTable(), ONLY_FIDELITY, "simulator")]
-        return [self._fidelity(t, t.name, f"fidelity {t.name!r}") for t in table.fidelities]
+        return [self._fidelity(t, t.name, f"fidelity {t.name!r}") for t in table.levels()]
 
     def _written(self) -> dict[str, Any]:
         """The options that the file sets, with its tables in the form that Python takes."""
@@ -130,7 +132,8 @@ class StudyFile:
 
     def _fidelity(self, table: SimulatorTable, name: str, field: str) -> Fidelity:
         with _within(f"{self.path}: {field}"):
-            return Fidelity(name, self._simulator(table), **table.given(["cost", *POOL_KEYS]))
+            given = table.given(["cost", "settings", *POOL_KEYS])
+            return Fidelity(name, self._simulator(table), **given)
 
     def _simulator(self, table: SimulatorTable) -> Any:
         if table.command is not None:

@@ -62,5 +62,6 @@ def _perform(path: Path, level: int, params: Params, workdir: Path, writer: Conn
         writer.send(Outcome("failed", error=described(error)))
         return
     writer.send(None)
+    params = {**params, **(fidelity.settings or {})}
     with suppress(KeyboardInterrupt):  # the parent has it too
         writer.send(runner.run(params, SEED, workdir, study.problem().required(fidelity.name)))

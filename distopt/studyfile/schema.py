@@ -14,6 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator
 
 from distopt.options import PoolOptions, SubmitOptions
 from distopt.problem.variables import KINDS, Variable
+from distopt.simulators.fidelity import require_no_own_pool
 from distopt.studyfile.mistakes import unknown_key
 
 T = TypeVar("T", bound="Table")
@@ -131,6 +132,7 @@ class SimulatorTable(Table):
     files: list[str] = []
     env: dict[str, Any] = {}
     outputs: dict[str, Any] = {}
+    settings: dict[str, Any] = {}
     workers: int | None = Field(default=None, ge=1)
     resources: dict[str, float] = {}
     timeout: Positive | None = None
@@ -140,14 +142,31 @@ class SimulatorTable(Table):
     def _one_kind(self) -> Self:
         if self.function is not None and self.command is not None:
             raise ValueError("Give either function or command, not both.")
-        if self.command is None and (keys := self.given(COMMAND_KEYS)):
-            raise ValueError(f"{next(iter(keys))} needs a command.")
         return self
+
+    def require_command(self, place: str) -> None:
+        if self.command is None and (keys := self.given(COMMAND_KEYS)):
+            raise ValueError(f"{place}: {next(iter(keys))} needs a command.")
 
 
 class FidelityTable(SimulatorTable):
     name: str
     cost: Positive | None = None
+
+    def over(self, shared: SimulatorTable) -> Self:
+        """With the shared keys that it lacks. Tables, such as `outputs`, merge entry by entry."""
+        keys = shared.model_fields_set - {"workers"}  # that is the size of a pool for all levels
+        if shared.workers is not None:
+            keys -= {"resources"}
+        if self.function is not None:
+            keys -= {"command", *COMMAND_KEYS}
+        if self.command is not None:
+            keys -= {"function"}
+        merged = shared.given(keys)
+        for key, own in self.given(keys).items():
+            both_tables = isinstance(own, dict) and isinstance(merged[key], dict)
+            merged[key] = merged[key] | own if both_tables else own
+        return self.model_copy(update=merged)
 
 
 @_with_keys({name: hint for name, (hint, *_) in OPTIONS.items()})
@@ -187,14 +206,21 @@ class StudyTable(Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.simulator is not None and self.fidelities:
-            raise ValueError("Give either [simulator] or [[fidelities]], not both.")
+        if self.simulator is not None and not self.fidelities:
+            self.simulator.require_command("simulator")
+        for level in self.levels():
+            level.require_command(f"fidelity {level.name!r}")
+            if self.simulator is not None and self.simulator.workers is not None:
+                require_no_own_pool(level.name, level.model_fields_set.__contains__)
         names = [fidelity.name for fidelity in self.fidelities]
         if len(set(names)) < len(names):
             raise ValueError(f"fidelities: The name {max(names, key=names.count)!r} is repeated.")
         if not isinstance(self.store, str | None) and self.store is not False:
             raise ValueError(f"store must be a folder in quotes, or false, not {self.store!r}.")
         return self
+
+    def levels(self) -> list[FidelityTable]:
+        return [level.over(self.simulator or SimulatorTable()) for level in self.fidelities]
 
 
 def _home(key: str) -> str | None:

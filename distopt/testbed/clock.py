@@ -22,18 +22,22 @@ def simulate(
     seconds: Callable[[Trial], float] = lambda trial: 1.0,
     time_limit: float | None = None,
     batches: bool = False,
+    one_pool: bool = False,
     patience: float | None = None,
     on_time: Callable[[float], object] = lambda now: None,
 ) -> Result:
     """Runs a study in which each trial takes `seconds(trial)`, and proposing takes no time.
 
-    `workers` is the size of every pool, or of each by name. With `batches`, no worker starts
-    again until all are done, for comparison. The table's times count from the epoch.
-    `on_time` is told the time before each evaluation, for a simulator that has outages.
+    `workers` is the size of every pool, or of each by name. With `one_pool`, that many serve all
+    the levels. With `batches`, no worker starts again until all are done, for comparison. The
+    table's times count from the epoch. `on_time` is told the time before each evaluation, for a
+    simulator that has outages.
     """
-    problem, scheduler = optimizer.engine.problem, Scheduler(optimizer.engine, time_limit)
+    problem, scheduler = optimizer.engine.problem, Scheduler(optimizer.engine, time_limit, one_pool)
     sizes = dict.fromkeys(problem.fidelities, workers) if isinstance(workers, int) else workers
     idle = {name: [f"{name}-{i}" for i in range(size)] for name, size in sizes.items()}
+    if one_pool:
+        idle = dict.fromkeys(idle, idle[problem.target])
     running: list[tuple[float, int, float, str]] = []  # end, trial, start, worker
     backoff, now = {name: Backoff(patience) for name in sizes}, 0.0
     while True:

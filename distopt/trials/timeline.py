@@ -41,10 +41,16 @@ class Timeline:
             heapq.heappush(ends, (last, lane_of[key]))
         return np.array([lane_of[key] for key in keys])
 
-    def busy(self, rows: Indices) -> float | None:
+    def one_pool(self, fidelities: Sequence[str]) -> bool:
+        """Whether a worker has run several levels, given that of each run."""
+        pairs = {pair for pair in zip(self._workers, fidelities, strict=True) if pair[0]}
+        return len(pairs) > len({worker for worker, _ in pairs})
+
+    def busy(self, rows: Indices, one_pool: bool = False) -> float | None:
         """The share of their pool's time that these runs took; None without times."""
         rows = rows[self.timed[rows]]
         if not len(rows) or not self.span:
             return None
         worked = (self.finished - self.started)[rows].sum()
-        return min(float(worked / ((self.lanes(rows).max() + 1) * self.span)), 1.0)
+        places = self.lanes(np.flatnonzero(self.timed) if one_pool else rows).max() + 1
+        return min(float(worked / (places * self.span)), 1.0)

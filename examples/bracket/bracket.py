@@ -27,12 +27,10 @@ COARSE, FINE = 1, 20  # elements across the bracket
 ALONG = (1, 2, 3)  # elements along the leg, the corner and the arm, for each one across
 
 
-def coarse(params):
-    return analyse(params, COARSE)
-
-
-def fine(params):
-    return analyse(params, FINE)
+def simulate(params):
+    """`params` holds the design, and the level's setting `across`."""
+    design = {name: value for name, value in params.items() if name != "across"}
+    return analyse(design, params["across"])
 
 
 def analyse(params, across):

@@ -21,8 +21,8 @@ PLAIN = {"leg": 34, "root": 34, "tip": 34, "fillet": 10, "heel": 0.8}
 def main(budget=30):
     result = distopt.minimize(
         [
-            distopt.Fidelity("coarse", bracket.coarse, cost=0.1),
-            distopt.Fidelity("fine", bracket.fine, cost=1.0),
+            distopt.Fidelity("coarse", bracket.simulate, 0.1, settings={"across": bracket.COARSE}),
+            distopt.Fidelity("fine", bracket.simulate, 1.0, settings={"across": bracket.FINE}),
         ],
         SPACE,
         objective="mass",
@@ -32,7 +32,7 @@ def main(budget=30):
     if result.x is None:
         raise SystemExit("No design within the limit was found.")
 
-    plain, best = PLAIN | bracket.fine(PLAIN), result.x | result.outputs
+    plain, best = PLAIN | bracket.analyse(PLAIN, bracket.FINE), result.x | result.outputs
     print(f"\n{'':20}{'plain':>8}{'optimized':>11}")
     for name in plain:
         unit = {"heel": "", "mass": "(g)"}.get(name, "(MPa)" if name in CONSTRAINTS else "(mm)")

@@ -51,7 +51,7 @@ def test_a_misspelt_argument_gets_the_nearest_name(function):
         ({"simulator": [Fidelity("a", f, 0.1), Fidelity("a", f, 1)]}, "'a' is used twice"),
         ({"simulator": [Fidelity("a", f), Fidelity("b", f)]}, "'a' needs a cost"),
         ({"simulator": [Fidelity("a", f, 1), Fidelity("b", f, 9)]}, "one run of the target 'b'"),
-        ({"simulator": [Fidelity("a", f, 1)], "workers": 2}, "give workers to each Fidelity"),
+        ({"simulator": [Fidelity("a", f, 1, workers=1)], "workers": 2}, "'a' has workers of its"),
     ],
 )
 def test_a_mistake_is_refused_by_name_before_ray_starts(changes, complaint, tmp_path, monkeypatch):

@@ -66,11 +66,13 @@ def test_the_stress_is_smooth_in_the_variables(bracket):
 def test_the_coarse_mesh_stays_sound_at_the_extremes_of_the_corner(bracket, heel, fillet):
     design = BAR | {"leg": 45, "heel": heel, "fillet": fillet}
     stress = bracket.analyse(design, 6)["corner_stress"]
-    assert bracket.coarse(design)["corner_stress"] == pytest.approx(stress, rel=0.25)
+    assert bracket.analyse(design, bracket.COARSE)["corner_stress"] == pytest.approx(
+        stress, rel=0.25
+    )
 
 
 def test_the_plain_design_is_a_fair_one(bracket, demo):
-    plain = bracket.fine(demo["PLAIN"])
+    plain = bracket.analyse(demo["PLAIN"], bracket.FINE)
     assert 0.98 < max(plain["corner_stress"], plain["arm_stress"]) / demo["LIMIT"] <= 1
 
 
@@ -79,12 +81,15 @@ def test_the_demo_prints_a_design_within_the_limit_and_its_true_gain(
 ):
     monkeypatch.chdir(tmp_path)
     # With the plain design as an earlier run there is an answer, whatever the search finds.
-    earlier = [demo["PLAIN"] | bracket.fine(demo["PLAIN"]) | {"fidelity": "fine"}]
+    earlier = [demo["PLAIN"] | bracket.analyse(demo["PLAIN"], bracket.FINE) | {"fidelity": "fine"}]
     monkeypatch.setattr(distopt, "minimize", partial(distopt.minimize, initial=earlier))
     demo["main"](budget=4)
     printed = capsys.readouterr().out
     design = {n: float(re.search(rf"^{n} .* (\S+)$", printed, re.M)[1]) for n in demo["SPACE"]}
-    again, plain = bracket.fine(design), bracket.fine(demo["PLAIN"])
+    again, plain = (
+        bracket.analyse(design, bracket.FINE),
+        bracket.analyse(demo["PLAIN"], bracket.FINE),
+    )
     assert max(again["corner_stress"], again["arm_stress"]) <= 1.01 * demo["LIMIT"]  # x is rounded
     gain = float(re.search(r"(\S+)% lighter", printed)[1]) / 100
     assert gain == pytest.approx(1 - again["mass"] / plain["mass"], abs=0.005)
@@ -96,6 +101,8 @@ def test_the_study_finds_a_design_within_the_limit(bracket, demo, on_virtual_clo
     optimizer = distopt.Optimizer(
         demo["SPACE"], 10, fidelities={"coarse": 0.1, "fine": 1}, **options
     )
-    result = on_virtual_clock(optimizer, lambda t: getattr(bracket, t.fidelity)(t.params), seed)
-    again = bracket.fine(result.x)
+    result = on_virtual_clock(
+        optimizer, lambda t: bracket.analyse(t.params, getattr(bracket, t.fidelity.upper())), seed
+    )
+    again = bracket.analyse(result.x, bracket.FINE)
     assert max(again["corner_stress"], again["arm_stress"]) <= demo["LIMIT"]

@@ -31,16 +31,19 @@ def closed_form(design, points, spread=0.0, boards=1, seed=0):
 
 @needs_ngspice
 def test_the_sweep_matches_the_transfer_function(tmp_path):
-    sweep = StudyFile.read(STUDY).fidelities()[0].simulator
+    sweep = StudyFile.read(STUDY).fidelities()[0]
     expected = {name: values[0] for name, values in closed_form(DESIGN, 25).items()}
-    assert sweep(DESIGN, 0, tmp_path) == pytest.approx(expected, abs=1e-3)
+    assert sweep.simulator(DESIGN | sweep.settings, 0, tmp_path) == pytest.approx(
+        expected, abs=1e-3
+    )
 
 
 @needs_ngspice
 def test_the_monte_carlo_run_has_the_right_mean_and_repeats_with_its_seed(tmp_path):
-    tolerances = StudyFile.read(STUDY).fidelities()[1].simulator
-    runs = [tolerances(DESIGN, seed, tmp_path) for seed in (1, 2, 3, 2**31 - 1)]
-    assert tolerances(DESIGN, 1, tmp_path) == runs[0] != runs[1]
+    level = StudyFile.read(STUDY).fidelities()[1]
+    tolerances, params = level.simulator, DESIGN | level.settings
+    runs = [tolerances(params, seed, tmp_path) for seed in (1, 2, 3, 2**31 - 1)]
+    assert tolerances(params, 1, tmp_path) == runs[0] != runs[1]
     for name, boards in closed_form(DESIGN, 200, spread=0.02, boards=5000).items():
         error = boards.std() / np.sqrt(100 * len(runs))
         assert np.mean([run[name] for run in runs]) == pytest.approx(boards.mean(), abs=4 * error)

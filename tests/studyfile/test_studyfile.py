@@ -157,7 +157,11 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end
         ("", '[fidelities]\nname = "a"', "each headed [[fidelities]]"),
         ("", "[[fidelities]]\ncost = 1", "fidelities[1].name is missing"),
         ("", '[[fidelities]]\nname = "a"\n' * 2, "'a' is repeated"),
-        ("", '[simulator]\n[[fidelities]]\nname = "a"', "either [simulator] or [[fidelities]]"),
+        (
+            "",
+            '[simulator]\nworkers = 2\n[[fidelities]]\nname = "a"\nworkers = 1',
+            "'a' has workers",
+        ),
         ("a = " + "[" * 100_000, "", "nested at most 16 deep"),
         ("a." * 100_000 + "a = 1", "", "nested at most 16 deep"),
         ("budget = " + "9" * 5000, "", "not valid TOML"),
