@@ -53,6 +53,11 @@ class Options:
     noisy: Annotated[
         bool | None, "Whether repeats differ. None finds out, at the cost of a run or two."
     ] = None
+    standard_errors: Annotated[
+        Mapping[str, str] | None,
+        "For a simulator that reports its own noise, `{output: the output that holds its standard "
+        "error}`.",
+    ] = None
     start: Annotated[
         Mapping[str, Any] | Sequence[Mapping[str, Any]] | None,
         "Params to run first, such as today's design, or a list of them. The first is the "

@@ -28,6 +28,7 @@ VALUES = {
     "constraints": {"stress": (1, 2)},
     "allowed": "x < 1",
     "noisy": True,
+    "standard_errors": {"mass": "error"},
     "start": {"x": 0.5},
     "initial": "runs.csv",
     "seed": 3,

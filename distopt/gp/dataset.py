@@ -13,6 +13,7 @@ class Dataset:
     y: Array  # the mean at each
     count: Array
     sd: Array  # of the runs at each; 0 where there is one
+    error: Array | None = None  # the standard error of each mean, if the runs report theirs
 
     @classmethod
     def of_runs(cls, X: Array, y: Array) -> tuple["Dataset", Indices]:
@@ -34,7 +35,8 @@ class Dataset:
         return len(self.y)
 
     def __getitem__(self, rows: Indices | Mask) -> "Dataset":
-        return Dataset(self.X[rows], self.y[rows], self.count[rows], self.sd[rows])
+        error = None if self.error is None else self.error[rows]
+        return Dataset(self.X[rows], self.y[rows], self.count[rows], self.sd[rows], error)
 
     @property
     def scatter(self) -> Array:
@@ -42,7 +44,8 @@ class Dataset:
         return (self.count - 1) * self.sd**2
 
     def rescaled(self, centre: float, scale: float) -> "Dataset":
-        return replace(self, y=(self.y - centre) / scale, sd=self.sd / scale)
+        error = None if self.error is None else self.error / scale
+        return replace(self, y=(self.y - centre) / scale, sd=self.sd / scale, error=error)
 
 
 def centre_and_scale(y: Array) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from distopt.gp.autoregressive import can_regress_on, conditioned, regressors
 from distopt.gp.dataset import Dataset, centre_and_scale
 from distopt.gp.fitted import WHOLE, FittedGP, Frame
 from distopt.gp.heteroscedastic import HeteroscedasticNoise, fit_heteroscedastic
+from distopt.gp.known_noise import FREEDOM, KnownNoise
 from distopt.gp.likelihood import NOISE, ROUGHNESS, Fit, Likelihood
 from distopt.gp.rotated import Rotated, principal_axes
 from distopt.gp.selection import WARM_STEPS, Candidate, KernelSpec, ModelSelection
@@ -63,6 +64,9 @@ class Fitter:
         warps = ratio_warps if few and self._warps is exact_warps else self._warps
         warpings, nugget = warps(data, -centre / scale), NOISE if self._noisy else ROUGHNESS
         relative_noise = self._relative_noise(data.X)
+        if known := KnownNoise.of(data, self._levels > 0) if self._noisy else None:
+            warpings, nugget = Warpings.plain(data), known.nugget  # a warp would bend the errors
+            relative_noise, self._heteroscedastic = known.relative, known.elsewhere
 
         def likelihood(candidate: Candidate) -> Likelihood:
             own, kernel = warpings if candidate.warped else None, candidate.kernel
@@ -70,9 +74,10 @@ class Fitter:
                 kernel = Rotated(kernel, principal_axes(last, points, frame, self._levels))
             if isinstance(kernel, ShiftKernel) and below:
                 kernel = kernel.over(below)
-            return Likelihood(
+            found = Likelihood(
                 kernel, data, nugget, relative_noise=relative_noise, F=F, warpings=own
             )
+            return found.given_noise(known.variance, FREEDOM) if known else found
 
         def fitted(fit: Fit) -> FittedGP:
             y, slopes = warpings.values[:, fit.warping], warpings.slopes[:, fit.warping]
@@ -85,7 +90,7 @@ class Fitter:
         if age - self._selected >= RESELECT * len(data):
             self._selected = self._refitted = age
             fit = self._selection.select(likelihood)
-            if self._noisy and self._refit_heteroscedastic(data, fitted(fit)):
+            if self._noisy and not known and self._refit_heteroscedastic(data, fitted(fit)):
                 relative_noise = self._relative_noise(data.X)
                 fit = self._selection.select(likelihood, restarts=False)
         else:

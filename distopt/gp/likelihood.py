@@ -92,6 +92,12 @@ class Likelihood:
         self.freedom = max(len(data) + self.repeats - self.F.shape[1], 1)
         self.least = LEAST_SQUARES if F is None else LEAST_SQUARES_ON_TREND
 
+    def given_noise(self, variance: float, freedom: int) -> "Likelihood":
+        """Adds the evidence of so many repeats that showed this noise variance."""
+        self.scatter = self.scatter + freedom * variance
+        self.repeats, self.freedom = self.repeats + freedom, self.freedom + freedom
+        return self
+
     def maximize(self, start: Array | None = None, steps: int = 100) -> Fit:
         """The best fit within `steps` evaluations from `start`, or from the priors' centre."""
         bounds = [*self.kernel.bounds, (self.nugget.low, self.nugget.high)]

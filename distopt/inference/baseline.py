@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from distopt.inference.model_set import ModelSet
-from distopt.inference.sample_mean import SampleMean, sample_mean
+from distopt.inference.sample_mean import SampleMean, mean_of
 from distopt.problem.responses import Response
 from distopt.result import Baseline, Summary
 from distopt.trials.history import History
@@ -98,18 +98,16 @@ def _ratio_interval(answer: SampleMean, start: SampleMean) -> tuple[float, float
 
 def _mean(models: ModelSet, row: int, response: Response) -> SampleMean:
     seen = models.history.at_target
-    rows = np.array([seen.rows[trial.point] for trial in seen.trials])
-    values = np.array([outcome.outputs[response.name] for outcome in seen.outcomes], float)
-    if not (models.history.noisy(models.target) and models.noisy(models.target, response)):
-        value = float(values[rows == row][0])
-        return SampleMean(value, (value, value))
-    span = float(values.min()), float(values.max())
-    return sample_mean(values[rows == row], span, _noise_sd(models, row, response))
+    point, runs = seen.points[row], zip(seen.trials, seen.outcomes, strict=True)
+    own = [outcome for trial, outcome in runs if trial.point == point]
+    return mean_of(own, response, models, _noise_sd(models, row, response))
 
 
 def _noise_sd(models: ModelSet, row: int, response: Response) -> float | None:
     rows, X = models.whole.rows[models.target], models.history.at_target.X
-    if len(rows) < 5:
+    if len(rows) < 5 or not (
+        models.history.noisy(models.target) and models.noisy(models.target, response)
+    ):
         return None
     model = models.chain(models.whole, response)[models.target]
     nearest = models.space.distances(X[rows], X[[row]]).argmin()

@@ -63,7 +63,8 @@ class ModelSet:
         seen, declared = self.history.observations[fidelity], self.problem.noisy
         if declared is False:
             return False
-        return seen.of[response or self.objective].varies or bool(declared and not seen.varies)
+        moments = seen.of[response or self.objective]
+        return moments.varies or bool(moments.reported or (declared and not seen.varies))
 
     @cached_property
     def whole(self) -> View:

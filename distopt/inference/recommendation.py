@@ -8,9 +8,11 @@ import numpy as np
 from distopt.inference.baseline import with_baseline
 from distopt.inference.intervals import contenders
 from distopt.inference.model_set import ModelSet
+from distopt.inference.sample_mean import understated
 from distopt.inference.screening import Verdict
 from distopt.result import Level, Result, Summary
 from distopt.trials.history import History
+from distopt.trials.standard_errors import pooled
 from distopt.trials.table import history_table
 from distopt.trials.timeline import Timeline
 from distopt.trials.trial import Kind
@@ -101,7 +103,7 @@ def _why_no_value(history: History) -> str:
 def _on_noise(history: History, point: int, noisy: bool) -> list[str]:
     seen = history.at_target
     if history.problem.noisy is not None:
-        return []
+        return list(_on_reported_errors(history))
     if noisy:
         return ["The simulator is noisy: repeats of a point gave different values."]
     if seen.objective.count[seen.rows[point]] > 1:
@@ -109,6 +111,18 @@ def _on_noise(history: History, point: int, noisy: bool) -> list[str]:
     if (seen.objective.count > 1).any():
         return ["No noise was found in repeats, but the best point itself was run only once."]
     return ["No point was repeated, so the value is exact only if the simulator has no noise."]
+
+
+def _on_reported_errors(history: History) -> Iterator[str]:
+    for response, moments in history.at_target.of.items():
+        repeated = [set(runs) for runs in moments.reported.values() if len(runs) > 1]
+        chi_square = sum(pooled(sorted(runs)).chi_square for runs in repeated)
+        if understated(chi_square, repeats := sum(len(runs) - 1 for runs in repeated)):
+            yield (
+                f"Repeats of {response.name} scatter {(chi_square / repeats) ** 0.5:.1f} times as "
+                f"much as {response.error_name} says, so the intervals may be too narrow. "
+                "Without standard_errors, the noise is learned from the runs."
+            )
 
 
 def _levels(models: ModelSet) -> Iterator[Level]:

@@ -7,9 +7,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import fdtrc, stdtr, stdtrit
 
+from distopt.gp.known_noise import FREEDOM
+from distopt.inference.model_set import ModelSet
+from distopt.problem.responses import Response
 from distopt.trials.observations import ROUND_OFF
+from distopt.trials.outcome import Outcome
+from distopt.trials.standard_errors import pooled
 from distopt.util.arrays import Array
 
 BORROWED = 2  # the degrees of freedom that a guess at the noise is worth
@@ -34,6 +39,22 @@ class SampleMean:
             return float(stdtr(self.freedom, t * (limit - self.value) / half))
 
         return below(high) - below(low)
+
+
+def mean_of(
+    runs: list[Outcome], response: Response, models: ModelSet, guess: float | None = None
+) -> SampleMean:
+    """Of some good runs at one point of the target, in the user's sign."""
+    values = np.array([run.outputs[response.name] for run in runs], float)
+    errors = np.array([response.error(run.outputs) for run in runs], float)
+    if not np.isnan(errors).any() and errors.any():
+        return reported_mean(list(zip(values.tolist(), errors.tolist(), strict=True)))
+    if not (models.history.noisy(models.target) and models.noisy(models.target, response)):
+        return SampleMean(float(values[0]), (float(values[0]), float(values[0])))
+    anywhere = np.array(
+        [run.outputs[response.name] for run in models.history.at_target.outcomes], float
+    )
+    return sample_mean(values, (float(anywhere.min()), float(anywhere.max())), guess)
 
 
 def sample_mean(runs: Array, span: tuple[float, float], guess: float | None = None) -> SampleMean:
@@ -62,6 +83,20 @@ def sample_mean(runs: Array, span: tuple[float, float], guess: float | None = No
     # An output that has never changed its sign, such as a wait, is taken to keep it.
     low, high = max(low, 0.0) if span[0] >= 0 else low, min(high, 0.0) if span[1] <= 0 else high
     return SampleMean(mean, (low, high), freedom)
+
+
+def reported_mean(runs: list[tuple[float, float]]) -> SampleMean:
+    """Of runs with their standard errors, which widen if the runs scatter more than that."""
+    (mean, error, chi_square), repeats = pooled(runs), len(set(runs)) - 1
+    trusted = 0 if understated(chi_square, repeats) else FREEDOM
+    ratio, freedom = max((trusted + chi_square) / (trusted + repeats), 1), trusted + repeats
+    half = float(stdtrit(freedom, 0.975)) * error * math.sqrt(ratio)
+    return SampleMean(mean, (mean - half, mean + half), freedom)
+
+
+def understated(chi_square: float, repeats: int) -> bool:
+    """Whether repeats scatter far more than their reported errors allow."""
+    return repeats > 0 and bool(fdtrc(repeats, FREEDOM, chi_square / repeats) < 0.005)
 
 
 def _hall(t: float, skewness: float) -> float:

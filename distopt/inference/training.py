@@ -24,7 +24,8 @@ class TrainingData:
         """Of the objective, unless another response is given."""
         moments = self.seen.objective if response is None else self.seen.of[response]
         rows = rows[moments.count[rows] > 0]
-        return Dataset(self.seen.X[rows], moments.mean[rows], moments.count[rows], moments.sd[rows])
+        X, error = self.seen.X[rows], moments.errors_at(rows)
+        return Dataset(X, moments.mean[rows], moments.count[rows], moments.sd[rows], error)
 
     def nearest(
         self, centre: Array, count: int, lengths: Array | float = 1.0

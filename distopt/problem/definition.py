@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from distopt.errors import InputError, finite, positive, unknown
-from distopt.problem.responses import Constraint, Objective, Responses
+from distopt.problem.responses import Constraint, ErrorName, Objective, Responses
 from distopt.problem.space import Params, Space
 from distopt.problem.start import checked_start
 from distopt.problem.variables import Variable
@@ -31,6 +31,7 @@ class Problem:
     noisy: bool | None
     allowed: Callable[[Params], bool] | None
     start: tuple[Params, ...] = field(default=(), kw_only=True)  # the first is the baseline
+    standard_errors: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     @classmethod
     def define(
@@ -45,6 +46,7 @@ class Problem:
         noisy: bool | None = None,
         allowed: Callable[[Params], bool] | None = None,
         start: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+        standard_errors: Mapping[str, str] | None = None,
     ) -> "Problem":
         """Checks the user's arguments, and names the one that is wrong."""
         if not isinstance(objective, str) or not objective:
@@ -57,16 +59,24 @@ class Problem:
             raise InputError(f"allowed must be a function of the params, not {allowed!r}.")
         budget = None if budget is None else positive("budget", budget)
         space = space if isinstance(space, Space) else Space(space)
+        limits = _constraints({} if constraints is None else constraints)
+        if errors := _standard_errors(standard_errors, [objective, *limits]):
+            if noisy is not None and not noisy:
+                raise InputError(
+                    "standard_errors says that there is noise, and noisy=False that there is none."
+                )
+            noisy = True
         problem = cls(
             space,
             budget,
             objective,
             direction,
-            _constraints({} if constraints is None else constraints),
+            limits,
             _fidelities({ONLY_FIDELITY: 1.0} if fidelities is None else fidelities, budget),
             None if noisy is None else bool(noisy),
             allowed,
             start=checked_start(start, space),
+            standard_errors=errors,
         )
         if len(problem.start) > problem.target_runs + 1e-9:
             raise InputError(
@@ -85,11 +95,20 @@ class Problem:
 
     @cached_property
     def responses(self) -> Responses:
+        error_of = self.standard_errors.get
         constraints = (
-            Constraint(name, -math.inf if low is None else low, math.inf if high is None else high)
+            Constraint(
+                name,
+                -math.inf if low is None else low,
+                math.inf if high is None else high,
+                error_name=error_of(name),
+            )
             for name, (low, high) in self.constraints.items()
         )
-        return Responses(Objective(self.objective, self.direction), tuple(constraints))
+        return Responses(
+            Objective(self.objective, self.direction, error_name=error_of(self.objective)),
+            tuple(constraints),
+        )
 
     @property
     def sign(self) -> float:
@@ -102,13 +121,18 @@ class Problem:
         return tuple(response.name for response in self.responses)
 
     @cached_property
+    def numbers(self) -> tuple[str, ...]:
+        """Those outputs, and then the ones that hold their standard errors."""
+        return (*self.outputs, *map(ErrorName, self.standard_errors.values()))
+
+    @cached_property
     def limits(self) -> Array:
         """Rows of (low, high), one for each of `outputs`; an open end is infinite."""
         return np.array([(-math.inf, math.inf), *(c.limits for c in self.responses.constraints)])
 
     def required(self, fidelity: str) -> tuple[str, ...]:
-        """What a run must report to count. A cheap level may leave constraints out."""
-        return self.outputs if fidelity == self.target else (self.objective,)
+        """What a run must report to count. A cheap level may leave all but the objective out."""
+        return self.numbers if fidelity == self.target else (self.objective,)
 
     def allows(self, params: Params) -> bool:
         if self.allowed is None:
@@ -129,6 +153,7 @@ class Problem:
             "fidelities": dict(self.fidelities),
             "noisy": self.noisy,
             **({"start": list(self.start)} if self.start else {}),
+            **({"standard_errors": dict(self.standard_errors)} if self.standard_errors else {}),
         }
 
     @classmethod
@@ -154,6 +179,24 @@ def _constraints(given: object) -> dict[str, Limits]:
             raise InputError(f"{where}: low ({low:g}) is above high ({high:g}).")
         checked[name] = (low, high)
     return checked
+
+
+def _standard_errors(given: object, modelled: list[str]) -> dict[str, str]:
+    given = {} if given is None else given
+    if not isinstance(given, Mapping) or not all(isinstance(v, str) and v for v in given.values()):
+        raise InputError(
+            "standard_errors must be a dict of output: the output that holds its standard error, "
+            f"such as {{{modelled[0]!r}: 'error'}}, not {given!r}."
+        )
+    for name, holder in given.items():
+        if name not in modelled:
+            raise InputError(
+                f"standard_errors: {name!r} is neither the objective nor a constrained output. "
+                f"Those are {', '.join(map(repr, dict.fromkeys(modelled)))}."
+            )
+        if holder == name:
+            raise InputError(f"standard_errors: {name!r} cannot hold its own standard error.")
+    return dict(given)
 
 
 def _fidelities(given: object, budget: float | None) -> dict[str, float | None]:

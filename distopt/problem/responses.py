@@ -5,7 +5,7 @@ has a model. No other module knows how the objective comes from the outputs.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,21 @@ import numpy as np
 from distopt.util.arrays import Array, Indices
 
 
+class ErrorName(str):
+    """Among the required outputs, one that holds a standard error, and so cannot be negative."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True)
 class Response:
     name: str
+    error_name: str | None = field(default=None, kw_only=True)  # the output with its standard error
+
+    def error(self, outputs: Mapping[str, Any]) -> float | None:
+        """The standard error that the run reports, if any."""
+        error = outputs.get(self.error_name) if self.error_name else None
+        return error if isinstance(error, float) and error >= 0 else None
 
     def value(self, outputs: Mapping[str, Any]) -> float | None:
         """None if the run did not report it."""

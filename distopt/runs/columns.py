@@ -30,7 +30,7 @@ class Columns:
         titles, exported = _titles(header[1]), _exported(header[1], problem)
         before, after = ("params.", "outputs.") if exported else ("", "")
         params = {name: before + name for name in problem.space.variables}
-        outputs = {name: after + name for name in problem.outputs}
+        outputs = {name: after + name for name in problem.numbers}
         if exported:
             outputs |= {t.removeprefix(after): t for t in titles if t.startswith(after)}
             if "outputs.objective" not in titles and "objective" in outputs:

@@ -196,7 +196,7 @@ class _Block:
             with self._at(row, column):
                 value = (
                     modelled_output(self.numbers, cells, column)
-                    if name in self.problem.outputs
+                    if name in self.problem.numbers
                     else other_output(self.numbers, cells, column, not self.sheet.delimiter)
                 )
             if value is not None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from distopt.errors import InputError, unknown
 from distopt.problem.definition import Problem
+from distopt.problem.responses import ErrorName
 from distopt.problem.space import Params, Space
 from distopt.simulators.command import Command, field_values
 from distopt.simulators.template import FIELD
@@ -104,6 +105,7 @@ def _require_outputs(command: Command, required: tuple[str, ...]) -> None:
     for name in required:
         if name not in known:
             role = "objective" if name == required[0] else "constraint"
+            role = "standard error" if isinstance(name, ErrorName) else role
             raise InputError(
                 f"The {role} is not among the outputs. {unknown('output', name, known)}"
             )

@@ -84,14 +84,19 @@ def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
     for field in ("objective", "direction"):
         if old[field] != new[field]:
             yield f"the {field} was {old[field]!r} and is now {new[field]!r}"
-    for name in new["constraints"].keys() - old["constraints"].keys():
+    added = dict.fromkeys(problem.standard_errors.values(), "is now a standard error")
+    added = {k: v for k, v in added.items() if k not in old.get("standard_errors", {}).values()}
+    added |= dict.fromkeys(
+        new["constraints"].keys() - old["constraints"].keys(), "now has a constraint"
+    )
+    for name, role in added.items():
         if any(
             outcome.status == "ok"
             and stored.trials[trial_id].fidelity == problem.target
             and not isinstance(outcome.outputs.get(name), float)
             for trial_id, outcome in stored.outcomes.items()
         ):
-            yield f"its runs did not record {name!r}, which now has a constraint"
+            yield f"its runs did not record {name!r}, which {role}"
 
 
 def _variable(fields: Mapping[str, Any] | None) -> str:

@@ -11,8 +11,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from distopt.problem.definition import Problem
-from distopt.problem.responses import Response
+from distopt.problem.responses import Objective, Response
 from distopt.trials.outcome import Outcome
+from distopt.trials.standard_errors import pooled
 from distopt.trials.trial import Kind, Trial
 from distopt.util.arrays import Array, Indices, Mask, appended
 
@@ -27,6 +28,8 @@ class Moments:
         self.mean: Array = np.zeros(0)  # 0 where `count` is
         self.varies = False  # has a repeat ever differed?
         self._spread: Array = np.zeros(0)  # the root of the sum of squares, which cannot overflow
+        self.reported: dict[int, list[tuple[float, float]]] = {}  # by row: (value, standard error)
+        self._errors: dict[int, float] = {}  # of the mean
 
     @property
     def sd(self) -> Array:
@@ -45,6 +48,18 @@ class Moments:
         if count > 1 and abs(value - mean) > ROUND_OFF * abs(mean):
             step = (value - mean) * math.sqrt(1 - 1 / count)
             self._spread[row], self.varies = math.hypot(self._spread[row], step), True
+
+    def weigh(self, row: int, value: float, error: float) -> None:
+        """After `update`, for a run that reports its standard error."""
+        self.reported.setdefault(row, []).append((value, error))
+        self.mean[row], self._errors[row], chi_square = pooled(self.reported[row])
+        if self._errors[row]:  # the scatter of as many runs of equal precision
+            self._spread[row] = self._errors[row] * math.sqrt(chi_square * self.count[row])
+
+    def errors_at(self, rows: Indices) -> Array | None:
+        """The standard errors of these means, going by what the runs report, if they all do."""
+        known = self._errors and all(row in self._errors for row in rows.tolist())
+        return np.array([self._errors[row] for row in rows.tolist()]) if known else None
 
 
 class Observations:
@@ -122,14 +137,19 @@ class Observations:
         return rows, np.array([response.value(outcome.outputs) for outcome in self.outcomes], float)
 
     def means_at(self, point: int) -> dict[str, float]:
-        """Of all numeric outputs."""
+        """Of all numeric outputs; weighted by precision where the runs report theirs."""
         values = defaultdict(list)
         for trial, outcome in zip(self.trials, self.outcomes, strict=True):
             if trial.point == point:
                 for name, value in outcome.outputs.items():
                     if isinstance(value, float):
                         values[name].append(value)
-        return {name: statistics.mean(found) for name, found in values.items()}
+        means = {name: statistics.mean(found) for name, found in values.items()}
+        for response, moments in self.of.items():
+            if (row := self.rows[point]) in moments.reported and response.error_name in means:
+                sign = response.sign if isinstance(response, Objective) else 1.0
+                means[response.name] = sign * float(moments.mean[row])
+        return means
 
     def start(self, trials: Sequence[Trial]) -> None:
         """One with no place in the space, as with a choice no longer offered, is left out."""
@@ -161,6 +181,8 @@ class Observations:
         for response in responses:
             if (value := response.value(outcome.outputs)) is not None:
                 self.of[response].update(row, value)
+                if (error := response.error(outcome.outputs)) is not None:
+                    self.of[response].weigh(row, value, error)
 
     def _add_points(self, trials: list[Trial]) -> None:
         problem, space = self.problem, self.problem.space

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from distopt.problem.responses import ErrorName
 from distopt.util.arrays import Array
 
 # `temporary` ends an attempt but not its trial: the machine was at fault, and not the point.
@@ -67,6 +68,13 @@ class Outcome:
             if number is not None and math.isfinite(number):
                 outputs[str(name)] = number
         complaints += [_complaint(name, given) for name in required if name not in outputs]
+        complaints += [
+            f"The standard error {name!r} is {error:g}, and cannot be negative."
+            for name in required
+            if isinstance(name, ErrorName)
+            and isinstance(error := outputs.get(name), float)
+            and error < 0
+        ]
         if complaints:
             outputs.pop(required[0], None)
             return cls("failed", outputs, complaints[0])
