@@ -14,9 +14,10 @@ from typing import Any
 
 import ray
 
-from distopt.errors import DistoptError
+from distopt.errors import DistoptError, TemporaryError
 from distopt.runtime.plan import PoolPlan
 from distopt.simulators.calling import Runner, described
+from distopt.simulators.disk import means_no_space
 from distopt.simulators.parcel import Parcel
 from distopt.simulators.processes import ProcessTree
 from distopt.store import batches
@@ -56,7 +57,7 @@ class Worker:
         """`marker` is a file in the store: whoever sees it shares the store's filesystem."""
         if self._info is None:
             host, shared = socket.gethostname(), marker.exists()
-            scratch = os.environ.get("DISTOPT_SCRATCH") or (not shared and tempfile.gettempdir())
+            scratch = os.environ.get("DISTOPT_SCRATCH") or (not shared and _temporary_folder())
             log = marker.parent / LOGS / f"worker-{host}-{os.getpid()}.log"
             self._tree = ProcessTree()
             self._info = WorkerInfo(
@@ -115,7 +116,10 @@ class Worker:
         assert self._info is not None
         params, workdir = params | self._settings[fidelity], None
         if self._has_folders:
-            workdir = _fresh(self._info.work / folder_name(trial_id, attempt))
+            try:
+                workdir = _fresh(self._info.work / folder_name(trial_id, attempt))
+            except TemporaryError as error:
+                return Outcome("temporary", error=str(error))
         outcome = self._runners[fidelity].run(
             params, seed, workdir, self._levels[fidelity].required
         )
@@ -136,13 +140,21 @@ def version_mismatch(theirs: str | None, place: str) -> str | None:
     )
 
 
+def _temporary_folder() -> str:
+    """`tempfile` passes over a folder that is full, and ends up in the current one, or raises."""
+    named = os.environ.get("TMPDIR") or "/tmp"
+    return named if os.access(named, os.W_OK) else tempfile.gettempdir()
+
+
 def _fresh(folder: Path) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
+        cause = f"Cannot make the folder {folder} on {socket.gethostname()}: {error.strerror}."
+        if means_no_space(error, cause):
+            raise TemporaryError(cause) from None
         raise DistoptError(
-            f"Cannot make the folder {folder} on {socket.gethostname()}: {error.strerror}. "
-            "Put that right, then run the same call again to resume."
+            f"{cause} Put that right, then run the same call again to resume."
         ) from None
     return folder
 

@@ -7,10 +7,12 @@ import traceback
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from distopt.errors import DistoptError, InputError, TemporaryError
+from distopt.simulators import disk
 from distopt.simulators.processes import ProcessTree
 from distopt.trials.outcome import Outcome, Status
 
@@ -21,12 +23,35 @@ class Runner:
     """Builds a simulator that is a class, once, and then runs it as often as asked."""
 
     def __init__(self, simulator: Callable[..., Any], tree: ProcessTree | None = None) -> None:
-        self._call = simulator() if isinstance(simulator, type) else simulator
-        self._extras = declared_extras(self._call)
-        self._tree = tree
+        self._call, self._tree = simulator, tree
+        try:
+            self._build()
+            self._extras = declared_extras(self._call)
+        except TemporaryError:  # as for want of a licence; each run tries again
+            self._extras = declared_extras(partial(simulator.__call__, None))  # type: ignore[operator]
         self.wants_workdir = "workdir" in self._extras
 
     def run(
+        self,
+        params: dict[str, Any],
+        seed: int | None,
+        workdir: Path | None,
+        required: Sequence[str],
+    ) -> Outcome:
+        try:
+            self._build()
+            with disk.watched(workdir) if workdir else nullcontext():
+                return self._run(params, seed, workdir, required)
+        except TemporaryError as error:
+            return Outcome("temporary", error=described(error))
+        except (Exception, SystemExit) as error:
+            raise DistoptError(f"The simulator could not be started: {described(error)}") from None
+
+    def _build(self) -> None:
+        if isinstance(self._call, type):
+            self._call = self._call()
+
+    def _run(
         self,
         params: dict[str, Any],
         seed: int | None,
@@ -78,9 +103,10 @@ def declared_extras(simulator: Callable[..., Any]) -> tuple[str, ...]:
     return extras
 
 
-def status_after(error: object) -> Status:
+def status_after(error: BaseException) -> Status:
     """Whether an error is the machine's or the point's."""
-    return "temporary" if isinstance(error, TemporaryError) else "failed"
+    temporary = isinstance(error, TemporaryError) or disk.means_no_space(error, described(error))
+    return "temporary" if temporary else "failed"
 
 
 def described(error: BaseException) -> str:

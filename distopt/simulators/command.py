@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from distopt.errors import DistoptError, InputError
+from distopt.errors import DistoptError, InputError, TemporaryError
 from distopt.simulators import logs
 from distopt.simulators.inputs import InputFile, gather
 from distopt.simulators.invocation import Invocation, texts
 from distopt.simulators.outputs import STDERR, STDOUT, Output, Unreadable
+from distopt.simulators.signs import Signs
 from distopt.simulators.template import Template
 
 StrPath = str | os.PathLike[str]
@@ -33,6 +34,7 @@ class Definition:
     invocation: Invocation
     files: Sequence[InputFile]
     outputs: Mapping[str, Output]
+    temporary_if: Signs
 
     def templates(self) -> list[Template]:
         return [*self.invocation.templates(), *(f.template for f in self.files if f.is_template)]
@@ -49,7 +51,8 @@ class Command:
     `{{ name }}` in `argv`, `env` and `templates` becomes the variable's value; `files` are copied
     as they are. Both are read now, from paths that start at `folder`, by default the current one.
     `outputs` says how to read each output; without it, the one number printed is the objective.
-    With `shell=True`, `argv` is one line for `sh`.
+    With `shell=True`, `argv` is one line for `sh`. `temporary_if` lists exit codes, and patterns in
+    what it prints, that mean the same as a `TemporaryError`.
     """
 
     def __init__(
@@ -62,6 +65,7 @@ class Command:
         env: Mapping[str, str | float] | None = None,
         shell: bool = False,
         folder: StrPath = ".",
+        temporary_if: Iterable[int | str] | int | str = (),
     ) -> None:
         start, decks = Path(folder).resolve(), texts("templates", templates)
         readers = _outputs({} if outputs is None else outputs)
@@ -70,7 +74,9 @@ class Command:
         results = {start / output.file for output in readers.values()}
         named = [name for name in invocation.files(start) if start / name not in results]
         inputs = gather(start, decks, [*named, *texts("files", files)])
-        self.definition = Definition(invocation, inputs, readers)
+        self.definition = Definition(
+            invocation, inputs, readers, Signs.define("temporary_if", temporary_if)
+        )
 
     def __call__(self, params: Mapping[str, Any], seed: int, workdir: StrPath) -> Any:
         folder = Path(workdir).absolute()
@@ -81,7 +87,7 @@ class Command:
             argv, env = self.definition.invocation.fill(values)
         except InputError as error:
             raise CommandError(str(error)) from None
-        _run(argv, env, folder)
+        _run(argv, env, folder, self.definition.temporary_if)
         if not self.definition.outputs:
             return _read("The objective", Output(), folder, {})
         found: dict[str, float] = {}
@@ -125,7 +131,7 @@ def _outputs(given: object) -> dict[str, Output]:
     return dict(sorted(outputs.items(), key=lambda item: item[1].formula is not None))
 
 
-def _run(argv: list[str], env: dict[str, str], folder: Path) -> None:
+def _run(argv: list[str], env: dict[str, str], folder: Path, temporary: Signs) -> None:
     with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
         try:
             code = subprocess.call(
@@ -142,11 +148,14 @@ def _run(argv: list[str], env: dict[str, str], folder: Path) -> None:
         # A scheduler signals all of a job's processes at once. Let the study stop first, so that
         # this trial runs again on resume instead of counting as failed.
         time.sleep(2)
+    if line := temporary.printed(folder):
+        raise TemporaryError(f"{argv[0]} printed {line!r}.{_tails(folder)}")
     if code:
         ending = f"ended with exit code {code}"
         if code < 0:
             ending = f"was killed by signal {-code} ({signal.strsignal(-code)})"
-        raise CommandError(f"{argv[0]} {ending}.{_tails(folder)}")
+        kind = TemporaryError if code in temporary.codes else CommandError
+        raise kind(f"{argv[0]} {ending}.{_tails(folder)}")
 
 
 def _read(subject: str, output: Output, folder: Path, known: Mapping[str, Any]) -> float:

@@ -20,7 +20,7 @@ from distopt.studyfile.mistakes import unknown_key
 T = TypeVar("T", bound="Table")
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
-COMMAND_KEYS = ("shell", "templates", "files", "env", "outputs")
+COMMAND_KEYS = ("shell", "templates", "files", "env", "outputs", "temporary_if")
 POOL_KEYS = tuple(field.name for field in fields(PoolOptions))
 # The options that stand at the top of the file, each with its type, its meaning and its marks.
 OPTIONS = {
@@ -132,6 +132,7 @@ class SimulatorTable(Table):
     files: list[str] = []
     env: dict[str, Any] = {}
     outputs: dict[str, Any] = {}
+    temporary_if: Any = ()
     settings: dict[str, Any] = {}
     workers: int | None = Field(default=None, ge=1)
     resources: dict[str, float] = {}
