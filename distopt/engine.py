@@ -15,6 +15,7 @@ from distopt.inference.model import ModelError
 from distopt.inference.recommendation import result_of, summary_of
 from distopt.methods import Method
 from distopt.problem.definition import Problem
+from distopt.proposers.confirm import next_confirming, search_horizon
 from distopt.proposers.feasible import seek_feasible
 from distopt.proposers.filling import fill, require_allowed_point
 from distopt.proposers.requirements import checked
@@ -24,6 +25,7 @@ from distopt.replication.ocba import next_by_sample_means
 from distopt.replication.probe import confirmation, probe
 from distopt.result import Result, Summary
 from distopt.state import NOTES, Proposal, State
+from distopt.trials.confirming import before_confirming, confirming_trials
 from distopt.trials.history import History, exact
 from distopt.trials.outcome import Outcome
 from distopt.trials.seeds import trial_seed
@@ -31,6 +33,7 @@ from distopt.trials.trial import Kind, Trial, block_label
 
 T = TypeVar("T")
 BUDGET_SPENT = "budget spent"
+TIME_UP = "time limit reached"
 EXHAUSTED = "space exhausted: every point has been evaluated"
 
 
@@ -42,11 +45,14 @@ class Engine:
         self.method = method
         self.warnings: list[str] = []
         self._stop_reason: str | None = None
+        self._search_end: str | None = None  # why it has ended; confirming runs may follow
         self._judged = -1  # the number of results when the stopping rules were last asked
         self._fell_back = False
         self.restore(History(problem), seed)
         self._check_costs()
         self._check_limits()
+        if problem.confirm and problem.noisy is False:
+            self.warn("With noisy=False, the runs of confirm can only give the same value again.")
 
     @property
     def problem(self) -> Problem:
@@ -63,9 +69,10 @@ class Engine:
     ) -> Trial | None:
         """As `Optimizer.ask`."""
         offered = self._offered(fidelities)
-        if self.done or not (free := tuple(filter(self.affordable, offered))):
-            return None
-        if (proposal := self._next(self._state(free, horizon))) is None:
+        proposal = None if self.done else self._searching(offered, horizon)
+        if self._search_end and not self.done and self.problem.target in offered:
+            proposal = self._confirming()
+        if proposal is None:
             return None
         trial = self.add(proposal)
         return replace(trial, params=dict(trial.params))
@@ -100,22 +107,18 @@ class Engine:
     def affordable(self, fidelity: str) -> bool:
         """A cheap run is of use only if a target run can still follow it."""
         problem = self.problem
-        if problem.budget is None:
+        if (budget := problem.budget if self._search_end else problem.search_budget) is None:
             return True
         needed = sum(exact(problem.fidelities[name] or 0) for name in {fidelity, problem.target})
-        return self.history.charged() + needed <= exact(problem.budget)
+        return self.history.charged() + needed <= exact(budget)
 
     @property
     def stop_reason(self) -> str | None:
         """Why no trial will ever follow; None while one may."""
-        news = self._judged != len(self.history.outcomes)
-        if self._stop_reason is None and self.method.stop and news:
-            self._judged = len(self.history.outcomes)
-            state = self._state((self.problem.target,))
-            reasons = (self._guarded(rule.reached, state) for rule in self.method.stop)
-            self._stop_reason = next(filter(None, reasons), None)
-        if self._stop_reason is None and not self.affordable(self.problem.target):
-            self._stop_reason = BUDGET_SPENT
+        if self._stop_reason is None:
+            self._search_end = self._search_end or self._why_search_ends()
+            if self._search_end and not self._confirming_is_due():
+                self._stop_reason = self._search_end
         return self._stop_reason
 
     @property
@@ -140,7 +143,42 @@ class Engine:
             self.warnings.append(text)
             warnings.warn(text, DistoptWarning, stacklevel=4)
 
+    def _why_search_ends(self) -> str | None:
+        if self.method.stop and self._judged != len(self.history.outcomes):
+            self._judged, state = len(self.history.outcomes), self._state((self.problem.target,))
+            # What confirming runs show must not restart a search when its study is resumed.
+            if (search := before_confirming(self.history)) is not self.history:
+                state = replace(state, history=search, cache={})
+            reasons = (self._guarded(rule.reached, state) for rule in self.method.stop)
+            if reason := next(filter(None, reasons), None):
+                return reason
+        return None if self.affordable(self.problem.target) else BUDGET_SPENT
+
+    def _confirming_is_due(self) -> bool:
+        wanted = self.problem.confirm
+        if not wanted or not self.affordable(self.problem.target):
+            return False
+        return self._search_end == BUDGET_SPENT or len(confirming_trials(self.history)) < wanted
+
     # The steps of `ask`.
+
+    def _searching(self, offered: list[str], horizon: float) -> Proposal | None:
+        horizon = search_horizon(self.history, horizon)
+        if self.problem.confirm and horizon < 1:
+            self._search_end = self._search_end or TIME_UP
+        if self._search_end or not (free := tuple(filter(self.affordable, offered))):
+            return None
+        return self._next(self._state(free, horizon))
+
+    def _confirming(self) -> Proposal | None:
+        """The answer is fixed only once the search's last results are in, or they would be lost."""
+        history = self.history
+        if history.pending and not confirming_trials(history):
+            return None
+        proposal = self._guarded(next_confirming, self._state((self.problem.target,)))
+        if proposal is None:
+            self._stop_reason = "there is no answer to confirm"
+        return proposal
 
     def _next(self, state: State) -> Proposal | None:
         method, at_target = self.method, self.problem.target in state.free
@@ -190,7 +228,7 @@ class Engine:
         else:
             proposal = confirmation(state)
         if proposal is None and not self.history.pending:
-            self._stop_reason = EXHAUSTED
+            self._search_end = EXHAUSTED
         return proposal
 
     def _guarded(

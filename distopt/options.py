@@ -63,6 +63,11 @@ class Options:
         "Params to run first, such as today's design, or a list of them. The first is the "
         "baseline, which the answer is compared with.",
     ] = None
+    confirm: Annotated[
+        int | None,
+        "How many of the budget's last target runs go to the answer, which is fixed by then, and "
+        "to the baseline. The answer's intervals then rest on those runs alone.",
+    ] = None
     initial: Annotated[
         Any,
         "Earlier runs, which cost nothing: a table, a data frame, or the path of a file.",

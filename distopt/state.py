@@ -74,8 +74,8 @@ class State:
 
     @property
     def runs_left(self) -> float:
-        """Target runs that can still start, the one being asked for included."""
-        budget, cost = self.problem.budget, self.problem.fidelities[self.problem.target]
+        """Target runs that the search can still start, the one being asked for included."""
+        budget, cost = self.problem.search_budget, self.problem.fidelities[self.problem.target]
         if budget is None or cost is None:
             return self.horizon
         return min(self.horizon, math.floor((exact(budget) - self.history.charged()) / exact(cost)))

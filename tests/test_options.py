@@ -29,6 +29,7 @@ VALUES = {
     "allowed": "x < 1",
     "noisy": True,
     "standard_errors": {"mass": "error"},
+    "confirm": 2,
     "start": {"x": 0.5},
     "initial": "runs.csv",
     "seed": 3,

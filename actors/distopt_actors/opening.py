@@ -42,7 +42,11 @@ def _load(plan: Plan) -> tuple[Engine, Store | None, list[str]]:
     try:
         if plan.id in [run["id"] for run in store.stored.runs[:-1]]:
             raise DistoptError(f"A later run has taken over the store {plan.folder}.")
-        return engine, store, store.begin(engine, plan.id, plan.fingerprints, plan.seed_given)
+        return (
+            engine,
+            store,
+            store.begin(engine, plan.id, plan.fingerprints, plan.seed_given, plan.study_file),
+        )
     except BaseException:
         store.close()
         raise

@@ -8,10 +8,10 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from distopt.engine import Engine
+from distopt.engine import TIME_UP, Engine
 from distopt.result import Result
 from distopt.runtime.plan import Plan
-from distopt.runtime.scheduler import TIME_UP, Ending
+from distopt.runtime.scheduler import Ending
 from distopt.runtime.status import Status, to_facts
 from distopt.store import live
 from distopt.store.records import NOTE

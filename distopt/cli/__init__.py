@@ -10,6 +10,7 @@ import typer
 from distopt.cli import studies
 from distopt.cli.check import check
 from distopt.cli.compare import compare
+from distopt.cli.confirm import confirm
 from distopt.cli.export import export
 from distopt.cli.report import report
 from distopt.cli.run import run
@@ -22,6 +23,7 @@ app = typer.Typer(
 )
 app.command()(check)
 app.command()(run)
+app.command()(confirm)
 app.command()(studies.status)
 app.command()(report)
 app.command()(export)

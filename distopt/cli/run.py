@@ -3,13 +3,17 @@
 import os
 import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from distopt.cli.target import Address
 from distopt.errors import InputError
+
+if TYPE_CHECKING:
+    from distopt.studyfile import StudyFile
 
 
 def run(
@@ -32,30 +36,44 @@ def run(
     quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
 ) -> None:
     """Run a study, or resume the one in its store."""
-    from distopt.api import submit
-    from distopt.driver.arguments import checked
-    from distopt.driver.attending import run_attended
-    from distopt.options import RunOptions
     from distopt.studyfile import StudyFile
 
-    study = StudyFile.read(study_file)
+    flags = {"store": store, "budget": budget, "time_limit": time_limit}
+    changes = {key: value for key, value in flags.items() if value is not None}
+    run_study(StudyFile.read(study_file), changes, address, quiet, detach, name)
+
+
+def run_study(
+    study: "StudyFile",
+    changes: dict[str, Any],
+    address: str | None,
+    quiet: bool,
+    detach: bool = False,
+    name: str | None = None,
+) -> None:
+    """`changes` are options in place of the file's."""
+    from distopt.driver.arguments import checked
+    from distopt.driver.attending import run_attended, start_detached
+    from distopt.options import RunOptions
+
     arguments: dict[str, Any] = study.run_arguments()
     address = address or arguments.get("address") or os.environ.get("RAY_ADDRESS")
+    if detach and (not address or address == "local"):
+        raise InputError("--detach needs a cluster to leave the study on: give its --address.")
     if arguments.get("store"):  # a path of this machine means nothing at the far end of ray://
         remote = address and address.startswith("ray://")
         arguments["store"] = study.store_as_written if remote else study.store
-    flags = {"store": store, "budget": budget, "time_limit": time_limit, "address": address}
-    arguments |= {key: value for key, value in flags.items() if value is not None}
-    arguments |= {"progress": False} if quiet else {}
+    arguments |= changes | {"address": address} | ({"progress": False} if quiet else {})
     direction = arguments.pop("direction")
-    if not detach:
-        print(result := run_attended(checked(RunOptions(**arguments), direction, name)))
-        if result.store and result.store.exists() and not quiet:
-            store = shlex.quote(os.path.relpath(result.store))
-            print(f"\nFor plots and what matters: distopt report {store}", file=sys.stderr)
+    name = (name or study.name or study.path.stem) if detach else name
+    call = checked(RunOptions(**arguments), direction, name)
+    call = replace(call, plan=replace(call.plan, study_file=str(study.folder / study.path.name)))
+    if detach:
+        name = start_detached(call).name
+        where = f"{shlex.quote(name)} --address {shlex.quote(address or '')}"
+        print(f"Submitted {name}. To look in: distopt status {where}")
         return
-    if not address or address == "local":
-        raise InputError("--detach needs a cluster to leave the study on: give its --address.")
-    name = submit(**arguments, direction=direction, name=name or study.name or study.path.stem).name
-    where = f"{shlex.quote(name)} --address {shlex.quote(address)}"
-    print(f"Submitted {name}. To look in: distopt status {where}")
+    print(result := run_attended(call))
+    if result.store and result.store.exists() and not quiet:
+        store = shlex.quote(os.path.relpath(result.store))
+        print(f"\nFor plots and what matters: distopt report {store}", file=sys.stderr)

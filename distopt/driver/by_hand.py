@@ -30,6 +30,7 @@ class HandStudy:
         self.problem = problem = study.problem()
         arguments = {"seed": 0, **study.optimizer_arguments()}
         arguments.pop("budget", None)  # the user decides when to stop
+        arguments.pop("confirm", None)
         initial = arguments.pop("initial", None)
         self.runs = [] if spreadsheet is None else read_runs(spreadsheet, problem, planned=True)
         runs = self.runs

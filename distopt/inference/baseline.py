@@ -28,12 +28,13 @@ def with_baseline(summary: Summary, models: ModelSet) -> Summary:
     if row is None or not history.at_target.objective.count[row]:
         return replace(summary, notes=(*_why_no_value(history, summary), *summary.notes))
     point = history.point_of(x)
+    outputs = history.at_target.means_at(point)
     means = {response: _mean(models, row, response) for response in history.problem.responses}
     fun, interval = means[models.objective].value, means[models.objective].interval
     if summary.fun is None or summary.interval is None:
         comparison = ""
     elif point == summary.point:
-        fun, interval = summary.fun, summary.interval
+        fun, interval, outputs = summary.fun, summary.interval, dict(summary.outputs)
         comparison = "The start itself is the answer: nothing better was found."
     else:
         comparison = compared(SampleMean(summary.fun, summary.interval), means[models.objective])
@@ -46,7 +47,7 @@ def with_baseline(summary: Summary, models: ModelSet) -> Summary:
                     f"{estimate(mean.value, mean.interval)[0]} against "
                     f"{limit.low if mean.value < limit.low else limit.high:g}."
                 )
-    runs, outputs = int(history.at_target.objective.count[row]), history.at_target.means_at(point)
+    runs = int(history.at_target.objective.count[row])
     return replace(summary, baseline=Baseline(x, fun, interval, outputs, runs, comparison))
 
 
@@ -98,8 +99,7 @@ def _ratio_interval(answer: SampleMean, start: SampleMean) -> tuple[float, float
 
 def _mean(models: ModelSet, row: int, response: Response) -> SampleMean:
     seen = models.history.at_target
-    point, runs = seen.points[row], zip(seen.trials, seen.outcomes, strict=True)
-    own = [outcome for trial, outcome in runs if trial.point == point]
+    own = seen.runs_at(seen.points[row])
     return mean_of(own, response, models, _noise_sd(models, row, response))
 
 

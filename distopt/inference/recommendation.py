@@ -1,16 +1,20 @@
 """From a history to its recommendation. No method takes part, so a store gives the same one."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from distopt.inference.baseline import with_baseline
+from distopt.inference.confirmation import confirmed
 from distopt.inference.intervals import contenders
 from distopt.inference.model_set import ModelSet
 from distopt.inference.sample_mean import understated
 from distopt.inference.screening import Verdict
 from distopt.result import Level, Result, Summary
+from distopt.state import cached
+from distopt.trials.confirming import before_confirming, confirming_trials
 from distopt.trials.history import History
 from distopt.trials.standard_errors import pooled
 from distopt.trials.table import history_table
@@ -32,8 +36,21 @@ def summary_of(
     cache: dict[Hashable, Any] | None = None,
 ) -> Summary:
     """With a `cache` that is passed again and again, the models start from their last fit."""
-    problem, seen = history.problem, history.at_target
-    models = ModelSet(history, {} if cache is None else cache)
+    cache = {} if cache is None else cache
+    models = ModelSet(history, cache)
+    summary = _from_all_runs(models, stop_reason)
+    if trials := confirming_trials(history):
+
+        def searched() -> Summary:
+            return _from_all_runs(ModelSet(before_confirming(history), {}), None)
+
+        summary = confirmed(summary, cached(cache, ("search", trials[0].id), searched), models)
+        notes = [*_on_noise(history, trials[0].point, history.noisy(models.target)), *notes]
+    return with_baseline(replace(summary, notes=(*summary.notes, *notes)), models)
+
+
+def _from_all_runs(models: ModelSet, stop_reason: str | None) -> Summary:
+    history, problem, seen = models.history, models.problem, models.history.at_target
     noisy = history.noisy(problem.target)
     ranking = contenders(models) if noisy else {}
     point = fun = interval = None
@@ -49,7 +66,7 @@ def summary_of(
     levels = tuple(_levels(models))
     at_target = levels[-1].runs
     new_points = int((seen.allocated > seen.pending)[~seen.is_earlier].sum())
-    summary = Summary(
+    return Summary(
         x=None if point is None else dict(history.points[point]),
         point=point,
         fun=fun,
@@ -61,10 +78,9 @@ def summary_of(
         contenders=tuple(ranking.values()),
         replicate_share=1 - new_points / at_target if at_target else 0.0,
         levels=levels,
-        notes=(*own, *notes),
+        notes=tuple(own),
         objective=problem.objective,
     )
-    return with_baseline(summary, models)
 
 
 def _why_none(models: ModelSet) -> str:

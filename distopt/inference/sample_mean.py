@@ -77,7 +77,7 @@ def sample_mean(runs: Array, span: tuple[float, float], guess: float | None = No
     skewness = (errors**3).sum() * count / max((count - 1) * (count - 2), 1)
     skewness /= (squares / freedom) ** 1.5
     # A sample that has missed a long tail is both too low and too tight. So that end goes out by
-    # Hall's (1992) transformation. The other stays, as a sample's skewness is itself in doubt.
+    # Hall's transformation. The other stays, as a sample's skewness is itself in doubt.
     low = mean - error * max(t, _hall(t, skewness / math.sqrt(count)))
     high = mean + error * max(t, -_hall(-t, skewness / math.sqrt(count)))
     # An output that has never changed its sign, such as a wait, is taken to keep it.

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from distopt.errors import InputError, finite, positive, unknown
+from distopt.errors import InputError, finite, positive, unknown, whole
 from distopt.problem.responses import Constraint, ErrorName, Objective, Responses
 from distopt.problem.space import Params, Space
 from distopt.problem.start import checked_start
@@ -31,6 +32,7 @@ class Problem:
     noisy: bool | None
     allowed: Callable[[Params], bool] | None
     start: tuple[Params, ...] = field(default=(), kw_only=True)  # the first is the baseline
+    confirm: int = field(default=0, kw_only=True)  # the last target runs, at the fixed answer
     standard_errors: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     @classmethod
@@ -47,6 +49,7 @@ class Problem:
         allowed: Callable[[Params], bool] | None = None,
         start: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
         standard_errors: Mapping[str, str] | None = None,
+        confirm: int | None = None,
     ) -> "Problem":
         """Checks the user's arguments, and names the one that is wrong."""
         if not isinstance(objective, str) or not objective:
@@ -77,7 +80,13 @@ class Problem:
             allowed,
             start=checked_start(start, space),
             standard_errors=errors,
+            confirm=0 if confirm is None else whole("confirm", confirm, least=0),
         )
+        if problem.confirm and problem.target_runs + 1e-9 < max(len(problem.start), 1):
+            raise InputError(
+                f"confirm ({problem.confirm} runs) leaves nothing of budget ({budget:g}) for the "
+                "search. The budget has to pay for both."
+            )
         if len(problem.start) > problem.target_runs + 1e-9:
             raise InputError(
                 f"start has {len(problem.start)} points, more than budget ({budget:g}) pays for."
@@ -88,10 +97,19 @@ class Problem:
     def target(self) -> str:
         return list(self.fidelities)[-1]
 
+    @cached_property
+    def search_budget(self) -> float | None:
+        """What the confirming runs leave of the budget."""
+        if self.budget is None or not self.confirm:
+            return self.budget
+        cost = Decimal(repr(self.fidelities[self.target]))  # so that 1 less 3 times 0.1 is 0.7
+        return float(Decimal(repr(self.budget)) - self.confirm * cost)
+
     @property
     def target_runs(self) -> float:
-        """How many the whole budget would pay for."""
-        return (self.budget or math.inf) / (self.fidelities[self.target] or 1)
+        """How many the search's whole budget would pay for."""
+        budget = math.inf if self.search_budget is None else self.search_budget
+        return budget / (self.fidelities[self.target] or 1)
 
     @cached_property
     def responses(self) -> Responses:
@@ -153,6 +171,7 @@ class Problem:
             "fidelities": dict(self.fidelities),
             "noisy": self.noisy,
             **({"start": list(self.start)} if self.start else {}),
+            **({"confirm": self.confirm} if self.confirm else {}),
             **({"standard_errors": dict(self.standard_errors)} if self.standard_errors else {}),
         }
 

@@ -1,7 +1,6 @@
 """ParOF (Halstrup 2016, 5.2): find blocks of variables that do not interact, and optimize them
 side by side."""
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -69,8 +68,7 @@ class Blockwise:
         return self.inner.propose(state)
 
     def _step(self, block: State, whole: State) -> Proposal | None:
-        budget = whole.problem.budget or math.inf
-        runs = budget / (whole.problem.fidelities[whole.problem.target] or 1)
+        runs = whole.problem.target_runs
         each = min(DESIGN_PER_VARIABLE, max(runs / whole.space.dim / 5, 2))
         proposal = LatinHypercube(int(each * block.space.dim)).start(block)
         if proposal is None and len(block.observations.observed) >= 2:

@@ -46,6 +46,7 @@ class Plan:
     keep: Keep
     patience: float | None  # seconds to wait for a node that fits; None: see if one can come
     warnings: tuple[str, ...]  # that the caller has had already
+    study_file: str | None = None  # the path that the call came from, for `distopt confirm`
 
     @property
     def one_pool(self) -> bool:

@@ -8,11 +8,10 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from distopt.engine import Engine
+from distopt.engine import TIME_UP, Engine
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Kind, Trial
 
-TIME_UP = "time limit reached"
 ALL_FAILED = "the first evaluations all failed"
 EARLY_FAILURES = 8  # a simulator that fails on half of its space gets past this 255 times in 256
 

@@ -55,7 +55,12 @@ class Store:
             raise
 
     def begin(
-        self, engine: Engine, run_id: str, fingerprints: Mapping[str, str], seed_given: bool
+        self,
+        engine: Engine,
+        run_id: str,
+        fingerprints: Mapping[str, str],
+        seed_given: bool,
+        study_file: str | None = None,
     ) -> list[str]:
         """Brings the engine to where the stored study stood, and returns any warnings.
 
@@ -75,7 +80,7 @@ class Store:
             run = RUN, fields(**stored.runs[-1])
         else:
             number = stored.runs[-1]["number"] + 1 if stored.runs else 0
-            records.insert(0, run := _run_record(engine, run_id, number, fingerprints))
+            records.insert(0, run := _run_record(engine, run_id, number, fingerprints, study_file))
         trials = stored.trials or engine.history.trials
         self._copier = Copier(run, (trial_record(trials[i]) for i in engine.history.pending))
         with self._writing():
@@ -152,7 +157,9 @@ def save(engine: Engine, folder: Path) -> None:
         store.close()
 
 
-def _run_record(engine: Engine, run_id: str, number: int, prints: Mapping[str, str]) -> Record:
+def _run_record(
+    engine: Engine, run_id: str, number: int, prints: Mapping[str, str], study_file: str | None
+) -> Record:
     problem, earlier = engine.problem, engine.history.by_kind[Kind.EARLIER]
     inside = (trial for trial in earlier if trial.params in problem.space)
     return RUN, fields(
@@ -164,6 +171,7 @@ def _run_record(engine: Engine, run_id: str, number: int, prints: Mapping[str, s
         seed=engine.seed,
         method=engine.method.name,
         simulators=dict(prints),
+        study_file=study_file,
         barred=[trial.id for trial in inside if not problem.allows(trial.params)],
     )
 

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from distopt.problem.definition import Problem
-from distopt.problem.responses import Objective, Response
+from distopt.problem.responses import Response, Responses
 from distopt.trials.outcome import Outcome
 from distopt.trials.standard_errors import pooled
 from distopt.trials.trial import Kind, Trial
@@ -136,20 +136,12 @@ class Observations:
         rows = np.array([self.rows[trial.point] for trial in self.trials], np.intp)
         return rows, np.array([response.value(outcome.outputs) for outcome in self.outcomes], float)
 
+    def runs_at(self, point: int) -> list[Outcome]:
+        """Those that worked."""
+        return [o for t, o in zip(self.trials, self.outcomes, strict=True) if t.point == point]
+
     def means_at(self, point: int) -> dict[str, float]:
-        """Of all numeric outputs; weighted by precision where the runs report theirs."""
-        values = defaultdict(list)
-        for trial, outcome in zip(self.trials, self.outcomes, strict=True):
-            if trial.point == point:
-                for name, value in outcome.outputs.items():
-                    if isinstance(value, float):
-                        values[name].append(value)
-        means = {name: statistics.mean(found) for name, found in values.items()}
-        for response, moments in self.of.items():
-            if (row := self.rows[point]) in moments.reported and response.error_name in means:
-                sign = response.sign if isinstance(response, Objective) else 1.0
-                means[response.name] = sign * float(moments.mean[row])
-        return means
+        return means_of(self.runs_at(point), self.problem.responses)
 
     def start(self, trials: Sequence[Trial]) -> None:
         """One with no place in the space, as with a choice no longer offered, is left out."""
@@ -203,3 +195,18 @@ class Observations:
         self.cut_short = appended(self.cut_short, [0] * len(points))
         for moments in self.of.values():
             moments.grow(len(points))
+
+
+def means_of(runs: Sequence[Outcome], responses: Responses) -> dict[str, float]:
+    """Of all numeric outputs; weighted by precision where the runs report theirs."""
+    values = defaultdict(list)
+    for run in runs:
+        for name, value in run.outputs.items():
+            if isinstance(value, float):
+                values[name].append(value)
+    means = {name: statistics.mean(found) for name, found in values.items()}
+    for response in responses:
+        errors = [e for run in runs if (e := response.error(run.outputs)) is not None]
+        if errors and len(errors) == len(runs):
+            means[response.name] = pooled(zip(values[response.name], errors, strict=True)).mean
+    return means

@@ -12,7 +12,8 @@ class Kind(StrEnum):
     OTHER = "other"
     EARLIER = "initial"  # a run that the user brought along
     START = "start"  # a point that the user asked for
-    CONFIRM = "confirm"  # a fresh run at the fixed answer or at the baseline; never shares a seed
+    CONFIRM = "confirm"  # a run at the fixed answer. This and the next never share a seed.
+    CONFIRM_BASELINE = "confirm baseline"
     DESIGN = "design"
     SPACE_FILLING = "space-filling"
     FALLBACK = "fallback"  # a model failed

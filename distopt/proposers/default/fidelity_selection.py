@@ -15,14 +15,14 @@ def payable(step: Step) -> list[str]:
     state, settings = step.state, step.settings
     problem, history = state.problem, state.history
     names = [name for name in step.models.trusted if name in state.free]
-    if problem.budget is None or not names:
+    if problem.search_budget is None or not names:
         return names
     unit, at_target = cost_of(state, problem.target), float(history.charged(problem.target))
     spent = float(history.charged()) - at_target
     reported = at_target - unit * state.observations.pending.sum()
     room = min(
-        settings.head_start * problem.budget + settings.pace * reported - spent,
-        problem.budget - spent - at_target - settings.reserve * unit,
+        settings.head_start * problem.search_budget + settings.pace * reported - spent,
+        problem.search_budget - spent - at_target - settings.reserve * unit,
     )
     return [name for name in names if cost_of(state, name) <= room + 1e-9 * unit]
 

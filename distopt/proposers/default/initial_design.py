@@ -30,7 +30,7 @@ class InitialDesign:
         wanted = min(self.settings.target_design, max(problem.target_runs / 2, 1))
         if problem.target in state.free and seen.earlier + designed(state, problem.target) < wanted:
             return _contrasting(state, cheap[-1]) or fill(state, Kind.DESIGN)
-        if problem.budget is None and len(seen.observed) < 3:
+        if problem.search_budget is None and len(seen.observed) < 3:
             # The machines are paid for, and nothing is known yet of how the levels relate.
             return next(filter(None, (fill(state, fidelity=name) for name in free)), None)
         return None
@@ -58,8 +58,10 @@ def _size_alone(state: State, settings: Settings) -> int:
 def _cheap_size(state: State, name: str, settings: Settings) -> int:
     problem, cost = state.problem, state.problem.fidelities[name]
     size = min(settings.cheap_design_per_variable * state.space.dim + 1, settings.most_cheap_design)
-    if problem.budget is not None and cost is not None:
-        allowance = settings.cheap_design_share * problem.budget / (len(problem.fidelities) - 1)
+    if problem.search_budget is not None and cost is not None:
+        allowance = (
+            settings.cheap_design_share * problem.search_budget / (len(problem.fidelities) - 1)
+        )
         size = min(size, int(allowance / cost))
     return max(size, 3)
 
