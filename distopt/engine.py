@@ -46,6 +46,7 @@ class Engine:
         self.warnings: list[str] = []
         self._stop_reason: str | None = None
         self._search_end: str | None = None  # why it has ended; confirming runs may follow
+        self._halted: str | None = None
         self._judged = -1  # the number of results when the stopping rules were last asked
         self._fell_back = False
         self.restore(History(problem), seed)
@@ -68,7 +69,7 @@ class Engine:
         self, fidelities: Iterable[str] | None = None, *, horizon: float = math.inf
     ) -> Trial | None:
         """As `Optimizer.ask`."""
-        offered = self._offered(fidelities)
+        offered = self.offered(fidelities)
         proposal = None if self.done else self._searching(offered, horizon)
         if self._search_end and not self.done and self.problem.target in offered:
             proposal = self._confirming()
@@ -79,14 +80,14 @@ class Engine:
 
     def add(self, proposal: Proposal, seed: int | None = None) -> Trial:
         """Makes a pending trial of it, unchecked. An earlier run costs nothing and has the `seed`
-        that it was run with, if that is known."""
+        that it was run with, if that is known. A control has that of the run which it repeats."""
         trial_id, earlier = len(self.history.trials), proposal.kind is Kind.EARLIER
         trial = Trial(
             trial_id,
             self.history.point_of(proposal.params),
             proposal.params,
             proposal.fidelity,
-            seed if earlier else trial_seed(self.seed, trial_id),
+            seed if earlier or proposal.kind is Kind.CONTROL else trial_seed(self.seed, trial_id),
             0.0 if earlier else self.problem.fidelities[proposal.fidelity],
             f"{block_label(proposal.block)}{proposal.reason}",
             kind=proposal.kind,
@@ -104,12 +105,20 @@ class Engine:
                 "Pass noisy=True, or fix its random seed."
             )
 
-    def affordable(self, fidelity: str) -> bool:
+    def discard(self, ids: Iterable[int], reason: str) -> list[int]:
+        """Returns those that were not discarded yet. All that was concluded from them goes too."""
+        if new := self.history.discard(dict.fromkeys(ids, reason)):
+            self.restore(self.history, self.seed)
+            self._stop_reason, self._search_end, self._judged = self._halted, None, -1
+        return new
+
+    def affordable(self, fidelity: str, runs: int = 1) -> bool:
         """A cheap run is of use only if a target run can still follow it."""
         problem = self.problem
         if (budget := problem.budget if self._search_end else problem.search_budget) is None:
             return True
         needed = sum(exact(problem.fidelities[name] or 0) for name in {fidelity, problem.target})
+        needed += (runs - 1) * exact(problem.fidelities[fidelity] or 0)
         return self.history.charged() + needed <= exact(budget)
 
     @property
@@ -126,7 +135,7 @@ class Engine:
         return self.stop_reason is not None
 
     def halt(self, reason: str) -> None:
-        self._stop_reason = reason
+        self._stop_reason = self._halted = reason
 
     def summary(self) -> Summary:
         """The answer so far, without the table, from models that start at their last fit."""
@@ -255,7 +264,7 @@ class Engine:
         surrogate = self.method.surrogate
         return State(self.history, surrogate, self.seed, rng, free, horizon, self._cache, self.warn)
 
-    def _offered(self, fidelities: Iterable[str] | None) -> list[str]:
+    def offered(self, fidelities: Iterable[str] | None) -> list[str]:
         known = self.problem.fidelities
         if fidelities is None:
             return list(known)

@@ -65,6 +65,7 @@ class Summary:
     notes: tuple[str, ...]
     objective: str
     baseline: Baseline | None = field(default=None, kw_only=True)  # None until it has a value
+    discarded: int = field(default=0, kw_only=True)  # trials, which no other figure counts
 
     def __repr__(self) -> str:
         return as_text(self._blocks())
@@ -79,6 +80,8 @@ class Summary:
             spent += f" at a cost of {self.cost:g}"
         if failed := sum(level.failed for level in self.levels):
             spent += f", {failed} failed"
+        if self.discarded:
+            spent += f", {self.discarded} more discarded"
         if self.noisy and self.replicate_share:
             spent += f", {self.replicate_share:.0%} replicates"
         if earlier := self._earlier():
@@ -142,4 +145,4 @@ class Result(Summary):
     earlier_trials: tuple[int, ...] = field(default=(), kw_only=True)  # ids: the rows of `initial`
 
     def _earlier(self) -> int:
-        return int(self.table.num_rows) - sum(level.runs for level in self.levels)
+        return int(self.table.num_rows) - self.discarded - sum(level.runs for level in self.levels)

@@ -47,7 +47,9 @@ class Dispatcher:
         if self._cheap_pool_is_coming():
             free[self.problem.target] = 0
             asyncio.get_running_loop().call_later(TICK, lifecycle.wake)
-        step = await planner.do(planner.step, recorder.rows, free, sizes, lifecycle.clock)
+        waited = {i for pool in self.pools.values() for i in pool.backoff.postponed}
+        step = await planner.do(planner.step, recorder.rows, free, sizes, waited, lifecycle.clock)
+        recorder.discard(step.discarded)
         recorder.hand_out(step.trials)
         for trial in step.trials:
             self.pools[trial.fidelity].offer(Job(trial))

@@ -3,7 +3,7 @@
 import asyncio
 import sys
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
@@ -27,6 +27,7 @@ RUNNERS_UP = 10  # points whose folders stay for now, since under noise any of t
 class Step:
     trials: list[Trial] = field(default_factory=list)
     declined: list[str] = field(default_factory=list)  # fidelities whose free workers get nothing
+    discarded: list[int] = field(default_factory=list)  # trials that failed in an outage
     ending: Ending | None = None
     cut_short: bool = False  # some free workers have not been asked for yet
 
@@ -47,6 +48,7 @@ class Planner:
         self._engine, self._history = engine, engine.history
         self._thread = ThreadPoolExecutor(1, "planner")
         self._summary_due = 0.0
+        self._rows = len(self._history.outcomes) + len(self._history.discarded)  # taken in
         sys.setswitchinterval(0.001)  # the event loop needs the interpreter often, and briefly
         # Once it has freed a block this large, glibc keeps smaller ones for reuse (mallopt(3)).
         # Until then each kernel matrix gets fresh pages, which takes a tenth of an ask's time.
@@ -58,7 +60,10 @@ class Planner:
 
     @property
     def summary_is_due(self) -> bool:
-        stale = self.snapshot is None or self.snapshot.results < len(self._history.outcomes)
+        stale = not self.snapshot or (self.snapshot.results, self.snapshot.summary.discarded) != (
+            self._rows,
+            len(self._history.discarded),
+        )
         return stale and time.monotonic() >= self._summary_due
 
     def is_dropped(self, fidelity: str) -> bool:
@@ -75,10 +80,12 @@ class Planner:
         rows: Sequence[tuple[Trial, Outcome]],
         free: dict[str, int],
         sizes: Mapping[str, int],
+        postponed: Collection[int],
         clock: Callable[[], float],
     ) -> Step:
         began, step = time.perf_counter(), Step()
         self._catch_up(rows)
+        step.discarded = self.scheduler.outages.refund(postponed)
         step.ending = self.scheduler.ending(clock())
         while step.ending is None and any(free.values()):
             if (trial := self.scheduler.assign(free, sizes, clock())) is None:
@@ -120,9 +127,13 @@ class Planner:
     def trials_from(self, first: int) -> list[Trial]:
         return self._history.trials[first:]
 
+    def discarded(self) -> list[int]:
+        return list(self._history.discarded)
+
     def _catch_up(self, rows: Sequence[tuple[Trial, Outcome]]) -> None:
-        for trial, outcome in rows[len(self._history.outcomes) :]:
+        for trial, outcome in rows[self._rows :]:
             self.scheduler.settle(trial.id, outcome)
+            self._rows += 1
 
     def _take_snapshot(self, summary: Summary) -> None:
         leaders = {self._history.point_of(contender.x) for contender in summary.contenders}
@@ -131,4 +142,4 @@ class Planner:
             tally = self._history.tallies[self._history.problem.target]
             rows = tally.feasible
             leaders |= set(tally.points[rows[tally.mean[rows, 0].argsort()[:RUNNERS_UP]]].tolist())
-        self.snapshot = Snapshot(summary, len(self._history.outcomes), frozenset(leaders))
+        self.snapshot = Snapshot(summary, self._rows, frozenset(leaders))

@@ -7,12 +7,13 @@ from contextlib import suppress
 
 import pyarrow as pa
 
+from distopt.runtime.outages import REASON
 from distopt.store.batches import Record
 from distopt.store.records import outcome_record, trial_record
 from distopt.store.writing import Store
 from distopt.trials.history import History
 from distopt.trials.outcome import Outcome
-from distopt.trials.table import Column, output_kinds, rows_table
+from distopt.trials.table import Column, cost_of, output_kinds, rows_table
 from distopt.trials.trial import Kind, Trial
 
 MOST_ROWS = 10_000  # in one reply to a reader
@@ -33,7 +34,9 @@ class Recorder:
         self._arrived: list[tuple[Trial, Outcome]] = []
         self._commit: asyncio.Task[None] | None = None
         self._grown = asyncio.Event()
-        self._count([(history.trials[i], outcome) for i, outcome in history.outcomes.items()])
+        self._discarded = set(history.discarded)
+        ends = history.outcomes | history.discarded
+        self._count([(history.trials[i], outcome) for i, outcome in ends.items()])
         self.spent_before = sum(self.cost.values())  # by earlier calls on this store
 
     def hand_out(self, trials: Sequence[Trial]) -> None:
@@ -52,6 +55,14 @@ class Recorder:
         if self._arrived:
             self._commit = self._commit or asyncio.create_task(self._flush_soon())
             await asyncio.shield(self._commit)
+
+    def discard(self, ids: Iterable[int]) -> None:
+        """Of failures in an outage. `rows` keeps them as they came."""
+        if new := set(ids) - self._discarded:
+            if self._store:
+                self._store.discard(sorted(new), REASON)
+            self._discarded |= new
+            self._add_up((row for row in self.rows if row[0].id in new), sign=-1)
 
     def note(self, event: str, text: str) -> None:
         self._write([(event, text)], durable=False)
@@ -92,10 +103,12 @@ class Recorder:
     def _count(self, rows: Sequence[tuple[Trial, Outcome]]) -> None:
         self.rows += rows
         output_kinds((outcome for _, outcome in rows), self._outputs)
+        self._add_up(rows, sign=1)
+
+    def _add_up(self, rows: Iterable[tuple[Trial, Outcome]], sign: int) -> None:
         for trial, outcome in rows:
-            if trial.kind is not Kind.EARLIER:
-                seconds = outcome.seconds or 0.0
-                self.runs[trial.fidelity] += 1
-                self.failed[trial.fidelity] += outcome.status != "ok"
-                self.seconds[trial.fidelity] += seconds
-                self.cost[trial.fidelity] += seconds if trial.cost is None else trial.cost
+            if trial.kind is not Kind.EARLIER and outcome.status != "discarded":
+                self.runs[trial.fidelity] += sign
+                self.failed[trial.fidelity] += sign * (outcome.status != "ok")
+                self.seconds[trial.fidelity] += sign * (outcome.seconds or 0.0)
+                self.cost[trial.fidelity] += sign * cost_of(trial, outcome)

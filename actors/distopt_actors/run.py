@@ -139,6 +139,7 @@ class Run:
         if self._store:
             self._store.end(state, reason, self.lifecycle.error)
         of_cancelled_step = await planner.do(planner.trials_from, recorder.trials)
+        recorder.discard(await planner.do(planner.discarded))
         recorder.hand_out(of_cancelled_step)
         result = await planner.do(planner.result, recorder.rows, reason)
         self._prune({result.point} if state == "finished" else None)

@@ -8,6 +8,7 @@ from typing import Any
 from ray.exceptions import ActorUnavailableError, RayError, RayTaskError
 
 from distopt.errors import DistoptError
+from distopt.runtime.backoff import judged
 from distopt.store import batches
 from distopt.store.records import outcomes_from
 from distopt.trials.outcome import Outcome
@@ -175,12 +176,14 @@ class WorkerHandle(Member):
             folder = self._services.folders.settle(job, self.info, outcome)
             if folder and outcome.error:
                 outcome = replace(outcome, error=f"{outcome.error}\nIts folder: {folder}")
-        if outcome.status == "temporary":
+        if self.pool.retry(job, outcome.status):
+            return None
+        if (outcome := judged(job.trial, outcome)).status == "temporary":
+            self._services.lifecycle.wake()
             self.pool.postpone(job, outcome.error or "")
-        elif not self.pool.retry(job, outcome.status):
-            self.pool.backoff.finished(job.trial.id, time.time())
-            return job.trial, outcome
-        return None
+            return None
+        self.pool.backoff.finished(job.trial.id, time.time())
+        return job.trial, outcome
 
     async def _call(self, method: str, *arguments: Any) -> Any:
         """A worker's methods can be called twice, so a hiccup of the network costs nothing."""

@@ -18,8 +18,10 @@ from distopt.util.arrays import Array, Indices, Mask
 
 
 class Evaluations:
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, with_discarded: bool = False) -> None:
         self.table, self.problem = result.table, result.problem
+        if result.discarded and not with_discarded:
+            self.table = self.table.filter(~self.where("status", "discarded"))
         self.point: Indices = self.table["point"].to_numpy()
         self.ok = self.where("status", "ok")
         self.earlier: Mask = np.isin(self.table["trial"].to_numpy(), result.earlier_trials)

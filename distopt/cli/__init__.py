@@ -11,6 +11,7 @@ from distopt.cli import studies
 from distopt.cli.check import check
 from distopt.cli.compare import compare
 from distopt.cli.confirm import confirm
+from distopt.cli.discard import discard
 from distopt.cli.export import export
 from distopt.cli.report import report
 from distopt.cli.run import run
@@ -29,6 +30,7 @@ app.command()(report)
 app.command()(export)
 app.command()(suggest)
 app.command()(studies.stop)
+app.command()(discard)
 app.command()(studies.resize)
 app.command("list")(studies.list_studies)
 app.command()(compare)

@@ -78,6 +78,7 @@ def _from_all_runs(models: ModelSet, stop_reason: str | None) -> Summary:
         contenders=tuple(ranking.values()),
         replicate_share=1 - new_points / at_target if at_target else 0.0,
         levels=levels,
+        discarded=len(history.discarded),
         notes=tuple(own),
         objective=problem.objective,
     )

@@ -29,7 +29,7 @@ class Slice:
     def state(self, whole: State) -> State:
         """Catches up with the whole study."""
         key = whole.space.key
-        for trial in whole.history.trials[self._seen :]:
+        for trial in filter(whole.history.is_modelled, whole.history.trials[self._seen :]):
             params = {name: trial.params[name] for name in self.names}
             if key(trial.params) == key(self.anchor | params):
                 own = trial.block == self.block or trial.kind is Kind.EARLIER

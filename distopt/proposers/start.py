@@ -50,9 +50,8 @@ def _due(history: History) -> Iterator[tuple[int, Params]]:
         point = history.point_of(params)
         if (row := seen.rows.get(point)) is None:  # new, or with a choice that is no longer offered
             known = point < len(history.points)
-            due = not (
-                known and any((t.point, t.fidelity) == (point, target) for t in history.trials)
-            )
+            made = filter(history.is_modelled, history.trials)
+            due = not (known and any((t.point, t.fidelity) == (point, target) for t in made))
         elif seen.objective.count[row] or seen.pending[row]:
             due = False
         else:

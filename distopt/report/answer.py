@@ -82,6 +82,7 @@ def _facts(result: Result, runs: Evaluations) -> list[tuple[str, str]]:
         "Cost": own and several and f"{result.cost:,.4g}{of_budget}",
         "Earlier runs": earlier and f"{earlier:,}",
         "Failed": not runs.ok.all() and f"{(~runs.ok).sum():,}",
+        "Discarded": result.discarded and f"{result.discarded:,}",
         "Replicates": result.noisy and result.replicate_share and f"{result.replicate_share:.0%}",
         "Time": span and duration(span),
     }

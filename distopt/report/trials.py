@@ -27,6 +27,7 @@ class Table:
 
 
 def trials(result: Result, runs: Evaluations) -> Section | None:
+    runs = Evaluations(result, with_discarded=True) if result.discarded else runs
     if not runs.point.size:
         return None
     columns = _columns(result, runs)

@@ -82,6 +82,8 @@ class _Block:
 
     def runs(self) -> Iterator[Run]:
         for number, cells in self.rows:
+            if loosely(self._record(cells, "status")) == "discarded":
+                continue
             self._check_width(number, cells)
             variables = self.problem.space.variables.items()
             params = {name: self._param(number, cells, name, v) for name, v in variables}

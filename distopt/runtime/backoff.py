@@ -5,10 +5,12 @@ stays pending, so it is charged once and no model sees the failure.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from distopt.errors import DistoptError
 from distopt.runtime.status import duration
+from distopt.trials.outcome import Outcome
+from distopt.trials.trial import Kind, Trial
 from distopt.util.formatting import counted
 
 FIRST_WAIT, GROWTH, LONGEST_WAIT = 0.5, 1.5, 60.0  # seconds, and the factor between two waits
@@ -35,11 +37,13 @@ class Backoff:
         self._patience = PATIENCE if patience is None else patience
         self._waits: dict[int, _Wait] = {}  # by trial
         self._cause = ""
+        self.postponed: set[int] = set()  # every trial that has had to wait
 
     def failed(self, trial_id: int, error: str, now: float, busy_since: float = math.inf) -> float:
         """The seconds until this trial's next attempt. `busy_since` is the start of the oldest
         attempt that still runs: it may hold the licence that is waited for, and is not cut off."""
         wait = self._waits.setdefault(trial_id, _Wait(now))
+        self.postponed.add(trial_id)
         self._cause = error.partition("\n")[0]
         others_work = busy_since < wait.failed_at
         wait.attempts, wait.failed_at = wait.attempts + 1, now
@@ -62,3 +66,11 @@ class Backoff:
     def note(self) -> str:
         """For the status, while trials wait."""
         return f"waiting to run {counted(len(self._waits), 'trial')} again, after: {self._cause}"
+
+
+def judged(trial: Trial, outcome: Outcome) -> Outcome:
+    """A control's failure is the machine's."""
+    if trial.kind is not Kind.CONTROL or outcome.status in ("ok", "temporary"):
+        return outcome
+    error = f"A run that has worked now fails: {outcome.error}"
+    return replace(outcome, status="temporary", error=error)

@@ -1,7 +1,8 @@
 """Which free pool gets what, and when a study ends. The coordinator and the virtual clock share it.
 
 A driver calls `assign` for as long as it has a free worker and gets a trial, passes each outcome
-to `settle`, and asks `ending` after either. All calls come from one thread.
+to `settle`, and asks `ending` after either. Once a trial has had to wait, it also calls
+`outages.refund` before `assign`. All calls come from one thread.
 """
 
 import math
@@ -9,6 +10,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from distopt.engine import TIME_UP, Engine
+from distopt.runtime.outages import Outages, worked
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Kind, Trial
 
@@ -34,9 +36,10 @@ class Scheduler:
         self.time_limit = time_limit
         # Trials that a resumed study finds unfinished run first, under their own id and seed.
         self.waiting: dict[int, Trial] = dict(self.history.pending)
+        self.outages = Outages(engine)
         self._stopped = False
         self._out_of_time = False
-        self._errors: list[str] = []  # of this run's target trials, until one works
+        self._errors: dict[int, str] = {}  # of this run's target trials, by id
 
     @property
     def running(self) -> int:
@@ -53,6 +56,9 @@ class Scheduler:
         for trial in self.waiting.values():
             if trial.fidelity in ready:
                 return self.waiting.pop(trial.id)
+        if control := next(filter(None, map(self.outages.control, ready)), None):
+            return control
+        ready = [name for name in ready if not self.outages.is_down(name)]
         horizon = self._horizon(sizes.get(target, 1), now)
         trials = (self.engine.ask(offer, horizon=horizon) for offer in self._offers(ready))
         return next(filter(None, trials), None)
@@ -60,6 +66,8 @@ class Scheduler:
     def why_resting(self, fidelity: str, now: float) -> str:
         """For the user, after `assign` has had nothing for a free worker of this pool."""
         problem = self.history.problem
+        if self.outages.is_down(fidelity):
+            return "there is an outage"
         if self._stopped or self.engine.done:
             return "the last runs are under way"
         if not self._fits(fidelity, now):
@@ -77,8 +85,10 @@ class Scheduler:
         self.waiting.pop(trial_id, None)
         self.engine.tell(trial_id, outcome)
         trial = self.history.trials[trial_id]
+        if outcome.status != "ok":
+            self.outages.failed(trial)
         if trial.fidelity == self.history.problem.target and outcome.status != "ok":
-            self._errors.append(outcome.error or outcome.status)
+            self._errors[trial_id] = outcome.error or outcome.status
         return True
 
     def stop(self, reason: str, unstarted: Iterable[Trial] = ()) -> None:
@@ -90,8 +100,10 @@ class Scheduler:
 
     def ending(self, now: float) -> Ending | None:
         finished = not self.history.pending and self.engine.done
-        if (len(self._errors) >= EARLY_FAILURES or finished) and self._nothing_worked():
+        if self._nothing_worked() and (finished or self._enough_failed()):
             return self._end(ALL_FAILED, self._complaint())
+        if finished:
+            self.outages.warn_of_unchecked_streak()
         if finished or (self._stopped and not self.running):
             return self._end(self.engine.stop_reason or "stopped")
         overdue = self.time_limit is not None and now >= self.time_limit
@@ -115,17 +127,27 @@ class Scheduler:
         return Ending(reason, error)
 
     def _complaint(self) -> str:
-        first, count = self._errors[0], len(self._errors)
+        errors = list(self._errors.values())
+        first, count = errors[0], len(errors)
         if count == 1:
             return f"The only evaluation failed:\n{first}"
-        causes = list(dict.fromkeys(error.partition("\n")[0] for error in self._errors))
+        causes = list(dict.fromkeys(error.partition("\n")[0] for error in errors))
         others = "".join(f"\nAnother: {cause}" for cause in causes[1:3])
         return f"The first {count} evaluations all failed. The first:\n{first}{others}"
+
+    def _enough_failed(self) -> bool:
+        """Failures are often quicker than good runs, and so arrive first. It takes more of them
+        for each of the first trials that is still running."""
+        if len(self._errors) < EARLY_FAILURES:
+            return False
+        last, target = sorted(self._errors)[EARLY_FAILURES - 1], self.history.problem.target
+        slow = sum(t.id < last and t.fidelity == target for t in self.history.pending.values())
+        return len(self._errors) >= EARLY_FAILURES * (1 + slow)
 
     def _nothing_worked(self) -> bool:
         history = self.history
         return bool(self._errors) and not any(
-            (outcome.status == "ok" or history.problem.responses.breaks_a_limit(outcome.outputs))
+            worked(outcome, history.problem)
             and (trial := history.trials[trial_id]).fidelity == history.problem.target
             and trial.kind is not Kind.EARLIER
             for trial_id, outcome in history.outcomes.items()

@@ -105,6 +105,8 @@ def progress_line(status: Status) -> str:
         parts = [f"cost {status.spent:.6g} of {status.budget:g}", runs]
     if status.failed:
         parts.append(f"{status.failed} failed")
+    if status.summary and status.summary.discarded:
+        parts.append(f"{status.summary.discarded} more discarded")
     if not status.done and (workers := sum(max(p.workers, p.wanted) for p in _distinct(status))):
         up = sum(pool.workers for pool in _distinct(status))
         parts.append(f"{status.running} of {workers} workers busy" if up else "no worker up")

@@ -6,6 +6,7 @@ from typing import Any
 from distopt.store.batches import Record
 from distopt.store.records import (
     DAMAGE,
+    DISCARD,
     END,
     NOTE,
     OUTCOME,
@@ -34,6 +35,7 @@ class Contents:
         self.runs: list[dict[str, Any]] = []
         self.trials: dict[int, Trial] = {}
         self.outcomes: dict[int, Outcome] = {}  # in the order of arrival
+        self.discarded: dict[int, str] = {}  # why
         self.warnings: list[str] = []  # these three are of the last run
         self.notes: list[str] = []
         self.ending: dict[str, Any] | None = None
@@ -47,6 +49,8 @@ class Contents:
                 trials.append(data)
             elif event == OUTCOME:
                 outcomes.append(data)
+            elif event == DISCARD:
+                self.discarded.setdefault(data["id"], data["reason"])
             elif event == RUN:
                 self._take_run(with_tuples(data))
             elif event == WARNING:

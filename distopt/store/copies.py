@@ -7,7 +7,7 @@ be had again, by running its trial, so it is copied only where that may not be s
 from collections.abc import Iterable, Iterator, Sequence
 
 from distopt.store.batches import Record, encode
-from distopt.store.records import END, OUTCOME, RUN, TRIAL
+from distopt.store.records import DISCARD, END, OUTCOME, RUN, TRIAL
 
 MOST_RECORDS = 64  # in one batch, of many that are written at once
 
@@ -37,7 +37,7 @@ class Copier:
 
 def twice(records: Sequence[Record]) -> Iterator[bytes]:
     """Batches of these records, and then batches of their copies."""
-    copies = [record for record in records if record[0] in (RUN, TRIAL, OUTCOME)]
+    copies = [record for record in records if record[0] in (RUN, TRIAL, OUTCOME, DISCARD)]
     for first in range(0, len(records), MOST_RECORDS):
         yield encode(records[first : first + MOST_RECORDS])
     for first in range(0, len(copies), MOST_RECORDS):

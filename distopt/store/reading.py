@@ -39,6 +39,7 @@ class Stored:
     rest: bytes = b""  # what follows them
     damage: list[str] = field(default_factory=list)  # among them, as clauses
     stand_ins: list[Trial] = field(default_factory=list)  # those of `trials` that have no record
+    discarded: dict[int, str] = field(default_factory=dict)  # why, by trial
 
     @classmethod
     def read(cls, folder: Path) -> "Stored":
@@ -83,6 +84,7 @@ class Stored:
             reader.rest,
             damage,
             [trial for trial in trials if trial.id not in found.trials] if damage else [],
+            {i: reason for i, reason in found.discarded.items() if i < len(trials)},
         )
 
     def history(self, problem: Problem | None = None) -> History:
@@ -95,6 +97,7 @@ class Stored:
             history = History(problem)
             history.extend(trials)
             history.record(self.outcomes.items())
+            history.discard(self.discarded)
             return history
 
     def losses(self, folder: Path, growing: bool = False) -> list[str]:

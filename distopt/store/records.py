@@ -13,9 +13,9 @@ from distopt.store.batches import Record
 from distopt.trials.outcome import Outcome, Status
 from distopt.trials.trial import Kind, Trial
 
-RUN, TRIAL, OUTCOME, END = "run", "trial", "outcome", "end"
+RUN, TRIAL, OUTCOME, DISCARD, END = "run", "trial", "outcome", "discard", "end"
 WARNING, NOTE, DAMAGE = "warning", "note", "damage"
-STATUSES = frozenset(get_args(Status)) - {"temporary"}
+STATUSES = frozenset(get_args(Status)) - {"discarded", "temporary"}
 
 _KINDS, _OTHER = dict(Kind.__members__), Kind.OTHER
 _Row = TypeVar("_Row", Trial, Outcome)

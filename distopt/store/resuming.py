@@ -33,9 +33,9 @@ def require_same_study(folder: Path, stored: Stored, problem: Problem) -> None:
             "began with. Name another store, and pass what is left of this one as "
             "initial=distopt.load(store).table."
         )
-    costs = Counter(trial.cost or 0 for trial in stored.trials)
+    costs = Counter(trial.cost or 0 for trial in stored.trials if trial.id not in stored.discarded)
     charged = sum(exact(cost) * count for cost, count in costs.items())
-    unfinished = len(stored.trials) - len(stored.outcomes)
+    unfinished = len(stored.trials) - len(stored.outcomes.keys() | stored.discarded.keys())
     if unfinished and problem.budget is not None and charged > exact(problem.budget):
         raise InputError(
             f"budget ({problem.budget:g}) is below the {float(charged):g} that the study in "
@@ -92,6 +92,7 @@ def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
     for name, role in added.items():
         if any(
             outcome.status == "ok"
+            and trial_id not in stored.discarded
             and stored.trials[trial_id].fidelity == problem.target
             and not isinstance(outcome.outputs.get(name), float)
             for trial_id, outcome in stored.outcomes.items()

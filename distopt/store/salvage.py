@@ -49,7 +49,9 @@ def losses(contents: Contents, skipped: int, size: int) -> Iterator[str]:
             f"nothing is left of {_named(lost)}, so points are numbered anew, and on resuming "
             "a repeat of a later trial takes each lost id"
         )
-    if (skipped or contents.damage) and (open_ := contents.trials.keys() - contents.outcomes):
+    if (skipped or contents.damage) and (
+        open_ := contents.trials.keys() - contents.outcomes - contents.discarded.keys()
+    ):
         yield f"there is no result of {_named(open_)}, which resuming runs again"
 
 

@@ -7,6 +7,7 @@ from distopt.runtime.status import PoolStatus, Status, from_facts
 from distopt.store import live
 from distopt.store.reading import read_study
 from distopt.trials.history import History
+from distopt.trials.table import cost_of
 from distopt.trials.trial import Kind
 
 
@@ -35,5 +36,5 @@ def _pool(history: History, name: str) -> PoolStatus:
         for trial_id, outcome in history.outcomes.items()
         if (trial := history.trials[trial_id]).fidelity == name and trial.kind is not Kind.EARLIER
     ]
-    cost = sum((o.seconds or 0.0) if t.cost is None else t.cost for t, o in rows)
+    cost = sum(cost_of(*row) for row in rows)
     return PoolStatus(name, len(rows), sum(o.status != "ok" for _, o in rows), round(cost, 9))

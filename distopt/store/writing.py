@@ -1,8 +1,9 @@
 """The one writer of a store."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from distopt.store.copies import Copier, twice
 from distopt.store.header import HEADER
 from distopt.store.journal import JOURNAL, sync, write_whole
 from distopt.store.reading import Stored
-from distopt.store.records import END, RUN, fields, outcome_record, trial_record
+from distopt.store.records import DISCARD, END, RUN, fields, outcome_record, trial_record
 from distopt.store.resuming import cautions, require_same_study
 from distopt.trials.history import History
 from distopt.trials.trial import Kind
@@ -92,6 +93,12 @@ class Store:
                 sync(self.folder)
         return warnings
 
+    def reopen(self) -> None:
+        """In place of `begin`, to add to the last run."""
+        self._copier = Copier((RUN, fields(**self.stored.runs[-1])), [])
+        with self._writing():
+            self._open([])
+
     def _open(self, records: Sequence[Record]) -> None:
         """Leaves a journal of today's format that ends with these records, and is open."""
         path, stored = self.folder / JOURNAL, self.stored
@@ -112,7 +119,13 @@ class Store:
         with self._writing():
             self._journal.append(self._copier.encode(records), durable)
 
-    def end(self, state: str, reason: str, error: str | None = None) -> None:
+    def discard(self, ids: Iterable[int], reason: str) -> None:
+        """Written twice, since damage must not bring a wrong result back."""
+        records = [(DISCARD, {"id": trial_id, "reason": reason}) for trial_id in ids]
+        for durable in (False, True):
+            self.append(records, durable)
+
+    def end(self, state: str, reason: str | None, error: str | None = None) -> None:
         self.append([(END, {"state": state, "reason": reason, "error": error})], durable=True)
 
     def write_results(self, table: pa.Table) -> None:
@@ -178,4 +191,7 @@ def _run_record(
 
 def _history_records(history: History) -> list[Record]:
     outcomes = [outcome_record(*pair) for pair in history.outcomes.items()]
+    for trial_id, was in history.discarded.items():
+        outcomes.append(outcome_record(trial_id, replace(was, status="failed", error=None)))
+        outcomes.append((DISCARD, {"id": trial_id, "reason": was.error}))
     return [*map(trial_record, history.trials), *outcomes]

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from distopt.optimizer import Optimizer
 from distopt.result import Result
-from distopt.runtime.backoff import Backoff
+from distopt.runtime.backoff import Backoff, judged
 from distopt.runtime.scheduler import Scheduler
 from distopt.simulators.calling import status_after
 from distopt.trials.outcome import Outcome
@@ -41,6 +41,8 @@ def simulate(
     running: list[tuple[float, int, float, str]] = []  # end, trial, start, worker
     backoff, now = {name: Backoff(patience) for name in sizes}, 0.0
     while True:
+        for name in backoff:
+            scheduler.outages.refund(backoff[name].postponed)
         while (free := {name: len(pool) for name, pool in idle.items() if pool}) and (
             trial := scheduler.assign(free, sizes, now)
         ):
@@ -59,7 +61,9 @@ def simulate(
                 outcome = Outcome.of(evaluate(trial), problem.required(trial.fidelity))
             except Exception as error:
                 outcome = Outcome(status_after(error), error=repr(error))
-            if outcome.status == "temporary":  # its worker waits with it
+            if (
+                outcome := judged(trial, outcome)
+            ).status == "temporary":  # its worker waits with it
                 busy_since = min((other[2] for other in running), default=math.inf)
                 wait = backoff[trial.fidelity].failed(trial_id, str(outcome.error), now, busy_since)
                 heapq.heappush(running, (now + wait + seconds(trial), trial_id, now + wait, worker))

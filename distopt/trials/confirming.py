@@ -16,7 +16,8 @@ def confirming_trials(history: History) -> list[Trial]:
     seen, answer = history.at_target, at_answers[-1].point
     if answer not in seen.rows or not seen.eligible[seen.rows[answer]]:
         return []
-    last = list(takewhile(lambda trial: trial.kind in _NO_SEARCH, reversed(history.trials)))[::-1]
+    latest = filter(history.is_modelled, reversed(history.trials))
+    last = list(takewhile(lambda trial: trial.kind in _NO_SEARCH, latest))[::-1]
     own = (t.id for t in last if t.kind is Kind.CONFIRM and t.point == answer)
     first = next(own, len(history.trials))
     return [trial for trial in last if trial.id >= first and trial.kind is not Kind.EARLIER]
@@ -27,6 +28,7 @@ def before_confirming(history: History) -> History:
     if not (trials := confirming_trials(history)):
         return history
     search, end = History(history.problem), trials[0].id
+    search.discarded = {i: outcome for i, outcome in history.discarded.items() if i < end}
     search.extend(history.trials[:end])
     search.record([(i, outcome) for i, outcome in history.outcomes.items() if i < end])
     return search

@@ -1,7 +1,8 @@
 """The only state of a study: the trials handed out, and how they ended."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
 
@@ -13,15 +14,19 @@ from distopt.trials.outcome import Outcome
 from distopt.trials.tally import Tally
 from distopt.trials.trial import Kind, Trial
 
+BY_THE_USER = "Discarded by the user."
+
 
 class History:
-    """`extend` and `record` are the only changes. A live study calls them with one trial at a
-    time, and a replay with all of them."""
+    """`extend`, `record` and `discard` are the only changes. A live study calls them with one trial
+    at a time, and a replay with all of them."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.trials: list[Trial] = []  # by id
         self.outcomes: dict[int, Outcome] = {}  # by trial id, in the order of arrival
+        # A discarded trial keeps its id and its point's, and is nowhere else but here.
+        self.discarded: dict[int, Outcome] = {}
         # The rest is derived, and kept current so that a step does not cost more as a study grows.
         self.pending: dict[int, Trial] = {}
         self.points: list[Params] = []
@@ -48,6 +53,9 @@ class History:
         """For users' own parts."""
         return {name: Tally(observations) for name, observations in self.observations.items()}
 
+    def is_modelled(self, trial: Trial) -> bool:
+        return trial.kind is not Kind.CONTROL and trial.id not in self.discarded
+
     def noisy(self, fidelity: str) -> bool:
         """As declared, or else as the repeats so far show."""
         declared = self.problem.noisy
@@ -66,13 +74,15 @@ class History:
                     f"Trial {trial.id} is out of order: {len(self.trials)} comes next."
                 )
             self.trials.append(trial)
+            if trial.point == len(self.points):
+                self._point_ids[key(trial.params)] = trial.point
+                self.points.append(trial.params)
+            if trial.id in self.discarded:
+                continue
             self.pending[trial.id] = trial
             self.by_reason[trial.reason].append(trial)
             if trial.block is None:
                 self.by_kind[trial.kind].append(trial)
-            if trial.point == len(self.points):
-                self._point_ids[key(trial.params)] = trial.point
-                self.points.append(trial.params)
             by_fidelity[trial.fidelity].append(trial)
         for name, own in by_fidelity.items():
             self._charges[name].update(trial.cost for trial in own if trial.cost is not None)
@@ -89,7 +99,27 @@ class History:
                 self._timed[trial.fidelity] += 1
             self.observations[trial.fidelity].finish(trial, outcome)
 
+    def discard(self, reasons: Mapping[int, str]) -> list[int]:
+        """Strikes out trials, pending or finished, given by id. Returns those that were not yet."""
+        for trial_id in reasons:
+            if trial_id not in range(len(self.trials)):
+                raise InputError(f"Unknown trial {trial_id!r}: the study has no such id.")
+        if not (new := [i for i in reasons if i not in self.discarded]):
+            return []
+        trials, outcomes, discarded = self.trials, self.outcomes, self.discarded
+        for trial_id in new:
+            was = outcomes.pop(trial_id, Outcome("discarded"))
+            error = f"{reasons[trial_id]} {was.error or ''}".strip()
+            discarded[trial_id] = replace(was, status="discarded", error=error)
+        # Derived anew, since a running mean does not give a value back exactly.
+        vars(self).update(vars(History(self.problem)), discarded=discarded)
+        self.extend(trials)
+        self.record(outcomes.items())
+        return new
+
     def awaited(self, trial_id: int) -> Trial:
+        if trial_id in self.discarded:
+            raise InputError(f"Trial {trial_id} was discarded, so it takes no result.")
         if trial_id in self.outcomes:
             raise InputError(f"Trial {trial_id} already has a result; each is told once.")
         if trial_id not in self.pending:

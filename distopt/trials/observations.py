@@ -145,6 +145,7 @@ class Observations:
 
     def start(self, trials: Sequence[Trial]) -> None:
         """One with no place in the space, as with a choice no longer offered, is left out."""
+        trials = [trial for trial in trials if trial.kind is not Kind.CONTROL]
         first: dict[int, Trial] = {}
         for trial in trials:
             if trial.point not in self.rows:
@@ -156,7 +157,7 @@ class Observations:
                 self.pending[row] += 1
 
     def finish(self, trial: Trial, outcome: Outcome) -> None:
-        if (row := self.rows.get(trial.point)) is None:
+        if (row := self.rows.get(trial.point)) is None or trial.kind is Kind.CONTROL:
             return
         self.runs += 1
         self.pending[row] -= 1

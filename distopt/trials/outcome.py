@@ -14,7 +14,7 @@ from distopt.problem.responses import ErrorName
 from distopt.util.arrays import Array
 
 # `temporary` ends an attempt but not its trial: the machine was at fault, and not the point.
-Status = Literal["ok", "failed", "timeout", "lost", "temporary"]
+Status = Literal["ok", "failed", "timeout", "lost", "discarded", "temporary"]
 Value = float | str | Array  # of an output; an array is flat, and cannot be written to
 
 MOST_NUMBERS = 1_000_000  # in one output

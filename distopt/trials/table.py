@@ -27,8 +27,9 @@ class Column(IntEnum):
 
 
 def history_table(history: History) -> pa.Table:
-    """Every finished trial, by id."""
-    rows = [(history.trials[i], history.outcomes[i]) for i in sorted(history.outcomes)]
+    """Every finished or discarded trial, by id."""
+    ends = history.outcomes | history.discarded
+    rows = [(history.trials[i], ends[i]) for i in sorted(ends)]
     return rows_table(history.problem, rows)
 
 
@@ -43,10 +44,11 @@ def rows_table(
         "fidelity": pa.array([t.fidelity for t in trials], pa.string()),
         "seed": pa.array([t.seed for t in trials], pa.int64()),
         "status": pa.array([o.status for o in outcomes], pa.string()),
-        "objective": pa.array([o.outputs.get(problem.objective) for o in outcomes], pa.float64()),
-        "cost": pa.array(
-            [(o.seconds or 0.0) if t.cost is None else t.cost for t, o in rows], pa.float64()
+        "objective": pa.array(
+            [o.outputs.get(problem.objective) if o.status == "ok" else None for o in outcomes],
+            pa.float64(),
         ),
+        "cost": pa.array([cost_of(*row) for row in rows], pa.float64()),
         "started": _times(o.started for o in outcomes),
         "finished": _times(o.finished for o in outcomes),
         "worker": pa.array([o.worker for o in outcomes], pa.string()),
@@ -59,6 +61,12 @@ def rows_table(
     for name, kind in {**dict.fromkeys(problem.outputs, Column.NUMBER), **kinds}.items():
         columns[f"outputs.{name}"] = _outputs([o.outputs.get(name) for o in outcomes], kind)
     return pa.table(columns)
+
+
+def cost_of(trial: Trial, outcome: Outcome) -> float:
+    if outcome.status == "discarded":
+        return 0.0
+    return (outcome.seconds or 0.0) if trial.cost is None else trial.cost
 
 
 def output_kinds(outcomes: Iterable[Outcome], kinds: dict[str, Column]) -> dict[str, Column]:

@@ -39,6 +39,7 @@ class Kind(StrEnum):
     OCBA = "ocba"
     SHARPENING = "sharpening"
     SMART = "smart"
+    CONTROL = "outage check"  # a good run again, with its seed, so no model learns from it
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,9 +1,12 @@
 """Failures that are the machine's, on real Ray."""
 
+import time
+
 import pytest
 
 import distopt
 from distopt import DistoptError
+from distopt.store.discarding import discard_in
 
 pytestmark = pytest.mark.usefixtures("cluster")
 QUICK = {"method": "random", "noisy": False, "progress": False}
@@ -44,3 +47,26 @@ def test_a_temporary_error_is_waited_out_across_a_stop_and_the_end_of_the_patien
     assert (result.cost, result.table["status"].to_pylist()) == (5, ["ok"] * 5)
     assert set(map(int, log.read_text().split())) == set(result.table["seed"].to_pylist())
     assert len(list(store.glob("work/00002-*"))) <= 1
+
+
+def test_an_outage_that_nobody_declared_is_found_and_costs_nothing(tmp_path):
+    log, store = tmp_path / "log", tmp_path / "store"
+
+    def simulate(params, seed):
+        with log.open("a") as file:
+            print(seed, file=file)
+        seeds = log.read_text().split()
+        if len(seeds) > 12 and max(map(seeds.count, seeds)) < 4:  # the control fails twice
+            raise ConnectionError("no route to host")
+        time.sleep(0.1)
+        return params["x"]
+
+    with pytest.warns(distopt.DistoptWarning, match="during an outage"):
+        result = distopt.minimize(simulate, LINE, 30, workers=2, store=store, **QUICK)
+    statuses = result.table["status"].to_pylist()
+    assert (result.cost, statuses.count("ok"), set(statuses)) == (30, 30, {"ok", "discarded"})
+    assert distopt.load(store).table.equals(result.table)
+
+    discard_in(store, [0, 1])
+    result = distopt.minimize(lambda params: 1.0, LINE, 30, store=store, **QUICK)
+    assert result.table["status"].to_pylist() == ["discarded"] * 2 + statuses[2:] + ["ok"] * 2

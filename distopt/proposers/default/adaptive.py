@@ -71,7 +71,8 @@ def _local(step: Step) -> Improvement | None:
     runs = seen.runs - seen.earlier + left
     last_runs = max(settings.closing_share * runs, min(state.space.dim + 2, runs / 4))
     closing = left <= last_runs < math.inf
-    last = next(t for t in reversed(state.history.trials) if t.fidelity == models.target)
+    modelled = filter(state.history.is_modelled, reversed(state.history.trials))
+    last = next(trial for trial in modelled if trial.fidelity == models.target)
     # Up to the end, a cheap level may point to a better basin, which only a global step can reach.
     if last.kind is Kind.LOCAL and (models.trusted or not closing):
         return None
