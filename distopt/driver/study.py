@@ -37,8 +37,9 @@ class Study:
     def stream(self, start: int = 0) -> Iterator[pa.RecordBatch]:
         """Yields the rows of the table in the order in which they finish, until the study ends.
 
-        Each row comes once, beginning with row number `start`. A batch has a column for every
-        output that the study has seen so far, so a later one may have more columns.
+        Each row comes once, beginning with row number `start`, and not again if an outage gets it
+        discarded. A batch has a column for every output that the study has seen so far, so a later
+        one may have more columns.
         """
         return self._stream(whole("start", start, least=0))
 

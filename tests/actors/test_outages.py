@@ -68,5 +68,5 @@ def test_an_outage_that_nobody_declared_is_found_and_costs_nothing(tmp_path):
     assert distopt.load(store).table.equals(result.table)
 
     discard_in(store, [0, 1])
-    result = distopt.minimize(lambda params: 1.0, LINE, 30, store=store, **QUICK)
+    result = distopt.minimize(simulate, LINE, 30, store=store, **QUICK)
     assert result.table["status"].to_pylist() == ["discarded"] * 2 + statuses[2:] + ["ok"] * 2

@@ -99,7 +99,7 @@ def test_an_outage_of_one_level_leaves_the_others_failures_alone():
 
 
 def test_an_outage_among_the_confirming_runs_leaves_the_answer_confirmed():
-    optimizer = Optimizer(PLANE, 30, seed=0, method="random", noisy=False, confirm=12)
+    optimizer = Optimizer(PLANE, 30, seed=0, method="random", noisy=True, confirm=12)
     result, _ = study(lambda now, _: 20 < now < 99, optimizer=optimizer, seconds=lambda trial: 1)
     assert statuses(result)["ok"] == 30
     assert any("rest on 11 confirming runs" in note for note in result.notes)
