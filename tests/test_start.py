@@ -135,6 +135,16 @@ def test_a_start_that_fails_breaks_a_limit_or_wins_is_said_to():
     assert "20% below the start. The start breaks the limit on size: 4 against 3." in repr(limited)
 
 
+def test_the_default_steps_from_the_start_along_each_number():
+    space = {f"x{i}": Float(0, 4) for i in range(11)} | {"n": Int(0, 2)}
+    start = dict.fromkeys(space, 2) | {"x0": 0, "x1": 4}
+    optimizer = Optimizer(space, 60, start=start, noisy=False)
+    trials = [optimizer.ask() for _ in range(14)]
+    steps = [[abs(trial.params[name] - start[name]) for name in space] for trial in trials[1:13]]
+    assert steps == pytest.approx(np.eye(12))
+    assert trials[13].reason != "design"
+
+
 def test_it_runs_at_the_target_while_cheap_levels_go_on():
     optimizer = Optimizer(SPACE, 50, start=TODAY, fidelities={"coarse": 1, "fine": 10})
     assert optimizer.ask(["coarse"]).fidelity == "coarse"

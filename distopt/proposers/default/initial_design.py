@@ -21,7 +21,7 @@ class InitialDesign:
         problem, levels, seen = state.problem, state.history.observations, state.observations
         cheap = [n for n in problem.fidelities if n != problem.target and not hopeless(levels[n])]
         if not cheap:
-            return LatinHypercube(_size_alone(state, self.settings)).start(state)
+            return _alone(state, self.settings)
         free = [name for name in cheap if name in state.free]
         for name in free:
             size = _cheap_size(state, name, self.settings)
@@ -44,6 +44,23 @@ def still_designing(state: State, settings: Settings) -> bool:
         for name, seen in state.history.observations.items()
         if name != state.problem.target
     )
+
+
+def _alone(state: State, settings: Settings) -> Proposal | None:
+    """With a start, a step from it along each number, which shows the gradient there. Today's
+    design is mostly far better than a random one, and feasible. Noise would drown such steps."""
+    seen, space, row = state.observations, state.space, state.history.baseline_row
+    size = _size_alone(state, settings)
+    if row is None or state.noisy or not seen.eligible[row] or seen.failed[row]:
+        return LatinHypercube(size).start(state)
+    size = min(size, max(space.dim + len(state.problem.start), settings.design_with_start))
+    if seen.earlier + designed(state, state.problem.target) >= size:
+        return None
+    x, signs = seen.X[row], np.random.default_rng([state.seed, 0, 4]).choice([-1, 1], space.dim)
+    steps = signs * np.maximum(settings.start_step, space.steps)
+    steps = np.where(np.abs(x + steps - 0.5) > 0.5, -steps, steps)
+    beside = space.snap(x + np.diag(steps)[~space.categorical])
+    return state.new(beside, Kind.DESIGN) or LatinHypercube(size).start(state)
 
 
 def _size_alone(state: State, settings: Settings) -> int:

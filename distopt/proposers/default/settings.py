@@ -13,6 +13,8 @@ class Settings:
     # The initial design
     noisy_design_share: float = 0.3  # of the budget, up to so many points for each variable:
     noisy_design_per_variable: int = 5
+    start_step: float = 0.25  # of each range, from a start to the points beside it
+    design_with_start: int = 10  # points, if those leave room: the rest are all over the space
     cheap_design_share: float = 0.15  # of the budget, for all cheap levels together
     cheap_design_per_variable: int = 10
     most_cheap_design: int = 200
