@@ -28,7 +28,7 @@ from distopt.state import NOTES, Proposal, State
 from distopt.trials.confirming import before_confirming, confirming_trials
 from distopt.trials.history import History, exact
 from distopt.trials.outcome import Outcome
-from distopt.trials.seeds import trial_seed
+from distopt.trials.seeds import fresh_seed
 from distopt.trials.trial import Kind, Trial, block_label
 
 T = TypeVar("T")
@@ -82,12 +82,14 @@ class Engine:
         """Makes a pending trial of it, unchecked. An earlier run costs nothing and has the `seed`
         that it was run with, if that is known. A control has that of the run which it repeats."""
         trial_id, earlier = len(self.history.trials), proposal.kind is Kind.EARLIER
+        if not earlier and proposal.kind is not Kind.CONTROL:
+            seed = fresh_seed(self.seed, trial_id, self.history.by_kind[Kind.EARLIER])
         trial = Trial(
             trial_id,
             self.history.point_of(proposal.params),
             proposal.params,
             proposal.fidelity,
-            seed if earlier or proposal.kind is Kind.CONTROL else trial_seed(self.seed, trial_id),
+            seed,
             0.0 if earlier else self.problem.fidelities[proposal.fidelity],
             f"{block_label(proposal.block)}{proposal.reason}",
             kind=proposal.kind,

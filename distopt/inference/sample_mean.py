@@ -50,7 +50,7 @@ def mean_of(
     if not np.isnan(errors).any() and errors.any():
         return reported_mean(list(zip(values.tolist(), errors.tolist(), strict=True)))
     if not (models.history.noisy(models.target) and models.noisy(models.target, response)):
-        return SampleMean(float(values[0]), (float(values[0]), float(values[0])))
+        return SampleMean(float(values[-1]), (float(values[-1]), float(values[-1])))
     anywhere = np.array(
         [run.outputs[response.name] for run in models.history.at_target.outcomes], float
     )

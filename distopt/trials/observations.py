@@ -6,13 +6,15 @@ Every array has a row for each distinct point, in the order of first use.
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
 from distopt.problem.definition import Problem
 from distopt.problem.responses import Response, Responses
 from distopt.trials.outcome import Outcome
+from distopt.trials.rounding import rounding_error
 from distopt.trials.standard_errors import pooled
 from distopt.trials.trial import Kind, Trial
 from distopt.util.arrays import Array, Indices, Mask, appended
@@ -23,7 +25,9 @@ ROUND_OFF = 1e-10  # a threaded solver's repeats differ by about this share, and
 class Moments:
     """Of one response at each point."""
 
-    def __init__(self) -> None:
+    def __init__(self, rounding: Callable[[int], float] = lambda row: 0.0) -> None:
+        """`rounding` gives by how much a row's values may differ for want of digits."""
+        self._rounding = rounding
         self.count: Array = np.zeros(0)
         self.mean: Array = np.zeros(0)  # 0 where `count` is
         self.varies = False  # has a repeat ever differed?
@@ -46,6 +50,8 @@ class Moments:
         count, mean = self.count.item(row) + 1, self.mean.item(row)
         self.count[row], self.mean[row] = count, mean + (value / count - mean / count)
         if count > 1 and abs(value - mean) > ROUND_OFF * abs(mean):
+            if not self.varies and abs(value - mean) <= self._rounding(row):
+                return
             step = (value - mean) * math.sqrt(1 - 1 / count)
             self._spread[row], self.varies = math.hypot(self._spread[row], step), True
 
@@ -76,7 +82,7 @@ class Observations:
         # Of the failed, those that reported a broken limit: many simulators stop at that.
         self.cut_short: Indices = np.zeros(0, np.intp)
         self.runs = 0  # finished, whether they failed or not
-        self.of = {response: Moments() for response in problem.responses}
+        self.of = {r: Moments(partial(self._rounding, r)) for r in problem.responses}
         self.objective = self.of[problem.responses.objective]
         # The runs that worked, in the order of arrival, each with its seed and all its outputs.
         self.trials: list[Trial] = []
@@ -176,6 +182,14 @@ class Observations:
                 self.of[response].update(row, value)
                 if (error := response.error(outcome.outputs)) is not None:
                     self.of[response].weigh(row, value, error)
+
+    def _rounding(self, response: Response, row: int) -> float:
+        if not self.is_earlier[row] or self.problem.noisy:
+            return 0.0
+        runs = zip(self.trials[:100], self.outcomes, strict=False)  # enough to show their digits
+        given = (response.value(o.outputs) for trial, o in runs if trial.kind is Kind.EARLIER)
+        column = [value for value in given if value is not None]
+        return rounding_error(float(self.of[response].mean[row]), column)
 
     def _add_points(self, trials: list[Trial]) -> None:
         problem, space = self.problem, self.problem.space

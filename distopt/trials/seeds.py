@@ -1,8 +1,14 @@
 """Simulator seeds."""
 
+from collections.abc import Sequence
+from zlib import crc32
+
 import numpy as np
 
+from distopt.trials.trial import Trial
+
 _MASK = 2**31 - 1  # many solvers take a signed 32-bit seed
+_STRIDE = 2**24 + 1  # more ids than a study has trials
 
 
 def trial_seed(study_seed: int, trial_id: int) -> int:
@@ -11,3 +17,16 @@ def trial_seed(study_seed: int, trial_id: int) -> int:
     for odd in (0x2C1B3C6D, 0x297A2D39):  # scattered, as simple generators need
         value = ((value ^ value >> 15) * odd) & _MASK
     return value ^ value >> 15
+
+
+def fresh_seed(study_seed: int, trial_id: int, earlier: Sequence[Trial]) -> int:
+    """One that no earlier run had, though those may come from a study with this very seed: a run
+    that repeats to the last digit would pass for a replicate."""
+    if (
+        earlier and earlier[0].id == 0
+    ):  # their seeds may not be known, so go far from the usual ones
+        trial_id += crc32(ascii(earlier[0].params).encode())
+    used = {trial.seed for trial in earlier}
+    while (seed := trial_seed(study_seed, trial_id)) in used:
+        trial_id += _STRIDE
+    return seed
