@@ -26,8 +26,8 @@ class Recorder:
         self.complete = False
         self.runs: Counter[str] = Counter()  # these four by fidelity, without the earlier runs
         self.failed: Counter[str] = Counter()
-        self.cost = dict.fromkeys(history.problem.fidelities, 0.0)
-        self.seconds = dict.fromkeys(history.problem.fidelities, 0.0)
+        self.cost = dict.fromkeys(history.levels, 0.0)
+        self.seconds = dict.fromkeys(history.levels, 0.0)
         self._problem, self._store, self._changed = history.problem, store, changed
         self._pending = set(history.pending)
         self._outputs: dict[str, Column] = {}

@@ -30,7 +30,7 @@ class Reporter:
             state=self.lifecycle.state,
             store=self.store,
             budget=self.budget,
-            pools=tuple(map(self._pool_status, self.pools)),
+            pools=tuple(map(self._pool_status, self.recorder.cost)),
             elapsed=self.lifecycle.clock(),
             time_left=self._time_left(),
             summary=snapshot.summary if snapshot else None,
@@ -40,9 +40,9 @@ class Reporter:
         )
 
     def _pool_status(self, name: str) -> PoolStatus:
-        pool, recorder = self.pools[name], self.recorder
+        pool, recorder = self.pools.get(name), self.recorder  # a removed level has none
         done = (name, recorder.runs[name], recorder.failed[name], round(recorder.cost[name], 9))
-        if recorder.complete:
+        if recorder.complete or pool is None:
             return PoolStatus(*done)
         waiting = pool.backoff.note() if pool.postponed else None
         note = "; ".join(filter(None, [pool.shortage, self._why_idle(pool), waiting])) or None

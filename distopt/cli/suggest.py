@@ -22,6 +22,10 @@ def suggest(
     count: Annotated[
         int, typer.Option("--count", "-n", min=1, max=MOST_SUGGESTIONS, help="How many runs.")
     ] = 1,
+    fidelity: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Only runs of this level. It may be given again."),
+    ] = None,
 ) -> None:
     """Print the runs to make next, as CSV. Needs no Ray and no simulator."""
     from distopt.driver.by_hand import HandStudy
@@ -35,7 +39,7 @@ def suggest(
     by_hand = HandStudy(study_file, runs)
     for remark in by_hand.remarks():
         print(remark, file=sys.stderr)
-    table = by_hand.suggest(count)
+    table = by_hand.suggest(count, fidelity)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     write_csv(table, sys.stdout)

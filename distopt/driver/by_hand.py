@@ -2,11 +2,12 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pyarrow as pa
 
+from distopt.errors import unknown
 from distopt.optimizer import engine_for
 from distopt.options import OptimizerOptions
 from distopt.problem.definition import Problem
@@ -44,9 +45,13 @@ class HandStudy:
             if run.outcome is not None:
                 self.engine.tell(trial.id, run.outcome)
 
-    def suggest(self, count: int) -> pa.Table:
-        """Up to `count` runs to make next, as the columns of a spreadsheet."""
-        found = list(self._next(count))
+    def suggest(self, count: int, levels: Sequence[str] | None = None) -> pa.Table:
+        """Up to `count` runs to make next at these levels, as the columns of a spreadsheet."""
+        levels = levels or list(self.problem.fidelities)
+        for name in levels:
+            if name not in self.problem.fidelities:
+                raise unknown("fidelity", name, self.problem.fidelities)
+        found = list(self._next(count, levels))
         columns = {}
         for name, variable in self.problem.space.variables.items():
             columns[name] = [params[name] for params, _ in found]
@@ -79,12 +84,12 @@ class HandStudy:
                     "Such a run cannot be the answer."
                 )
 
-    def _next(self, count: int) -> Iterator[tuple[Params, str]]:
+    def _next(self, count: int, levels: Sequence[str]) -> Iterator[tuple[Params, str]]:
         history, space = self.engine.history, self.problem.space
         shown: dict[int, Params] = dict(enumerate(history.points))
         taken = set(map(space.key, history.points))
         for _ in range(count):
-            asked = (self.engine.ask([level]) for level in self._levels_by_turn())
+            asked = (self.engine.ask([level]) for level in self._levels_by_turn(levels))
             if (trial := next(filter(None, asked), None)) is None:
                 return
             if trial.point not in shown:  # a repeat has to keep every digit
@@ -94,11 +99,11 @@ class HandStudy:
                 taken.add(space.key(shown[trial.point]))
             yield shown[trial.point], trial.fidelity
 
-    def _levels_by_turn(self) -> list[str]:
+    def _levels_by_turn(self, levels: Sequence[str]) -> list[str]:
         """With no budget to plan by, each fidelity gets an equal share of the cost."""
         runs = Counter(trial.fidelity for trial in self.engine.history.trials)
         costs = self.problem.fidelities
-        return sorted(costs, key=lambda name: (runs[name] + 0.5) * (costs[name] or 1))
+        return sorted(levels, key=lambda name: (runs[name] + 0.5) * (costs[name] or 1))
 
 
 def _named(rows: list[int]) -> str:

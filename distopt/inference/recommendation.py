@@ -22,6 +22,8 @@ from distopt.trials.timeline import Timeline
 from distopt.trials.trial import Kind
 from distopt.util.formatting import cause_of
 
+REMOVED = "it was removed from the study"
+
 
 def result_of(history: History, stop_reason: str | None, notes: Sequence[str] = ()) -> Result:
     summary = summary_of(history, stop_reason, notes)
@@ -154,9 +156,11 @@ def _levels(models: ModelSet) -> Iterator[Level]:
         [run.worker for run in runs],
     )
     one_pool = timeline.one_pool(fidelities)
-    for name in history.problem.fidelities:
+    for name in history.levels:
         rows = np.flatnonzero([fidelity == name for fidelity in fidelities])
-        verdict = models.verdicts.get(name, Verdict())
+        verdict = models.verdicts.get(
+            name, Verdict(dropped=REMOVED if name in history.removed else None)
+        )
         failed = sum(runs[row].status != "ok" for row in rows.tolist())
         cost, busy = float(history.charged(name)), timeline.busy(rows, one_pool)
         yield Level(name, len(rows), failed, cost, busy, verdict.agreement, verdict.dropped)

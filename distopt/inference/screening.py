@@ -25,6 +25,13 @@ def hopeless(seen: Observations) -> bool:
     return seen.runs >= HOPELESS and not seen.trials
 
 
+def false_starts(seen: Observations) -> int:
+    """How many of the first points failed, if that many did that the level was given up. It has
+    been mended since, so they say nothing about the points."""
+    first = int(seen.observed.min(initial=len(seen))) if seen.trials else 0
+    return first if seen.failed[:first].sum() >= HOPELESS else 0
+
+
 def verdict(target: Posterior) -> Verdict:
     """`target` was fitted on top of the cheap level alone, and without a warp."""
     points, dim = target.X.shape

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from functools import partial
+from itertools import product
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -34,7 +35,7 @@ def fidelities(result: Result, runs: Evaluations) -> Section | None:
     for level in result.levels:
         if level.dropped:
             lead += f" {level.name} was dropped: {level.dropped.rstrip('.')}."
-    pairs = [(lv.name, name) for lv in result.levels[:-1] for name in result.problem.outputs[:3]]
+    pairs = product(list(result.problem.fidelities)[:-1], result.problem.outputs[:3])
     panels = [found for pair in pairs if (found := _agreement(result, runs, *pair))]
     return Section("fidelities", "Fidelities", lead, rows, [("", panels)])
 

@@ -181,6 +181,8 @@ class _Block:
         unnamed = ONLY_FIDELITY in (given, self.problem.target) or not given
         if len(known) == 1 and len(self.levels) <= 1 and unnamed:
             return self.problem.target
+        if given == ONLY_FIDELITY:  # from a study of a lone simulator
+            return self.problem.target
         cause = str(unknown("fidelity", given, known))
         if list(known) == [ONLY_FIDELITY]:
             cause = "the runs are of several fidelities, but the study has one. Keep those of one."

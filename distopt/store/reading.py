@@ -15,7 +15,7 @@ from distopt.problem.definition import Problem
 from distopt.problem.space import Space
 from distopt.problem.variables import Choice
 from distopt.result import Result
-from distopt.store import live, salvage
+from distopt.store import levels, live, salvage
 from distopt.store.contents import Contents, UnknownRecordError
 from distopt.store.journal import JOURNAL as JOURNAL
 from distopt.store.journal import Reader
@@ -92,6 +92,8 @@ class Stored:
         problem = problem or self._problem()
         with _no_collection():
             trials = with_own_choices(self.trials, problem.space)
+            if names := self.current_names(problem):
+                trials = [replace(t, fidelity=names.get(t.fidelity, t.fidelity)) for t in trials]
             if self.damage:
                 trials = salvage.renumbered(trials, problem.space)
             history = History(problem)
@@ -99,6 +101,14 @@ class Stored:
             history.record(self.outcomes.items())
             history.discard(self.discarded)
             return history
+
+    @property
+    def costs(self) -> list[levels.Costs]:
+        """Of each run."""
+        return [run["problem"]["fidelities"] for run in self.runs]
+
+    def current_names(self, problem: Problem) -> dict[str, str]:
+        return levels.current_names([*self.costs, problem.fidelities])
 
     def losses(self, folder: Path, growing: bool = False) -> list[str]:
         """Warnings. The end of a journal that is `growing` may just not be written yet."""

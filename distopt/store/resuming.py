@@ -12,6 +12,7 @@ from distopt.errors import InputError
 from distopt.problem.definition import Problem
 from distopt.problem.variables import KINDS
 from distopt.simulators.fingerprint import edited
+from distopt.store.levels import conflicts
 from distopt.store.reading import Stored, with_own_choices
 from distopt.trials.history import exact
 from distopt.trials.trial import Kind
@@ -46,12 +47,14 @@ def require_same_study(folder: Path, stored: Stored, problem: Problem) -> None:
 def cautions(
     stored: Stored, engine: Engine, fingerprints: Mapping[str, str], seed_given: bool
 ) -> Iterator[str]:
+    names = stored.current_names(engine.problem)
+    before = [pair for run in stored.runs for pair in run["simulators"].items()]
     for name, now in fingerprints.items():
-        if any(edited(run["simulators"].get(name, now), now) for run in stored.runs):
+        if any(names.get(key, key) == name and edited(then, now) for key, then in before):
             which = f" of fidelity {name!r}" if len(fingerprints) > 1 else ""
             yield (
-                f"The simulator{which} was edited since this study began, so old and new "
-                f"results are being mixed. {AFRESH}"
+                f"The simulator{which} was edited, or its settings changed, since this study "
+                f"began, so old and new results are being mixed. {AFRESH}"
             )
     if seed_given and stored.runs and engine.seed != (seed := stored.runs[0]["seed"]):
         yield f"The stored study keeps its seed {seed}; seed={engine.seed} is ignored. {AFRESH}"
@@ -79,8 +82,9 @@ def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
         was, now = _variable(old["space"].get(name)), _variable(new["space"].get(name))
         if was != now:
             yield f"variable {name!r} was {was} and is now {now}"
-    if list(old["fidelities"].items()) != list(new["fidelities"].items()):
-        yield f"the fidelities and costs were {old['fidelities']} and are now {new['fidelities']}"
+    yield from conflicts(stored.costs, problem.fidelities)
+    names = stored.current_names(problem)
+    at_target = {problem.target, *(key for key in names if names[key] == problem.target)}
     for field in ("objective", "direction"):
         if old[field] != new[field]:
             yield f"the {field} was {old[field]!r} and is now {new[field]!r}"
@@ -93,7 +97,7 @@ def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
         if any(
             outcome.status == "ok"
             and trial_id not in stored.discarded
-            and stored.trials[trial_id].fidelity == problem.target
+            and stored.trials[trial_id].fidelity in at_target
             and not isinstance(outcome.outputs.get(name), float)
             for trial_id, outcome in stored.outcomes.items()
         ):

@@ -23,7 +23,7 @@ def read_status(folder: Path) -> Status:
         state=ending.get("state", "interrupted"),
         store=str(folder),
         budget=history.problem.budget,
-        pools=tuple(_pool(history, name) for name in history.problem.fidelities),
+        pools=tuple(_pool(history, name) for name in history.levels),
         summary=summary,
         warnings=tuple(stored.warnings),
         error=ending.get("error"),

@@ -22,6 +22,7 @@ from distopt.store.reading import Stored
 from distopt.store.records import DISCARD, END, RUN, fields, outcome_record, trial_record
 from distopt.store.resuming import cautions, require_same_study
 from distopt.trials.history import History
+from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Kind
 from distopt.util.version import VERSION
 
@@ -74,6 +75,7 @@ class Store:
             seed = stored.runs[0]["seed"] if stored.runs else engine.seed
             engine.restore(stored.history(engine.problem), seed)
             records = [trial_record(trial) for trial in stored.stand_ins]
+            records += _end_removed(engine.history)
         else:
             records = _history_records(engine.history)
         require_runnable_start(engine.history)
@@ -187,6 +189,14 @@ def _run_record(
         study_file=study_file,
         barred=[trial.id for trial in inside if not problem.allows(trial.params)],
     )
+
+
+def _end_removed(history: History) -> list[Record]:
+    """Nothing can run the interrupted trials of a level that is gone."""
+    lost = Outcome("lost", error="Its fidelity was removed from the study.")
+    ends = [(i, lost) for i, trial in history.pending.items() if trial.fidelity in history.removed]
+    history.record(ends)
+    return [outcome_record(*end) for end in ends]
 
 
 def _history_records(history: History) -> list[Record]:

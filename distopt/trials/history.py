@@ -33,10 +33,16 @@ class History:
         self.by_kind: defaultdict[Kind, list[Trial]] = defaultdict(list)  # but those of a block
         self.by_reason: defaultdict[str, list[Trial]] = defaultdict(list)  # for users' own parts
         self.observations = {name: Observations(problem) for name in problem.fidelities}
+        self.removed: list[str] = []  # levels that have trials, but that no model sees any more
         self._point_ids: dict[Hashable, int] = {}
         self._charges: dict[str, Counter[float]] = {name: Counter() for name in problem.fidelities}
         self._seconds = dict.fromkeys(problem.fidelities, 0.0)
         self._timed = dict.fromkeys(problem.fidelities, 0)
+
+    @property
+    def levels(self) -> list[str]:
+        """The problem's, after those that were removed."""
+        return [*self.removed, *self.problem.fidelities]
 
     @property
     def at_target(self) -> Observations:
@@ -77,6 +83,9 @@ class History:
             if trial.point == len(self.points):
                 self._point_ids[key(trial.params)] = trial.point
                 self.points.append(trial.params)
+            if (name := trial.fidelity) not in self._charges:
+                self.removed.append(name)
+                self._charges[name], self._seconds[name], self._timed[name] = Counter(), 0.0, 0
             if trial.id in self.discarded:
                 continue
             self.pending[trial.id] = trial
@@ -86,7 +95,8 @@ class History:
             by_fidelity[trial.fidelity].append(trial)
         for name, own in by_fidelity.items():
             self._charges[name].update(trial.cost for trial in own if trial.cost is not None)
-            self.observations[name].start(own)
+            if name in self.observations:
+                self.observations[name].start(own)
 
     def record(self, outcomes: Iterable[tuple[int, Outcome]]) -> None:
         """Ends pending trials, given by id."""
@@ -97,7 +107,8 @@ class History:
             if (seconds := outcome.seconds) is not None and trial.kind is not Kind.EARLIER:
                 self._seconds[trial.fidelity] += seconds
                 self._timed[trial.fidelity] += 1
-            self.observations[trial.fidelity].finish(trial, outcome)
+            if trial.fidelity in self.observations:
+                self.observations[trial.fidelity].finish(trial, outcome)
 
     def discard(self, reasons: Mapping[int, str]) -> list[int]:
         """Strikes out trials, pending or finished, given by id. Returns those that were not yet."""
@@ -130,7 +141,7 @@ class History:
         """The cost so far, running trials included, in exact decimals: ten times 0.1 is 1."""
         if fidelity is None:
             return sum(map(self.charged, self._charges), Fraction())
-        if self.problem.fidelities[fidelity] is None:
+        if self.problem.fidelities[self.problem.target] is None:  # and so are all costs
             return Fraction(self._seconds[fidelity])
         return sum((exact(cost) * n for cost, n in self._charges[fidelity].items()), Fraction())
 

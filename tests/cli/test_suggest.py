@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
+from distopt import InputError
 from distopt.cli import app
 
 pytestmark = pytest.mark.filterwarnings("error::distopt.DistoptWarning")  # no stand-in points
@@ -17,12 +18,13 @@ BOWL = "[variables]\nx = { low = 0, high = 1 }\ny = { low = 0, high = 1 }\n"
 
 @pytest.fixture
 def suggest(tmp_path):
-    def run(study, runs, count):
+    def run(study, runs, count, *flags):
         (tmp_path / "study.toml").write_text(study)
         if runs is not None:
             (tmp_path / "runs.csv").write_text(runs)
         files = [str(tmp_path / "study.toml"), str(tmp_path / "runs.csv")]
-        return CliRunner().invoke(app, ["suggest", *files, "-n", count], catch_exceptions=False)
+        words = ["suggest", *files, "-n", count, *flags]
+        return CliRunner().invoke(app, words, catch_exceptions=False)
 
     return run
 
@@ -82,3 +84,16 @@ def test_fidelities_share_the_cost_and_a_value_out_of_range_is_pointed_out(sugge
     assert [row["fidelity"] for row in rows].count("coarse") == 17
     assert [row["fidelity"] for row in rows].count("fine") == 1
     assert "In row 2, x = 50" in ran.stderr
+
+
+@pytest.mark.parametrize("level", ["coarse", "fine"])
+@pytest.mark.parametrize("runs", [None, "x,y,fidelity,objective\n0,1,fine,1\n1,0,fine,2\n"])
+def test_only_the_level_that_the_user_can_run_is_offered(suggest, level, runs):
+    study = (
+        BOWL
+        + '[[fidelities]]\nname = "coarse"\ncost = 0.1\n[[fidelities]]\nname = "fine"\ncost = 1'
+    )
+    ran = suggest(study, runs, 23, "--fidelity", level)
+    assert [row["fidelity"] for row in csv.DictReader(io.StringIO(ran.stdout))] == [level] * 23
+    with pytest.raises(InputError, match="Did you mean 'fine'"):
+        suggest(study, runs, 1, "--fidelity", "fien")

@@ -35,7 +35,7 @@ def resume(tmp_path):
         ({"space": {**SPACE, "c": Choice([True, 2])}}, r"'c' was Choice\(\[1, 2\]\)"),
         ({"space": {**SPACE, "y": Float(0, 1)}}, "'y' was absent"),
         ({"space": {"x": Float(0, 1)}}, "'c' was .* is now absent"),
-        ({"fidelities": {"coarse": 0.1, "default": 1}}, "fidelities and costs were"),
+        ({"fidelities": {"default": None}, "budget": None}, "fidelities and costs were"),
         ({"objective": "mass"}, "objective was 'objective' and is now 'mass'"),
         ({"direction": "maximize"}, "direction was 'minimize'"),
         ({"constraints": {"stress": (None, 1)}}, "did not record 'stress'"),

@@ -4,13 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from distopt.inference.screening import hopeless
+from distopt.inference.screening import false_starts, hopeless
 from distopt.inference.training import TrainingData
 from distopt.proposers.default.settings import DEFAULT, Settings
 from distopt.proposers.design import LatinHypercube, designed, hypercube, next_of
 from distopt.proposers.filling import fill
 from distopt.state import Proposal, State
 from distopt.trials.trial import Kind
+
+RETRIES = 3  # runs in each later call, of a cheap level that has never worked
 
 
 @dataclass(frozen=True)
@@ -20,11 +22,13 @@ class InitialDesign:
     def start(self, state: State) -> Proposal | None:
         problem, levels, seen = state.problem, state.history.observations, state.observations
         cheap = [n for n in problem.fidelities if n != problem.target and not hopeless(levels[n])]
+        if proposal := _second_chance(state):
+            return proposal
         if not cheap:
             return _alone(state, self.settings)
         free = [name for name in cheap if name in state.free]
         for name in free:
-            size = _cheap_size(state, name, self.settings)
+            size = _cheap_size(state, name, self.settings) + false_starts(levels[name])
             if proposal := next_of(state, name, size, hypercube(state, size)):
                 return proposal
         wanted = min(self.settings.target_design, max(problem.target_runs / 2, 1))
@@ -44,6 +48,18 @@ def still_designing(state: State, settings: Settings) -> bool:
         for name, seen in state.history.observations.items()
         if name != state.problem.target
     )
+
+
+def _second_chance(state: State) -> Proposal | None:
+    """A cheap level that had only failed when this call began may have been mended since."""
+    levels = state.history.observations
+    failed = state.cached(
+        "hopeless at first", lambda: {n: s.runs for n, s in levels.items() if hopeless(s)}
+    )
+    for name in (name for name in state.free if name in failed and name != state.problem.target):
+        if hopeless(seen := levels[name]) and seen.allocated.sum() < failed[name] + RETRIES:
+            return fill(state, Kind.DESIGN, name)
+    return None
 
 
 def _alone(state: State, settings: Settings) -> Proposal | None:
