@@ -16,12 +16,19 @@ from distopt_actors.worker import WorkerInfo
 
 _ATTEMPT, _WORKER = 128, 16_256  # bytes of a slot
 
+Entry = tuple[list[Any], WorkerInfo, bool]
+
 
 class Assignments:
     def __init__(self, home: Path, run_id: str) -> None:
         self.path = home / f".run-{run_id}"
-        for stale in set(home.glob(".run-*")) - {self.path}:
-            stale.unlink(missing_ok=True)
+        self.earlier: list[Entry] = []  # of this run before a restart, and of one that was killed
+        for path in home.glob(".run-*"):
+            with suppress(OSError), path.open("rb") as file:
+                while slot := file.read(_ATTEMPT + _WORKER):
+                    self.earlier += filter(None, [_entry(slot)])
+            if path != self.path:
+                path.unlink(missing_ok=True)
         self._file = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
 
     @property
@@ -34,16 +41,9 @@ class Assignments:
     def assign(self, key: int, job: Job, began: float) -> None:
         self._write(key, 0, [job.trial.id, job.attempt, job.losses, job.failures, began])
 
-    def lookup(self, key: int) -> tuple[list[Any], WorkerInfo, bool] | None:
+    def lookup(self, key: int) -> Entry | None:
         """What `assign` and `register` last said of this worker."""
-        slot = os.pread(self._file, _ATTEMPT + _WORKER, key * (_ATTEMPT + _WORKER))
-        try:
-            attempt = json.loads(slot[:_ATTEMPT].partition(b"\n")[0])
-            info, has_folders = json.loads(slot[_ATTEMPT:].partition(b"\n")[0])
-        except ValueError:
-            return None
-        paths = {name: info[name] and Path(info[name]) for name in ("log", "work")}
-        return attempt, WorkerInfo(**{**info, **paths}), has_folders
+        return _entry(os.pread(self._file, _ATTEMPT + _WORKER, key * (_ATTEMPT + _WORKER)))
 
     def close(self) -> None:
         os.close(self._file)
@@ -54,3 +54,12 @@ class Assignments:
         line = json.dumps(data, default=str).encode() + b"\n"
         with suppress(OSError):  # the journal will report a full disk
             os.pwrite(self._file, line, key * (_ATTEMPT + _WORKER) + offset)
+
+
+def _entry(slot: bytes) -> Entry | None:
+    with suppress(ValueError, TypeError, KeyError):
+        attempt = json.loads(slot[:_ATTEMPT].partition(b"\n")[0])
+        info, has_folders = json.loads(slot[_ATTEMPT:].partition(b"\n")[0])
+        paths = {name: info[name] and Path(info[name]) for name in ("log", "work")}
+        return attempt, WorkerInfo(**{**info, **paths}), has_folders
+    return None

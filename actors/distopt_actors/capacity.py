@@ -2,37 +2,40 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-import ray
-
-from distopt_actors import ray_internals
-
 Amounts = Mapping[str, float]
 
-
-def nodes() -> dict[str, Amounts]:
-    """All that each living node has, in use or not."""
-    found = ray.nodes()  # type: ignore[no-untyped-call]
-    return {node["NodeID"]: node["Resources"] for node in found if node["Alive"]}
-
-
-def could_grow_to_fit(need: Amounts) -> bool:
-    """Whether an autoscaler has a kind of node with room for this."""
-    if (kinds := ray_internals.autoscaler_node_types()) is None:
-        # The older autoscaler does not tell its kinds of node, only that it has been at work.
-        return ray_internals.older_autoscaler_is_active()
-    return any(fits(need, {"memory": need.get("memory", 0), **kind}) for kind in kinds)
+# Ray shares a GPU out by itself: three claims of 0.6 do not fit on two. So once a device is partly
+# claimed, the rest of it stands under a name of its own.
+DEVICES = {"GPU", "TPU", "NPU", "HPU", "neuron_cores"}
 
 
 def fits(need: Amounts, available: Amounts) -> bool:
-    return all(available.get(name, 0) >= amount - 1e-9 for name, amount in need.items())
+    return all(
+        available.get(_source(name, amount, available), 0) >= amount - 1e-9
+        for name, amount in need.items()
+    )
 
 
 def less(available: Amounts, claims: Iterable[Amounts]) -> Amounts:
     left = dict(available)
     for claim in claims:
         for name, amount in claim.items():
-            left[name] = left.get(name, 0) - amount
+            source = _source(name, amount, left)
+            if source in DEVICES and amount < 1 <= left.get(name, 0):
+                left[name] -= 1
+                left[source := f"{name}/{len(left)}"] = 1
+            left[source] = left.get(source, 0) - amount
     return left
+
+
+def _source(name: str, amount: float, available: Amounts) -> str:
+    """The fullest partly claimed device that has room for this amount, or else `name`."""
+    if name not in DEVICES:
+        return name
+    parts = [
+        p for p, rest in available.items() if p.startswith(f"{name}/") and rest > amount - 1e-9
+    ]
+    return min(parts, key=available.__getitem__, default=name)
 
 
 def shares(needs: Sequence[Amounts], wanted: Sequence[int], room: Iterable[Amounts]) -> list[int]:

@@ -1,8 +1,10 @@
 """Starts and finds coordinators, from the user's process."""
 
+import json
+import os
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import ray
@@ -12,8 +14,10 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from distopt.errors import DistoptError, InputError, unknown
 from distopt.runtime.plan import Plan
 from distopt.runtime.status import Status
-from distopt_actors import cluster, ray_internals
+from distopt_actors import cluster, nodes
+from distopt_actors.capacity import DEVICES
 from distopt_actors.coordinator import Coordinator
+from distopt_actors.saved_plan import SavedPlan
 from distopt_actors.worker import version_mismatch
 from distopt_actors.worker_owner import OWNERS, WorkerOwner
 
@@ -50,13 +54,28 @@ class Link:
                 ray.kill(actor)
 
 
+def fitted(plan: Plan) -> Plan:
+    """The plan for the Ray at hand. Nobody has told a cluster that was made for this study of
+    custom resources, so it is taken to have those that it does not list."""
+    if not (cluster.is_embedded() or os.environ.get("DISTOPT_FIXED_CLUSTER") == "1"):
+        return plan
+    known = {"CPU", "memory", *DEVICES}.union(*nodes.in_service().values())
+    pools = tuple(
+        replace(pool, resources={k: v for k, v in pool.resources.items() if k in known})
+        for pool in plan.pools
+    )
+    assumed = {name for pool in plan.pools for name in pool.resources} - known
+    notes = tuple(
+        f"Ray was not told how much {name!r} there is, so each worker is taken to have what it "
+        f"asks for. To set a limit: RAY_OVERRIDE_RESOURCES='{json.dumps({name: 2})}'."
+        for name in sorted(assumed)
+    )
+    return replace(plan, pools=pools, warnings=(*plan.warnings, *notes), fixed_cluster=True)
+
+
 def launch(plan: Plan, address: str | None, detached: bool) -> Link:
     """The actors of a study, which the caller then tells to `begin`."""
-    head = next(
-        node["NodeID"]
-        for node in ray.nodes()  # type: ignore[no-untyped-call]
-        if node["Alive"] and ray_internals.HEAD_RESOURCE in node["Resources"]
-    )
+    head = nodes.head()
     where = {"num_cpus": 0, "scheduling_strategy": NodeAffinitySchedulingStrategy(head, False)}
     if not cluster.is_embedded():
         _require_same_version(where)
@@ -75,7 +94,7 @@ def launch(plan: Plan, address: str | None, detached: bool) -> Link:
             max_restarts=MOST_RESTARTS if plan.store else 0,  # without a journal it knows nothing
             max_task_retries=-1,
         )
-        coordinator = actor.remote(plan.id, plan.name, cluster.is_embedded())
+        coordinator = actor.remote(plan.id, plan.name, cluster.is_embedded(), SavedPlan.of(plan))
     except ValueError:
         ray.kill(owner)
         raise InputError(f"The name {plan.name!r} is already in use on this cluster.") from None

@@ -1,5 +1,6 @@
 """This process's one connection to Ray: the user's own, one to an address, or an embedded Ray."""
 
+import atexit
 import logging
 import os
 import re
@@ -9,9 +10,11 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+import psutil
 import ray
 
 from distopt.errors import DistoptError, InputError
@@ -28,6 +31,7 @@ class _Connection:
 
     address: str
     identity: object
+    logs: Path | None  # of an embedded Ray, while nothing has gone wrong that they might explain
     users: int = 0
     lingers: bool = False
 
@@ -49,6 +53,10 @@ def connect(address: str | None, *, linger: bool = False, embed: bool = True) ->
             connection.lingers |= linger
     try:
         yield
+    except Exception as error:
+        if connection and not isinstance(error, InputError):
+            connection.logs = None
+        raise
     finally:
         with _lock:
             if connection:
@@ -60,9 +68,18 @@ def connect(address: str | None, *, linger: bool = False, embed: bool = True) ->
 def disconnect() -> None:
     global _ours
     with _lock:
-        was_embedded, _ours = is_embedded(), None
-        ray.shutdown(**({"wait_for_processes": True} if was_embedded else {}))
+        was_embedded, logs, _ours = is_embedded(), _ours and _ours.logs, None
+        embedded.stop() if was_embedded else ray.shutdown()
         ray_internals.forget_token()
+        if logs:
+            embedded.remove_logs(logs)
+
+
+@atexit.register
+def _end_embedded() -> None:
+    """One that lingers for a `Study`."""
+    if _ours and _ours.address == EMBEDDED:
+        disconnect()
 
 
 def is_embedded() -> bool:
@@ -110,17 +127,17 @@ def _join(address: str | None, embed: bool) -> _Connection | None:
         _require_answer(address)
     starting = _starter.submit(_start, address)
     try:
-        starting.result()
+        logs = starting.result()
     except BaseException:
         starting.exception()  # after Ctrl-C, let the start finish, so that all of it can be ended
         ray.shutdown()
         ray_internals.forget_token()
         raise
-    _ours = _Connection(address, identity())
+    _ours = _Connection(address, identity(), logs)
     return _ours
 
 
-def _start(address: str) -> None:
+def _start(address: str) -> Path | None:
     quiet = {"log_to_driver": False, "logging_level": logging.ERROR}
     try:
         with (
@@ -129,9 +146,9 @@ def _start(address: str) -> None:
             ray_internals.quiet_driver(),
         ):
             if address == EMBEDDED:
-                embedded.start(**quiet)
-            else:
-                _dial(address, quiet)
+                return embedded.start(**quiet)
+            _dial(address, quiet)
+            return None
     except Exception as error:
         what = "start Ray" if address == EMBEDDED else f"connect to Ray at {address}"
         raise DistoptError(f"Cannot {what}: {error}") from error
@@ -157,9 +174,23 @@ def _dial(address: str, options: dict[str, Any]) -> None:
 def _is_connected_to(address: str) -> bool:
     if address in ("auto", EMBEDDED):
         return is_embedded() == (address == EMBEDDED)
-    if is_remote():
-        return _place(address) == _place(ray_internals.client_address())
-    return _place(address)[1] == _place(ray.get_runtime_context().gcs_address)[1]
+    ours = ray_internals.client_address() if is_remote() else ray.get_runtime_context().gcs_address
+    if ours is None:
+        return False
+    (host, port), (our_host, our_port) = _place(address), _place(ours)
+    return port == our_port and (host == our_host or bool(_ips(host) & _ips(our_host)))
+
+
+def _ips(host: str) -> set[str]:
+    """All the addresses of this machine count as one, since Ray takes one for another."""
+    own = {nic.address for nics in psutil.net_if_addrs().values() for nic in nics}
+    if host == socket.gethostname().lower():
+        return own
+    try:
+        found = {str(entry[4][0]) for entry in socket.getaddrinfo(host, None)}
+    except (OSError, UnicodeError):
+        return set()
+    return found | own if found & own else found
 
 
 def _place(address: str) -> tuple[str, int]:

@@ -16,6 +16,7 @@ from distopt.runtime.plan import Plan
 from distopt.runtime.status import Status
 from distopt.util.version import VERSION
 from distopt_actors.pool import Pool
+from distopt_actors.saved_plan import SavedPlan
 from distopt_actors.worker_owner import OWNERS
 
 if TYPE_CHECKING:
@@ -26,10 +27,10 @@ LINGER = 7 * 24 * 3600  # seconds for which a study that has ended can still be 
 
 
 class Coordinator:
-    def __init__(self, plan_id: str, name: str, embedded: bool) -> None:
+    def __init__(self, plan_id: str, name: str, embedded: bool, saved: SavedPlan) -> None:
         """Ray restarts it with these arguments after their sender has gone, so they are small."""
         self._owner: Any = ray.get_actor(plan_id, OWNERS)
-        self._name, self._embedded = name, embedded
+        self._name, self._embedded, self._saved = name, embedded, saved
         self._plan: Plan | None = None
         self._planned = asyncio.Event()
         self._opened: asyncio.Future[Run] = asyncio.get_event_loop().create_future()
@@ -86,6 +87,7 @@ class Coordinator:
         run.pool_manager.changed()
         self._plan = replace(self._plan, pools=tuple(pool.plan for pool in run.pools.values()))
         await self._ask_owner("save_plan", self._plan)
+        await asyncio.to_thread(self._saved.write, self._plan)
 
     async def uses_store(self, store: str) -> bool:
         return (
@@ -106,6 +108,7 @@ class Coordinator:
             await asyncio.sleep(BEGIN_WITHIN)  # for the callers to hear of it
         else:
             await run.drive()
+            self._saved.remove()
             await asyncio.sleep(LINGER)
         ray.kill(ray.get_runtime_context().current_actor)
 
@@ -114,20 +117,21 @@ class Coordinator:
         restarted = ray.get_runtime_context().was_current_actor_reconstructed
         if restarted:
             held, workers = await self._ask_owner("plan_and_workers")
-            self._plan = held or self._plan
+            self._plan = held or self._plan or await asyncio.to_thread(self._saved.read)
         if self._plan is None:
             with suppress(TimeoutError):  # a `begin` that the crash cut short is sent again
                 await asyncio.wait_for(self._planned.wait(), 10 if restarted else BEGIN_WITHIN)
         if self._plan is None:
             raise DistoptError(
                 f"The study {self._name!r} lost its coordinator and its worker owner at once. "
-                "Run it again on the same store to resume it."
+                "Run it again on the same store to resume it, or to get its result."
             )
         await self._ask_owner("save_plan", self._plan)
         workers = workers if restarted else await self._create_early(self._plan)
         # This takes seconds, and whoever holds a handle of this actor imports this module.
         module = await asyncio.to_thread(import_module, "distopt_actors.opening")
         run: Run = await module.open_run(self._plan, self._ask_owner, self._embedded, workers)
+        await asyncio.to_thread(self._saved.write, self._plan)
         return run
 
     async def _create_early(self, plan: Plan) -> dict[int, tuple[str, Any]]:

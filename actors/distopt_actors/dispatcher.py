@@ -43,7 +43,7 @@ class Dispatcher:
             if runs := sum(recorder.runs[level] for level in pool.plan.levels):
                 seconds = sum(recorder.seconds[level] for level in pool.plan.levels)
                 pool.pace(planner.ask_seconds, seconds / runs, runs)
-            free[name], sizes[name] = pool.room, max(pool.ready, 1)
+            free[name], sizes[name] = pool.room, max(pool.ready + pool.released, 1)
         if self._cheap_pool_is_coming():
             free[self.problem.target] = 0
             asyncio.get_running_loop().call_later(TICK, lifecycle.wake)
@@ -54,7 +54,7 @@ class Dispatcher:
         for trial in step.trials:
             self.pools[trial.fidelity].offer(Job(trial))
         for name in step.declined:
-            self.pools[name].resting = bool(self.pools[name].idle)
+            self.pools[name].resting = bool(self.pools[name].idle or self.pools[name].released)
         if step.ending:
             lifecycle.end(step.ending)
         elif step.cut_short:

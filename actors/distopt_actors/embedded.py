@@ -2,9 +2,12 @@
 
 import os
 import secrets
+import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from inspect import signature
+from pathlib import Path
 from typing import Any
 
 import ray
@@ -23,6 +26,9 @@ _DEFAULTS = {
     # Simulators run as they would by hand: at the usual priority, and seeing the GPUs.
     "RAY_worker_niceness": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
+    # The workers' guardians watch the memory. Ray's monitor would kill the coordinator first, and
+    # 0, which turns it off, is how a user turns off both.
+    "RAY_memory_monitor_refresh_ms": str(2 * 10**9),
     # These only feed the dashboard.
     "RAY_task_events_report_interval_ms": "0",
     "RAY_enable_metrics_collection": "0",
@@ -52,17 +58,32 @@ def quiet_nodes() -> Iterator[None]:
         yield
 
 
-def start(**options: Any) -> None:
-    """With a token of its own, unless the user has named one: no file is left in their home."""
-    named = {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & set(os.environ)
-    settings = {} if named else {"RAY_AUTH_TOKEN": secrets.token_hex(32)}
+def start(**options: Any) -> Path:
+    """With a token of its own, unless the user has named one: no file is left in their home.
+    Returns the folder of its logs and sockets."""
+    settings = {"RAY_AUTH_MODE": "token"}
+    if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & set(os.environ):
+        settings["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
     if "RAY_TMPDIR" not in os.environ and len(tempfile.gettempdir()) > LONGEST_TMPDIR:
         settings["RAY_TMPDIR"] = "/tmp"
     with quiet_nodes(), environment(settings), ray_internals.no_uv_environment():
         ray_internals.forget_token()
-        ray.init(
+        context: Any = ray.init(
             address="local",
             include_dashboard=False,
             object_store_memory=OBJECT_STORE_BYTES,
             **options,
         )
+    return Path(context.address_info["session_dir"])
+
+
+def stop() -> None:
+    can_wait = "wait_for_processes" in signature(ray.shutdown).parameters
+    ray.shutdown(**({"wait_for_processes": True} if can_wait else {}))
+
+
+def remove_logs(session: Path) -> None:
+    with suppress(OSError):
+        if (latest := session.with_name("session_latest")).samefile(session):
+            latest.unlink()
+    shutil.rmtree(session, ignore_errors=True)

@@ -10,8 +10,10 @@ from distopt.runtime.plan import Plan
 from distopt.runtime.scheduler import Ending
 from distopt.store import live
 from distopt.store.writing import Store
+from distopt.trials.outcome import Outcome
 from distopt_actors.pool import Job
 from distopt_actors.run import Run
+from distopt_actors.worker_exit import Fault, memory_death
 from distopt_actors.worker_handle import WorkerHandle
 from distopt_actors.worker_owner import AskOwner
 
@@ -29,6 +31,7 @@ async def open_run(
     if store and store.stored.runs and store.stored.runs[-1]["id"] == plan.id:
         _restore(run, store)
         _reattach(run, handles)
+    await _record_out_of_memory(run)
     for text in warnings:
         run.warnings.warn(text)
     return run
@@ -69,3 +72,14 @@ def _reattach(run: Run, handles: list[WorkerHandle]) -> None:
     for ((trial_id, *counts, began), info, has_folders), handle in found:
         if trial := run.planner.scheduler.waiting.pop(trial_id, None):
             handle.reattach(Job(trial, *counts), began, info, has_folders)
+
+
+async def _record_out_of_memory(run: Run) -> None:
+    """A trial that took the coordinator or the whole job down with it must not do so again."""
+    waiting, home = run.planner.scheduler.waiting, run.assignments.path.parent
+    cut_off = [(at, info) for at, info, _ in run.assignments.earlier if at[0] in waiting]
+    deaths = await asyncio.gather(*(memory_death(info, home) for _, info in cut_off))
+    for ((trial_id, *_, began), info), death in zip(cut_off, deaths, strict=True):
+        if death and death.fault is Fault.RUN and trial_id in waiting:
+            outcome = Outcome("lost", error=death.text, started=began, worker=info.name)
+            await run.recorder.record([(waiting[trial_id], outcome)])

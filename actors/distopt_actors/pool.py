@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -21,6 +21,7 @@ NOTICEABLE = 0.02  # the share of a run's time that a worker may spend waiting f
 HANDOVER = 0.002  # seconds that passing a result to the planner and a trial back takes
 LONGEST_ASK = 16  # times the mean: an ask that refits every kernel, which the queue has to bridge
 BUNDLE = 16
+RELEASE_AFTER = 30  # seconds without work, after which a worker on a cluster is let go
 LOST_RETRIES = 2  # a run may be what kills its worker
 
 
@@ -32,6 +33,7 @@ class Job:
     attempt: int = 0  # the number of the latest
     losses: int = 0  # attempts whose worker died
     failures: int = 0
+    nodes_lost: int = 0  # without notice
 
 
 class Member:
@@ -41,6 +43,7 @@ class Member:
         self.pool = pool
         self.info: WorkerInfo | None = None  # known once the cluster has found it room
         self.ready_since: float | None = None
+        self.idle_since: float | None = None
         self.job: Job | None = None
         self.began = 0.0  # the attempt at that job
         self.leaving = False
@@ -71,6 +74,8 @@ class Pool:
         self.backoff = Backoff(patience)
         self.idle: deque[asyncio.Future[None]] = deque()
         self.resting = False  # the optimizer had nothing for a free worker
+        self.released = 0  # workers that were let go for want of work, and return with it
+        self.crowded_out: Counter[int] = Counter()  # workers that memory did not hold, by trial
         self.ever_ready = False
         self.failed_starts = 0  # workers in a row that did not come up
         self.start_after = 0.0  # on the monotonic clock
@@ -80,7 +85,9 @@ class Pool:
 
     @property
     def wanted(self) -> int:
-        return int(min(self.plan.workers, self.plan.most_runs))
+        asked = int(min(self.plan.workers, self.plan.most_runs))
+        fitting = max(asked - self.crowded_out.total(), min(asked, 1))
+        return max(fitting - self.released, 0)
 
     @property
     def claims(self) -> dict[str, Any]:
@@ -99,6 +106,17 @@ class Pool:
 
     def resize(self, workers: int) -> None:
         self.plan = replace(self.plan, workers=workers)
+        self.released = 0
+        self.crowded_out.clear()
+
+    def release_idle(self, now: float) -> None:
+        """Lets a cluster shrink while the pool rests. The optimizer is still offered the places,
+        and a trial for one of them brings its worker back."""
+        coming = sum(m.ready_since is None and not m.leaving for m in self.members)
+        self.released -= min(self.released, max(len(self.queue) - coming, 0))
+        since = min((m.idle_since or now for m in self.members if not m.leaving), default=now)
+        if self.resting and not self.queue and not self.postponed and now - since > RELEASE_AFTER:
+            self.released += max(self.wanted - sum(m.job is not None for m in self.members), 0)
 
     @property
     def placed(self) -> list[Member]:
@@ -122,7 +140,7 @@ class Pool:
     def room(self) -> int:
         """How many trials it could take now."""
         ahead = math.ceil(self._ahead * self.ready) * self._bundle
-        return max(len(self.idle) + ahead - len(self.queue), 0)
+        return max(len(self.idle) + self.released + ahead - len(self.queue), 0)
 
     def bundle_with(self, first: Job) -> list[Job]:
         """Runs that take less time than a message share one. A trial that has had an attempt
@@ -142,6 +160,8 @@ class Pool:
         elif status in ("failed", "timeout") and job.failures < self.level_of(job).retries:
             job.failures += 1
         else:
+            if status == "lost":  # then the fault was this trial's, and not the pool's size
+                del self.crowded_out[job.trial.id]
             return False
         self.offer(job)
         return True

@@ -14,12 +14,12 @@ from typing import Any
 from distopt.errors import DistoptError
 from distopt.problem.definition import ONLY_FIDELITY
 from distopt.trials.outcome import Outcome
-from distopt_actors import capacity
+from distopt_actors import capacity, nodes
 from distopt_actors.pool import Pool
 from distopt_actors.time_slicing import SLOW_START, TimeSlicer
 from distopt_actors.worker_handle import Services, WorkerHandle
 
-PATIENCE = 600  # seconds to wait for a node, where one can come
+PATIENCE = 600  # seconds to wait for a node
 JOINING = 3  # seconds for the nodes of a cluster that has only just started
 
 
@@ -30,10 +30,11 @@ class PoolManager:
         services: Services,
         is_dropped: Callable[[str], bool],
         patience: float | None,
-        embedded: bool,
+        fixed: bool,
     ) -> None:
+        """`fixed`: no node can join this cluster, and none would leave it for being idle."""
         self._pools, self._services, self._is_dropped = pools, services, is_dropped
-        self._patience, self._embedded = patience, embedded
+        self._patience, self._fixed = patience or PATIENCE, fixed
         self._keys = itertools.count(services.assignments.unused_key)
         self._tasks: dict[WorkerHandle, asyncio.Task[None]] = {}
         self._nodes: dict[str, capacity.Amounts] = {}
@@ -55,7 +56,7 @@ class PoolManager:
 
     async def maintain(self) -> None:
         while True:
-            self._nodes = await asyncio.to_thread(capacity.nodes)
+            self._nodes = await asyncio.to_thread(nodes.in_service)
             self._changed.clear()
             await self._review(time.monotonic())
             with suppress(TimeoutError):
@@ -78,10 +79,12 @@ class PoolManager:
         self.changed()
 
     async def _review(self, now: float) -> None:
-        for handle in self._tasks:  # an idle worker would not notice that its node is gone
+        for handle in self._tasks:  # an idle worker would not notice that its node is going
             since = handle.ready_since
-            if since and since < now - 2 and handle.node not in self._nodes:
+            if since and since < now - 2 and not handle.job and handle.node not in self._nodes:
                 handle.leave()
+        for pool in () if self._fixed else self._pools:
+            pool.release_idle(now)
         needs, wanted = [p.need for p in self._pools], [p.wanted for p in self._pools]
         shares = capacity.shares(needs, wanted, self._nodes.values())
         for pool, share in zip(self._pools, shares, strict=True):
@@ -132,15 +135,12 @@ class PoolManager:
 
     async def _wait_for_node(self, pool: Pool, shortfall: str, now: float) -> None:
         text, patience = f"Each worker{_of(pool)} {shortfall}.", self._patience
-        if self._embedded:
-            raise DistoptError(f"{text} Ask for less in resources, or name a larger cluster.")
-        if patience is None:
-            hope = pool.ever_ready or await asyncio.to_thread(capacity.could_grow_to_fit, pool.need)
-            patience = PATIENCE if hope else JOINING
-        left = self._unfit_since[pool] + patience - now
+        if self._fixed and (pool is self._pools[-1] or not pool.ever_ready):
+            raise DistoptError(f"{text} Ask for less in resources, or use a larger cluster.")
+        waited = now - self._unfit_since[pool]
         pool.shortage = f"waiting for a node with {capacity.in_words(pool.need)}"
-        if left > 0:
-            if patience > JOINING:
+        if waited < patience and not self._fixed:
+            if waited > JOINING:
                 waiting = f"{text} Waiting up to {patience:g} s for such a node to join."
                 self._services.warnings.warn(waiting, key=("node", pool.plan.name))
         elif pool is self._pools[-1] or not pool.ever_ready:

@@ -52,10 +52,10 @@ class Reporter:
     def _why_idle(self, pool: Pool) -> str | None:
         if not pool.plan.workers:
             return "paused, with no workers"
-        if not (pool.resting and pool.idle) or self.lifecycle.state == "stopping":
+        count = len(pool.idle) + pool.released
+        if not (pool.resting and count) or self.lifecycle.state == "stopping":
             return None
         why = self.planner.rests.get(list(pool.plan.levels)[-1])
-        count = len(pool.idle)
         return why and f"{count} {'worker rests' if count == 1 else 'workers rest'}, as {why}"
 
     def _time_left(self) -> float | None:

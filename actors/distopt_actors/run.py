@@ -20,6 +20,7 @@ from distopt_actors.assignments import Assignments
 from distopt_actors.dispatcher import TICK, Dispatcher
 from distopt_actors.folders import Folders
 from distopt_actors.lifecycle import INTERRUPTED, Lifecycle, explained
+from distopt_actors.nodes import Nodes
 from distopt_actors.planner import Planner
 from distopt_actors.pool import Pool
 from distopt_actors.pool_manager import PoolManager
@@ -47,10 +48,20 @@ class Run:
         self.assignments = Assignments(self._home, plan.id)
         self._folders = Folders(self._home, plan.keep, problem.target, self.warnings.warn)
         services = Services(
-            ask_owner, self.lifecycle, self.recorder, self.warnings, self.assignments, self._folders
+            ask_owner,
+            self.lifecycle,
+            self.recorder,
+            self.warnings,
+            self.assignments,
+            self._folders,
+            Nodes(),
         )
         self.pool_manager = PoolManager(
-            list(self.pools.values()), services, self.planner.is_dropped, plan.patience, embedded
+            list(self.pools.values()),
+            services,
+            self.planner.is_dropped,
+            plan.patience,
+            plan.fixed_cluster,
         )
         by_fidelity = {name: pool for pool in self.pools.values() for name in pool.plan.levels}
         parts = self.lifecycle, self.planner, self.recorder, by_fidelity

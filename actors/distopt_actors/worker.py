@@ -26,6 +26,7 @@ from distopt.trials.outcome import Outcome
 from distopt.util.version import VERSION
 
 WORK, LOGS = "work", "logs"  # folders in the store
+MEMORY_REPORT = ".distopt-memory-"
 BUNDLE_SECONDS = 0.02  # after which the rest of a bundle goes back, for other workers to run
 
 Attempt = tuple[int, int, str, dict[str, Any], int]  # trial, attempt, fidelity, params, seed
@@ -53,15 +54,18 @@ class Worker:
     def ping(self) -> None:
         pass
 
-    def set_up(self, marker: Path) -> WorkerInfo:
-        """`marker` is a file in the store: whoever sees it shares the store's filesystem."""
+    def set_up(self, marker: Path, memory_threshold: float | None) -> WorkerInfo:
+        """`marker` is a file in the store: whoever sees it shares the store's filesystem.
+        `memory_threshold` is that of Ray's memory monitor, if the cluster has one for all nodes."""
         if self._info is None:
             host, shared = socket.gethostname(), marker.exists()
             scratch = os.environ.get("DISTOPT_SCRATCH") or (not shared and _temporary_folder())
             log = marker.parent / LOGS / f"worker-{host}-{os.getpid()}.log"
-            self._tree = ProcessTree()
+            name = f"{host}:{os.getpid()}"
+            report = memory_report(name, marker.parent if shared else None)
+            self._tree = ProcessTree(_own_threshold(memory_threshold), report)
             self._info = WorkerInfo(
-                name=f"{host}:{os.getpid()}",
+                name=name,
                 node=ray.get_runtime_context().get_node_id(),
                 host=host,
                 watchdog=self._tree.guardian,
@@ -128,6 +132,18 @@ class Worker:
 
 def folder_name(trial_id: int, attempt: int) -> str:
     return f"{trial_id:05}-{attempt}"
+
+
+def memory_report(worker: str, store: Path | None) -> Path:
+    """Where the guardian of a worker says that it has killed it for want of memory."""
+    return (store or Path(tempfile.gettempdir())) / f"{MEMORY_REPORT}{worker.replace(':', '-')}"
+
+
+def _own_threshold(of_cluster: float | None) -> float | None:
+    """The share of this node's memory at which Ray starts to kill, if it does."""
+    if os.environ.get("RAY_memory_monitor_refresh_ms") == "0":  # noqa: SIM112
+        return None
+    return of_cluster or float(os.environ.get("RAY_memory_usage_threshold", 0.95))  # noqa: SIM112
 
 
 def version_mismatch(theirs: str | None, place: str) -> str | None:

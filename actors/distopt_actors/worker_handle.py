@@ -16,15 +16,18 @@ from distopt.trials.trial import Trial
 from distopt_actors.assignments import Assignments
 from distopt_actors.folders import Folders
 from distopt_actors.lifecycle import Lifecycle
-from distopt_actors.pool import Job, Member, Pool
+from distopt_actors.nodes import Nodes
+from distopt_actors.pool import LOST_RETRIES, Job, Member, Pool
 from distopt_actors.recorder import Recorder
 from distopt_actors.warning_log import WarningLog
 from distopt_actors.worker import WorkerInfo, version_mismatch
-from distopt_actors.worker_exit import cause_of_death, wait_until_gone
+from distopt_actors.worker_exit import Death, Fault, post_mortem, wait_until_gone
 from distopt_actors.worker_owner import AskOwner
 
 FAILED_STARTS = 4  # in a row, before a pool that has no worker is given up
+MOST_NODES = 10  # that may go without notice under one trial, before it is taken for the cause
 UNREACHABLE = 60  # seconds after which a worker that Ray has not declared dead is taken for it
+_NOT_THE_POINTS = Fault.MACHINE, Fault.NODE
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Services:
     warnings: WarningLog
     assignments: Assignments
     folders: Folders
+    nodes: Nodes
     pools_changed: asyncio.Event = field(default_factory=asyncio.Event)
 
 
@@ -44,7 +48,7 @@ class WorkerHandle(Member):
     def __init__(self, services: Services, pool: Pool, key: int, actor: Any = None) -> None:
         super().__init__(pool)
         self._services, self.key, self._actor = services, key, actor
-        self._has_folders = False
+        self._has_folders = self._has_replied = False
 
     def reattach(self, job: Job, began: float, info: WorkerInfo, folders: bool) -> None:
         """After a restart of the coordinator: this worker is in the middle of an attempt."""
@@ -59,11 +63,13 @@ class WorkerHandle(Member):
                 pass
         await self.kill()
 
-    async def kill(self) -> None:
+    async def kill(self) -> bool:
+        """Returns whether the owner still had this worker."""
         self.ready_since, self.leaving = None, True
-        await self._services.ask_owner("kill_worker", self.key)
+        owned: bool = await self._services.ask_owner("kill_worker", self.key)
         if self.info:
             await wait_until_gone(self.info)
+        return owned
 
     def abandon_folder(self) -> None:
         if self.job and self.info and self._has_folders:
@@ -75,7 +81,9 @@ class WorkerHandle(Member):
             self._actor = self._actor or await services.ask_owner(
                 "create_worker", self.key, pool.plan.name, pool.claims
             )
-            self.info = await self._call("set_up", services.assignments.path)
+            self.info = await self._call(
+                "set_up", services.assignments.path, services.nodes.memory_threshold
+            )
             assert self.info is not None
             services.pools_changed.set()
             if complaint := version_mismatch(self.info.version, f"the node {self.info.host}"):
@@ -85,13 +93,14 @@ class WorkerHandle(Member):
             self._failed_start(str(error), fatal=not pool.ever_ready)
         except RayError as error:
             lacks_distopt = getattr(error, "actor_init_failed", False) and not pool.ever_ready
-            self._failed_start(cause_of_death(error, self.info), fatal=lacks_distopt)
+            death = await self._post_mortem(error)
+            self._failed_start(death.text, lacks_distopt, death.fault in _NOT_THE_POINTS)
         else:
             services.assignments.register(self.key, self.info, self._has_folders)
             return True
         return False
 
-    def _failed_start(self, cause: str, fatal: bool) -> None:
+    def _failed_start(self, cause: str, fatal: bool, may_pass: bool = False) -> None:
         """One worker may lack a licence that the others have, so only the last one gives up."""
         pool, self.leaving = self.pool, True
         pool.failed_starts += 1
@@ -99,7 +108,8 @@ class WorkerHandle(Member):
         pool.start_after = time.monotonic() + 0.25 * 2**rounds
         host = self.info.host if self.info else "a node"
         text = f"{pool.plan.what} could not be started on {host}: {cause}"
-        if not pool.placed and (fatal or pool.failed_starts >= FAILED_STARTS + pool.wanted):
+        most = (FAILED_STARTS + pool.wanted) * (4 if may_pass else 1)
+        if not pool.placed and (fatal or pool.failed_starts >= most):
             raise DistoptError(text)
         if pool.ready and pool.failed_starts > 1:
             self._services.warnings.warn(text, key=("failed start", pool.plan.name))
@@ -110,24 +120,31 @@ class WorkerHandle(Member):
             self._wakeup = asyncio.get_running_loop().create_future()
             pool.idle.append(self._wakeup)
             self._services.lifecycle.wake()
+            self.idle_since = time.monotonic()
             await asyncio.shield(self._wakeup)
+            self.idle_since = None
         if self.leaving:
             if pool.queue:  # it may have been woken for this one
                 pool.offer(pool.queue.pop())
             return False
         job = self.job = pool.queue.popleft()
         self._services.lifecycle.wake()
-        if job.losses:  # the dead worker's neighbours may have died with it
-            try:
-                await self._call("ping")
-            except RayError:
-                self.job = None
-                pool.offer(job)
-                return False
+        if not await self._can_take(job):
+            self.job, self.leaving = None, True
+            pool.offer(job)
+            return False
         job.attempt = self._services.folders.next_attempt(job, self._has_folders)
         self.began = time.time()
         self._services.assignments.assign(self.key, job, self.began)
         return True
+
+    async def _can_take(self, job: Job) -> bool:
+        if job.losses:  # the dead worker's neighbours may have died with it
+            try:
+                await self._call("ping")
+            except RayError:
+                return False
+        return not await self._services.nodes.is_draining(self.node)
 
     async def _attempt(self) -> bool:
         """Returns whether the worker can go on."""
@@ -160,12 +177,35 @@ class WorkerHandle(Member):
         except TimeoutError:
             silence = Outcome("timeout", error=f"No result within the timeout of {limit:g} s.")
         except RayError as error:
-            silence = Outcome("lost", error=cause_of_death(error, self.info))
+            silence = self._judge(await self._post_mortem(error), jobs)
         else:
+            self._has_replied = True
             done = dict(outcomes_from([data for _, data in batches.decode(reply)]))
             return [done[job.trial.id] for job in jobs if job.trial.id in done], True
         times: dict[str, Any] = {"started": self.began, "finished": time.time()}
         return [replace(silence, **times, worker=self.info.name)] * len(jobs), False
+
+    async def _post_mortem(self, error: RayError) -> Death:
+        owned = await self.kill()
+        return await post_mortem(error, self.info, self._services.assignments.path.parent, owned)
+
+    def _judge(self, death: Death, jobs: list[Job]) -> Outcome:
+        job, fault, text = jobs[0], death.fault, death.text
+        if death.may_be_leak and self._has_replied:  # a new worker will tell
+            fault = Fault.UNKNOWN
+        job.nodes_lost += fault is Fault.NODE
+        if job.nodes_lost >= MOST_NODES:
+            fault, text = Fault.RUN, f"{text} So were {MOST_NODES - 1} more under this trial."
+        if fault is Fault.RUN and len(jobs) == 1:
+            job.losses = LOST_RETRIES
+        elif fault is Fault.CROWDING:
+            self.pool.crowded_out[job.trial.id] += 1
+            self._services.warnings.warn(
+                f"{text} It runs again, and its worker is not replaced. Give `resources` the "
+                "`memory` that a run needs, so that no node gets more workers than fit.",
+                key=("crowding", self.pool.plan.name),
+            )
+        return Outcome("temporary" if fault in _NOT_THE_POINTS else "lost", error=text)
 
     def _conclude(self, job: Job, outcome: Outcome) -> tuple[Trial, Outcome] | None:
         """The row to record, or None if the trial gets another attempt."""

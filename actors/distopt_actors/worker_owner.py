@@ -44,9 +44,11 @@ class WorkerOwner:
             self._workers[key] = fidelity, self._worker_class.options(**options).remote()
         return self._workers[key][1]
 
-    async def kill_worker(self, key: int) -> None:
-        if key in self._workers:
-            ray.kill(self._workers.pop(key)[1])
+    async def kill_worker(self, key: int) -> bool:
+        """Returns whether it had this worker, which an owner that has restarted has not."""
+        if worker := self._workers.pop(key, None):
+            ray.kill(worker[1])
+        return worker is not None
 
     async def _follow(self, coordinator: Any) -> None:
         # Ray retries this call across restarts, so it fails only when there will be no more.

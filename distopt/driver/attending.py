@@ -77,8 +77,12 @@ def start_detached(call: Call) -> Study:
 
 def _located(plan: Plan) -> Plan:
     """A relative store starts at the caller's folder, unless the caller is outside the cluster."""
+    from distopt_actors.client import fitted
     from distopt_actors.cluster import is_remote
 
+    given, plan = plan.warnings, fitted(plan)
+    for text in plan.warnings[len(given) :]:
+        warnings.warn(text, DistoptWarning, stacklevel=5)
     if plan.store is None or is_remote():
         return plan
     return replace(plan, store=str(Path(plan.store).expanduser().absolute()))

@@ -44,9 +44,10 @@ class Plan:
     time_limit: float | None
     store: str | None  # a path on the head node
     keep: Keep
-    patience: float | None  # seconds to wait for a node that fits; None: see if one can come
+    patience: float | None  # seconds to wait for a node that fits; None: the default
     warnings: tuple[str, ...]  # that the caller has had already
     study_file: str | None = None  # the path that the call came from, for `distopt confirm`
+    fixed_cluster: bool = False  # made for this study, so that no node will join it
 
     @property
     def one_pool(self) -> bool:
@@ -59,5 +60,9 @@ class Plan:
 
     @property
     def folder(self) -> Path | None:
-        """Only a caller outside the cluster sends a relative store, which starts at home."""
-        return None if self.store is None else Path.home() / Path(self.store).expanduser()
+        return None if self.store is None else folder_of(self.store)
+
+
+def folder_of(store: str) -> Path:
+    """Only a caller outside the cluster sends a relative store, which starts at home."""
+    return Path.home() / Path(store).expanduser()

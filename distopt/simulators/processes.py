@@ -5,9 +5,10 @@ Parent links, process groups and sessions all break when a child turns itself in
 number in RLIMIT_LOCKS, a limit that every child inherits and that Linux no longer enforces. Where
 that limit cannot be set, an environment variable carries the mark.
 
-Run as a script, this file is the guardian. It must start quickly, so it imports nothing of ours.
+The guardian is a process that runs `guard`. It must start quickly, so little is imported here.
 """
 
+import json
 import os
 import select
 import signal
@@ -18,19 +19,28 @@ from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from distopt.simulators.memory import MemoryWatch
+
 GRACE = 0.5  # seconds between SIGTERM, which lets mpirun tidy up, and SIGKILL
 _RLIMIT_LOCKS = 10
 _VARIABLE = "DISTOPT_PROCESS_TREE"
+_FIRST_MARK = 2**56  # far from any limit that is meant as one
+_GUARDIAN = (
+    f"import sys; sys.path.append(sys.argv[1]); from {__name__} import guard; guard(sys.argv[2])"
+)
 
 
 class ProcessTree:
     """All that this process starts from now on. A guardian kills it when this process dies."""
 
-    def __init__(self) -> None:
-        self._mark = int.from_bytes(os.urandom(7))  # and the next number marks a single run
+    def __init__(self, memory_threshold: float | None = None, report: Path | None = None) -> None:
+        """With a `memory_threshold`, the guardian also kills a tree that exhausts the memory, and
+        writes the `Shortage` to the file `report`."""
+        self._mark = _FIRST_MARK + 2 * int.from_bytes(os.urandom(6))  # and the next marks one run
         self._by_limit = _can_set_limit()
-        arguments = map(str, (os.getpid(), self._mark, int(self._by_limit)))
-        command = [sys.executable, "-P", __file__, *arguments]
+        orders = [os.getpid(), self._mark, self._by_limit, memory_threshold, str(report)]
+        home = str(Path(__file__).parents[2])
+        command = [sys.executable, "-P", "-c", _GUARDIAN, home, json.dumps(orders)]
         self.guardian = int(subprocess.check_output(command, stderr=subprocess.DEVNULL))
         self._wear(self._mark)
 
@@ -80,12 +90,12 @@ def _latest_pid() -> bytes | None:
     return None if latest == b"0" else latest
 
 
-def _end(marks: Container[int], by_limit: bool) -> None:
+def _end(marks: Container[int], by_limit: bool, grace: float = GRACE) -> None:
     find = _marked_by_limit if by_limit else _marked_by_variable
     asked: set[int] = set()
     began = time.monotonic()
     while (pids := set(find(marks)) - {os.getpid()}) and time.monotonic() < began + 10:
-        patient = time.monotonic() < began + GRACE
+        patient = time.monotonic() < began + grace
         for pid in pids - asked if patient else pids:
             with suppress(OSError):
                 os.kill(pid, signal.SIGTERM if patient else signal.SIGKILL)
@@ -116,7 +126,15 @@ def _marked_by_variable(marks: Container[int]) -> Iterator[int]:
                 yield process.pid
 
 
-def _guard(ward: int, mark: int, by_limit: int) -> None:
+def _tree_of(pid: int) -> int | None:
+    import resource
+
+    mark = resource.prlimit(pid, _RLIMIT_LOCKS)[0]
+    return mark - mark % 2 if _FIRST_MARK <= mark < 2 * _FIRST_MARK else None
+
+
+def guard(orders: str) -> None:
+    ward, mark, by_limit, threshold, report = json.loads(orders)
     # An orphan in a session of its own is spared by whatever kills the ward and its children.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
@@ -125,15 +143,39 @@ def _guard(ward: int, mark: int, by_limit: int) -> None:
         print(guardian)
         return
     os.close(sys.stdout.fileno())
+    if by_limit and threshold:
+        with suppress(OSError, KeyError):  # /proc does not tell, or the ward is gone
+            if _exhausts_memory(ward, MemoryWatch(threshold, _tree_of, mark, ward), Path(report)):
+                _end({mark, mark + 1}, by_limit, grace=0)
+    _has_ended(ward, within=None)
+    _end({mark, mark + 1}, by_limit)
+
+
+def _exhausts_memory(ward: int, watch: MemoryWatch, report: Path) -> bool:
+    """Waits for that, or for the ward's end. Then it looks once more: Ray may have been quicker,
+    and have killed the ward for what a child holds."""
+    ended = False
+    while not ended:
+        ended = _has_ended(ward, within=watch.pause)
+        if shortage := watch.shortage():
+            with suppress(OSError):
+                report.write_text(json.dumps(shortage))
+            return True
+    return False
+
+
+def _has_ended(pid: int, within: float | None) -> bool:
     try:
-        select.select([os.pidfd_open(ward)], [], [])
+        process = os.pidfd_open(pid)
     except (AttributeError, OSError):
+        deadline = None if within is None else time.monotonic() + within
         with suppress(OSError):
-            while True:
-                os.kill(ward, 0)
-                time.sleep(0.1)
-    _end({mark, mark + 1}, bool(by_limit))
-
-
-if __name__ == "__main__":
-    _guard(*map(int, sys.argv[1:]))
+            while deadline is None or time.monotonic() < deadline:
+                os.kill(pid, 0)
+                time.sleep(0.02 if within else 0.1)
+            return False
+        return True
+    try:
+        return bool(select.select([process], [], [], within)[0])
+    finally:
+        os.close(process)

@@ -24,3 +24,10 @@ def test_shares_never_exceed_the_wish_or_the_room(pools, room):
 def test_a_shortfall_says_when_the_amounts_are_on_different_nodes():
     text = capacity.shortfall({"CPU": 8, "GPU": 1}, [{"CPU": 8}, {"CPU": 2, "GPU": 1}])
     assert text.endswith("is 8 CPU and 1 GPU, though not on the same node")
+
+
+def test_gpus_are_shared_out_device_by_device():
+    assert capacity.shares([{"GPU": 0.6}], [3], [{"GPU": 2}]) == [2]
+    assert capacity.shares([{"GPU": 0.4}, {"GPU": 0.6}], [3, 3], [{"GPU": 2}]) == [2, 2]
+    assert capacity.shares([{"GPU": 1}, {"GPU": 0.25}], [2, 2], [{"GPU": 2}]) == [1, 2]
+    assert capacity.shares([{"CPU": 0.6}], [3], [{"CPU": 2}]) == [3]

@@ -24,7 +24,6 @@ from ray.core.generated import autoscaler_pb2
 import distopt
 from distopt import DistoptError, DistoptWarning, InputError
 from distopt.cli import main
-from distopt_actors import capacity
 from distopt_actors import cluster as connection
 from distopt_actors.embedded import environment, quiet_nodes
 from distopt_actors.ray_internals import forget_token
@@ -204,25 +203,48 @@ def test_a_coordinator_that_is_killed_takes_its_running_evaluations_back(site, t
     study.forget()
 
 
-def test_a_node_is_killed_and_a_new_one_joins(site, tmp_path, until, alive):
-    doomed = site.nodes.add_node(num_cpus=2, resources={"spot": 2})
-    options = {"workers": 2, "resources": {"spot": 1}, "store": tmp_path / "store", **QUICK}
-    study = distopt.submit(held_back(tmp_path), LINE, budget=8, address=site.address, **options)
-    until(lambda: len(starts(tmp_path)) == 2)
+def drain(site, node):
+    """As a spot node's notice does, a minute ahead."""
+    reason, deadline = autoscaler_pb2.DRAIN_NODE_REASON_PREEMPTION, int(time.time() + 60) * 1000
+    assert ray._raylet.GcsClient(site.address).drain_node(node.node_id, reason, "", deadline)[0]
 
-    site.nodes.remove_node(doomed, allow_graceful=False)
-    with pytest.warns(DistoptWarning, match="Waiting up to 600 s for such a node"):
-        until(lambda: "Waiting for a node with 1 CPU and 1 spot" in repr(study.status()))
-    until(lambda: not alive(pid for _, pid in starts(tmp_path)))
-    until(lambda: ({"CPU": 1, "spot": 1}, 2) in demand(site))
+
+def test_nodes_that_go_do_not_count_against_a_trial_and_none_starts_on_a_draining_one(
+    site, tmp_path, until, alive
+):
+    def join():
+        return site.nodes.add_node(num_cpus=1, resources={"spot": 1})
+
+    node = join()
+    options = {"resources": {"spot": 1}, "store": tmp_path / "store", **QUICK}
+    study = distopt.submit(held_back(tmp_path), LINE, budget=2, address=site.address, **options)
+    # Three ends, one more than a crash is allowed: unannounced, before the deadline, by SIGTERM.
+    for count, (notice, graceful) in enumerate([(False, False), (True, True), (False, True)], 1):
+        until(lambda: len(starts(tmp_path)) == count)  # noqa: B023
+        if notice:
+            drain(site, node)
+        site.nodes.remove_node(node, allow_graceful=graceful)
+        until(lambda: not alive(pid for _, pid in starts(tmp_path)))
+        if count == 1:
+            with pytest.warns(DistoptWarning, match="Waiting up to 600 s for such a node"):
+                until(lambda: study.status().warnings)
+            assert "Waiting for a node with 1 CPU and 1 spot" in repr(study.status())
+            until(lambda: ({"CPU": 1, "spot": 1}, 1) in demand(site))
+        node = join()
+
+    until(lambda: len(starts(tmp_path)) == 4)
+    drain(site, node)
     (tmp_path / "go").touch()
-    joined = site.nodes.add_node(num_cpus=2, resources={"spot": 2})
+    until(lambda: study.status().evaluations and not alive(pid for _, pid in starts(tmp_path)))
+    assert len(starts(tmp_path)) == 4
+    last = join()
     result = study.result()
 
-    assert result.table["status"].to_pylist() == ["ok"] * 8
-    assert len(starts(tmp_path)) == 8 + 2
+    assert (result.table["status"].to_pylist(), result.cost) == (["ok", "ok"], 2)
+    assert len({seed for seed, _ in starts(tmp_path)}) == 2
     study.forget()
-    site.nodes.remove_node(joined)
+    for spot in (node, last):
+        site.nodes.remove_node(spot)
 
 
 def test_a_study_runs_with_the_workers_that_fit_and_stops_when_its_store_is_told_to(
@@ -271,28 +293,21 @@ distopt.minimize(simulate, {{"x": distopt.Float(0, 1)}}, 5, address={site.addres
     until(lambda: not alive(pid for _, pid in starts(tmp_path)))
 
 
-def test_a_resource_that_no_node_has_is_refused_and_the_users_own_ray_stays_up(site):
+def test_a_resource_that_no_node_gets_is_refused_and_the_users_own_ray_stays_up(site, monkeypatch):
     connection.disconnect()
     ray.init(site.address)
+    monkeypatch.setenv("DISTOPT_PATIENCE", "0.1")
     with pytest.raises(DistoptError, match=r"needs 1 CPU and 2 GPU, .* is 3 CPU and 1 GPU"):
         distopt.minimize(len, LINE, 5, resources={"GPU": 2}, store=False)
     assert ray.get(ray.put(1)) == 1
 
 
-def test_the_cluster_could_grow_only_by_the_kinds_of_node_that_its_autoscaler_has(site):
-    def declare(*kinds):
-        config = autoscaler_pb2.ClusterConfig(node_group_configs=kinds)
-        ray._raylet.GcsClient(site.address).report_cluster_config(config.SerializeToString())
-
+def test_an_address_with_the_same_port_on_another_host_is_refused(site):
+    port = site.address.rpartition(":")[2]
     with connection.connect(site.address):
-        assert not capacity.could_grow_to_fit({"CPU": 8})
-        declare(
-            {"name": "large", "resources": {"CPU": 8}, "max_count": 2},
-            {"name": "barred", "resources": {"CPU": 64}, "max_count": 0},
-        )
-        hopes = [capacity.could_grow_to_fit({"CPU": cpus, "memory": 1e9}) for cpus in (8, 9)]
-        declare()
-    assert hopes == [True, False]
+        assert distopt.studies(f"localhost:{port}") == distopt.studies(site.address)
+        with pytest.raises(InputError, match="connected to another Ray"):
+            distopt.studies(f"127.0.0.2:{port}")
 
 
 def test_another_version_on_the_cluster_is_named(site, monkeypatch):
