@@ -1,13 +1,12 @@
 """The attempts' working folders: which of them stay, and how those get to the head node."""
 
 import asyncio
-import io
 import shutil
-import tarfile
 from collections.abc import Callable, Collection, Coroutine, Sequence
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import ray
 from ray.exceptions import RayError
@@ -17,11 +16,11 @@ from distopt.errors import DistoptError
 from distopt.runtime.plan import Keep
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Trial
+from distopt_actors import archives
 from distopt_actors.pool import Job
 from distopt_actors.worker import LOGS, WORK, WorkerInfo, folder_name
 
-MOST_BYTES = 256 * 2**20  # of one folder that is brought back
-TAIL_BYTES = 2**20  # of each file that does not fit
+T = TypeVar("T")
 
 
 class Folders:
@@ -32,7 +31,7 @@ class Folders:
         self._any_failed = False
         self._judged: set[Trial] = set()
         self._background: set[asyncio.Task[None]] = set()
-        self._collect: Any = ray.remote(collect)
+        self._interrupted: set[str] = set()  # where such attempts have their folders
 
     def next_attempt(self, job: Job, has_folders: bool) -> int:
         """An earlier call on this store may have left a folder of the same trial."""
@@ -41,23 +40,30 @@ class Folders:
             attempt += 1
         return attempt
 
-    def settle(self, job: Job, info: WorkerInfo, outcome: Outcome | None) -> Path | None:
-        """Deals with the folder of an attempt that has ended, or with no `outcome`, was
-        interrupted. Returns where it will be, if it stays."""
+    def settle(self, job: Job, info: WorkerInfo, outcome: Outcome) -> Path | None:
+        """Deals with the folder of an attempt that has ended. Returns where it will be, if it
+        stays."""
         trial, name = job.trial, folder_name(job.trial.id, job.attempt)
-        good = outcome is not None and outcome.status == "ok"
-        counts = outcome is not None and outcome.status != "temporary"
-        of_interest = counts and (not good or trial.fidelity == self._target)
+        good = outcome.status == "ok"
+        of_interest = trial.fidelity == self._target if good else outcome.status != "temporary"
         stays = self._keep == "all" or (self._keep == "auto" and of_interest)
         self._any_failed |= of_interest and not good
         fetching = None
         if info.work != self._root:
-            fetching = self._in_background(self._fetch(info, name, stays))
+            fetching = self._in_background(self._fetch(info, name, copy=stays, remove=True))
         elif not stays:
             self._in_background(self._remove(self._root / name))
         if stays and good and self._keep == "auto":
             self._for_now[trial.id] = self._root / name, fetching
         return self._root / name if stays else None
+
+    def interrupted(self, job: Job, info: WorkerInfo) -> None:
+        """Its folder stays where it is, since a job that it submitted may still write there."""
+        name = folder_name(job.trial.id, job.attempt)
+        here = info.work == self._root
+        self._interrupted.add(str(info.work) if here else f"{info.work} on {info.host}")
+        if self._keep == "all" and not here:
+            self._in_background(self._fetch(info, name, copy=True, remove=False))
 
     def prune(self, rows: Sequence[tuple[Trial, Outcome]], leaders: Collection[int | None]) -> None:
         """Removes the folders of good runs that are not of a leader. The leaders were chosen
@@ -77,8 +83,8 @@ class Folders:
 
     async def finish(self) -> list[str]:
         """Tidies up, and returns notes on what is left."""
-        if self._background:
-            await asyncio.wait(self._background, timeout=300)
+        if self._background and (await asyncio.wait(self._background, timeout=300))[1]:
+            self._warn("Some working folders were not fetched or removed in time.", key="late")
         logs = self._home / LOGS
         with suppress(OSError):
             for log in logs.iterdir():
@@ -93,10 +99,21 @@ class Folders:
             self._root: f"The working folders of {which} are in {self._root}",
             logs: f"What the simulator printed is in {logs}",
         }
-        return [text for folder, text in notes.items() if folder.exists()]
+        if self._keep == "none":
+            del notes[self._root]
+        said = [text for folder, text in notes.items() if folder.exists()]
+        if places := ", ".join(sorted(self._interrupted)):
+            said.append(f"The working folders of interrupted attempts stay in {places}")
+        return said
 
     def _in_background(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        self._background.add(task := asyncio.create_task(work))
+        async def reported() -> None:
+            try:
+                await work
+            except Exception as error:
+                self._warn(f"Could not tidy up a working folder: {error!r}", key="chore")
+
+        self._background.add(task := asyncio.create_task(reported()))
         task.add_done_callback(self._background.discard)
         return task
 
@@ -106,53 +123,40 @@ class Folders:
         if complaint := await asyncio.to_thread(_remove, folder):
             self._warn(complaint, key="clean-up")
 
-    async def _fetch(self, info: WorkerInfo, name: str, stays: bool) -> None:
-        there = NodeAffinitySchedulingStrategy(info.node, soft=False)
-        task = self._collect.options(num_cpus=0, scheduling_strategy=there, max_retries=0)
+    async def _fetch(self, info: WorkerInfo, name: str, copy: bool, remove: bool) -> None:
+        """The folder goes from its node only once its copy is whole."""
+        folder = info.work / name
         try:
-            archive, complaint = await task.remote(info.work / name, stays)
-            if archive:
-                await asyncio.to_thread(_unpack, archive, self._root)
-        except (RayError, OSError, tarfile.TarError) as error:
+            if copy and (packed := await _on_node(info, archives.pack, folder)):
+                await asyncio.to_thread(archives.unpack, packed[0], self._root)
+                if not packed[1]:
+                    self._warn(
+                        f"Of the largest files in a folder of over {archives.MOST_BYTES >> 20} MB, "
+                        f"only the ends are brought to the store. The whole stays on its node, as "
+                        f"does {folder}.",
+                        key="large folder",
+                    )
+                    return
+        except Exception as error:
             cause = str(error).strip().rpartition("\n")[2]
-            complaint = stays and f"Could not fetch {info.work / name} from {info.host}: {cause}"
-        if complaint:
-            self._warn(complaint, key="clean-up")
+            text = f"Could not fetch {folder} from {info.host}, so it is left there: {cause}"
+            self._warn(text, key="fetch")
+            return
+        with suppress(RayError):  # its node has gone, and so has the folder
+            if remove and (complaint := await _on_node(info, _remove, folder)):
+                self._warn(complaint, key="clean-up")
 
 
-def collect(folder: Path, wanted: bool) -> tuple[bytes | None, str | None]:
-    """On a worker's node: packs a folder if it is wanted, and removes it there."""
-    archive = _pack(folder) if wanted and folder.exists() else None
-    if archive and not archive[1]:
-        return archive[0], (
-            f"Of the largest files in a folder of over {MOST_BYTES >> 20} MB, only the ends are "
-            f"brought to the store. The whole stays on its node, as does {folder}."
-        )
-    return archive and archive[0], _remove(folder)
+async def _on_node(info: WorkerInfo, chore: Callable[[Path], T], folder: Path) -> T:
+    there = NodeAffinitySchedulingStrategy(info.node, soft=False)
+    task = _remote(chore).options(num_cpus=0, scheduling_strategy=there, max_retries=0)
+    done: T = await task.remote(folder)
+    return done
 
 
-def _pack(folder: Path) -> tuple[bytes, bool]:
-    """The archive, and whether it is whole. Small files, such as logs and decks, go first."""
-    files = [path for path in folder.rglob("*") if path.is_file() and not path.is_symlink()]
-    buffer, whole = io.BytesIO(), True
-    with tarfile.open(fileobj=buffer, mode="w") as archive:
-        archive.add(folder, folder.name, recursive=False)
-        for path in sorted(files, key=lambda path: path.stat().st_size):
-            entry = archive.gettarinfo(path, str(path.relative_to(folder.parent)))
-            with path.open("rb") as file:
-                if buffer.tell() + entry.size > MOST_BYTES:
-                    whole, tail = False, min(entry.size, TAIL_BYTES)
-                    if buffer.tell() > 1.25 * MOST_BYTES:
-                        break
-                    file.seek(entry.size - tail)
-                    entry.name, entry.size = f"{entry.name}.tail", tail
-                archive.addfile(entry, file)
-    return buffer.getvalue(), whole
-
-
-def _unpack(archive: bytes, root: Path) -> None:
-    with tarfile.open(fileobj=io.BytesIO(archive)) as opened:
-        opened.extractall(root, filter="data")
+@cache
+def _remote(chore: Callable[..., Any]) -> Any:
+    return ray.remote(chore)
 
 
 def _remove(folder: Path) -> str | None:

@@ -123,7 +123,7 @@ class Run:
                 lifecycle.end(Ending(TIME_UP))
             self._relay_warnings()
             if self._store:
-                live.write(self._store.folder, to_facts(self.status()))
+                self._store.report(to_facts(self.status()))
                 if request := live.stop_request(self._store.folder):
                     self.stop(now=request == live.NOW)
             if self.planner.summary_is_due or lifecycle.state == "stopping":

@@ -19,6 +19,7 @@ from distopt_actors.lifecycle import Lifecycle
 from distopt_actors.nodes import Nodes
 from distopt_actors.pool import LOST_RETRIES, Job, Member, Pool
 from distopt_actors.recorder import Recorder
+from distopt_actors.timeouts import within
 from distopt_actors.warning_log import WarningLog
 from distopt_actors.worker import WorkerInfo, version_mismatch
 from distopt_actors.worker_exit import Death, Fault, post_mortem, wait_until_gone
@@ -73,7 +74,7 @@ class WorkerHandle(Member):
 
     def abandon_folder(self) -> None:
         if self.job and self.info and self._has_folders:
-            self._services.folders.settle(self.job, self.info, None)
+            self._services.folders.interrupted(self.job, self.info)
 
     async def _start(self) -> bool:
         pool, services = self.pool, self._services
@@ -172,8 +173,7 @@ class WorkerHandle(Member):
         # After a restart the limit may have passed, with the result waiting to be fetched.
         left = limit and max(self.began + limit - time.time(), min(limit, 1))
         try:
-            async with asyncio.timeout(left):
-                reply = await self._call("run", attempts)
+            reply = await within(left, self._call("run", attempts))
         except TimeoutError:
             silence = Outcome("timeout", error=f"No result within the timeout of {limit:g} s.")
         except RayError as error:

@@ -41,10 +41,13 @@ def stop(
         require_journal(folder)
         if forget:
             raise DistoptError("--forget takes a study's name and its cluster, not a folder.")
-        if live.read(folder) is None:
+        if (facts := live.read(folder)) is None and not live.may_wake(folder):
             print(f"The study in {folder} is not running.")
             return
         live.ask_to_stop(folder, now)
+        if facts is None or facts.get("state") == live.NOT_RESPONDING:
+            print(f"The study in {folder} is not responding. If it wakes, it will stop.")
+            return
     else:
         link = link_to(target, address)
         study = Study(link)

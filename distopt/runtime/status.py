@@ -7,7 +7,9 @@ from typing import Any, Literal
 from distopt.result import Summary
 from distopt.util.formatting import as_text, counted, estimate, shown
 
-State = Literal["starting", "running", "stopping", "finished", "interrupted", "failed"]
+State = Literal[
+    "starting", "running", "stopping", "not responding", "finished", "interrupted", "failed"
+]
 
 
 @dataclass(frozen=True)

@@ -81,9 +81,13 @@ class Writer:
     """Appends after the first `end` bytes. The caller holds the store's lock."""
 
     def __init__(self, path: Path, end: int) -> None:
-        self._file = path.open("ab", buffering=0)
+        self._path, self._file = path, path.open("ab", buffering=0)
         self._file.truncate(end)
         self._end = end
+
+    @property
+    def is_as_left(self) -> bool:
+        return self._path.stat().st_size == self._end
 
     def append(self, batches: bytes, durable: bool) -> None:
         """What is not `durable` outlives the process at once, and the machine with the next."""

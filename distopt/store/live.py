@@ -1,22 +1,21 @@
 """How a running study and a shell that sees only its store talk to each other."""
 
 import json
-import os
-import socket
 import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import psutil
+from distopt.store.lock import is_alive, is_flocked, this_process
 
-STALE = 60  # seconds of silence after which a study on another host is taken for dead
+SILENT, SILENT_ELSEWHERE = 15, 60  # seconds; another host has a clock of its own
+NOT_RESPONDING = "not responding"
 NOW = "now"
 _STATUS, _STOP = "running.json", "stop"
 
 
 def write(folder: Path, facts: dict[str, Any]) -> None:
-    sign = {"host": socket.gethostname(), "pid": os.getpid(), "time": time.time()}
+    sign = {**this_process(), "time": time.time()}
     draft = folder / f".{_STATUS}"
     with suppress(OSError):  # the journal will report a full disk
         draft.write_text(json.dumps({**sign, "facts": facts}))
@@ -27,12 +26,21 @@ def read(folder: Path) -> dict[str, Any] | None:
     """What the study last said of itself; None if it is not running."""
     try:
         said = json.loads((folder / _STATUS).read_text())
-        here = said["host"] == socket.gethostname()
-        if here and psutil.Process(said["pid"]).status() == psutil.STATUS_ZOMBIE:
+        if (alive := is_alive(said)) is False:
             return None
-        return dict(said["facts"]) if time.time() - said["time"] < STALE else None
-    except (OSError, ValueError, KeyError, TypeError, psutil.Error):
+        if time.time() - said["time"] < (SILENT if alive else SILENT_ELSEWHERE):
+            return dict(said["facts"])
+        return {**said["facts"], "state": NOT_RESPONDING} if alive or is_flocked(folder) else None
+    except (OSError, ValueError, KeyError, TypeError):
         return None
+
+
+def may_wake(folder: Path) -> bool:
+    """Whether a study that is taken for dead may only be paused, on a host that cannot be seen."""
+    try:
+        return is_alive(json.loads((folder / _STATUS).read_text())) is None
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
 
 
 def ask_to_stop(folder: Path, now: bool) -> None:

@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
-from filelock import FileLock, Timeout
 
 from distopt.engine import Engine
 from distopt.errors import DistoptError
@@ -18,6 +18,7 @@ from distopt.store.batches import Record
 from distopt.store.copies import Copier, twice
 from distopt.store.header import HEADER
 from distopt.store.journal import JOURNAL, sync, write_whole
+from distopt.store.lock import HeldError, Lock
 from distopt.store.reading import Stored
 from distopt.store.records import DISCARD, END, RUN, fields, outcome_record, trial_record
 from distopt.store.resuming import cautions, require_same_study
@@ -38,12 +39,10 @@ class Store:
         self.folder = folder
         self._journal: journal.Writer | None = None
         journal.refuse_later_format(folder / JOURNAL)  # before even a lock is made
-        # The system lets go of this lock when its owner dies, so none is ever left behind.
-        self._lock = FileLock(folder / ".lock", thread_local=False)
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire(timeout=LOCK_WAIT)
-        except Timeout:
+            self._lock = Lock(folder, LOCK_WAIT)
+        except HeldError:
             raise DistoptError(
                 f"The store {folder} is in use by another run. Wait for that one, end it with "
                 f"`distopt stop {folder}`, or name another store."
@@ -141,14 +140,24 @@ class Store:
 
     def close(self) -> None:
         if self._journal is not None:
+            with suppress(DistoptError), self._writing():
+                live.clear(self.folder)
             self._journal.close()
             self._journal = None
-            live.clear(self.folder)
         self._lock.release()
+
+    def report(self, facts: dict[str, Any]) -> None:
+        """Says where the running study stands."""
+        with self._writing():
+            live.write(self.folder, facts)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
+            if (ours := self._lock.is_ours) is None:
+                ours = self._journal is None or self._journal.is_as_left
+            if not ours:
+                raise DistoptError(f"A later run has taken over the store {self.folder}.")
             yield
         except OSError as error:
             raise DistoptError(

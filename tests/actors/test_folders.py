@@ -1,9 +1,12 @@
 import asyncio
 import shutil
+import tarfile
+
+import pytest
 
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Trial
-from distopt_actors import folders
+from distopt_actors import archives, folders
 from distopt_actors.pool import Job
 from distopt_actors.worker import WorkerInfo
 
@@ -11,18 +14,18 @@ from distopt_actors.worker import WorkerInfo
 def test_of_a_large_folder_the_small_files_and_the_ends_of_the_rest_come_back(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(folders, "MOST_BYTES", 50_000)
-    monkeypatch.setattr(folders, "TAIL_BYTES", 8)
+    monkeypatch.setattr(archives, "MOST_BYTES", 50_000)
+    monkeypatch.setattr(archives, "TAIL_BYTES", 8)
     (there := tmp_path / "node" / "00007-1" / "out").mkdir(parents=True)
     (there / "deck").write_text("small")
     (there / "solver.log").write_text("." * 90_000 + "diverged")
 
-    archive, complaint = folders.collect(there.parent, wanted=True)
-    folders._unpack(archive, tmp_path / "head")
+    archive, whole = archives.pack(there.parent)
+    archives.unpack(archive, tmp_path / "head")
 
     here = {path.name: path.read_text() for path in tmp_path.glob("head/00007-1/out/*")}
     assert here == {"deck": "small", "solver.log.tail": "diverged"}
-    assert str(there.parent) in complaint and there.exists()
+    assert not whole
 
 
 def test_a_failed_clean_up_is_only_a_warning(tmp_path, monkeypatch):
@@ -41,3 +44,53 @@ def test_a_failed_clean_up_is_only_a_warning(tmp_path, monkeypatch):
 
     asyncio.run(scenario())
     assert len(said) == 1 and "Could not remove" in said[0] and "in use" in said[0]
+
+
+def on_a_node(tmp_path, monkeypatch, keep, act):
+    """What `act(folders, job, info)` leads to for a folder in a node's scratch; the warnings."""
+
+    async def directly(info, chore, folder):
+        return chore(folder)
+
+    async def scenario():
+        kept = folders.Folders(
+            tmp_path / "store", keep, "fine", lambda text, key: said.append(text)
+        )
+        act(kept, job, WorkerInfo("w", "node", "host", 0, None, tmp_path / "scratch", "0"))
+        said.extend(await kept.finish())
+
+    monkeypatch.setattr(folders, "_on_node", directly)
+    (tmp_path / "scratch" / "00000-1" / "empty").mkdir(parents=True)
+    (tmp_path / "scratch" / "00000-1" / "deck").write_text("mesh")
+    (tmp_path / "scratch" / "00000-1" / "link").symlink_to(tmp_path)
+    job, said = Job(Trial(0, 0, {}, "fine", 1, 1.0, "design"), attempt=1), []
+    asyncio.run(scenario())
+    return "\n".join(said)
+
+
+def ended(kept, job, info):
+    kept.settle(job, info, Outcome("ok"))
+
+
+def test_a_folder_moves_to_the_store_whole(tmp_path, monkeypatch):
+    on_a_node(tmp_path, monkeypatch, "all", ended)
+    assert {path.name for path in tmp_path.glob("store/work/00000-1/*")} == {
+        "empty",
+        "deck",
+        "link",
+    }
+    assert not list(tmp_path.glob("scratch/*"))
+
+
+def test_a_folder_that_cannot_be_copied_stays_on_its_node_and_is_reported(tmp_path, monkeypatch):
+    monkeypatch.setattr(tarfile.TarFile, "extractall", lambda: None)
+    assert "so it is left there" in on_a_node(tmp_path, monkeypatch, "all", ended)
+    assert (tmp_path / "scratch" / "00000-1" / "deck").exists()
+
+
+@pytest.mark.parametrize("keep", ["auto", "all", "none"])
+def test_an_interrupted_attempts_folder_stays(tmp_path, monkeypatch, keep):
+    said = on_a_node(tmp_path, monkeypatch, keep, folders.Folders.interrupted)
+    assert f"{tmp_path / 'scratch'} on host" in said
+    assert (tmp_path / "scratch" / "00000-1" / "deck").exists()
+    assert (tmp_path / "store" / "work" / "00000-1" / "deck").exists() == (keep == "all")

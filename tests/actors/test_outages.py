@@ -1,5 +1,9 @@
 """Failures that are the machine's, on real Ray."""
 
+import json
+import os
+import signal
+import threading
 import time
 
 import pytest
@@ -70,3 +74,15 @@ def test_an_outage_that_nobody_declared_is_found_and_costs_nothing(tmp_path):
     discard_in(store, [0, 1])
     result = distopt.minimize(simulate, LINE, 30, store=store, **QUICK)
     assert result.table["status"].to_pylist() == ["discarded"] * 2 + statuses[2:] + ["ok"] * 2
+
+
+def test_a_reply_that_waited_for_a_stopped_coordinator_is_no_timeout(tmp_path):
+    def simulate(params):
+        while not (said := tmp_path / "running.json").exists():
+            time.sleep(0.05)
+        os.kill(coordinator := json.loads(said.read_text())["pid"], signal.SIGSTOP)
+        threading.Timer(5, os.kill, (coordinator, signal.SIGCONT)).start()
+        return 1.0
+
+    result = distopt.minimize(simulate, LINE, 1, timeout=3, store=tmp_path, **QUICK)
+    assert result.table["status"].to_pylist() == ["ok"]

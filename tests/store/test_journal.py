@@ -156,7 +156,7 @@ def test_a_folder_without_a_study_points_to_those_in_it(tmp_path):
 
 def test_a_living_owner_keeps_writers_out_and_a_dead_one_does_not(tmp_path, monkeypatch):
     monkeypatch.setattr("distopt.store.writing.LOCK_WAIT", 0)
-    hold = "import filelock; lock = filelock.FileLock('.lock'); lock.acquire(); input('.')"
+    hold = "import fcntl; fcntl.flock(file := open('.lock', 'a'), fcntl.LOCK_EX); input('.')"
     with subprocess.Popen([sys.executable, "-c", hold], stdin=-1, stdout=-1, cwd=tmp_path) as owner:
         owner.stdout.read(1)
         with pytest.raises(DistoptError, match="in use by another run"):
