@@ -1,7 +1,7 @@
 """What distopt raises and warns, and the checks that several kinds of input share."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from difflib import get_close_matches
 from numbers import Integral, Real
@@ -21,6 +21,14 @@ class TemporaryError(DistoptError):
     The trial waits and runs again under its id and seed. It is charged once, and no model sees
     the failure.
     """
+
+
+class PartialResult(DistoptError):
+    """A run failed, but gave these outputs."""
+
+    def __init__(self, *args: object, outputs: Mapping[str, float] | None = None) -> None:
+        super().__init__(*args)
+        self.outputs = dict(outputs or {})
 
 
 class DistoptWarning(UserWarning):

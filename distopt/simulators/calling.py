@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from distopt.errors import DistoptError, InputError, TemporaryError
+from distopt.errors import DistoptError, InputError, PartialResult, TemporaryError
 from distopt.simulators import disk
 from distopt.simulators.processes import ProcessTree
 from distopt.trials.outcome import Outcome, Status
@@ -69,7 +69,9 @@ class Runner:
             except BaseException as error:  # a script turned simulator may well call sys.exit
                 if isinstance(error, KeyboardInterrupt):
                     raise
-                outcome = Outcome(status_after(error), error=described(error))
+                given = error.outputs if isinstance(error, PartialResult) else {}
+                kept = {name: value for name, value in given.items() if name != required[0]}
+                outcome = Outcome(status_after(error), kept, described(error))
             finished = time.time()
         outputs = {
             _text(name): _text(value) if isinstance(value, str) else value

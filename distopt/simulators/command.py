@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import posixpath
 import signal
 import subprocess
 import time
@@ -10,20 +11,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from distopt.errors import DistoptError, InputError, TemporaryError
+from distopt.errors import InputError, PartialResult, TemporaryError
 from distopt.simulators import logs
-from distopt.simulators.inputs import InputFile, gather
+from distopt.simulators.earlier_files import EarlierFiles
+from distopt.simulators.groups import process_group
+from distopt.simulators.inputs import InputFile, Inputs, gather
 from distopt.simulators.invocation import Invocation, texts
 from distopt.simulators.outputs import STDERR, STDOUT, Output, Unreadable
-from distopt.simulators.signs import Signs
+from distopt.simulators.signs import Signs, Written
 from distopt.simulators.template import Template
 
 StrPath = str | os.PathLike[str]
 
-_FROM_OUTSIDE = (signal.SIGHUP, signal.SIGINT, signal.SIGKILL, signal.SIGTERM)
+_FROM_OUTSIDE = (1, 2, 9, 15)  # SIGHUP, SIGINT, SIGKILL and SIGTERM; Windows lacks two of the names
 
 
-class CommandError(DistoptError):
+class CommandError(PartialResult):
     """One run of a program gave no result. The first line is the cause."""
 
 
@@ -32,9 +35,22 @@ class Definition:
     """A command's arguments, checked and with their files read. It is no part of the public API."""
 
     invocation: Invocation
-    files: Sequence[InputFile]
+    inputs: Inputs
     outputs: Mapping[str, Output]
     temporary_if: Signs
+    failed_if: Signs
+    succeeded_if: Signs
+
+    @property
+    def files(self) -> list[InputFile]:
+        return self.inputs.written
+
+    @property
+    def results(self) -> list[str]:
+        """The files that the program is to write its outputs to."""
+        others = {STDOUT, STDERR, *(file.name for file in self.files if file.is_template)}
+        names = dict.fromkeys(output.file for output in self.outputs.values())
+        return [name for name in names if posixpath.normpath(name) not in others]
 
     def templates(self) -> list[Template]:
         return [*self.invocation.templates(), *(f.template for f in self.files if f.is_template)]
@@ -52,7 +68,8 @@ class Command:
     as they are. Both are read now, from paths that start at `folder`, by default the current one.
     `outputs` says how to read each output; without it, the one number printed is the objective.
     With `shell=True`, `argv` is one line for `sh`. `temporary_if` lists exit codes, and patterns in
-    what it prints, that mean the same as a `TemporaryError`.
+    what it prints, that mean the same as a `TemporaryError`. A run fails if what it prints holds a
+    pattern of `failed_if`, or lacks one of `succeeded_if`.
     """
 
     def __init__(
@@ -66,6 +83,8 @@ class Command:
         shell: bool = False,
         folder: StrPath = ".",
         temporary_if: Iterable[int | str] | int | str = (),
+        failed_if: Iterable[str] | str | None = None,
+        succeeded_if: Iterable[str] | str | None = None,
     ) -> None:
         start, decks = Path(folder).resolve(), texts("templates", templates)
         readers = _outputs({} if outputs is None else outputs)
@@ -73,26 +92,41 @@ class Command:
         # A result left over from a run by hand must not pass for this trial's.
         results = {start / output.file for output in readers.values()}
         named = [name for name in invocation.files(start) if start / name not in results]
-        inputs = gather(start, decks, [*named, *texts("files", files)])
+        listed = [*named, *texts("files", files)]
         self.definition = Definition(
-            invocation, inputs, readers, Signs.define("temporary_if", temporary_if)
+            invocation,
+            gather(start, decks, listed, [output.file for output in readers.values()]),
+            readers,
+            Signs.define("temporary_if", temporary_if),
+            Signs.define("failed_if", failed_if, with_codes=False),
+            Signs.define("succeeded_if", succeeded_if, with_codes=False),
         )
 
     def __call__(self, params: Mapping[str, Any], seed: int, workdir: StrPath) -> Any:
-        folder = Path(workdir).absolute()
+        folder, definition = Path(workdir).absolute(), self.definition
         values = field_values(params, seed, folder)
         try:
-            for file in self.definition.files:
-                file.write(folder, values)
-            argv, env = self.definition.invocation.fill(values)
+            definition.inputs.write(folder, values)
+            argv, env = definition.invocation.fill(values)
         except InputError as error:
             raise CommandError(str(error)) from None
-        _run(argv, env, folder, self.definition.temporary_if)
-        if not self.definition.outputs:
-            return _read("The objective", Output(), folder, {})
+        earlier = EarlierFiles(folder, definition.results)
+        code = _run(argv, env, folder)
+        names = [STDOUT, STDERR, *definition.results]
+        written = {folder / name: earlier.old_bytes(name) for name in names}
+        _judge(definition, argv[0], code, folder, written)
+        if not definition.outputs:
+            return _read("The objective", Output(), folder, {}, written)
         found: dict[str, float] = {}
-        for name, output in self.definition.outputs.items():
-            found[name] = _read(f"The output {name!r}", output, folder, {**params, **found})
+        errors = []
+        for name, output in definition.outputs.items():
+            try:
+                known = {**params, **found}
+                found[name] = _read(f"The output {name!r}", output, folder, known, written)
+            except CommandError as error:
+                errors.append(str(error))
+        if errors:
+            raise CommandError(errors[0], outputs=found)
         return found
 
     def __repr__(self) -> str:
@@ -102,20 +136,26 @@ class Command:
 
     def fingerprint(self) -> str:
         """Changes when the command, a file or a way to read an output does."""
-        files = [
-            (f.name, f.is_template, hashlib.sha256(f.data).hexdigest())
-            for f in self.definition.files
-        ]
+        definition, inputs = self.definition, self.definition.inputs
+        signs = definition.failed_if.patterns, definition.succeeded_if.patterns
+        return self._digest(definition.files, inputs.links, signs)
+
+    def first_fingerprint(self) -> str:
+        """As the stores of the first release hold it."""
+        return self._digest([f for f in self.definition.inputs.files if not f.behind_link])
+
+    def _digest(self, inputs: Iterable[InputFile], *more: object) -> str:
+        files = [(f.name, f.is_template, hashlib.sha256(f.data).hexdigest()) for f in inputs]
         outputs = {
             name: list(vars(output).values()) for name, output in self.definition.outputs.items()
         }
         parts = [self.definition.invocation.argv, self.definition.invocation.env, files, outputs]
-        return hashlib.sha256(ascii(parts).encode()).hexdigest()
+        return hashlib.sha256(ascii([*parts, *more]).encode()).hexdigest()
 
     def require_program(self) -> None:
         """Refuses a program that this machine cannot start."""
         self.definition.invocation.require_program(
-            {file.name: file for file in self.definition.files}
+            {file.name: file for file in self.definition.inputs.files}
         )
 
 
@@ -131,8 +171,12 @@ def _outputs(given: object) -> dict[str, Output]:
     return dict(sorted(outputs.items(), key=lambda item: item[1].formula is not None))
 
 
-def _run(argv: list[str], env: dict[str, str], folder: Path, temporary: Signs) -> None:
-    with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
+def _run(argv: list[str], env: dict[str, str], folder: Path) -> int:
+    with (
+        (folder / STDOUT).open("wb") as out,
+        (folder / STDERR).open("wb") as err,
+        process_group() as group,
+    ):
         try:
             code = subprocess.call(
                 argv,
@@ -141,6 +185,7 @@ def _run(argv: list[str], env: dict[str, str], folder: Path, temporary: Signs) -
                 stdin=subprocess.DEVNULL,
                 stdout=out,
                 stderr=err,
+                process_group=group,
             )
         except (OSError, ValueError) as error:
             raise CommandError(f"The program {argv[0]!r} could not be started: {error}") from None
@@ -148,19 +193,32 @@ def _run(argv: list[str], env: dict[str, str], folder: Path, temporary: Signs) -
         # A scheduler signals all of a job's processes at once. Let the study stop first, so that
         # this trial runs again on resume instead of counting as failed.
         time.sleep(2)
-    if line := temporary.printed(folder):
-        raise TemporaryError(f"{argv[0]} printed {line!r}.{_tails(folder)}")
+    return code
+
+
+def _judge(definition: Definition, program: str, code: int, folder: Path, written: Written) -> None:
+    """Raises unless the run counts."""
+    if line := definition.temporary_if.printed(written):
+        raise TemporaryError(f"{program} printed {line!r}.{_tails(folder)}")
     if code:
         ending = f"ended with exit code {code}"
         if code < 0:
             ending = f"was killed by signal {-code} ({signal.strsignal(-code)})"
-        kind = TemporaryError if code in temporary.codes else CommandError
-        raise kind(f"{argv[0]} {ending}.{_tails(folder)}")
+        kind = TemporaryError if code in definition.temporary_if.codes else CommandError
+        raise kind(f"{program} {ending}.{_tails(folder)}")
+    if line := definition.failed_if.printed(written):
+        raise CommandError(f"{program} printed {line!r}, which failed_if matches.{_tails(folder)}")
+    if pattern := definition.succeeded_if.missing(written):
+        raise CommandError(
+            f"{program} printed nothing that matches succeeded_if, '{pattern}'.{_tails(folder)}"
+        )
 
 
-def _read(subject: str, output: Output, folder: Path, known: Mapping[str, Any]) -> float:
+def _read(
+    subject: str, output: Output, folder: Path, known: Mapping[str, Any], written: Written
+) -> float:
     try:
-        return output.read(folder, known)
+        return output.read(folder, known, written.get(folder / output.file, 0))
     except Unreadable as error:
         raise CommandError(f"{subject} {error}.{_tails(folder, output.file)}") from None
 

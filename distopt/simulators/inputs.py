@@ -1,18 +1,17 @@
 """A command's input files, held as bytes, because a worker may not see the user's disk."""
 
 import os
-from collections.abc import Iterable, Iterator
+import posixpath
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
-from pathlib import Path
+from itertools import filterfalse
+from pathlib import Path, PurePosixPath
 
-from distopt.errors import InputError, unknown
+from distopt.errors import InputError
+from distopt.simulators.listing import LARGEST, MOST_FILES, Listing
 from distopt.simulators.template import Template, Values
 from distopt.util.text import encoding_of
-
-LARGEST = 256 * 2**20  # bytes, of all of a command's files together
-MOST_FILES = 10_000
 
 
 @dataclass(frozen=True)
@@ -21,6 +20,8 @@ class InputFile:
     data: bytes
     executable: bool
     is_template: bool
+    changed: int | None = None  # in nanoseconds; `make` and its like go by it
+    behind_link: bool = False  # found by way of a link to a folder
 
     @cached_property
     def _encoding(self) -> str:
@@ -52,47 +53,67 @@ class InputFile:
         path.write_bytes(self.filled(values))
         if self.executable:
             path.chmod(0o755)
+        if self.changed is not None and not self.is_template:
+            os.utime(path, ns=(self.changed, self.changed))
 
 
-def gather(folder: Path, templates: Iterable[str], files: Iterable[str]) -> list[InputFile]:
-    """Reads the files. A template replaces its own plain copy within a listed folder."""
-    sources: dict[str, tuple[Path, bool]] = {}
-    for kind, entries in (("file", files), ("template", templates)):
-        for entry in entries:
-            for name, path in islice(_expanded(folder, entry, kind), MOST_FILES + 1):
-                if name in sources and not path.samefile(sources[name][0]):
-                    raise InputError(f"{path} and {sources[name][0]} would both become {name}.")
-                sources[name] = (path, kind == "template")
-    if len(sources) > MOST_FILES or sum(p.stat().st_size for p, _ in sources.values()) > LARGEST:
+@dataclass(frozen=True)
+class Inputs:
+    """All that the folder of an attempt starts with, by its path there."""
+
+    files: Sequence[InputFile]
+    folders: Sequence[str]
+    links: Mapping[str, str]  # what each points to; one to a file is also among `files`
+    withheld: Set[str]  # results of a run by hand
+
+    @cached_property
+    def written(self) -> list[InputFile]:
+        return [f for f in self.files if f.name not in self.withheld and not self._linked(f.name)]
+
+    def _linked(self, name: str) -> bool:
+        return any(str(part) in self.links for part in (name, *PurePosixPath(name).parents))
+
+    def write(self, workdir: Path, values: Values) -> None:
+        for name in filterfalse(self._linked, self.folders):
+            (workdir / name).mkdir(parents=True, exist_ok=True)
+        for file in self.written:
+            file.write(workdir, values)
+        for name, target in self.links.items():
+            if not os.path.lexists(workdir / name):
+                (workdir / name).parent.mkdir(parents=True, exist_ok=True)
+                (workdir / name).symlink_to(target)
+
+
+def gather(
+    folder: Path, templates: Sequence[str], files: Sequence[str], results: Iterable[str] = ()
+) -> Inputs:
+    """Reads the files. A template replaces its own plain copy within a listed folder.
+
+    `results` are the files that outputs are read from. One is copied only if it is listed itself.
+    """
+    listing = Listing(folder, templates, files, follow=True)
+    if not listing.fits:  # a link may lead to a whole library of data
+        listing = Listing(folder, templates, files, follow=False)
+    if not listing.fits:
         raise InputError(
             f"A command may carry at most {MOST_FILES} files and {LARGEST // 2**20} MB. Put larger "
             "ones where every worker can read them, and refer to them by their absolute path."
         )
     try:
-        return [
-            InputFile(name, path.read_bytes(), bool(path.stat().st_mode & 0o100), is_template)
-            for name, (path, is_template) in sorted(sources.items())
+        read = [
+            InputFile(
+                name,
+                path.read_bytes(),
+                bool((about := path.stat()).st_mode & 0o100),
+                name in listing.templates,
+                about.st_mtime_ns,
+                name in listing.behind_links,
+            )
+            for name, path in sorted(listing.files.items())
         ]
     except OSError as error:
         raise InputError(f"{error.filename} cannot be read: {error.strerror}.") from None
-
-
-def is_inside(path: str) -> bool:
-    """Whether a path stays within the folder that it starts from."""
-    return not Path(path).is_absolute() and os.path.normpath(path).split(os.sep)[0] != ".."  # noqa: PTH206
-
-
-def _expanded(folder: Path, entry: str, kind: str) -> Iterator[tuple[str, Path]]:
-    """A file, folder or wildcard keeps its relative path; one from elsewhere keeps its name."""
-    entry = str(Path(entry).expanduser())
-    given = Path(os.path.normpath(folder / entry))
-    matches = [given] if given.exists() else sorted(Path("/").glob(str(given).lstrip("/")))
-    if not matches:
-        beside = sorted(path.name for path in islice(given.parent.glob("*"), 30))
-        hint = f" {unknown('file', given.name, beside)}" if beside else ""
-        raise InputError(f"The {kind} {entry!r} is missing from {given.parent}.{hint}")
-    for match in matches:
-        start = folder if is_inside(entry) else match.parent
-        for path in match.rglob("*") if match.is_dir() else [match]:
-            if path.is_file():
-                yield path.relative_to(start).as_posix(), path
+    wanted = {*listing.templates, *map(posixpath.normpath, files)}
+    stale = {end for name in results for end in [listing.end_of(name)] if end not in wanted}
+    withheld = frozenset(stale & listing.files.keys())
+    return Inputs(read, sorted(listing.folders), dict(sorted(listing.links.items())), withheld)

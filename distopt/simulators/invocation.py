@@ -10,7 +10,8 @@ from pathlib import Path
 
 from distopt.errors import InputError
 from distopt.simulators import shell
-from distopt.simulators.inputs import InputFile, is_inside
+from distopt.simulators.inputs import InputFile
+from distopt.simulators.listing import is_inside
 from distopt.simulators.template import Template, Values
 
 _OPERATORS = {"|", "<", ">", ">>", "2>", "2>&1", "&&", "||"}

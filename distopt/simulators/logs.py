@@ -1,20 +1,33 @@
 """Reads what a program wrote a piece at a time, since a log may be larger than memory."""
 
+import io
 import re
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from typing import TextIO
 
 from distopt.util.text import encoding_of
 
 PIECE = 2**20  # characters; also the longest match
 
+_ESCAPE = re.compile(r"\x1b(?:\[[0-?]{0,40}[@-~]|\(B)")  # colours, and moves of the cursor
+_UNFINISHED = re.compile(r"\x1b(?:\[[0-?]{0,40}|\()?\Z")
+_SPELLS_ESCAPE = re.compile(r"\x1b|\\(?:x1[bB]|033|u001[bB])|\\\[\S{1,12}?m")
 
-def matches(pattern: re.Pattern[str], path: Path, piece: int = PIECE) -> Iterator[re.Match[str]]:
-    """What `finditer` would give on the whole text, with any line ends read as \\n."""
-    with path.open(encoding=_encoding(path), errors="replace") as file:
-        text, start = file.read(piece).removeprefix("\ufeff"), 0
+
+def matches(
+    pattern: re.Pattern[str], path: Path, piece: int = PIECE, skip: int = 0
+) -> Iterator[re.Match[str]]:
+    """What `finditer` would give on the text after `skip` bytes, with any line ends read as \\n,
+    and without colour codes unless the pattern spells one out."""
+    with path.open("rb") as raw:
+        raw.seek(skip)
+        file = io.TextIOWrapper(raw, _encoding(path), "replace")
+        read = file.read if _SPELLS_ESCAPE.search(pattern.pattern) else partial(_plain_piece, file)
+        text, start = read(piece).removeprefix("\ufeff"), 0
         while True:
-            more = file.read(piece)
+            more = read(piece)
             settled = len(text)  # a match that starts before here has a whole piece to end in
             text += more
             for match in pattern.finditer(text, start):
@@ -28,11 +41,12 @@ def matches(pattern: re.Pattern[str], path: Path, piece: int = PIECE) -> Iterato
             text, start = text[cut:], max(start, settled) - cut
 
 
-def ending(path: Path, size: int) -> str:
+def ending(path: Path, size: int, skip: int = 0) -> str:
     """The last `size` bytes, as text."""
     with path.open("rb") as file:
-        file.seek(max(path.stat().st_size - size, 0) // 4 * 4)  # on a character of UTF-16 or 32
-        return file.read(size + 3).decode(_encoding(path), "replace").removeprefix("\ufeff")
+        file.seek(max((path.stat().st_size - size) // 4 * 4, skip))  # on a character of UTF-32
+        text = file.read(size + 3).decode(_encoding(path), "replace")
+    return _ESCAPE.sub("", text.removeprefix("\ufeff"))
 
 
 def tail(path: Path, lines: int = 15) -> str:
@@ -42,6 +56,15 @@ def tail(path: Path, lines: int = 15) -> str:
         re.sub(r"[\x00-\x08\x0b-\x1f]", "?", line) for line in text.splitlines() if line.strip()
     ]
     return "\n    ".join([f"\nThe end of {path.name}:", *last[-lines:]]) if last else ""
+
+
+def _plain_piece(file: TextIO, size: int) -> str:
+    while text := file.read(size):
+        while _UNFINISHED.search(text[-50:]) and (more := file.read(1)):
+            text += more
+        if text := _ESCAPE.sub("", text):
+            break
+    return text
 
 
 def _encoding(path: Path) -> str:

@@ -13,7 +13,8 @@ from typing import Any
 
 from distopt.errors import InputError, unknown
 from distopt.simulators import logs
-from distopt.simulators.inputs import is_inside
+from distopt.simulators.capture import LATER, whole_around, widened
+from distopt.simulators.listing import is_inside
 from distopt.simulators.numerals import is_numeral, read_number
 from distopt.util.formula import Formula
 
@@ -21,7 +22,7 @@ STDOUT, STDERR = "stdout.log", "stderr.log"
 LARGEST_JSON = 64 * 2**20  # bytes
 
 _WORD = re.compile(r"""[^\s=:,;()\[\]{}<>"'|]++""")
-_EXPONENT = re.compile(r"(?<=[\d.])(?:[EeDdQq][-+]?\d+|[-+]\d{3}(?![.\d]))")
+_USE = r"Capture with (\S+)"
 
 
 class Unreadable(Exception):
@@ -63,19 +64,22 @@ class Output:
             raise InputError(f"The pattern is not a regular expression: {error}.") from None
         return output
 
-    def read(self, workdir: Path, known: Mapping[str, Any]) -> float:
-        """`known` holds the variables and the outputs read so far, for a formula."""
+    def read(self, workdir: Path, known: Mapping[str, Any], skip: int | None = 0) -> float:
+        """`known` holds the variables and the outputs read so far, for a formula. `skip` is the
+        number of bytes in the file that are older than this run; None if all are."""
         path = workdir / self.file
         if self.formula is not None:
             text = _computed(self.formula, known)
         elif not path.is_file():
             raise Unreadable(f"cannot be read: the program wrote no {self.file}")
+        elif skip is None:
+            raise Unreadable(f"cannot be read: {self.file} is older than this run")
         elif self.pattern is not None:
-            text = _last_match(self.pattern, path)
+            text = _last_match(self.pattern, path, skip)
         elif self.json is not None:
-            text = _json_value(self.json, path)
+            text = _json_value(self.json, path, skip)
         else:
-            text = _only_number(path)
+            text = _only_number(path, skip)
         try:
             return read_number(text)
         except ValueError as error:
@@ -89,35 +93,47 @@ def _computed(formula: str, known: Mapping[str, Any]) -> str:
         raise Unreadable(f"cannot be computed as {formula}: {error}") from None
 
 
-def _last_match(pattern: str, path: Path) -> str:
-    found = deque(logs.matches(re.compile(pattern, re.MULTILINE), path), maxlen=1)
+def _last_match(pattern: str, path: Path, skip: int) -> str:
+    wide = re.compile(widened(pattern), re.MULTILINE)
+    found = deque(logs.matches(wide, path, skip=skip), maxlen=1)
     if not found:
         raise Unreadable(f"was not found: nothing in {path.name} matches '{pattern}'")
     match = found[0]
+    if later := match.groupdict().get(LATER):
+        raise Unreadable(f"was last printed as {later!r}, which the pattern does not match. {_USE}")
     group = next((n for n in range(1, match.re.groups + 1) if match[n] is not None), 0)
-    # `[\d.]+` takes 1.5 from 1.5D+03. More digits alone may be the next fixed-width field.
-    if rest := _EXPONENT.match(match.string, match.end(group)):
+    return _whole(match, group, pattern)
+
+
+def _only_number(path: Path, skip: int) -> str:
+    words = logs.matches(_WORD, path, skip=skip)
+    found = list(islice((word for word in words if is_numeral(word[0])), 4))
+    if not found:
+        raise Unreadable(f"was not found: {path.name} holds no number")
+    if len(found) > 1:
+        some = reprlib.repr([word[0] for word in found])
         raise Unreadable(
-            f"is cut short: the pattern takes {match[group]!r} and leaves {rest[0]!r}. Use (\\S+)"
+            f"is ambiguous: {path.name} holds several numbers, such as {some}. Give a pattern"
+        )
+    return _whole(found[0], 0, "")
+
+
+def _whole(match: re.Match[str], group: int, pattern: str) -> str:
+    try:
+        read_number(match[group])
+    except ValueError:
+        return match[group]  # and the caller says why it is none
+    if whole := whole_around(match, group, pattern):
+        raise Unreadable(
+            f"is cut short: {match[group].strip()!r} is only a part of {whole!r}. {_USE}, and have "
+            "the number printed plainly. If the rest is a unit or another value, spell it out "
+            "in the pattern"
         )
     return match[group]
 
 
-def _only_number(path: Path) -> str:
-    words = (match[0] for match in logs.matches(_WORD, path))
-    found = list(islice(filter(is_numeral, words), 4))
-    if not found:
-        raise Unreadable(f"was not found: {path.name} holds no number")
-    if len(found) > 1:
-        raise Unreadable(
-            f"is ambiguous: {path.name} holds several numbers, such as {reprlib.repr(found)}. "
-            "Give a pattern"
-        )
-    return found[0]
-
-
-def _json_value(key: str, path: Path) -> str:
-    value = _document(path)
+def _json_value(key: str, path: Path, skip: int) -> str:
+    value = _document(path, skip)
     for step in [key] if isinstance(value, dict) and key in value else key.split("."):
         try:
             value = value[int(step)] if isinstance(value, list) else value[step]
@@ -129,9 +145,9 @@ def _json_value(key: str, path: Path) -> str:
     return value if isinstance(value, str) else "null" if value is None else reprlib.repr(value)
 
 
-def _document(path: Path) -> Any:
+def _document(path: Path, skip: int) -> Any:
     """The whole file, or else the last object that starts a line, as after a solver's log."""
-    text = logs.ending(path, LARGEST_JSON)
+    text = logs.ending(path, LARGEST_JSON, skip)
     # Numbers stay text, so that they are judged like any other.
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
     try:

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from distopt.errors import InputError
 from distopt.simulators import logs
-from distopt.simulators.outputs import STDERR, STDOUT
+
+Written = Mapping[Path, int | None]  # files, each with `EarlierFiles.old_bytes`
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Signs:
     patterns: tuple[str, ...] = ()
 
     @classmethod
-    def define(cls, field: str, given: object) -> "Signs":
+    def define(cls, field: str, given: object, with_codes: bool = True) -> "Signs":
         """From an exit code, a pattern, a list of those, or None."""
         several = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
         codes, patterns = [], []
@@ -25,25 +26,34 @@ class Signs:
             if isinstance(item, str):
                 patterns.append(_checked(field, item))
             elif (
-                isinstance(item, Integral)
+                with_codes
+                and isinstance(item, Integral)
                 and not isinstance(item, bool)
                 and 0 < abs(int(item)) < 256
             ):
                 codes.append(int(item))
             else:
-                raise InputError(
-                    f"{field} must hold exit codes from 1 to 255 and patterns, not {item!r}."
+                kinds = (
+                    "exit codes from 1 to 255 and patterns" if with_codes else "patterns as text"
                 )
+                raise InputError(f"{field} must hold {kinds}, not {item!r}.")
         return cls(tuple(codes), tuple(patterns))
 
-    def printed(self, folder: Path) -> str | None:
-        """The line in which one of the patterns is first found, in either stream."""
-        for pattern in self.patterns:
-            for name in (STDOUT, STDERR):
-                if (folder / name).is_file():
-                    for match in logs.matches(re.compile(pattern, re.MULTILINE), folder / name):
-                        return _line_of(match)
-        return None
+    def printed(self, files: Written) -> str | None:
+        """The line in which one of the patterns is first found."""
+        return next(filter(None, (_found(pattern, files) for pattern in self.patterns)), None)
+
+    def missing(self, files: Written) -> str | None:
+        """The first of the patterns that is found nowhere."""
+        return next((p for p in self.patterns if _found(p, files) is None), None)
+
+
+def _found(pattern: str, files: Written) -> str | None:
+    for path, skip in files.items():
+        if skip is not None and path.is_file():
+            for match in logs.matches(re.compile(pattern, re.MULTILINE), path, skip=skip):
+                return _line_of(match) or match[0]
+    return None
 
 
 def _checked(field: str, pattern: str) -> str:

@@ -30,6 +30,11 @@ def is_own(module_name: str | None) -> bool:
     return module_name == "__main__" or (file is not None and not _installed(Path(file)))
 
 
+def is_users(thing: Any) -> bool:
+    """Of a function or a class."""
+    return is_own(thing.__module__) or thing.__module__ not in sys.modules
+
+
 def importable(module_name: str) -> bool:
     """False for a module that was loaded from a file which `import` would not find."""
     file = getattr(sys.modules[module_name], "__file__", None) or ""

@@ -20,7 +20,16 @@ from distopt.studyfile.mistakes import unknown_key
 T = TypeVar("T", bound="Table")
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
-COMMAND_KEYS = ("shell", "templates", "files", "env", "outputs", "temporary_if")
+COMMAND_KEYS = (
+    "shell",
+    "templates",
+    "files",
+    "env",
+    "outputs",
+    "temporary_if",
+    "failed_if",
+    "succeeded_if",
+)
 POOL_KEYS = tuple(field.name for field in fields(PoolOptions))
 # The options that stand at the top of the file, each with its type, its meaning and its marks.
 OPTIONS = {
@@ -133,6 +142,8 @@ class SimulatorTable(Table):
     env: dict[str, Any] = {}
     outputs: dict[str, Any] = {}
     temporary_if: Any = ()
+    failed_if: Any = None
+    succeeded_if: Any = None
     settings: dict[str, Any] = {}
     workers: int | None = Field(default=None, ge=1)
     resources: dict[str, float] = {}

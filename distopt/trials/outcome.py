@@ -83,6 +83,8 @@ class Outcome:
 
 def _number(value: Any) -> float | None:
     if getattr(value, "size", None) == 1 and hasattr(value, "item"):
+        if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
+            return math.nan  # `item` would give the 0 that lies under the mask
         value = value.item()
     if isinstance(value, str | bytes):
         return None

@@ -1,6 +1,7 @@
 import sys
 from functools import partial
 
+import numpy as np
 import pytest
 
 from distopt import InputError
@@ -65,3 +66,9 @@ def test_an_endless_or_undecodable_error_still_fits_in_a_table():
         raise ValueError("\udcff" + "x" * 10**6)
 
     assert len(outcome(shout).error.encode()) < 1.1 * LONGEST_ERROR
+
+
+@pytest.mark.parametrize("masked", [np.ma.masked, np.ma.array([3.0], mask=True)])
+def test_a_masked_result_is_a_failure(masked):
+    assert outcome(lambda params: masked).status == "failed"
+    assert outcome(lambda params: np.ma.array([3.0])).outputs == {"objective": 3}

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from distopt import Command, InputError
-from distopt.simulators import inputs
+from distopt.simulators import listing
 from distopt.simulators.command import CommandError
 
 ONE = ["echo", "1"]
@@ -168,7 +168,7 @@ def test_a_wrong_command_is_refused_when_it_is_made(arguments, message):
 
 def test_files_past_the_limit_are_refused_unread():
     write("mesh", "")
-    os.truncate("mesh", inputs.LARGEST + 1)
+    os.truncate("mesh", listing.LARGEST + 1)
     with pytest.raises(InputError, match="at most 10000 files and 256 MB"):
         Command(ONE, files=["mesh"])
 

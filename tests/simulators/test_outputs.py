@@ -57,7 +57,7 @@ def test_an_output_is_read(read, content, how, value):
         ("weight = 3", MASS, "nothing in stdout.log matches"),
         ("mass = 2\nmass = NaN", MASS, "NaN"),
         ("mass = *******", MASS, "overflowed"),
-        ("mass = 1.5D+03", r"mass = ([-+\d.eE]+)", "leaves 'D+03'"),
+        ("mass = 1.5D+03", r"mass = ([-+\d.eE]+)", "a part of '1.5D+03'"),
         ("done", {}, "holds no number"),
         ("step 3: 1.5mm", {}, "several numbers"),
         ("step 3: ******", {}, "several numbers"),
