@@ -4,7 +4,7 @@ A response is one number worked out from the outputs of one run. Each is summed 
 has a model. No other module knows how the objective comes from the outputs.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,6 +33,10 @@ class Response:
         """None if the run did not report it."""
         value = outputs.get(self.name)
         return value if isinstance(value, float) else None
+
+    def values(self, runs: Iterable[Mapping[str, Any]]) -> Array:
+        """From the outputs of each run; NaN where it did not report this."""
+        return np.array(list(map(self.value, runs)), float)
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,10 @@
 """
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,11 @@ class Space:
 
     def key(self, params: Params) -> Hashable:
         """Equal for two sets of params just when they are the same point."""
-        return tuple([variable.key(params[name]) for name, variable in self.variables.items()])
+        return next(self.keys([params]))
+
+    def keys(self, points: Sequence[Params]) -> Iterator[Hashable]:
+        columns = [v.keys(map(itemgetter(name), points)) for name, v in self.variables.items()]
+        return zip(*columns, strict=True)
 
     def encode(self, params: Params) -> Array | None:
         """The row of `params`, or None if it has no place, as with a choice no longer offered."""
@@ -73,7 +78,7 @@ class Space:
     def encode_all(self, points: Sequence[Params]) -> tuple[Array, Mask]:
         """A row for each, and which of them have a place."""
         variables = self.variables.items()
-        codes = np.array([v.codes([params[name] for params in points]) for name, v in variables])
+        codes = np.array([v.codes([*map(itemgetter(name), points)]) for name, v in variables])
         free = [name in self.columns for name in self.variables]
         return np.ascontiguousarray(codes[free].T), ~np.isnan(codes).any(axis=0)
 

@@ -58,9 +58,9 @@ class Variable(ABC):
     @abstractmethod
     def __contains__(self, value: Any) -> bool: ...
 
-    def key(self, value: Any) -> Hashable:
+    def keys(self, values: Iterable[Any]) -> Iterable[Hashable]:
         """Equal for two values just when they are the same."""
-        return value  # type: ignore[no-any-return]
+        return values
 
     def plain(self, value: Any) -> Any:
         """One of its values, in the type that a simulator gets."""
@@ -254,6 +254,9 @@ class Choice(Variable):
 
     def __contains__(self, value: Any) -> bool:
         return self.key(value) in self._indices
+
+    def keys(self, values: Iterable[Any]) -> Iterable[Hashable]:
+        return map(self.key, values)
 
     def key(self, value: Any) -> str | None:
         """Tells True from 1 from "1", which Python's own equality does not."""

@@ -190,5 +190,8 @@ def _no_collection() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():  # straight to the oldest generation, without a look at them
+            gc.freeze()
+            gc.unfreeze()
         if enabled:
             gc.enable()

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
+from itertools import count
 
 from distopt.errors import InputError
 from distopt.problem.definition import Problem
@@ -73,42 +74,46 @@ class History:
 
     def extend(self, trials: Sequence[Trial]) -> None:
         """Adds pending trials, in the order of their ids."""
-        key, by_fidelity = self.problem.space.key, defaultdict(list)
-        for trial in trials:
-            if trial.id != len(self.trials):
-                raise InputError(
-                    f"Trial {trial.id} is out of order: {len(self.trials)} comes next."
-                )
-            self.trials.append(trial)
-            if trial.point == len(self.points):
-                self._point_ids[key(trial.params)] = trial.point
-                self.points.append(trial.params)
+        by_fidelity, points, known = defaultdict(list), self.points, len(self.points)
+        for number, trial in enumerate(trials, len(self.trials)):
+            if trial.id != number:
+                raise InputError(f"Trial {trial.id} is out of order: {number} comes next.")
+            if trial.point == len(points):
+                points.append(trial.params)
             if (name := trial.fidelity) not in self._charges:
                 self.removed.append(name)
                 self._charges[name], self._seconds[name], self._timed[name] = Counter(), 0.0, 0
-            if trial.id in self.discarded:
+            if number in self.discarded:
                 continue
-            self.pending[trial.id] = trial
+            self.pending[number] = trial
             self.by_reason[trial.reason].append(trial)
             if trial.block is None:
                 self.by_kind[trial.kind].append(trial)
             by_fidelity[trial.fidelity].append(trial)
+        self.trials += trials
+        self._point_ids.update(zip(self.problem.space.keys(points[known:]), count(known)))
         for name, own in by_fidelity.items():
-            self._charges[name].update(trial.cost for trial in own if trial.cost is not None)
+            self._charges[name].update([trial.cost for trial in own if trial.cost is not None])
             if name in self.observations:
                 self.observations[name].start(own)
 
     def record(self, outcomes: Iterable[tuple[int, Outcome]]) -> None:
         """Ends pending trials, given by id."""
+        by_fidelity, earlier = defaultdict(list), Kind.EARLIER
         for trial_id, outcome in outcomes:
-            trial = self.awaited(trial_id)
-            del self.pending[trial_id]
+            trial = self.pending.pop(trial_id, None) or self.awaited(trial_id)
             self.outcomes[trial_id] = outcome
-            if (seconds := outcome.seconds) is not None and trial.kind is not Kind.EARLIER:
-                self._seconds[trial.fidelity] += seconds
-                self._timed[trial.fidelity] += 1
-            if trial.fidelity in self.observations:
-                self.observations[trial.fidelity].finish(trial, outcome)
+            by_fidelity[trial.fidelity].append(trial)
+        for name, trials in by_fidelity.items():
+            ends = [self.outcomes[trial.id] for trial in trials]
+            times = [
+                end.seconds for t, end in zip(trials, ends, strict=True) if t.kind is not earlier
+            ]
+            timed = [seconds for seconds in times if seconds is not None]
+            self._seconds[name] = sum(timed, self._seconds[name])
+            self._timed[name] += len(timed)
+            if name in self.observations:
+                self.observations[name].finish(trials, ends)
 
     def discard(self, reasons: Mapping[int, str]) -> list[int]:
         """Strikes out trials, pending or finished, given by id. Returns those that were not yet."""

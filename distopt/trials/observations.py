@@ -6,8 +6,9 @@ Every array has a row for each distinct point, in the order of first use.
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -45,11 +46,20 @@ class Moments:
             appended(array, np.zeros(points)) for array in (self.count, self.mean, self._spread)
         )
 
-    def update(self, row: int, value: float) -> None:
+    def update(self, rows: Indices, values: Array) -> None:
+        """Counts in one value for each of `rows`, which may repeat. NaN is no value."""
+        rows, values = rows[given := ~np.isnan(values)], values[given]
+        first = np.unique(rows, return_index=True)[1]
+        first = first[self.count[rows[first]] == 0]
+        self.count[rows[first]], self.mean[rows[first]] = 1, values[first]
+        for row, value in zip(*(np.delete(a, first).tolist() for a in (rows, values)), strict=True):
+            self._repeat(row, value)
+
+    def _repeat(self, row: int, value: float) -> None:
         """Welford's update."""
         count, mean = self.count.item(row) + 1, self.mean.item(row)
         self.count[row], self.mean[row] = count, mean + (value / count - mean / count)
-        if count > 1 and abs(value - mean) > ROUND_OFF * abs(mean):
+        if abs(value - mean) > ROUND_OFF * abs(mean):
             if not self.varies and abs(value - mean) <= self._rounding(row):
                 return
             step = (value - mean) * math.sqrt(1 - 1 / count)
@@ -139,8 +149,8 @@ class Observations:
 
     def by_run(self, response: Response) -> tuple[Indices, Array]:
         """The row and the value of each run that worked; NaN where it did not report this."""
-        rows = np.array([self.rows[trial.point] for trial in self.trials], np.intp)
-        return rows, np.array([response.value(outcome.outputs) for outcome in self.outcomes], float)
+        outputs = (outcome.outputs for outcome in self.outcomes)
+        return self._rows_of(self.trials), response.values(outputs)
 
     def runs_at(self, point: int) -> list[Outcome]:
         """Those that worked."""
@@ -158,30 +168,37 @@ class Observations:
                 first.setdefault(trial.point, trial)
         if first:
             self._add_points(list(first.values()))
-        for trial in trials:
-            if (row := self.rows.get(trial.point)) is not None:
-                self.pending[row] += 1
+        rows = self._rows_of(trials)
+        np.add.at(self.pending, rows[rows >= 0], 1)
 
-    def finish(self, trial: Trial, outcome: Outcome) -> None:
-        if (row := self.rows.get(trial.point)) is None or trial.kind is Kind.CONTROL:
-            return
-        self.runs += 1
-        self.pending[row] -= 1
-        responses: Iterable[Response] = self.of
-        if outcome.status == "ok":
-            self.trials.append(trial)
-            self.outcomes.append(outcome)
-        else:
-            self.failed[row] += 1
-            if not self.problem.responses.breaks_a_limit(outcome.outputs):
-                return
-            self.cut_short[row] += 1
-            responses = self.problem.responses.constraints
-        for response in responses:
-            if (value := response.value(outcome.outputs)) is not None:
-                self.of[response].update(row, value)
-                if (error := response.error(outcome.outputs)) is not None:
-                    self.of[response].weigh(row, value, error)
+    def finish(self, trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> None:
+        rows, responses = self._rows_of(trials), self.problem.responses
+        control = Kind.CONTROL
+        placed = (rows >= 0) & np.array([trial.kind is not control for trial in trials])
+        ok = np.array([outcome.status == "ok" for outcome in outcomes])
+        good, failed, cut_short = placed & ok, placed & ~ok, np.zeros(len(rows), bool)
+        for index in np.flatnonzero(failed).tolist():
+            cut_short[index] = responses.breaks_a_limit(outcomes[index].outputs)
+        self.runs += int(placed.sum())
+        np.subtract.at(self.pending, rows[placed], 1)
+        np.add.at(self.failed, rows[failed], 1)
+        np.add.at(self.cut_short, rows[cut_short], 1)
+        self.trials += compress(trials, good.tolist())
+        self.outcomes += compress(outcomes, good.tolist())
+        for response, moments in self.of.items():
+            counted = good if response == responses.objective else good | cut_short
+            runs = [outcome.outputs for outcome in compress(outcomes, counted.tolist())]
+            moments.update(rows[counted], response.values(runs))
+            for row, outputs in (
+                zip(rows[counted], runs, strict=True) if response.error_name else ()
+            ):
+                value, error = response.value(outputs), response.error(outputs)
+                if value is not None and error is not None:
+                    moments.weigh(int(row), value, error)
+
+    def _rows_of(self, trials: Sequence[Trial]) -> Indices:
+        """-1 for a trial that has no place."""
+        return np.array([self.rows.get(trial.point, -1) for trial in trials], np.intp)
 
     def _rounding(self, response: Response, row: int) -> float:
         if not self.is_earlier[row] or self.problem.noisy:
@@ -192,10 +209,10 @@ class Observations:
         return rounding_error(float(self.of[response].mean[row]), column)
 
     def _add_points(self, trials: list[Trial]) -> None:
-        problem, space = self.problem, self.problem.space
+        problem, space, brought = self.problem, self.problem.space, Kind.EARLIER
         X, placed = space.encode_all([trial.params for trial in trials])
-        X, trials = X[placed], [trial for trial, kept in zip(trials, placed, strict=True) if kept]
-        earlier, eligible = [trial.kind is Kind.EARLIER for trial in trials], space.holds(X)
+        X, trials = X[placed], list(compress(trials, placed.tolist()))
+        earlier, eligible = [trial.kind is brought for trial in trials], space.holds(X)
         for index in np.flatnonzero(earlier):  # the study's own were checked when proposed
             params = trials[index].params
             eligible[index] = params in space and problem.allows(params)
@@ -205,9 +222,10 @@ class Observations:
         self.first_trial = appended(self.first_trial, [trial.id for trial in trials])
         self.is_earlier = appended(self.is_earlier, earlier)
         self.eligible = appended(self.eligible, eligible)
-        self.pending = appended(self.pending, [0] * len(points))
-        self.failed = appended(self.failed, [0] * len(points))
-        self.cut_short = appended(self.cut_short, [0] * len(points))
+        self.pending, self.failed, self.cut_short = (
+            appended(counts, np.zeros(len(points)))
+            for counts in (self.pending, self.failed, self.cut_short)
+        )
         for moments in self.of.values():
             moments.grow(len(points))
 
