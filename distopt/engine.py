@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any, TypeVar
@@ -15,9 +15,11 @@ from distopt.inference.model import ModelError
 from distopt.inference.recommendation import result_of, summary_of
 from distopt.methods import Method
 from distopt.problem.definition import Problem
+from distopt.problem.satisfiable import allowed_point
+from distopt.problem.space import Params
 from distopt.proposers.confirm import next_confirming, search_horizon
 from distopt.proposers.feasible import seek_feasible
-from distopt.proposers.filling import fill, require_allowed_point
+from distopt.proposers.filling import fill
 from distopt.proposers.requirements import checked
 from distopt.proposers.start import baseline_repeat, next_start
 from distopt.replication import Fixed, NoReplication
@@ -35,13 +37,18 @@ T = TypeVar("T")
 BUDGET_SPENT = "budget spent"
 TIME_UP = "time limit reached"
 EXHAUSTED = "space exhausted: every point has been evaluated"
+NONE_FOUND = "no new point was found that the rules allow"
 
 
 class Engine:
     """Runs a method on a problem. One thread at a time may use it."""
 
-    def __init__(self, problem: Problem, method: Method, seed: int) -> None:
-        require_allowed_point(problem)
+    def __init__(
+        self, problem: Problem, method: Method, seed: int, known: Sequence[Params] = ()
+    ) -> None:
+        """`known` holds the points of earlier runs, which may show that the rules can be met."""
+        if problem.allowed is not None:
+            allowed_point(problem, known)
         self.method = method
         self.warnings: list[str] = []
         self._stop_reason: str | None = None
@@ -239,7 +246,9 @@ class Engine:
         else:
             proposal = confirmation(state)
         if proposal is None and not self.history.pending:
-            self._search_end = EXHAUSTED
+            space = state.space
+            whole = space.listed is not None or state.observations.eligible.sum() >= space.size
+            self._search_end = EXHAUSTED if whole else NONE_FOUND
         return proposal
 
     def _guarded(

@@ -3,7 +3,7 @@
 import math
 import os
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from distopt.engine import Engine
 from distopt.errors import InputError, TemporaryError, whole
 from distopt.methods import Method, compose  # noqa: F401  (for `get_type_hints` on `Optimizer`)
 from distopt.options import OptimizerOptions, Options
+from distopt.problem.space import Params
 from distopt.proposers.start import require_runnable_start
 from distopt.result import Result
 from distopt.state import Proposal
@@ -92,17 +93,20 @@ class Optimizer:
         return trial.id
 
 
-def engine_for(options: Options, **given: Any) -> Engine:
-    """An engine that holds the earlier runs, if any. `given` is as for `Options.problem`."""
+def engine_for(options: Options, known: Sequence[Params] = (), **given: Any) -> Engine:
+    """An engine that holds the earlier runs, if any. `known` is as for `Engine`, and `given` as
+    for `Options.problem`."""
     problem = options.problem(**given)
     seed = secrets.randbits(32) if options.seed is None else whole("seed", options.seed, least=0)
-    engine = Engine(problem, compose(options.method, options.replication, options.stop), seed)
+    method, runs = compose(options.method, options.replication, options.stop), []
     if options.initial is not None:
         from distopt.runs import read_runs
 
-        for run in read_runs(options.initial, problem):
-            trial = engine.add(Proposal(run.params, run.fidelity, Kind.EARLIER), run.seed)
-            engine.tell(trial.id, run.outcome or Outcome("failed", error="The row has no result."))
+        runs = read_runs(options.initial, problem)
+    engine = Engine(problem, method, seed, [*known, *(run.params for run in runs)])
+    for run in runs:
+        trial = engine.add(Proposal(run.params, run.fidelity, Kind.EARLIER), run.seed)
+        engine.tell(trial.id, run.outcome or Outcome("failed", error="The row has no result."))
     if not isinstance(getattr(options, "store", None), str | os.PathLike):
         require_runnable_start(engine.history)  # else the store does, which may have run it
     return engine

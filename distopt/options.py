@@ -10,7 +10,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 from distopt.problem.definition import Limits, Problem
-from distopt.problem.space import Params
+from distopt.problem.rules import Rule
 from distopt.problem.variables import Variable
 from distopt.runtime.plan import Keep
 from distopt.simulators.fidelity import Fidelity
@@ -46,8 +46,9 @@ class Options:
         "Limits on other outputs, as `{output: (low, high)}`; either end may be None.",
     ] = None
     allowed: Annotated[
-        Callable[[Params], bool] | None,
-        "A rule between inputs, `params -> bool`, checked before a run is paid for.",
+        Rule | Sequence[Rule] | None,
+        'Rules between inputs, which hold for every run: a formula such as `"a + b == 1"`, a '
+        "function `params -> bool`, or a list of those.",
         REFERENCE,
     ] = None
     noisy: Annotated[

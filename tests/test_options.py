@@ -82,8 +82,7 @@ def test_every_option_is_read_from_the_study_file(tmp_path):
     tables = ["[variables]", "x = {low = 0, high = 1}", "[simulator]", 'command = ["echo"]']
     study = StudyFile.parse("\n".join([*lines.values(), *tables, *pool]), tmp_path / "study.toml")
     read = vars(SubmitOptions(**study.run_arguments(), name=study.name))
-    assert [read["allowed"]({"x": x}) for x in (0, 1)] == [True, False]
-    loaded = {"allowed": read["allowed"], "initial": tmp_path / "runs.csv"}
+    loaded = {"initial": tmp_path / "runs.csv"}
     assert {key: read[key] for key in VALUES} == VALUES | loaded
     assert set(study.optimizer_arguments()) == {*names(Options), "direction"}
 

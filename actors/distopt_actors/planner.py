@@ -121,8 +121,7 @@ class Planner:
         self._take_snapshot(
             Summary(**{own.name: getattr(result, own.name) for own in fields(Summary)})
         )
-        # `allowed` is the submitter's code, which whoever reads this may not have.
-        return replace(result, problem=replace(result.problem, allowed=None))
+        return replace(result, problem=result.problem.without_code())
 
     def trials_from(self, first: int) -> list[Trial]:
         return self._history.trials[first:]

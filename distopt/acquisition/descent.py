@@ -23,7 +23,7 @@ def descend(
     objective: Model, constraints: Sequence[Limited], start: Array, region: Region
 ) -> Array:
     """One row: `start`, with its real variables moved by SLSQP."""
-    columns = np.flatnonzero(region.space.continuous)
+    columns = np.flatnonzero(region.space.movable(start[None])[0])
     if not len(columns):
         return start[None]
     low, width = region.low[columns], region.width[columns]
@@ -39,7 +39,7 @@ def descend(
         for model, limits in constraints:
             slacks = (model.mean(X) - limits[:, None]) * [[1], [-1]]
             rows += list(slacks[np.isfinite(limits)])
-        return np.transpose(rows)
+        return np.hstack([np.transpose(rows), region.space.slacks(X)])
 
     @lru_cache(maxsize=1)
     def at(*shares: float) -> tuple[Array, Array]:
@@ -53,7 +53,7 @@ def descend(
         jac=lambda u: at(*u)[1][0],
         method="SLSQP",
         bounds=[(0, 1)] * len(columns),
-        constraints=[slack] if constraints else [],
+        constraints=[slack] if constraints or region.space.polytope else [],
         options={"maxiter": STEPS, "ftol": 1e-10},
     )
     return region.snap(point(found.x)) if np.isfinite(found.x).all() else start[None]

@@ -45,7 +45,7 @@ class FocusSearch:
             X = rng.uniform(low, high, (self.points, space.dim))
             for column, left in levels.items():
                 X[:, column] = rng.choice(left, self.points)
-            X = space.snap(X)
+            X = space.snap(X, low, high)
             values = acquisition(X)
             yield X, values
             for row in np.argsort(-values)[: (values > highest).sum()]:

@@ -12,12 +12,14 @@ from scipy.optimize import minimize
 from distopt.gp.gradients import with_gradients
 from distopt.problem.definition import Problem
 from distopt.problem.region import Region
+from distopt.problem.walking import allowed_among, steps_from, walk
 from distopt.util.arrays import Array
 
 Acquisition = Callable[[Array], Array]
 
 CANDIDATES = 600
 STARTS = 3
+PROBES = 40  # random candidates; if none is allowed, the others are not worth scoring
 STEPS = 25  # evaluations of the acquisition's gradient, for all starts at once
 
 
@@ -42,6 +44,9 @@ def search(
             region.candidates(count, rng, near),
         ]
     )
+    scarce = problem.has_opaque_rules and not len(allowed_among(problem, X[-PROBES:]))
+    if scarce:
+        X = _among_allowed(acquisition, problem, rng, X[: len(near)], region, count)
     X, values = _ranked(X, acquisition(X))
     starts = _starts(problem, X, region)
     if not len(starts):
@@ -49,8 +54,9 @@ def search(
     polished = starts
     if not space.continuous.all():
         polished = _walk(acquisition, polished, region)
-    polished = _climb(acquisition, polished, region, steps)
-    if problem.allowed is not None:
+    climb = _climb_within_rules if space.polytope else _climb
+    polished = climb(acquisition, polished, region, steps)
+    if problem.has_opaque_rules:
         polished = np.array(
             [_last_allowed(problem, *e) for e in zip(starts, polished, strict=True)]
         )
@@ -69,7 +75,7 @@ def _starts(problem: Problem, ranked: Array, region: Region) -> Array:
     apart = 0.01 * (region.width**2).sum()
     while len(ranked) and len(starts) < STARTS:
         x, ranked = ranked[0], ranked[1:]
-        if problem.allowed is None or problem.allows(space.decode(x)):
+        if not problem.has_opaque_rules or problem.allows(space.decode(x)):
             starts.append(x)
             ranked = ranked[space.distances(ranked, x[None])[:, 0] > apart]
     return np.array(starts)
@@ -84,9 +90,7 @@ def _climb(acquisition: Acquisition, starts: Array, region: Region, steps: int) 
     best, highest = starts.copy(), np.full(len(starts), -np.inf)
     reach = 30.0  # the region's width in L-BFGS-B's units, whose first step has a length of 1
 
-    def tamed(X: Array) -> Array:
-        """The walls of a log acquisition are steep enough to wreck a line search."""
-        return np.asarray(np.arcsinh(np.nan_to_num(acquisition(X), nan=-1e300) / 30) * 30)
+    tamed, movable = _tamed(acquisition), region.space.movable(starts)[:, columns]
 
     def loss(flat: Array) -> tuple[float, Array]:
         X = starts.copy()
@@ -94,13 +98,66 @@ def _climb(acquisition: Acquisition, starts: Array, region: Region, steps: int) 
         values, slopes = with_gradients(tamed, X, columns, width)
         better = values > highest
         best[better], highest[better] = X[better], values[better]
-        return -values.sum(), -slopes.ravel() / reach
+        return -values.sum(), -(slopes * movable).ravel() / reach
 
     flat = ((starts[:, columns] - low) / width * reach).ravel()
     options = {"maxfun": steps, "maxls": 10, "ftol": 1e-5, "gtol": 1e-3}
     bounds = [(0.0, reach)] * len(flat)
     minimize(loss, flat, jac=True, method="L-BFGS-B", bounds=bounds, options=options)  # type: ignore[call-overload]
     return region.snap(best)
+
+
+def _climb_within_rules(
+    acquisition: Acquisition, starts: Array, region: Region, steps: int
+) -> Array:
+    """The same by projected gradients, with the step lengths of Barzilai and Borwein (1988)."""
+    space, columns = region.space, np.flatnonzero(region.space.continuous)
+    if not len(columns):
+        return starts
+    tamed, width = _tamed(acquisition), region.width[columns]
+    X = starts.copy()
+    values, slopes = with_gradients(tamed, X, columns, width)
+    lengths = 0.05 / (np.linalg.norm(slopes, axis=1) + 1e-12)
+    for _ in range(steps):
+        ahead = X.copy()
+        ahead[:, columns] += width * lengths[:, None] * slopes * space.movable(X)[:, columns]
+        ahead = region.snap(ahead)
+        moves = (ahead - X)[:, columns] / width
+        if np.abs(moves * slopes).sum(axis=1).max() < 1e-4:
+            break
+        found, turned = with_gradients(tamed, ahead, columns, width)
+        bend, better = (moves * (slopes - turned)).sum(axis=1), found > values
+        fitting = (moves**2).sum(axis=1) / np.maximum(bend, 1e-100)
+        lengths = np.where(
+            better, np.minimum(fitting, 10 * lengths), np.minimum(fitting, lengths / 3)
+        )
+        X[better], values[better], slopes[better] = ahead[better], found[better], turned[better]
+        lengths = np.minimum(lengths, 100 / (np.linalg.norm(slopes, axis=1) + 1e-12))
+    return X
+
+
+def _tamed(acquisition: Acquisition) -> Acquisition:
+    """The walls of a log acquisition are steep enough to wreck a line search."""
+    return lambda X: np.arcsinh(np.nan_to_num(acquisition(X), nan=-1e300) / 30) * 30
+
+
+def _among_allowed(
+    acquisition: Acquisition,
+    problem: Problem,
+    rng: np.random.Generator,
+    near: Array,
+    region: Region,
+    count: int,
+) -> Array:
+    """`near` and allowed points, from rounds of random steps away from the best so far."""
+    X = allowed_among(problem, near)
+    found = walk(problem, X, count, rng)
+    X = np.vstack([X, found[region.holds(found)]])
+    for _ in range(4 if len(X) else 0):
+        best = X[np.argsort(-acquisition(X))[:8]]
+        tries = region.snap(steps_from(problem.space, best, count // 5, rng))
+        X = np.vstack([X, allowed_among(problem, tries)])
+    return np.vstack([near, X]) if len(X) else region.candidates(count, rng, near)
 
 
 def _walk(acquisition: Acquisition, starts: Array, region: Region) -> Array:
@@ -120,6 +177,12 @@ def _last_allowed(problem: Problem, inside: Array, outside: Array) -> Array:
     space = problem.space
     if problem.allows(space.decode(outside)):
         return outside
+    # Many rules hold only on a bound, which the climb has then left.
+    on_bounds = (inside == 0) | (inside == 1)
+    if on_bounds.any() and not problem.allows(
+        space.decode(space.with_numbers(inside, (0.999 * inside + 0.001 * outside)[None])[0])
+    ):
+        outside = space.with_numbers(inside, np.where(on_bounds, inside, outside)[None])[0]
     for _ in range(16):
         middle = space.with_numbers(inside, (inside + outside)[None] / 2)[0]
         if problem.allows(space.decode(middle)):

@@ -2,9 +2,12 @@
 
 An effect is the output averaged over all other variables (Schonlau 1997, section 3.3). Shares of
 the variance are Sobol' indices. Each variable is spread evenly, on its own scale.
+Under linear rules the points are spread over where they hold, and a change in one variable is
+followed by the least change in the others that meets them again.
 """
 
 import json
+from dataclasses import replace
 from itertools import combinations, product
 from typing import Any
 
@@ -16,6 +19,7 @@ from distopt.analysis.model import Model, model_of
 from distopt.errors import InputError, unknown
 from distopt.gp.dataset import centre_and_scale
 from distopt.gp.fanova import total_interactions
+from distopt.problem.region import Region
 from distopt.problem.space import Space
 from distopt.result import Result
 from distopt.trials.table import shared_type
@@ -31,13 +35,13 @@ def variance_shares(result: Result, output: str | None = None) -> pa.Table:
     with all its interactions. Estimators of Saltelli et al. (2010) and Jansen (1999)."""
     model = model_of(result, output)
     A, B = _sample(model.space, 2, 13 if model.space.dim <= 10 else 11)
-    centre, scale = centre_and_scale(model.predict(np.vstack([A, B])))
-    at_A, at_B = ((model.predict(X) - centre) / scale for X in (A, B))
+    centre, scale = centre_and_scale(_predict(model, np.vstack([A, B])))
+    at_A, at_B = ((_predict(model, X) - centre) / scale for X in (A, B))
     main, total = np.zeros((2, model.space.dim))
     for column in range(model.space.dim):
         X = A.copy()
         X[:, column] = B[:, column]
-        change = (model.predict(X) - centre) / scale - at_A
+        change = (_predict(model, X) - centre) / scale - at_A
         total[column] = min(np.mean(change**2) / 2, 1)
         main[column] = np.clip(np.mean(at_B * change), 0, total[column])
     table = pa.table({"variable": list(model.space.columns), "main": main, "total": total})
@@ -59,7 +63,7 @@ def interactions(result: Result, output: str | None = None) -> pa.Table:
     def predict(part: Array) -> Array:
         X = A.copy()
         X[:, columns] = part
-        return (model.predict(X) - centre) / scale
+        return (_predict(model, X) - centre) / scale
 
     shares = total_interactions(predict, A[:, columns], B[:, columns])
     rows = [
@@ -76,7 +80,8 @@ def main_effects(
     """For each variable, or each of `variables`, a table of its effect.
 
     Columns: `params.<name>`, the `effect` there, its standard error `std`, and `low` and `high`,
-    which are its 95% band.
+    which are its 95% band. They are NaN at a value that the rules leave no room for. A variable
+    with `when` is averaged over the points where it is active.
     """
     model = model_of(result, output)
     names = [variables] if isinstance(variables, str) else variables or model.space.columns
@@ -97,13 +102,18 @@ def _effect(model: Model, names: list[str], steps: int, power: int) -> pa.Table:
             raise unknown("variable", name, space.columns)
     columns = [list(space.columns).index(name) for name in names]
     others = _sample(space, 1, 0 if len(names) == space.dim else power)[0]
+    _activate(space, others, names)
+    box = Region.whole(space)
     cells = np.array(list(product(*(space.columns[name].grid(steps) for name in names))))
-    mean, std = np.zeros((2, len(cells)))
+    cells = box.low[columns] + box.width[columns] * cells
+    mean, std = np.full((2, len(cells)), np.nan)
     for row, codes in enumerate(cells):
-        others[:, columns] = codes
-        mean[row] = model.predict(others).mean()
-        few = others[: len(others) // 4 or 1][:128]  # costs their square; fewer only widen the band
-        std[row] = model.error_of_average(few)
+        if len(X := _with_codes(space, others, columns, codes)):
+            mean[row] = model.predict(X).mean()
+            few = X[: len(X) // 4 or 1][:128]  # costs their square; fewer only widen the band
+            std[row] = model.error_of_average(few)
+    if len(names) > 1 and np.isnan(mean).all():
+        raise InputError(f"{names[0]!r} and {names[1]!r} are never active together.")
     table: dict[str, Any] = {}
     for name, codes in zip(names, cells.T, strict=True):
         values = [space.columns[name].decode(code) for code in codes]
@@ -112,7 +122,43 @@ def _effect(model: Model, names: list[str], steps: int, power: int) -> pa.Table:
     return pa.table(table | bands)
 
 
+def _activate(space: Space, X: Array, names: list[str]) -> None:
+    """Gives the ancestors of these variables values at which they are active."""
+    rng = np.random.default_rng(0)
+    for name in space.conditions.order:
+        needs = [space.conditions.needs.get(child, {}).get(name) for child in names]
+        if any(needs) and name in space.columns:
+            variable = space.columns[name]
+            listed = [
+                v for other in space.variables.values() for v in (other.when or {}).get(name, ())
+            ]
+            fitting = [v for v in listed if all(variable.key(v) in keys for keys in needs if keys)]
+            if fitting:
+                codes = np.unique(variable.codes(fitting))
+                X[:, list(space.columns).index(name)] = rng.choice(codes, len(X))
+
+
+def _with_codes(space: Space, others: Array, columns: list[int], codes: Array) -> Array:
+    """Those rows of `others` that can be made valid with these codes in these columns."""
+    X, low, high = others.copy(), np.zeros(space.dim), np.ones(space.dim)
+    X[:, columns] = low[columns] = high[columns] = codes
+    if not (space.rules or space.conditions):
+        return X
+    X = space.snap(X, low, high)
+    kept = (np.abs(X[:, columns] - codes) < 1e-9) & ~space.conditions.inactive(X)[:, columns]
+    return X.compress(kept.all(axis=1), axis=0)
+
+
+def _predict(model: Model, X: Array) -> Array:
+    space = model.space
+    return model.predict(space.snap(X) if space.rules or space.conditions else X)
+
+
 def _sample(space: Space, count: int, power: int) -> list[Array]:
-    """`count` independent samples of 2^power evenly spread points."""
-    shares = qmc.Sobol(count * space.dim, rng=np.random.default_rng(0)).random_base2(power)
-    return [space.quantile(part) for part in np.hsplit(shares, count)]
+    """`count` independent samples of 2^power evenly spread points. Even an inactive variable has
+    a value, for when a change in another makes it active."""
+    rng = np.random.default_rng(0)
+    shares = qmc.Sobol(count * space.dim, rng=rng).random_base2(power)
+    plain = Space({name: replace(v, when=None) for name, v in space.variables.items()})
+    samples = [(space.spread(part, rng), plain.quantile(part)) for part in np.hsplit(shares, count)]
+    return [np.where(space.conditions.inactive(X), free, X) for X, free in samples]

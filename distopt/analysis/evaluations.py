@@ -73,7 +73,11 @@ class Evaluations:
     def params(self) -> list[Params]:
         names = list(self.problem.space.variables)
         columns = map(self._values, names)
-        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+        points = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+        for name in self.problem.space.conditions.needs:
+            for row in np.flatnonzero(self.table[f"params.{name}"].is_null()):
+                del points[row][name]
+        return points
 
     @cached_property
     def X(self) -> Array:
@@ -95,5 +99,5 @@ class Evaluations:
         # Choices that are all text go as JSON too if an earlier run had another kind of value.
         quoted = {json.dumps(value, ensure_ascii=False) for value in variable.values}
         if as_json or (not quoted.isdisjoint(values) and set(variable.values).isdisjoint(values)):
-            return [json.loads(text) for text in values]
+            return [text and json.loads(text) for text in values]
         return values

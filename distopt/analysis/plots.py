@@ -97,7 +97,7 @@ def draw_main_effect(
     if answer is not None:
         axes.axvline(answer, color=ORANGE, linewidth=1.3, linestyle=(0, (3, 2)), zorder=1)
     ends = [table[column].to_numpy() for table in effects.values() for column in ("low", "high")]
-    axes.set_ylim(canvas.padded(np.concatenate(ends)))
+    axes.set_ylim(canvas.padded(np.ma.masked_invalid(np.concatenate(ends)).compressed()))
     canvas.name_axes(axes, name, output)
 
 
@@ -172,7 +172,7 @@ def draw_graph(axes: Axes, shares: pa.Table, edges: pa.Table) -> None:
 def _variable_axis(axis: Axis, result: Result, table: pa.Table, name: str) -> tuple[Any, Any]:
     """Sets up an axis for a variable. Gives the places of its values, and that of the answer."""
     variable = result.problem.space.columns[name]
-    answer = None if result.x is None else result.x[name]
+    x = result.x or {}
     letter = "x" if axis is axis.axes.xaxis else "y"
     if isinstance(variable, Choice):
         places = np.arange(variable.size)
@@ -182,10 +182,10 @@ def _variable_axis(axis: Axis, result: Result, table: pa.Table, name: str) -> tu
         else:
             axis.set_ticks(places, labels)
         axis.axes.set(**{f"{letter}lim": (-0.5, variable.size - 0.5)})
-        return places, None if result.x is None else variable.encode(answer)
+        return places, variable.index(x[name]) if name in x else None
     assert isinstance(variable, Range)
     scale = "log" if variable.log else "linear"
     axis.axes.set(**{f"{letter}scale": scale})
     axis.set_view_interval(variable.low, variable.high, ignore=True)
     canvas.number_ticks(axis, whole=variable.integer)
-    return np.unique(table[f"params.{name}"].to_numpy()), answer
+    return np.unique(table[f"params.{name}"].to_numpy()), x.get(name)

@@ -46,7 +46,9 @@ def check(study_file: Annotated[Path, typer.Argument(help="The study file.")]) -
             print(f"\n== Fidelity {level.name} ==")
         workdir = Path(tempfile.mkdtemp(prefix="distopt-check-"))
         if isinstance(level.simulator, Command):
-            values = field_values({**params, **(level.settings or {})}, SEED, workdir)
+            values = field_values(
+                {**problem.space.filled(params), **(level.settings or {})}, SEED, workdir
+            )
             _show_inputs(level.simulator.definition, values)
         outcome = rehearse(study, number, params, workdir, level.timeout)
         _show_outcome(outcome, problem)

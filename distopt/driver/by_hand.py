@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
@@ -11,8 +12,8 @@ from distopt.errors import unknown
 from distopt.optimizer import engine_for
 from distopt.options import OptimizerOptions
 from distopt.problem.definition import Problem
-from distopt.problem.space import Params
-from distopt.problem.variables import Choice, Float, Range
+from distopt.problem.space import Params, Space
+from distopt.problem.variables import Choice, Float, Range, Variable
 from distopt.runs import Run, read_runs
 from distopt.runs.choices import choice_text
 from distopt.state import Proposal
@@ -39,7 +40,7 @@ class HandStudy:
             runs = [*read_runs(initial, problem), *runs]
         if problem.noisy is None:  # a run by hand is too dear to repeat just to find out
             arguments["noisy"] = _repeats_differ(runs, problem)
-        self.engine = engine_for(OptimizerOptions(**arguments))
+        self.engine = engine_for(OptimizerOptions(**arguments), [run.params for run in runs])
         for run in runs:
             trial = self.engine.add(Proposal(run.params, run.fidelity, Kind.EARLIER), run.seed)
             if run.outcome is not None:
@@ -54,9 +55,7 @@ class HandStudy:
         found = list(self._next(count, levels))
         columns = {}
         for name, variable in self.problem.space.variables.items():
-            columns[name] = [params[name] for params, _ in found]
-            if isinstance(variable, Choice):
-                columns[name] = [choice_text(value, variable) for value in columns[name]]
+            columns[name] = [_cell(p[name], variable) if name in p else None for p, _ in found]
         if len(self.problem.fidelities) > 1:
             columns["fidelity"] = [fidelity for _, fidelity in found]
         return pa.table(columns)
@@ -75,7 +74,7 @@ class HandStudy:
             )
             yield f"Read {counted(len(self.runs), 'run')}: {', '.join(counts)}."
         for name, variable in self.problem.space.variables.items():
-            outside = [run for run in self.runs if run.params[name] not in variable]
+            outside = [r for r in self.runs if name in r.params and r.params[name] not in variable]
             if outside and isinstance(variable, Range):
                 more = f" (and in {len(outside) - 1} more)" * (len(outside) > 1)
                 yield (
@@ -93,8 +92,12 @@ class HandStudy:
             if (trial := next(filter(None, asked), None)) is None:
                 return
             if trial.point not in shown:  # a repeat has to keep every digit
-                short = {n: _rounded(trial.params[n], v) for n, v in space.variables.items()}
-                usable = space.key(short) not in taken and history.problem.allows(short)
+                short = _shortened(trial.params, space)
+                usable = (
+                    space.key(short) not in taken
+                    and short in space
+                    and history.problem.allows(short)
+                )
                 shown[trial.point] = short if usable else trial.params
                 taken.add(space.key(shown[trial.point]))
             yield shown[trial.point], trial.fidelity
@@ -119,8 +122,30 @@ def _repeats_differ(runs: list[Run], problem: Problem) -> bool:
     return any(len(values) > 1 for values in seen.values())
 
 
-def _rounded(value: object, variable: object) -> object:
-    if not isinstance(variable, Float) or not isinstance(value, float) or variable.size == 1:
+def _cell(value: object, variable: Variable) -> object:
+    return choice_text(value, variable) if isinstance(variable, Choice) else value
+
+
+def _shortened(params: Params, space: Space) -> Params:
+    """With few digits. Where that breaks a linear rule, one variable takes up the difference."""
+    short = {name: _rounded(value, space.variables[name]) for name, value in params.items()}
+    reals = [name for name in params if space.variables[name].size == math.inf]
+    for rule in space.rules:
+        own = [name for name in reals if name in rule.factors]
+        if own and not rule(values := space.filled(short)):
+            rooms = {
+                n: min(abs(short[n] - end) for end in space.variables[n].extremes) for n in own
+            }
+            name = max(own, key=rooms.__getitem__)
+            excess = math.fsum(f * values[n] for n, f in rule.factors.items()) - rule.bound
+            short[name] = float(f"{short[name] - excess / rule.factors[name]:.12g}")
+        if rule.equality:
+            reals = [name for name in reals if name not in own]
+    return short
+
+
+def _rounded(value: Any, variable: Variable) -> Any:
+    if not isinstance(variable, Float) or not isinstance(value, float) or variable.size < math.inf:
         return value
     span = variable.high - variable.low
     scale = min(value, span) if variable.log else span

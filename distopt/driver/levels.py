@@ -13,6 +13,7 @@ from distopt.simulators.calling import declared_extras
 from distopt.simulators.fidelity import Fidelity, require_no_own_pool
 from distopt.simulators.fingerprint import fingerprint
 from distopt.simulators.parcel import Parcel
+from distopt.simulators.preflight import in_space
 
 
 def levels_of(options: RunOptions) -> list[Fidelity]:
@@ -48,7 +49,8 @@ def _pool(levels: list[Fidelity], problem: Problem) -> PoolPlan:
         declared_extras(level.simulator)
         which = "" if level.name == ONLY_FIDELITY else f" of fidelity {level.name!r}"
         if id(level.simulator) not in parcels:
-            parcels[id(level.simulator)] = Parcel.pack(level.simulator, f"The simulator{which}")
+            simulator = in_space(level.simulator, problem.space)
+            parcels[id(level.simulator)] = Parcel.pack(simulator, f"The simulator{which}")
         plans[level.name] = LevelPlan(
             simulator=parcels[id(level.simulator)],
             settings=Parcel.pack(level.settings or {}, f"A setting{which}"),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 
 from distopt.errors import InputError, finite, positive, unknown, whole
 from distopt.problem.responses import Constraint, ErrorName, Objective, Responses
+from distopt.problem.rules import Rule, Rules
 from distopt.problem.space import Params, Space
 from distopt.problem.start import checked_start
 from distopt.problem.variables import Variable
@@ -46,7 +47,7 @@ class Problem:
         constraints: Mapping[str, Limits] | None = None,
         fidelities: Mapping[str, float | None] | None = None,
         noisy: bool | None = None,
-        allowed: Callable[[Params], bool] | None = None,
+        allowed: Rule | Sequence[Rule] | None = None,
         start: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
         standard_errors: Mapping[str, str] | None = None,
         confirm: int | None = None,
@@ -58,8 +59,6 @@ class Problem:
             raise unknown("direction", direction, ["minimize", "maximize"])
         if noisy is not None and not isinstance(noisy, bool | np.bool_):
             raise InputError(f"noisy must be True, False or None, not {noisy!r}.")
-        if allowed is not None and not callable(allowed):
-            raise InputError(f"allowed must be a function of the params, not {allowed!r}.")
         budget = None if budget is None else positive("budget", budget)
         space = space if isinstance(space, Space) else Space(space)
         limits = _constraints({} if constraints is None else constraints)
@@ -69,6 +68,8 @@ class Problem:
                     "standard_errors says that there is noise, and noisy=False that there is none."
                 )
             noisy = True
+        rules = None if allowed is None else Rules.of(allowed, space)
+        space = rules.space if rules else space
         problem = cls(
             space,
             budget,
@@ -77,7 +78,7 @@ class Problem:
             limits,
             _fidelities({ONLY_FIDELITY: 1.0} if fidelities is None else fidelities, budget),
             None if noisy is None else bool(noisy),
-            allowed,
+            rules,
             start=checked_start(start, space),
             standard_errors=errors,
             confirm=0 if confirm is None else whole("confirm", confirm, least=0),
@@ -160,8 +161,26 @@ class Problem:
         except Exception as error:
             raise InputError(f"allowed raised {error!r} at {params}.") from error
 
+    @property
+    def has_opaque_rules(self) -> bool:
+        """Whether a valid point of the space may still be refused."""
+        rules = self.allowed
+        return bool(rules.formulas or rules.functions if isinstance(rules, Rules) else rules)
+
+    def require_allowed(self, params: Params) -> None:
+        if not self.allows(params):
+            rule = self.allowed.broken(params) if isinstance(self.allowed, Rules) else None
+            raise InputError(f"allowed refuses {params}{f': it breaks {rule}' if rule else ''}.")
+
+    def without_code(self) -> "Problem":
+        """For whoever may not have the functions among the rules."""
+        rules = self.allowed
+        kept = replace(rules, functions=()) if isinstance(rules, Rules) and rules.texts else None
+        return replace(self, allowed=kept)
+
     def to_json(self) -> dict[str, Any]:
-        """All but `allowed`, which is code."""
+        """All but the functions among the rules."""
+        texts = self.allowed.texts if isinstance(self.allowed, Rules) else ()
         return {
             "space": self.space.to_json(),
             "budget": self.budget,
@@ -170,6 +189,7 @@ class Problem:
             "constraints": {name: list(limits) for name, limits in self.constraints.items()},
             "fidelities": dict(self.fidelities),
             "noisy": self.noisy,
+            **({"allowed": list(texts)} if texts else {}),
             **({"start": list(self.start)} if self.start else {}),
             **({"confirm": self.confirm} if self.confirm else {}),
             **({"standard_errors": dict(self.standard_errors)} if self.standard_errors else {}),

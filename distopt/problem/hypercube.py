@@ -15,7 +15,7 @@ def latin_hypercube(space: Space, count: int, rng: np.random.Generator) -> Array
 
     def draw() -> Array:
         slices = rng.random((count, space.dim)).argsort(axis=0)
-        return space.quantile((slices + rng.random(slices.shape)) / count)
+        return space.spread((slices + rng.random(slices.shape)) / count, rng)
 
     def crowding(X: Array) -> float:
         squares = space.distances(X, X)[np.triu_indices(count, 1)]

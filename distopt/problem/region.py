@@ -20,7 +20,13 @@ class Region:
 
     @classmethod
     def whole(cls, space: Space) -> "Region":
-        return cls(space, np.zeros(space.dim), np.ones(space.dim))
+        """As far as the linear rules let each variable go."""
+        ends = np.array([np.zeros(space.dim), np.ones(space.dim)])
+        if polytope := space.polytope:
+            reached = np.sort(polytope.codes(np.array([polytope.low, polytope.high])), axis=0)
+            real = space.continuous[polytope.columns] & (reached[1] - reached[0] > 1e-10)
+            ends[:, polytope.columns[real]] = reached[:, real]
+        return cls(space, *ends)
 
     @classmethod
     def around(cls, space: Space, centre: Array, radius: Array | float) -> "Region":
@@ -38,12 +44,14 @@ class Region:
 
     def snap(self, X: Array) -> Array:
         """The nearest valid points in the box."""
-        return self.space.snap(np.where(self.space.categorical, X, np.clip(X, self.low, self.high)))
+        return self.space.snap(X, self.low, self.high)
 
     def candidates(self, count: int, rng: np.random.Generator, near: Array) -> Array:
         """Half of them anywhere in the box, and half at all scales around the points `near`."""
         space, choices = self.space, self.space.categorical
         X = space.sample(count, rng)
+        if whole := space.polytope and Region.whole(space):  # the draws fill only that
+            X = np.where(choices, X, (X - whole.low) / whole.width)
         X = np.where(choices, X, self.low + self.width * X)
         if len(near):
             half = count // 2
@@ -51,7 +59,9 @@ class Region:
             scales = 10 ** rng.uniform(-2.5, -0.4, (half, 1)) * self.width
             scales = np.maximum(scales, 0.4 / space.sizes)  # an integer has to be able to move
             moved = centres + scales * rng.standard_normal(centres.shape)
-            moved = np.where(choices, X[:half], moved)
+            # A variable that the move may switch on has no value yet to stay close to.
+            idle = space.conditions.inactive(centres)
+            moved, centres = np.where(choices, X[:half], moved), np.where(idle, X[:half], centres)
             chance = np.where(choices, 0.5 / max(choices.sum(), 2), MOVED / space.dim)
             X[:half] = np.where(rng.random(centres.shape) < chance, moved, centres)
         return self.snap(X)

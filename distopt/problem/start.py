@@ -34,9 +34,11 @@ def label(index: int, count: int) -> str:
 
 
 def _whole(point: object, space: Space) -> Params | None:
-    """If it has a plain value for every variable, and nothing else."""
-    if not isinstance(point, Mapping) or point.keys() != space.variables.keys():
+    """If it has a plain value for every active variable, and none for what is no variable."""
+    if not isinstance(point, Mapping) or not point.keys() <= space.variables.keys():
         return None
-    params = {k: v.item() if isinstance(v, np.generic) else v for k, v in point.items()}
+    params = space.pruned(
+        {k: v.item() if isinstance(v, np.generic) else v for k, v in point.items()}
+    )
     plain = all(isinstance(value, int | float | str | None) for value in params.values())
-    return params if plain else None
+    return params if plain and params.keys() == space.active(params).keys() else None

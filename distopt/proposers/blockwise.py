@@ -57,6 +57,7 @@ class Blockwise:
         ending = state.runs_left <= max(self.finish * (len(trials) + state.runs_left), 1)
         if ending or len(trials) - (combined[-1].id if combined else 0) > 4 * state.space.dim:
             best = slices[0].anchor | {k: v for part in slices for k, v in part.best().items()}
+            best = state.space.pruned(best)
             if state.history.point_of(best) not in state.observations.rows and state.problem.allows(
                 best
             ):
@@ -64,7 +65,7 @@ class Blockwise:
         if not ending:
             for part in sorted(slices, key=lambda p: len(p.history.trials) / len(p.names)):
                 if proposal := self._step(states[part], state):
-                    return replace(proposal, params=part.anchor | proposal.params, block=part.block)
+                    return replace(proposal, params=part.joined(proposal.params), block=part.block)
         return self.inner.propose(state)
 
     def _step(self, block: State, whole: State) -> Proposal | None:
@@ -114,6 +115,11 @@ def _decompose(state: State, history: History) -> list[Slice]:
     columns = list(space.columns)
     blocks = additive_blocks(data.X, data.y, space.categorical, A, B)
     groups = [[columns[j] for j in block] for block in blocks]
+    for names in space.coupled():
+        joined = names.union(*(group for group in groups if names & set(group)))
+        if joined & space.columns.keys():
+            groups = [group for group in groups if not names & set(group)]
+            groups.append([name for name in space.variables if name in joined])
     shown = "; ".join(", ".join(group) for group in groups)
     state.note("blocks", f"Variables that act together: {shown}.")
     anchor = history.points[seen.points[training.ranked[0]]]

@@ -13,6 +13,7 @@ from distopt.errors import unknown, whole
 from distopt.inference.model import modelling
 from distopt.inference.surrogate import FittedSurrogate, fitted_surrogate
 from distopt.problem.space import Space
+from distopt.problem.walking import allowed_among
 from distopt.proposers.filling import fill
 from distopt.proposers.requirements import require_surrogate
 from distopt.state import Proposal, State
@@ -57,7 +58,7 @@ class Pareto:
         if turn == 0 or self not in state.cache:
             X = state.space.sample(self.pool, np.random.default_rng([state.seed, stage, 2]))
             X = np.vstack([_centroids(state, fitted), X]) if self.centroids else X
-            state.cache[self] = _allowed(state, X)
+            state.cache[self] = allowed_among(state.problem, X)
         X = state.cache[self]
         if not len(X):
             return state.new(context.distinct(X), Kind.EXPLORE) or fill(state)
@@ -98,7 +99,7 @@ class HalfAndHalf:
         if turn == 0:
             ranked, _ = search(worth, state.problem, state.rng, context.leaders)
             return state.new(context.distinct(ranked), Kind.EXPLOIT) or fill(state)
-        X = _allowed(state, state.space.sample(self.pool, state.rng))
+        X = allowed_among(state.problem, state.space.sample(self.pool, state.rng))
         if len(X):
             X = X[_safe(context, X)]
             gaps = state.space.distances(X, state.observations.X[-RECENT:]).min(axis=1)
@@ -133,12 +134,6 @@ def distances(space: Space, A: Array, B: Array, metric: str, active: Any = None)
 def _proposed(state: State) -> int:
     kinds = (Kind.EXPLOIT, Kind.EXPLORE, Kind.SPACE_FILLING)
     return sum(len(state.history.by_kind[kind]) for kind in kinds)
-
-
-def _allowed(state: State, X: Array) -> Array:
-    if state.problem.allowed is None:
-        return X
-    return X.compress([state.problem.allows(state.space.decode(x)) for x in X], axis=0)
 
 
 def _safe(context: Context, X: Array) -> Indices:

@@ -27,8 +27,8 @@ def checked(proposal: object, state: State) -> Proposal | None:
         for seen in history.observations.values()
         if point in seen.rows
     )
-    if not repeat and not problem.allows(params):
-        raise InputError(f"allowed refuses {params}.")
+    if not repeat:
+        problem.require_allowed(params)
     return replace(proposal, params=params) if proposal.fidelity in state.free else None
 
 

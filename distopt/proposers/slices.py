@@ -19,8 +19,9 @@ class Slice:
 
     def __init__(self, problem: Problem, names: Sequence[str], anchor: Params, block: int) -> None:
         self.names, self.anchor, self.block = names, anchor, block
-        space = Space({name: problem.space.variables[name] for name in names})
-        allowed = problem.allowed and (lambda params: problem.allows(anchor | params))
+        rules = [rule for rule in problem.space.rules if rule.factors.keys() <= set(names)]
+        space = Space({name: problem.space.variables[name] for name in names}, rules)
+        allowed = problem.allowed and (lambda params: problem.allows(self.joined(params)))
         self.history = History(replace(problem, space=space, allowed=allowed, budget=None))
         self._cache: dict[Hashable, Any] = {}
         self._seen = 0
@@ -30,8 +31,8 @@ class Slice:
         """Catches up with the whole study."""
         key = whole.space.key
         for trial in filter(whole.history.is_modelled, whole.history.trials[self._seen :]):
-            params = {name: trial.params[name] for name in self.names}
-            if key(trial.params) == key(self.anchor | params):
+            params = {name: trial.params[name] for name in self.names if name in trial.params}
+            if key(trial.params) == key(self.joined(params)):
                 own = trial.block == self.block or trial.kind is Kind.EARLIER
                 reason = trial.reason.removeprefix(block_label(self.block)) if own else "shared"
                 kind = trial.kind if own else Kind.OTHER
@@ -41,6 +42,10 @@ class Slice:
         ended = [i for i in self._running if i in whole.history.outcomes]
         self.history.record((self._running.pop(i), whole.history.outcomes[i]) for i in ended)
         return replace(whole, history=self.history, cache=self._cache)
+
+    def joined(self, params: Params) -> Params:
+        """The point of the whole study."""
+        return {name: v for name, v in self.anchor.items() if name not in self.names} | params
 
     def best(self) -> Params:
         seen = self.history.at_target

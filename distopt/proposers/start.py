@@ -37,8 +37,7 @@ def require_runnable_start(history: History) -> None:
     for index, params in _due(history):
         try:
             problem.space.checked(params)
-            if not problem.allows(params):
-                raise InputError(f"allowed refuses {params}.")
+            problem.require_allowed(params)
         except InputError as error:
             raise InputError(f"{label(index, len(problem.start))}: {error}") from error.__cause__
 

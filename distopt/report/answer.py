@@ -47,7 +47,7 @@ def answer_of(result: Result, runs: Evaluations) -> Answer:
             certainty = "As evaluated, and taken to be free of noise"
         else:
             certainty = "As evaluated"
-        settings = [_setting(n, result.x[n], v) for n, v in problem.space.variables.items()]
+        settings = [_setting(n, value, problem.space.variables[n]) for n, value in result.x.items()]
     return Answer(
         f"{'Lowest' if problem.sign > 0 else 'Highest'} {result.objective}",
         value,

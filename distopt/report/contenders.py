@@ -21,7 +21,8 @@ def contenders(result: Result, runs: Evaluations) -> Section | None:
     for rank, contender in enumerate(result.contenders, 1):
         value, low, high = estimate(contender.fun, contender.interval)
         figures = [value, f"{low} to {high}", f"{contender.runs:,}", f"{contender.chance:.0%}"]
-        rows.append([str(rank), *figures, *(shown(contender.x[name], 4) for name in names)])
+        values = [shown(contender.x[name], 4) if name in contender.x else "" for name in names]
+        rows.append([str(rank), *figures, *values])
     lead = (
         "The simulator is noisy, so these points are judged by their estimated means, not by "
         "their luckiest runs. Grey dots are single runs, and bars are 95% intervals of the mean."

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 
+import numpy as np
 import pyarrow as pa
 
 from distopt import analysis
@@ -34,6 +35,9 @@ def effects(result: Result, runs: Evaluations) -> Section | None:
     name, leading = result.objective, _leading(shares)
     strong = [edge for edge in edges.to_pylist() if edge["share"] >= NOTABLE][:MOST_JOINT]
     about = f"How {name} changes with each variable, averaged over the others, with a 95% band."
+    space = result.problem.space
+    about += " A conditional variable counts where it is active." * bool(space.conditions)
+    about += " The others give way as the rules demand." * bool(space.rules)
     about += " The dashed line marks the answer." * (result.x is not None)
     curves = _curves(result, name, shares, MOST_EFFECTS)
     limited = [_limited(result, *constraint) for constraint in _constraints(result)]
@@ -121,6 +125,6 @@ def _limited(result: Result, name: str, r2: float) -> tuple[str, list[Panel]]:
 
 def _joint(result: Result, first: str, second: str) -> Panel:
     table = analysis.joint_effect(result, first, second)
-    doubt = (table["high"].to_numpy() - table["effect"].to_numpy()).max()
+    doubt = np.nanmax(table["high"].to_numpy() - table["effect"].to_numpy())
     draw = partial(plots.draw_joint_effect, result=result, table=table, output=result.objective)
     return panel(draw, "third", caption=f"The 95% band is at most ± {float(f'{doubt:.2g}'):g}.")

@@ -64,15 +64,17 @@ def _corner(runs: Evaluations, failed: Mask, good: Mask) -> str:
     points = len(set(runs.point[bad]))
     if points < 3 or not len(fine):
         return ""
-    found = []
+    found, idle = [], runs.problem.space.conditions.inactive(fine)
     for column, (name, variable) in enumerate(runs.problem.space.columns.items()):
-        codes = runs.X[bad, column]
+        if any(name not in runs.params[row] for row in bad):
+            continue
+        codes, others = runs.X[bad, column], fine[~idle[:, column], column]
         low, high = (shown(runs.params[bad[i]][name], 4) for i in (codes.argmin(), codes.argmax()))
         if not isinstance(variable, Choice):
-            found.append(((fine[:, column] >= codes.min()).sum(), f"{name} of {low} or more"))
-            found.append(((fine[:, column] <= codes.max()).sum(), f"{name} of {high} or less"))
+            found.append(((others >= codes.min()).sum(), f"{name} of {low} or more"))
+            found.append(((others <= codes.max()).sum(), f"{name} of {high} or less"))
         elif codes.min() == codes.max():
-            found.append(((fine[:, column] == codes[0]).sum(), f"{name} = {low}"))
+            found.append(((others == codes[0]).sum(), f"{name} = {low}"))
     if not found:
         return ""
     inside, part = min(found)

@@ -107,6 +107,7 @@ def _feasible(runs: Evaluations) -> Mask:
     for name, (low, high) in zip(problem.outputs[1:], problem.limits[1:], strict=True):
         means = runs.means(name)
         feasible &= (low <= means) & (means <= high)
-    for row in np.flatnonzero(runs.earlier):
+    feasible &= runs.earlier | problem.space.holds(np.nan_to_num(runs.X))
+    for row in np.flatnonzero(runs.earlier | problem.has_opaque_rules):
         feasible[row] &= runs.params[row] in problem.space and problem.allows(runs.params[row])
     return feasible & np.isfinite(runs.X).all(axis=1)

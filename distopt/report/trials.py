@@ -68,7 +68,7 @@ def _columns(result: Result, runs: Evaluations) -> list[tuple[str, list[Any], in
         (result.objective, data["objective"], 7),
         *((name.removeprefix("outputs."), data[name], 5) for name in outputs),
         *(
-            (name, [_NONE if p[name] is None else p[name] for p in runs.params], 5)
+            (name, [_NONE if p.get(name, 0) is None else p.get(name) for p in runs.params], 5)
             for name in result.problem.space.columns
         ),
         ("seconds", [None if np.isnan(s) else float(f"{s:.3g}") for s in seconds], 6),

@@ -85,8 +85,7 @@ class _Block:
             if loosely(self._record(cells, "status")) == "discarded":
                 continue
             self._check_width(number, cells)
-            variables = self.problem.space.variables.items()
-            params = {name: self._param(number, cells, name, v) for name, v in variables}
+            params = self._params(number, cells)
             fidelity, seed = self._fidelity(number, cells), self._record(cells, "seed")
             seed = seed.removesuffix(".0")
             known = int(seed) if seed.isascii() and seed.isdigit() and len(seed) < 19 else None
@@ -139,6 +138,14 @@ class _Block:
         cell = cells[self.columns.records[name]] if name in self.columns.records else None
         return "" if cell is None else str(cell)
 
+    def _params(self, row: int, cells: Sequence[Any]) -> Params:
+        """The cell of an inactive variable is not read, whatever it holds."""
+        space, params = self.problem.space, Params()
+        for name in space.conditions.order:
+            if space.conditions.hold(name, params):
+                params[name] = self._param(row, cells, name, space.variables[name])
+        return {name: params[name] for name in space.variables if name in params}
+
     def _param(self, row: int, cells: Sequence[Any], name: str, variable: Variable) -> Any:
         column = self.columns.params.get(name)
         if column is None:  # a fixed variable needs no column
@@ -156,7 +163,7 @@ class _Block:
             if not math.isfinite(number):
                 raise Unreadable(f"{number} is not a finite number.")
             if not (isinstance(variable, Range) and variable.integer):
-                return number
+                return variable.plain(number) if number in variable else number
             if number.is_integer() and abs(number) <= LARGEST_INT:
                 return int(number)
             if self.columns.exported:  # of a study in which the variable was real

@@ -1,5 +1,6 @@
 """A program as a simulator: fill in its decks, run it, and read its outputs."""
 
+import copy
 import hashlib
 import os
 import posixpath
@@ -9,6 +10,7 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 from distopt.errors import InputError, PartialResult, TemporaryError
@@ -72,6 +74,8 @@ class Command:
     pattern of `failed_if`, or lacks one of `succeeded_if`.
     """
 
+    _inactive: Mapping[str, Any] = MappingProxyType({})
+
     def __init__(
         self,
         argv: Sequence[StrPath | float] | str,
@@ -104,6 +108,7 @@ class Command:
 
     def __call__(self, params: Mapping[str, Any], seed: int, workdir: StrPath) -> Any:
         folder, definition = Path(workdir).absolute(), self.definition
+        params = {**self._inactive, **params}
         values = field_values(params, seed, folder)
         try:
             definition.inputs.write(folder, values)
@@ -133,6 +138,12 @@ class Command:
         return f"Command({list(self.definition.invocation.argv)!r})"
 
     # What distopt's own drivers use besides. Not public.
+
+    def with_inactive(self, values: Mapping[str, Any]) -> "Command":
+        """A copy whose templates and formulas see these values for variables that are absent."""
+        other = copy.copy(self)
+        vars(other)["_inactive"] = values
+        return other
 
     def fingerprint(self) -> str:
         """Changes when the command, a file or a way to read an output does."""

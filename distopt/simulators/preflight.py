@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from distopt.errors import InputError, unknown
 from distopt.problem.definition import Problem
@@ -48,6 +49,13 @@ def check_commands(
     return warnings
 
 
+def in_space(simulator: Any, space: Space) -> Any:
+    """A deck has a field for every variable, so a command gets values for the inactive ones."""
+    if isinstance(simulator, Command) and space.conditions:
+        return simulator.with_inactive(space.filled({}))
+    return simulator
+
+
 def names_used(command: Command, params: Collection[str]) -> set[str]:
     """In its templates and formulas. Refuses a name that is unknown there."""
     fields = field_values(dict.fromkeys(params), 0, Path())
@@ -57,7 +65,7 @@ def names_used(command: Command, params: Collection[str]) -> set[str]:
 
 def _fill_at_edges(command: Command, problem: Problem, settings: Params) -> None:
     """That is where a field is likeliest to overflow."""
-    known = field_values({**problem.space.centre(), **settings}, 0, Path())
+    known = field_values({**problem.space.filled(problem.space.centre()), **settings}, 0, Path())
     for template in command.definition.templates():
         for params in filter(problem.allows, _edges(problem.space, template.names(known))):
             try:
@@ -79,7 +87,7 @@ def _unlisted_templates(command: Command, space: Space) -> Iterator[str]:
 
 
 def _edges(space: Space, names: set[str]) -> Iterator[Params]:
-    centre = space.centre()
+    centre = space.filled(space.centre())
     yield centre
     for name, variable in space.variables.items():
         if name in names:

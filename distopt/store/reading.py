@@ -12,6 +12,7 @@ from typing import Any
 from distopt.errors import DistoptError, DistoptWarning, InputError
 from distopt.inference.recommendation import result_of
 from distopt.problem.definition import Problem
+from distopt.problem.rules import Rules
 from distopt.problem.space import Space
 from distopt.problem.variables import Choice
 from distopt.result import Result
@@ -130,11 +131,16 @@ class Stored:
                 f"The stored study, of distopt {self.runs[-1]['version']}, uses what this release "
                 f"does not know ({error}). Upgrade distopt-ray."
             ) from error
-        # `allowed` is code and is not stored, but the earlier runs that it refused are.
+        # A function among the rules is not stored, but the runs that it refused are.
         key = problem.space.key
         kept = set(self.runs[-1]["barred"]) - {trial.id for trial in self.stand_ins}
         if barred := {key(self.trials[i].params) for i in kept if i in range(len(self.trials))}:
-            return replace(problem, allowed=lambda params: key(params) not in barred)
+            rules = problem.allowed or Rules.of([], problem.space)
+            assert isinstance(rules, Rules)
+            return replace(
+                problem,
+                allowed=replace(rules, functions=(lambda params: key(params) not in barred,)),
+            )
         return problem
 
 
@@ -145,10 +151,13 @@ def with_own_choices(trials: Sequence[Trial], space: Space) -> Sequence[Trial]:
         if isinstance(variable, Choice):
             own = {json.dumps(v): v for v in variable.values if isinstance(v, tuple | list | dict)}
             if own:
-                values = [own.get(json.dumps(t.params[name]), t.params[name]) for t in trials]
-                pairs = zip(trials, values, strict=True)
-                trials = [replace(t, params={**t.params, name: value}) for t, value in pairs]
+                trials = [_with_own(t, name, own) if name in t.params else t for t in trials]
     return trials
+
+
+def _with_own(trial: Trial, name: str, own: dict[str, Any]) -> Trial:
+    value = trial.params[name]
+    return replace(trial, params={**trial.params, name: own.get(json.dumps(value), value)})
 
 
 def require_journal(folder: Path) -> None:
@@ -179,7 +188,7 @@ def read_result(folder: Path) -> Result:
     stored = read_study(folder)
     reason = stored.ending["reason"] if stored.ending else None
     result = result_of(stored.history(), reason, [*dict.fromkeys(stored.warnings + stored.notes)])
-    return replace(result, store=folder, problem=replace(result.problem, allowed=None))
+    return replace(result, store=folder, problem=result.problem.without_code())
 
 
 @contextmanager

@@ -67,7 +67,7 @@ def cautions(
 def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
     if not stored.runs:  # lost to damage, which leaves the trials to go by
         for trial in stored.trials:
-            fits = trial.params.keys() == problem.space.variables.keys() and (
+            fits = trial.params.keys() == problem.space.active(trial.params).keys() and (
                 trial.kind is Kind.EARLIER or trial.params in problem.space
             )
             outcome = stored.outcomes.get(trial.id)

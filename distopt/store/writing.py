@@ -24,7 +24,6 @@ from distopt.store.records import DISCARD, END, RUN, fields, outcome_record, tri
 from distopt.store.resuming import cautions, require_same_study
 from distopt.trials.history import History
 from distopt.trials.outcome import Outcome
-from distopt.trials.trial import Kind
 from distopt.util.version import VERSION
 
 RESULTS = "results.parquet"
@@ -184,8 +183,10 @@ def save(engine: Engine, folder: Path) -> None:
 def _run_record(
     engine: Engine, run_id: str, number: int, prints: Mapping[str, str], study_file: str | None
 ) -> Record:
-    problem, earlier = engine.problem, engine.history.by_kind[Kind.EARLIER]
-    inside = (trial for trial in earlier if trial.params in problem.space)
+    problem, history = engine.problem, engine.history
+    levels = history.observations.values() if problem.has_opaque_rules else []
+    refused = (history.trials[i] for seen in levels for i in seen.first_trial[~seen.eligible])
+    inside = (trial for trial in refused if trial.params in problem.space)
     return RUN, fields(
         id=run_id,
         number=number,

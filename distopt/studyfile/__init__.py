@@ -20,7 +20,6 @@ from distopt.studyfile.document import read_text, tables
 from distopt.studyfile.mistakes import explained
 from distopt.studyfile.references import is_reference, resolve
 from distopt.studyfile.schema import COMMAND_KEYS, OPTIONS, POOL_KEYS, SimulatorTable, StudyTable
-from distopt.util.formula import Formula
 from distopt.util.signatures import accepted_by
 
 
@@ -45,9 +44,6 @@ class StudyFile:
                 raise explained(error) from None
             study = cls(path, path.absolute().parent, table)
             study.problem()
-            if table.allowed is not None and not is_reference(table.allowed):
-                with _within("allowed"):
-                    Formula(table.allowed).require(table.variables)
         return study
 
     @property
@@ -74,8 +70,12 @@ class StudyFile:
         )
 
     def problem(self) -> Problem:
-        """What is to be optimized, but for what may be code, such as `allowed`."""
-        plain = {key: value for key, value in self._written().items() if not _is(REFERENCE, key)}
+        """What is to be optimized, but for what may be code, such as a function in `allowed`."""
+        written = self._written()
+        plain = {key: value for key, value in written.items() if not _is(REFERENCE, key)}
+        rules = written.get("allowed", [])
+        rules = [rules] if isinstance(rules, str) else rules
+        plain["allowed"] = [rule for rule in rules if not is_reference(rule)] or None
         return OptimizerOptions(**accepted_by(OptimizerOptions, plain)).problem()
 
     def optimizer_arguments(self) -> dict[str, Any]:
@@ -126,8 +126,10 @@ class StudyFile:
                     arguments[key] = resolve(value, self.folder)
                 elif _is(PATH, key) and isinstance(value, str):
                     arguments[key] = self._located(value)
-                elif key == "allowed":
-                    arguments[key] = Formula(value)
+                elif key == "allowed" and isinstance(value, list):
+                    arguments[key] = [
+                        resolve(v, self.folder) if is_reference(v) else v for v in value
+                    ]
         return arguments
 
     def _fidelity(self, table: SimulatorTable, name: str, field: str) -> Fidelity:

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from distopt.errors import InputError
 from distopt.problem.definition import Problem
+from distopt.problem.satisfiable import allowed_point
 from distopt.problem.space import Params
 from distopt.simulators.calling import Runner, described
+from distopt.simulators.preflight import in_space
 from distopt.simulators.processes import ProcessTree
 from distopt.studyfile import StudyFile
 from distopt.trials.outcome import Outcome
@@ -22,12 +23,13 @@ SEED = 1
 def central_point(problem: Problem) -> Params:
     """The centre of the space or, if `allowed` forbids it, an allowed point near it."""
     space = problem.space
-    centre = space.quantile(np.full((1, space.dim), 0.5))
+    fallback = allowed_point(problem)
+    centre = space.snap(space.quantile(np.full((1, space.dim), 0.5)))
     X = np.vstack([centre, space.sample(10_000, np.random.default_rng(0))])
     for x in X[np.argsort(space.distances(centre, X)[0], kind="stable")]:
         if problem.allows(params := space.decode(x)):
             return params
-    raise InputError("allowed refuses each of 10,000 points drawn from the space.")
+    return fallback
 
 
 def rehearse(
@@ -57,7 +59,7 @@ def _perform(path: Path, level: int, params: Params, workdir: Path, writer: Conn
     fidelity = study.fidelities()[level]
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     try:
-        runner = Runner(fidelity.simulator, ProcessTree())
+        runner = Runner(in_space(fidelity.simulator, study.problem().space), ProcessTree())
     except Exception as error:
         writer.send(Outcome("failed", error=described(error)))
         return

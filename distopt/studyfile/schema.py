@@ -101,6 +101,8 @@ class VariableTable(Table):
         own = _fields_of(kind)
         strays = [key for key in given if key not in own]
         needed = [key for key, f in own.items() if f.default is f.default_factory is MISSING]
+        if "ordered" in strays:
+            raise ValueError("ordered needs choices. Numbers from low to high are in order anyway.")
         if strays and "choices" in (*own, *given):
             raise ValueError("Give either choices, or low and high.")
         if "low" in needed and not {"low", "high"} <= given.keys():
@@ -110,14 +112,16 @@ class VariableTable(Table):
                 raise ValueError(f'type = "{kind}" needs {key}.')
         for key in strays:
             kinds = " or ".join(f'"{other}"' for other in KINDS if key in _fields_of(other))
-            advice = " For other steps, list the choices." * (key == "step")
-            raise ValueError(f"{key} needs type = {kinds}.{advice}")
+            raise ValueError(f"{key} needs type = {kinds}.")
         return self
 
     def variable(self) -> Variable:
         kind, given = self._kind_and_values()
         if "choices" in given:  # TOML has no None, so an empty table stands for it
             given["choices"] = [None if value == {} else value for value in given["choices"]]
+        if isinstance(when := given.get("when"), dict):
+            listed = {name: v if isinstance(v, list) else [v] for name, v in when.items()}
+            given["when"] = {n: [None if v == {} else v for v in vs] for n, vs in listed.items()}
         own = _fields_of(kind)
         return KINDS[kind](**{own[key].name: value for key, value in given.items()})
 
@@ -191,7 +195,7 @@ class StudyTable(Table):
     budget: Positive | None = None
     time_limit: Positive | None = None
     seed: int | None = Field(default=None, ge=0)
-    allowed: str | None = None
+    allowed: str | list[str] | None = None
     method: str | None = None
     initial: str | None = None
     store: Any = None

@@ -213,7 +213,11 @@ class Observations:
         X, placed = space.encode_all([trial.params for trial in trials])
         X, trials = X[placed], list(compress(trials, placed.tolist()))
         earlier, eligible = [trial.kind is brought for trial in trials], space.holds(X)
-        for index in np.flatnonzero(earlier):  # the study's own were checked when proposed
+        # The study's own points were checked when proposed, but the rules may have changed since.
+        doubtful = (
+            np.array(earlier, bool) | problem.has_opaque_rules | (~eligible & bool(space.rules))
+        )
+        for index in np.flatnonzero(doubtful):
             params = trials[index].params
             eligible[index] = params in space and problem.allows(params)
         points = [trial.point for trial in trials]

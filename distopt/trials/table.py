@@ -15,6 +15,7 @@ from distopt.trials.outcome import Outcome, Value
 from distopt.trials.trial import Trial
 
 _TIME = pa.timestamp("us", tz="UTC")
+_INACTIVE = object()  # null in the table, while the choice None is the JSON text null
 _SHARED_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
 
 
@@ -56,7 +57,9 @@ def rows_table(
         "reason": pa.array([t.reason for t in trials], pa.string()),
     }
     for name, variable in problem.space.variables.items():
-        columns[f"params.{name}"] = _params(variable, [t.params[name] for t in trials])
+        columns[f"params.{name}"] = _params(
+            variable, [t.params.get(name, _INACTIVE) for t in trials]
+        )
     kinds = output_kinds(outcomes, {}) if kinds is None else kinds
     for name, kind in {**dict.fromkeys(problem.outputs, Column.NUMBER), **kinds}.items():
         columns[f"outputs.{name}"] = _outputs([o.outputs.get(name) for o in outcomes], kind)
@@ -92,11 +95,15 @@ def _times(seconds: Iterable[float | None]) -> pa.Array:
     return pa.array([None if s is None else round(s * 1e6) for s in seconds], _TIME)
 
 
-def _params(variable: Variable, values: list[Any]) -> pa.Array:
+def _params(variable: Variable, given: list[Any]) -> pa.Array:
+    values = [None if value is _INACTIVE else value for value in given] if variable.when else given
     if isinstance(variable, Choice):
-        if (kind := shared_type([*variable.values, *values])) is not None:
+        if (
+            kind := shared_type([*variable.values, *(v for v in given if v is not _INACTIVE)])
+        ) is not None:
             return pa.array(values, kind)
-        return pa.array([json.dumps(value, ensure_ascii=False) for value in values], pa.string())
+        texts = [None if v is _INACTIVE else json.dumps(v, ensure_ascii=False) for v in given]
+        return pa.array(texts, pa.string())
     integer = isinstance(variable, Range) and variable.integer
     real = not integer or any(isinstance(value, float) for value in values)
     return pa.array(values, pa.float64() if real else pa.int64())

@@ -145,7 +145,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end
         ("", "y = { low = .5, high = 1 }", "digit on each side"),
         ("", "y = { low = 5, high = 1 }", "'y': low (5.0) is above high"),
         ("", "y = { low = 0, high = 1, log = true }", "'y': a log scale"),
-        ("", "y = { low = 0, high = 4, step = 2 }", 'step needs type = "int"'),
+        ("", "y = { low = 0, high = 4, step = 0 }", "step must be positive"),
         ("", 'y = { low = 0, high = 1, type = "integer" }', "Did you mean 'int'?"),
         ("", "y = { low = 0, choices = [1] }", "either choices, or low and high"),
         ("", "[constraints]\nstress = 250", "constraints.stress must be a table such as"),
