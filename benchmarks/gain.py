@@ -52,4 +52,6 @@ if __name__ == "__main__":
     studies = int(sys.argv[1]) if sys.argv[1:] else 100
     for name, options in CASES.items():
         answer, baseline, gain = np.nanmean([holds(options, s) for s in range(studies)], axis=0)
-        print(f"{name:16} answer {answer:.0%}  baseline {baseline:.0%}  gain {gain:.0%}", flush=True)
+        print(
+            f"{name:16} answer {answer:.0%}  baseline {baseline:.0%}  gain {gain:.0%}", flush=True
+        )

@@ -1,8 +1,10 @@
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import distopt
 from distopt import Choice, Float, InputError, Int, Optimizer
+from distopt.driver.by_hand import HandStudy
 from distopt.inference.baseline import compared
 from distopt.inference.sample_mean import SampleMean, sample_mean
 from distopt.store.writing import Store, save
@@ -199,6 +201,19 @@ def test_a_bad_start_is_refused_by_name_before_ray_starts(start, cause, tmp_path
         Optimizer(SPACE, 3, **options)
     with pytest.raises(InputError, match=cause):
         distopt.minimize(len, SPACE, 3, store=tmp_path / "new", **options)
+
+
+def test_a_run_outside_the_range_stays_the_baseline_and_is_not_repeated():
+    initial = pa.table({"x": [2, 2], "n": [0, 0], "objective": [30, 31]})
+    options = {"initial": initial, "noisy": True, "confirm": 4, "method": "random", "seed": 0}
+    optimizer = Optimizer(SPACE, 12, start={"x": 2, "n": 0}, replication="ocba", **options)
+    assert max(trial.params["x"] for trial in run(optimizer, lambda t: bowl(t, 0.1))) <= 1
+    assert optimizer.result().baseline.fun == 30.5
+
+
+def test_a_study_by_hand_suggests_the_start_with_all_its_digits():
+    study = StudyFile.parse("start = {x = 0.123456789}\nvariables.x = {low = 0, high = 1}")
+    assert HandStudy(study, None).suggest(1).to_pylist() == [{"x": 0.123456789}]
 
 
 def test_a_study_file_takes_tables():

@@ -3,13 +3,17 @@
 import shlex
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from distopt.cli.run import run_study
 from distopt.cli.target import Address, folder_of
 from distopt.errors import InputError
+
+if TYPE_CHECKING:
+    from distopt.problem.definition import Problem
+    from distopt.trials.history import History
 
 
 def confirm(
@@ -29,28 +33,22 @@ def confirm(
     import distopt
     from distopt.store.reading import read_study
     from distopt.studyfile import StudyFile
-    from distopt.trials.confirming import confirming_trials
-    from distopt.trials.history import exact
 
     folder = Path(store).expanduser().absolute() if store else folder_of(study, None)
     if folder is None:
         raise InputError(f"There is no study at {study}. Give its study file, or its store.")
     stored = read_study(folder)
     history = stored.history()
-    if (cost := history.problem.fidelities[history.problem.target]) is None:
-        raise InputError("This study's fidelities have no costs, so no budget can buy more runs.")
     if distopt.load(folder).x is None:
         raise InputError(f"The study in {folder} has no answer to confirm.")
-    # With no budget left for the search, every run that is added confirms.
-    budget = float(history.charged() + count * exact(cost))
-    runs = len(confirming_trials(history)) + count
     path = Path(study).expanduser()
     if path.suffix.lower() != ".toml" or not path.is_file():
         if not (recorded := stored.runs[-1].get("study_file")):
+            raised = _raised(history, history.problem, count)
             raise InputError(
                 f"The study in {folder} was run from Python, and a store holds no code. To confirm "
-                f"it, make the same call again with budget={budget:.15g}, confirm={runs}, "
-                f"store={str(folder)!r}."
+                f"it, make the same call again with budget={raised['budget']:.15g}, "
+                f"confirm={raised['confirm']}, store={str(folder)!r}."
             )
         if not (path := Path(recorded)).is_file():
             raise InputError(
@@ -59,5 +57,17 @@ def confirm(
             )
         if not quiet:
             print(f"The simulator is that of {path}.", file=sys.stderr)
-    changes = {"store": str(folder), "budget": budget, "confirm": runs, "time_limit": None}
-    run_study(StudyFile.read(path), changes, address, quiet)
+    file = StudyFile.read(path)
+    changes = _raised(history, file.problem(), count) | {"store": str(folder), "time_limit": None}
+    run_study(file, changes, address, quiet)
+
+
+def _raised(history: "History", problem: "Problem", count: int) -> dict[str, Any]:
+    """The options that add `count` confirming runs, and leave no budget for the search."""
+    from distopt.trials.confirming import confirming_trials
+    from distopt.trials.history import exact
+
+    if (cost := problem.fidelities[problem.target]) is None:
+        raise InputError("This study's fidelities have no costs, so no budget can buy more runs.")
+    budget = float(history.charged() + count * exact(cost))
+    return {"budget": budget, "confirm": len(confirming_trials(history)) + count}

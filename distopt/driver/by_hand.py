@@ -91,6 +91,8 @@ class HandStudy:
             asked = (self.engine.ask([level]) for level in self._levels_by_turn(levels))
             if (trial := next(filter(None, asked), None)) is None:
                 return
+            if trial.kind is Kind.START:  # rounded, it would not be known for the start
+                shown[trial.point] = trial.params
             if trial.point not in shown:  # a repeat has to keep every digit
                 short = _shortened(trial.params, space)
                 usable = (

@@ -74,8 +74,7 @@ def sample_mean(runs: Array, span: tuple[float, float], guess: float | None = No
         low, high = (mean + share * (end - mean) for end in span)
         return SampleMean(mean, (low, high), freedom)
     error, t = size * math.sqrt(squares / freedom / count), float(stdtrit(freedom, 0.975))
-    skewness = (errors**3).sum() * count / max((count - 1) * (count - 2), 1)
-    skewness /= (squares / freedom) ** 1.5
+    skewness = (errors**3).mean() / (squares / freedom) ** 1.5
     # A sample that has missed a long tail is both too low and too tight. So that end goes out by
     # Hall's transformation. The other stays, as a sample's skewness is itself in doubt.
     low = mean - error * max(t, _hall(t, skewness / math.sqrt(count)))
