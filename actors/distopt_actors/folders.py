@@ -18,7 +18,7 @@ from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Trial
 from distopt_actors import archives
 from distopt_actors.pool import Job
-from distopt_actors.worker import LOGS, WORK, WorkerInfo, folder_name
+from distopt_actors.worker import LOGS, WORK, WorkerInfo, drain, folder_name
 
 T = TypeVar("T")
 
@@ -64,6 +64,25 @@ class Folders:
         self._interrupted.add(str(info.work) if here else f"{info.work} on {info.host}")
         if self._keep == "all" and not here:
             self._in_background(self._fetch(info, name, copy=True, remove=False))
+
+    def add_to_log(self, info: WorkerInfo, printed: bytes) -> None:
+        """For a worker that cannot write to the store."""
+        log = self._home / LOGS / f"worker-{info.name.replace(':', '-')}.log"
+        with suppress(OSError):
+            if printed:
+                log.parent.mkdir(exist_ok=True)
+                with log.open("ab") as file:
+                    file.write(printed)
+
+    def fetch_last_output(self, info: WorkerInfo) -> None:
+        """Of a worker that has ended."""
+
+        async def fetch(log: Path) -> None:
+            with suppress(RayError):  # its node has gone
+                self.add_to_log(info, await _on_node(info, drain, log))
+
+        if info.node_log:
+            self._in_background(fetch(info.node_log))
 
     def prune(self, rows: Sequence[tuple[Trial, Outcome]], leaders: Collection[int | None]) -> None:
         """Removes the folders of good runs that are not of a leader. The leaders were chosen

@@ -27,6 +27,7 @@ from distopt.util.version import VERSION
 
 WORK, LOGS = "work", "logs"  # folders in the store
 MEMORY_REPORT = ".distopt-memory-"
+MOST_PRINTED = 64 * 2**20  # bytes of one attempt that are brought to the store
 BUNDLE_SECONDS = 0.02  # after which the rest of a bundle goes back, for other workers to run
 
 Attempt = tuple[int, int, str, dict[str, Any], int]  # trial, attempt, fidelity, params, seed
@@ -41,6 +42,7 @@ class WorkerInfo:
     log: Path | None
     work: Path  # holds its attempts' folders
     version: str
+    node_log: Path | None = None  # in place of `log`, where the worker cannot write to the store
 
 
 class Worker:
@@ -64,14 +66,17 @@ class Worker:
             name = f"{host}:{os.getpid()}"
             report = memory_report(name, marker.parent if shared else None)
             self._tree = ProcessTree(_own_threshold(memory_threshold), report)
+            in_store = shared and _print_to(log)
+            node_log = Path(_temporary_folder(), f"distopt{marker.name}-{log.name}")
             self._info = WorkerInfo(
                 name=name,
                 node=ray.get_runtime_context().get_node_id(),
                 host=host,
                 watchdog=self._tree.guardian,
-                log=log if shared and _print_to(log) else None,
+                log=log if in_store else None,
                 work=Path(scratch, f"distopt{marker.name}") if scratch else marker.parent / WORK,
                 version=VERSION,
+                node_log=node_log if not in_store and _print_to(node_log) else None,
             )
             faulthandler.enable(2, all_threads=False)
         return self._info
@@ -105,9 +110,15 @@ class Worker:
             self._last = attempts[0][:2], batches.encode(records)
         return self._last[1]
 
+    def printed(self) -> bytes:
+        """What its `node_log` has gained."""
+        assert self._info is not None and self._info.node_log is not None
+        return drain(self._info.node_log, remove=False)
+
     def _build(self, parcel: Parcel) -> Runner:
         try:
             simulator = parcel.unpack()
+            parcel.logging.apply()
             if type(simulator).__module__ == "distopt.simulators.command":
                 simulator.require_program()
             return Runner(simulator, self._tree)
@@ -132,6 +143,20 @@ class Worker:
 
 def folder_name(trial_id: int, attempt: int) -> str:
     return f"{trial_id:05}-{attempt}"
+
+
+def drain(log: Path, remove: bool = True) -> bytes:
+    """Takes out what a log holds."""
+    try:
+        with log.open("r+b") as file:
+            left_out = file.seek(max(log.stat().st_size - MOST_PRINTED, 0))
+            data = b"[%d bytes are left out]\n" % left_out * (left_out > 0) + file.read()
+            file.truncate(0)
+        if remove:
+            log.unlink()
+    except OSError:
+        return b""
+    return data
 
 
 def memory_report(worker: str, store: Path | None) -> Path:

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -70,6 +71,7 @@ class WorkerHandle(Member):
         owned: bool = await self._services.ask_owner("kill_worker", self.key)
         if self.info:
             await wait_until_gone(self.info)
+            self._services.folders.fetch_last_output(self.info)
         return owned
 
     def abandon_folder(self) -> None:
@@ -159,6 +161,9 @@ class WorkerHandle(Member):
             self.pool.offer(unrun)
         self.job = None
         await self._services.recorder.record(filter(None, rows))
+        if alive and self.info and self.info.node_log:
+            with suppress(RayError):  # the next attempt finds that it is gone
+                self._services.folders.add_to_log(self.info, await self._call("printed"))
         if alive:
             await self.pool.rest(jobs)
         return alive

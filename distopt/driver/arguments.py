@@ -43,13 +43,14 @@ def checked(options: RunOptions, direction: str, name: str | None = None) -> Cal
     engine = engine_for(options, direction=direction, fidelities=costs)
     for text in check_levels(levels, engine.problem, here=not _on_cluster(address)):
         engine.warn(text)
+    pools = pools_of(levels, options, engine.problem, engine.warn)
     unique = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
     plan = Plan(
         id=secrets.token_hex(8),
         name=unique if name is None else checked_name(name),
-        engine=Parcel.pack(engine, "The method, or `allowed`,"),
+        engine=Parcel.pack(engine, "The method, or `allowed`,", engine.warn),
         seed_given=options.seed is not None,
-        pools=pools_of(levels, options, engine.problem),
+        pools=pools,
         time_limit=time_limit,
         store=_store(options.store, unique if name is None else f"{name}-{unique}"),
         keep=options.keep,

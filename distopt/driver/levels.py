@@ -1,7 +1,7 @@
 """The levels of a call, and the pools of workers that serve them: one for each, or one for all."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -37,12 +37,14 @@ def levels_of(options: RunOptions) -> list[Fidelity]:
     return [replace(f, **{k: v for k, v in shared.items() if not f.sets(k)}) for f in levels]
 
 
-def pools_of(levels: list[Fidelity], options: RunOptions, problem: Problem) -> tuple[PoolPlan, ...]:
+def pools_of(
+    levels: list[Fidelity], options: RunOptions, problem: Problem, warn: Callable[[str], None]
+) -> tuple[PoolPlan, ...]:
     groups = [[level] for level in levels] if options.workers is None else [levels]
-    return tuple(_pool(group, problem) for group in groups)
+    return tuple(_pool(group, problem, warn) for group in groups)
 
 
-def _pool(levels: list[Fidelity], problem: Problem) -> PoolPlan:
+def _pool(levels: list[Fidelity], problem: Problem, warn: Callable[[str], None]) -> PoolPlan:
     parcels: dict[int, Parcel] = {}  # so that a worker builds a class once for all its levels
     plans = {}
     for level in levels:
@@ -50,7 +52,7 @@ def _pool(levels: list[Fidelity], problem: Problem) -> PoolPlan:
         which = "" if level.name == ONLY_FIDELITY else f" of fidelity {level.name!r}"
         if id(level.simulator) not in parcels:
             simulator = in_space(level.simulator, problem.space)
-            parcels[id(level.simulator)] = Parcel.pack(simulator, f"The simulator{which}")
+            parcels[id(level.simulator)] = Parcel.pack(simulator, f"The simulator{which}", warn)
         plans[level.name] = LevelPlan(
             simulator=parcels[id(level.simulator)],
             settings=Parcel.pack(level.settings or {}, f"A setting{which}"),

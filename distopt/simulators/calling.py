@@ -13,6 +13,7 @@ from typing import Any
 
 from distopt.errors import DistoptError, InputError, PartialResult, TemporaryError
 from distopt.simulators import disk
+from distopt.simulators.process_pools import close_idle_pool
 from distopt.simulators.processes import ProcessTree
 from distopt.trials.outcome import Outcome, Status
 
@@ -73,6 +74,7 @@ class Runner:
                 kept = {name: value for name, value in given.items() if name != required[0]}
                 outcome = Outcome(status_after(error), kept, described(error))
             finished = time.time()
+            close_idle_pool()
         outputs = {
             _text(name): _text(value) if isinstance(value, str) else value
             for name, value in outcome.outputs.items()

@@ -34,6 +34,11 @@ def digest(thing: object) -> str:
     return _Walk(set() if words & _REFLECTION else words).of(thing)
 
 
+def value_digest(thing: object) -> str:
+    """Of all of it, but not of what its functions read."""
+    return _Walk(set(), follows=False).of(thing)
+
+
 def reached_code(thing: object) -> list[CodeType]:
     (walk := _Walk(set())).of(thing)
     return walk.codes
@@ -62,9 +67,9 @@ def code_facts(outer: CodeType) -> Iterator[str]:
 
 
 class _Walk:
-    def __init__(self, words: set[Any]) -> None:
+    def __init__(self, words: set[Any], follows: bool = True) -> None:
         self.codes: list[CodeType] = []
-        self._words = words
+        self._words, self._follows = words, follows
         self._known: dict[int, tuple[object, str]] = {}  # holds each, so that its id stays its own
 
     def of(self, thing: Any, depth: int = 0) -> str:
@@ -95,11 +100,12 @@ class _Walk:
             return [of(thing.fget if isinstance(thing, property) else thing.__func__)]
         if isinstance(thing, FunctionType) and is_users(thing):
             self.codes += nested(thing.__code__)
-            return [*code_facts(thing.__code__), *map(of, self._read_by(thing))]
+            read = self._read_by(thing) if self._follows else _enclosed(thing)
+            return [*code_facts(thing.__code__), *map(of, read)]
         if isinstance(thing, type):
             own = [item for base in thing.__mro__ if is_users(base) for item in vars(base).items()]
             members = [(k, v) for k, v in own if not k.startswith("__") or callable(v)]
-            return [thing.__qualname__, *map(of, members)]
+            return [thing.__qualname__, *map(of, members if self._follows else ())]
         if isinstance(thing, dict):
             return sorted(f"{of(key)} {of(value)}" for key, value in thing.items())
         if isinstance(thing, set | frozenset):

@@ -4,15 +4,13 @@ A Ray runtime environment can take local files only when the connection is made,
 serve a program that has started Ray itself. A parcel works the same on every kind of cluster.
 """
 
-import hashlib
 import importlib
 import io
 import marshal
 import os
 import pickle
-import shutil
 import sys
-import tempfile
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,13 +20,20 @@ from typing import Any
 import cloudpickle
 
 from distopt.errors import DistoptError, InputError
+from distopt.simulators.copies import copy_of, has_code, has_data
+from distopt.simulators.digest import reached_code
+from distopt.simulators.module_values import Collector, Restorer, Value
+from distopt.simulators.process_pools import make_importable
 from distopt.simulators.sources import (
+    Files,
     importable,
     is_own,
+    loaded,
     mentions_of_function,
     named_files,
     own_files,
 )
+from distopt.simulators.surroundings import Environment, Logging
 
 LARGEST_MODULES = 100 * 2**20
 
@@ -40,9 +45,15 @@ class Parcel:
     modules: dict[str, dict[str, bytes]]  # contents by relative path, by the sender's folder
     cwd: str
     cwd_inode: int  # tells the sender's disk from a node's own folder of the same name
+    values: dict[str, list[Value]]  # in those modules, by module
+    environment: Environment
+    logging: Logging  # for a worker to apply
 
     @classmethod
-    def pack(cls, content: object, what: str) -> "Parcel":
+    def pack(
+        cls, content: object, what: str, warn: Callable[[str], None] | None = None
+    ) -> "Parcel":
+        """`warn` is told of what cannot go along."""
         try:
             pickled, needed, texts = _pickle(content)
         except Exception as error:
@@ -51,24 +62,56 @@ class Parcel:
                 "Create open files, locks, connections and solver handles inside the function, "
                 "or in the __init__ of a class, and pass the class itself."
             ) from error
+
+        def dumps(value: object) -> bytes:
+            data, more_needed, more_texts = _pickle(value)
+            needed.update(more_needed)
+            texts.update(more_texts)
+            return data
+
+        files, named, words = own_files(needed)
+        values: dict[str, list[Value]] = {}
+        if files:
+            collector = Collector(dumps, reached_code(content))
+            while modules := [m for m in loaded(files) if m.__name__ not in collector.values]:
+                known = set(needed)
+                for module in modules:
+                    collector.add(module)
+                if needed != known:  # a value may come from yet another module
+                    files, named, words = own_files(needed)
+            values = collector.values
+            if collector.left_behind and warn:
+                warn(
+                    f"{what} will not see what your script has put in "
+                    f"{', '.join(collector.left_behind)}, which cannot be pickled. Set it in the "
+                    "function, or in the __init__ of a class."
+                )
         cwd = Path.cwd()
-        return cls(what, pickled, _contents(needed, texts, what), str(cwd), cwd.stat().st_ino)
+        named[cwd] += named_files(texts, cwd)
+        contents, surroundings = _contents(files, named, what), Environment.here(texts | words)
+        inode = cwd.stat().st_ino
+        return cls(what, pickled, contents, str(cwd), inode, values, surroundings, Logging.here())
 
     def unpack(self) -> Any:
+        self.environment.apply()
         same_disk = False
         with suppress(OSError):
             os.chdir(self.cwd)
             same_disk = Path.cwd().stat().st_ino == self.cwd_inode
         for root, files in self.modules.items():
             # The original folder is better where it can be seen: more data may lie there.
-            copy, seen = _copy(files), same_disk or _has_data(Path(root), files)
-            homes = [root, copy] if seen and _has_code(Path(root), files) else [copy]
+            copy, seen = copy_of(files), same_disk or has_data(Path(root), files)
+            homes = [root, copy] if seen and has_code(Path(root), files) else [copy]
             sys.path[:] = dict.fromkeys([*homes, *sys.path])
             if root == self.cwd and not seen:
                 os.chdir(copy)
         importlib.invalidate_caches()
         try:
-            return pickle.loads(self.pickled)
+            Restorer(self.values)
+            unpickler = pickle.Unpickler(io.BytesIO(self.pickled))
+            content = unpickler.load()
+            make_importable(unpickler.load(), self.values)
+            return content
         except ModuleNotFoundError as error:
             raise DistoptError(
                 f"{self.what} needs the module {error.name!r}, which this node cannot import. "
@@ -77,9 +120,7 @@ class Parcel:
             ) from error
 
 
-def _contents(modules: set[str], texts: set[str], what: str) -> dict[str, dict[str, bytes]]:
-    files, named = own_files(modules)
-    named[Path.cwd()] += named_files(texts, Path.cwd())
+def _contents(files: Files, named: Files, what: str) -> dict[str, dict[str, bytes]]:
     sizes = {file: file.stat().st_size for found in files.values() for file in found}
     if (room := LARGEST_MODULES - sum(sizes.values())) < 0:
         raise InputError(
@@ -107,6 +148,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         super().__init__(file)
         self.needed: set[str] = set()
         self.texts: set[str] = set()
+        self.named: list[Any] = []  # the functions and classes at the top of a module
 
     def reducer_override(self, obj: Any) -> Any:
         if isinstance(obj, CodeType):  # cloudpickle drops the file name, which tracebacks need
@@ -121,13 +163,18 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                 self.texts.update(texts)
             # A lambda or a closure travels whole, and needs its package only to import from it.
             whole = "<" in str(getattr(obj, "__qualname__", ""))
+            if isinstance(obj, type | FunctionType) and obj.__qualname__.isidentifier():
+                self.named.append(obj)
             if isinstance(module, str) and (imports or not whole):
                 self.needed.update([module, *imports])
         return super().reducer_override(obj)
 
 
 def _pickle(content: object) -> tuple[bytes, set[str], set[str]]:
-    """A module that no import would find, such as a test file, goes into the pickle itself."""
+    """A module that no import would find, such as a test file, goes into the pickle itself.
+
+    A second pickle follows the first, of the functions and classes that have gone so.
+    """
     by_value: set[str] = set()
     try:
         while True:
@@ -136,6 +183,8 @@ def _pickle(content: object) -> tuple[bytes, set[str], set[str]]:
             own = {name for name in pickler.needed - {"__main__"} if is_own(name)}
             own -= cloudpickle.list_registry_pickle_by_value()
             if not (loose := {name for name in own if not importable(name)}):
+                homeless = {"__main__", *by_value}
+                pickler.dump([thing for thing in pickler.named if thing.__module__ in homeless])
                 return buffer.getvalue(), pickler.needed - by_value, pickler.texts
             for name in loose:
                 cloudpickle.register_pickle_by_value(sys.modules[name])
@@ -149,39 +198,3 @@ def _size(file: Path) -> int:
     with suppress(OSError):
         return file.stat().st_size
     return 0
-
-
-def _holds(root: Path, files: dict[str, bytes]) -> bool:
-    return _has_code(root, files) and _has_data(root, files)
-
-
-def _has_code(root: Path, files: dict[str, bytes]) -> bool:
-    try:
-        return all((root / n).read_bytes() == files[n] for n in files if n.endswith(".py"))
-    except OSError:
-        return False
-
-
-def _has_data(root: Path, files: dict[str, bytes]) -> bool:
-    return all(os.access(root / name, os.R_OK) for name in files if not name.endswith(".py"))
-
-
-def _copy(files: dict[str, bytes]) -> str:
-    """Writes the files once on each node, into a folder that only this user can change."""
-    cache = Path(tempfile.gettempdir(), f"distopt-modules-{os.getuid()}")
-    cache.mkdir(mode=0o700, exist_ok=True)
-    if cache.lstat().st_uid != os.getuid():
-        cache = Path(tempfile.mkdtemp(prefix="distopt-modules-"))
-    home = cache / hashlib.sha256(pickle.dumps(files)).hexdigest()[:32]
-    if not _holds(home, files):
-        draft = Path(tempfile.mkdtemp(dir=cache))
-        for name, content in files.items():
-            (draft / name).parent.mkdir(parents=True, exist_ok=True)
-            (draft / name).write_bytes(content)
-        try:
-            draft.rename(home)
-        except OSError:
-            if not _holds(home, files):  # thinned out by a cleaner of temporary files
-                return str(draft)
-            shutil.rmtree(draft)  # another worker was quicker
-    return str(home)

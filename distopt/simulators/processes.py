@@ -94,13 +94,21 @@ def _end(marks: Container[int], by_limit: bool, grace: float = GRACE) -> None:
     find = _marked_by_limit if by_limit else _marked_by_variable
     asked: set[int] = set()
     began = time.monotonic()
-    while (pids := set(find(marks)) - {os.getpid()}) and time.monotonic() < began + 10:
+    while (pids := set(filter(_is_to_end, find(marks)))) and time.monotonic() < began + 10:
         patient = time.monotonic() < began + grace
         for pid in pids - asked if patient else pids:
             with suppress(OSError):
                 os.kill(pid, signal.SIGTERM if patient else signal.SIGKILL)
         asked |= pids
         time.sleep(0.01)
+
+
+def _is_to_end(pid: int) -> bool:
+    """Python's resource trackers end by themselves, once they have freed the shared memory."""
+    with suppress(OSError):
+        if b".resource_tracker import main" in Path(f"/proc/{pid}/cmdline").read_bytes()[:1000]:
+            return False
+    return pid != os.getpid()
 
 
 def _marked_by_limit(marks: Container[int]) -> Iterator[int]:

@@ -2,6 +2,7 @@
 
 import ast
 import dis
+import os
 import site
 import sys
 import sysconfig
@@ -13,7 +14,7 @@ from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
 from itertools import islice
 from pathlib import Path, PurePath
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 LARGEST_DATA_FILE = 4 * 2**20  # bigger files in a folder are taken for results, and stay behind
@@ -46,8 +47,10 @@ def importable(module_name: str) -> bool:
     return any(finder.find_spec(parts[0], None) for finder in finders)
 
 
-def own_files(module_names: Iterable[str]) -> tuple[Files, Files]:
-    """The files of these modules and of all that they import, and those that they name."""
+def own_files(module_names: Iterable[str]) -> tuple[Files, Files, set[str]]:
+    """The files of these modules and of all that they import, those that they name, and their
+    texts."""
+    words: set[str] = set()
     files: Files = defaultdict(list)
     named: Files = defaultdict(list)
     waiting, seen = list(module_names), {"__main__", "distopt", "distopt_actors"}
@@ -60,9 +63,21 @@ def own_files(module_names: Iterable[str]) -> tuple[Files, Files]:
             for file in _files_in(home, only_packages=True) if home.is_dir() else [home]:
                 imports, texts = _mentions_of_file(file)
                 waiting += imports
+                words.update(texts)
                 files[home.parent].append(file)
                 named[home.parent] += named_files(texts, file.parent)
-    return files, named
+    return files, named, words
+
+
+def loaded(files: Files) -> list[ModuleType]:
+    """The modules of this process that an import would read from one of these files."""
+    paths = {os.path.normpath(file) for found in files.values() for file in found}
+    modules = []
+    for name, module in list(sys.modules.items()):
+        file = getattr(module, "__dict__", {}).get("__file__")
+        if isinstance(file, str) and file.endswith(".py") and os.path.normpath(file) in paths:
+            modules += [module] * (name == module.__name__ != "__main__" and importable(name))
+    return modules
 
 
 def mentions_of_function(function: FunctionType) -> tuple[list[str], list[str]]:
