@@ -30,7 +30,7 @@ from distopt.state import NOTES, Proposal, State
 from distopt.trials.confirming import before_confirming, confirming_trials
 from distopt.trials.history import History, exact
 from distopt.trials.outcome import Outcome
-from distopt.trials.seeds import fresh_seed
+from distopt.trials.seeds import common_seed, fresh_seed
 from distopt.trials.trial import Kind, Trial, block_label
 
 T = TypeVar("T")
@@ -89,11 +89,16 @@ class Engine:
         """Makes a pending trial of it, unchecked. An earlier run costs nothing and has the `seed`
         that it was run with, if that is known. A control has that of the run which it repeats."""
         trial_id, earlier = len(self.history.trials), proposal.kind is Kind.EARLIER
+        point = self.history.point_of(proposal.params)
         if not earlier and proposal.kind is not Kind.CONTROL:
-            seed = fresh_seed(self.seed, trial_id, self.history.by_kind[Kind.EARLIER])
+            seed, place = None, (point, proposal.fidelity)
+            if self.problem.common_seeds:
+                seed = common_seed(self.history.trials, place, proposal.kind, proposal.seed)
+            if seed is None:
+                seed = fresh_seed(self.seed, trial_id, self.history.by_kind[Kind.EARLIER])
         trial = Trial(
             trial_id,
-            self.history.point_of(proposal.params),
+            point,
             proposal.params,
             proposal.fidelity,
             seed,

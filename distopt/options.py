@@ -69,6 +69,9 @@ class Options:
         "How many of the budget's last target runs go to the answer, which is fixed by then, and "
         "to the baseline. The answer's intervals then rest on those runs alone.",
     ] = None
+    common_seeds: Annotated[
+        bool, "Lets different points share simulator seeds, so that they are compared more fairly."
+    ] = False
     initial: Annotated[
         Any,
         "Earlier runs, which cost nothing: a table, a data frame, or the path of a file.",

@@ -19,7 +19,8 @@ class Contender:
     fun: float
     interval: tuple[float, float]
     runs: int
-    chance: float  # of being the best of the points evaluated
+    chance: float  # of being feasible, and the best of the feasible points evaluated
+    chance_feasible: float = field(default=1.0, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,9 @@ class Summary:
     levels: tuple[Level, ...]
     notes: tuple[str, ...]
     objective: str
+    # At `x`, for the objective and every constrained output.
+    intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict, kw_only=True)
+    chance_feasible: float | None = field(default=None, kw_only=True)  # of the true means at `x`
     baseline: Baseline | None = field(default=None, kw_only=True)  # None until it has a value
     discarded: int = field(default=0, kw_only=True)  # trials, which no other figure counts
 

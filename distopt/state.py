@@ -31,6 +31,8 @@ class Proposal:
     reason: str  # shown to the user; a part finds its own past trials by it
     block: int | None = field(default=None, kw_only=True)  # of variables, if it searches just one
     kind: Kind = field(default=Kind.OTHER, kw_only=True)
+    # With common seeds: one that the study has used, or `NEW_SEED`. None: the first that is free.
+    seed: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         # distopt's own parts give a `Kind` as their reason. No plain text has any meaning.

@@ -40,9 +40,8 @@ def test_the_result_shows_the_runners_up():
     first = result.contenders[0]
     assert (first.x, first.fun, first.interval) == (result.x, result.fun, result.interval)
     assert first.runs == result.table["point"].to_pylist().count(result.point)
-    assert [c.fun for c in result.contenders] == sorted(
-        (c.fun for c in result.contenders), reverse=True
-    )
+    others = [c.fun for c in result.contenders[1:]]
+    assert others == sorted(others, reverse=True) and first.runs > 1
     assert 0.3 < sum(c.chance for c in result.contenders) <= 1 + 1e-9
     assert result.replicate_share == pytest.approx(1 - len(set(result.table["point"])) / 40)
     assert "noisy" in repr(result)

@@ -30,6 +30,7 @@ VALUES = {
     "noisy": True,
     "standard_errors": {"mass": "error"},
     "confirm": 2,
+    "common_seeds": True,
     "start": {"x": 0.5},
     "initial": "runs.csv",
     "seed": 3,

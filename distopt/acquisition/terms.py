@@ -48,7 +48,19 @@ def difference_variance(model: Model, pair: Array) -> float:
     return float(_DIFFERENCE @ model.covariance(pair, pair) @ _DIFFERENCE)
 
 
-def log_variance_removed(model: Model, X: Array, noise: Array, pair: Array) -> Array:
-    """The log of what one run at each row, with this variance, takes out of that."""
-    link = model.covariance(X, pair) @ _DIFFERENCE
-    return np.asarray(np.log(link**2 / (model.predict(X)[1] ** 2 + noise) + 1e-300))
+def log_variance_removed(variance: Array, covariance: Array) -> Array:
+    """The log of what each of some runs takes out of that. Each has a `variance`, and a row of
+    `covariance` with the true means at the pair."""
+    return np.asarray(np.log((covariance @ _DIFFERENCE) ** 2 / variance + 1e-300))
+
+
+def log_acceptance(
+    mean: Array, std: Array, noise: Array, limits: Array, margin: float, runs: int
+) -> Array:
+    """The log chance that, after so many more runs at a point, its estimated mean lies within the
+    limits by `margin` standard errors. `noise` is the variance of one run."""
+    moves = std**2 / np.sqrt(std**2 + noise / runs)  # the sd of the change in the estimate
+    left = margin * np.sqrt(np.maximum(std**2 - moves**2, 0))
+    low, high = limits
+    inside = np.minimum(mean - low, high - mean) - left
+    return np.asarray(log_ndtr(inside / np.maximum(moves, 1e-150)))

@@ -14,6 +14,8 @@ class Dataset:
     count: Array
     sd: Array  # of the runs at each; 0 where there is one
     error: Array | None = None  # the standard error of each mean, if the runs report theirs
+    # With common seeds a point has a row for each. A row of runs that share none has -1.
+    seeds: Indices | None = None
 
     @classmethod
     def of_runs(cls, X: Array, y: Array) -> tuple["Dataset", Indices]:
@@ -36,7 +38,8 @@ class Dataset:
 
     def __getitem__(self, rows: Indices | Mask) -> "Dataset":
         error = None if self.error is None else self.error[rows]
-        return Dataset(self.X[rows], self.y[rows], self.count[rows], self.sd[rows], error)
+        seeds = None if self.seeds is None else self.seeds[rows]
+        return Dataset(self.X[rows], self.y[rows], self.count[rows], self.sd[rows], error, seeds)
 
     @property
     def scatter(self) -> Array:

@@ -1,15 +1,16 @@
 """A fitted Gaussian process of one output at one fidelity, as the default method uses it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from distopt.gp.autoregressive import Autoregressive
+from distopt.gp.common_seeds import UNSHARED, SharedNoise
 from distopt.gp.heteroscedastic import HeteroscedasticNoise
 from distopt.gp.likelihood import Fit
 from distopt.gp.posterior import Posterior
-from distopt.util.arrays import Array
+from distopt.gp.warping import LogWarp
+from distopt.util.arrays import Array, Indices
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,19 @@ class FittedGP:
     scale: float
     slopes: Array  # of the warp, at each point of the data
     heteroscedastic: HeteroscedasticNoise | None
-    warp: Callable[[Array], Array] | None
+    warp: LogWarp | None
+    shared: SharedNoise | None = None  # with common seeds
 
     def own(self, limits: Array) -> Array:
         """A constraint's limits in the model's units."""
         plain = (limits - self.centre) / self.scale
         return plain if self.warp is None else np.where(np.isinf(plain), plain, self.warp(plain))
+
+    def plain(self, values: Array) -> Array:
+        """The inverse of `own`."""
+        return self.centre + self.scale * (
+            values if self.warp is None else self.warp.inverse(values)
+        )
 
     def in_output_units(self, gain: float) -> float:
         """A small gain on the least value, going by the warp's slope there."""
@@ -60,16 +68,43 @@ class FittedGP:
         return self.posterior.covariance(a, a if B is A else self.frame(B))
 
     def noise(self, X: Array) -> Array:
-        """The variance of one run."""
-        if self.heteroscedastic is None:
-            return np.full(len(X), self.fit.noise)
-        return self.fit.noise * self.heteroscedastic(self.frame(X))
+        """The variance of one run, over all seeds."""
+        shared = self.shared.offset + self.shared.deviation if self.shared else 0.0
+        return (self.fit.noise + shared) * self._relative_noise(X)
 
-    def with_pending(self, X: Array, runs: Array | float = 1.0) -> "FittedGP":
+    def of_runs(self, X: Array, seed: int | None, B: Array) -> tuple[Array, Array]:
+        """The variance of a run at each row of X, and its covariance with the true means at B.
+
+        With common seeds, None is a new seed whose offset is known: its first run tells little but
+        that, and is made for the sake of those that follow.
+        """
+        if self.shared is None or seed == UNSHARED:
+            return self.predict(X)[1] ** 2 + self.noise(X), self.covariance(X, B)
+        relative = self._relative_noise(X)
+        if seed is None:
+            variance, covariance = self.of_runs(X, UNSHARED, B)
+            return variance - self.shared.offset * relative, covariance
+        framed, noise = self.frame(X), self.noise(X)
+        shared = self.shared.with_runs(framed, np.full(len(X), seed), np.sqrt(relative))
+        variance, covariance = self.posterior.of_runs(framed, shared, self.frame(B))
+        return np.maximum(variance + noise, self.fit.noise * relative), covariance
+
+    def with_pending(
+        self, X: Array, runs: Array | float = 1.0, seeds: Indices | None = None
+    ) -> "FittedGP":
         if not len(X):
             return self
-        posterior = self.posterior.with_pending(self.frame(X), self.noise(X) / runs)
-        return replace(self, posterior=posterior)
+        framed, noise, shared = self.frame(X), self.noise(X) / runs, self.shared
+        if shared:
+            seeds = np.full(len(X), UNSHARED) if seeds is None else seeds
+            new = framed, seeds, np.sqrt(self._relative_noise(X))
+            shared, variances = shared.extended(*new), noise
+            noise = shared.with_runs(*new)
+            np.fill_diagonal(noise[:, -len(X) :], variances)
+        return replace(self, posterior=self.posterior.with_pending(framed, noise), shared=shared)
+
+    def _relative_noise(self, X: Array) -> Array:
+        return self.heteroscedastic(self.frame(X)) if self.heteroscedastic else np.ones(len(X))
 
     def on(self, lower: "FittedGP | None") -> "FittedGP":
         """The same fit, on top of another state of knowledge of the level below."""

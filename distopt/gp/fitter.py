@@ -9,7 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from distopt.gp import common_seeds
 from distopt.gp.autoregressive import can_regress_on, conditioned, regressors
+from distopt.gp.common_seeds import WithSharedNoise
 from distopt.gp.dataset import Dataset, centre_and_scale
 from distopt.gp.fitted import WHOLE, FittedGP, Frame
 from distopt.gp.heteroscedastic import HeteroscedasticNoise, fit_heteroscedastic
@@ -33,8 +35,11 @@ class Fitter:
         specs: Sequence[KernelSpec],
         noisy: bool,
         warps: Warps = Warpings.plain,
+        seeded: bool = False,
     ) -> None:
-        self._selection, self._noisy, self._warps = ModelSelection(specs, levels), noisy, warps
+        """`seeded` says that the data will come with their seeds."""
+        self._selection = ModelSelection(specs, levels, common_seeds.START[: 3 * seeded])
+        self._noisy, self._warps = noisy, warps
         self._refitted = self._selected = -np.inf
         self._levels = levels
         self._heteroscedastic: HeteroscedasticNoise | None = None
@@ -74,6 +79,8 @@ class Fitter:
                 kernel = Rotated(kernel, principal_axes(last, points, frame, self._levels))
             if isinstance(kernel, ShiftKernel) and below:
                 kernel = kernel.over(below)
+            if data.seeds is not None:
+                kernel = WithSharedNoise(kernel, self._levels, data, relative_noise)
             found = Likelihood(
                 kernel, data, nugget, relative_noise=relative_noise, F=F, warpings=own
             )
@@ -81,10 +88,14 @@ class Fitter:
 
         def fitted(fit: Fit) -> FittedGP:
             y, slopes = warpings.values[:, fit.warping], warpings.slopes[:, fit.warping]
-            posterior = conditioned(fit, below, data.X, y, fit.noise * relative_noise / data.count)
-            warp = warpings.last if fit.warping else None
+            noise, shared = fit.noise * relative_noise / data.count, None
+            if isinstance(fit.kernel, WithSharedNoise):
+                shared, covariance = fit.kernel.fitted(fit.theta, fit.variance, data.X)
+                noise = covariance + np.diag(noise)
+            posterior = conditioned(fit, below, data.X, y, noise)
+            warp = (None, *warpings.functions)[fit.warping] if warpings.functions else None
             return FittedGP(
-                fit, posterior, frame, centre, scale, slopes, self._heteroscedastic, warp
+                fit, posterior, frame, centre, scale, slopes, self._heteroscedastic, warp, shared
             )
 
         if age - self._selected >= RESELECT * len(data):
@@ -103,10 +114,9 @@ class Fitter:
     def _refit_heteroscedastic(self, data: Dataset, model: FittedGP) -> bool:
         """False if the noise was constant, and still is."""
         warped = replace(data, y=model.posterior.y, sd=data.sd * model.slopes)
-        before, self._heteroscedastic = (
-            self._heteroscedastic,
-            fit_heteroscedastic(warped, model.posterior, self._levels > 0),
-        )
+        white = model.fit.noise * self._relative_noise(data.X) / data.count
+        found = fit_heteroscedastic(warped, model.posterior, self._levels > 0, white)
+        before, self._heteroscedastic = self._heteroscedastic, found
         return bool(before or self._heteroscedastic)
 
     def _relative_noise(self, X: Array) -> Array:

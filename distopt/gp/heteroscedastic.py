@@ -50,11 +50,14 @@ class HeteroscedasticNoise:
 
 
 def fit_heteroscedastic(
-    data: Dataset, posterior: Posterior, categorical: Mask
+    data: Dataset, posterior: Posterior, categorical: Mask, white: Array | None = None
 ) -> HeteroscedasticNoise | None:
-    """None if constant noise explains the errors as well. `posterior` is a fit to `data`."""
+    """None if constant noise explains the errors as well. `posterior` is a fit to `data`, and
+    `white` the part of its noise that no runs share, if that is not all of it."""
     predicted, sd = posterior.leave_one_out()
-    left = np.minimum(posterior.noise / sd**2, 1)  # one minus the leverage
+    left = np.minimum(
+        (posterior.noise if white is None else white) / sd**2, 1
+    )  # one minus the leverage
     squares = data.scatter + data.count * ((data.y - predicted) * left) ** 2
     freedom = data.count - 1 + left
     if freedom.sum() < 10 or not squares.any():

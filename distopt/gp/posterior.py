@@ -24,7 +24,9 @@ def constant(X: Array) -> Array:
 
 
 def cholesky(K: Array, noise: Array) -> Array:
-    """The factor of K + diag(noise), with more on the diagonal where round-off needs it."""
+    """The factor of K plus the noise, with more on the diagonal where round-off needs it."""
+    if noise.ndim == 2:
+        K, noise = K + noise, np.zeros(len(K))
     diagonal = K.diagonal().copy()
     for jitter in (1e-14, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4):
         np.fill_diagonal(K, diagonal * (1 + jitter) + noise)
@@ -35,7 +37,8 @@ def cholesky(K: Array, noise: Array) -> Array:
 
 
 class Posterior:
-    """`noise` is the variance of each y. Predictions are of the true mean, without noise."""
+    """`noise` is the variance of each y, or their covariance matrix. Predictions are of the true
+    mean, without noise."""
 
     def __init__(
         self,
@@ -75,11 +78,27 @@ class Posterior:
 
     def with_pending(self, X: Array, noise: Array) -> "Posterior":
         """The Kriging believer: as if runs at X had come back as predicted. The mean is the same,
-        and the variance near X is less."""
+        and the variance near X is less. If the noise is a matrix, `noise` has their rows of it."""
         if not len(X):
             return self
-        y, noise = np.append(self.y, self.mean(X)), np.append(self.noise, noise)
+        y, known = np.append(self.y, self.mean(X)), len(self.y)
+        if noise.ndim == 2:
+            cross = noise[:, :known]
+            y[known:] += cross @ self._alpha
+            noise = np.block([[self.noise, cross.T], [noise]])
+        else:
+            noise = np.append(self.noise, noise)
         return Posterior(self.prior, np.vstack([self.X, X]), y, noise, self.trend)
+
+    def of_runs(self, X: Array, shared: Array, B: Array) -> tuple[Array, Array]:
+        """For runs at X whose noise has the covariance `shared` with that of the data: what is to
+        be added to their noise to give their variance, and their covariance with the means at B."""
+        _, explained, of_trend = self._parts(X)
+        white = self._whiten @ shared.T
+        explained, of_trend = explained + white, of_trend - self._Q.T @ white
+        _, explained_B, of_trend_B = self._parts(B)
+        variance = self.prior.diagonal(X) - (explained**2).sum(axis=0) + (of_trend**2).sum(axis=0)
+        return variance, self.prior(X, B) - explained.T @ explained_B + of_trend.T @ of_trend_B
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each y as the others predict it, and the error's sd with noise (Dubrule 1983)."""

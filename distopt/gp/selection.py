@@ -65,11 +65,12 @@ ROTATED = replace(MATERN, most_variables=10, rotated=True)
 
 
 class Candidate:
-    def __init__(self, spec: KernelSpec, levels: Indices) -> None:
+    def __init__(self, spec: KernelSpec, levels: Indices, more: Array) -> None:
         self.kernel, self.warped, self.rotated = spec.build(levels), spec.warped, spec.rotated
         self.penalty = spec.penalty + spec.rotated * ANGLE_PENALTY * _angles(levels)
         self.fresh = self.kernel.start.copy()
         self.fresh[len(levels) :] += spec.lift
+        self.fresh = np.append(self.fresh, more)
         self.parameters: Array | None = None
         self.spread: Array | None = None  # a root of their covariance
 
@@ -99,8 +100,9 @@ class Candidate:
 
 
 class ModelSelection:
-    def __init__(self, specs: Sequence[KernelSpec], levels: Indices) -> None:
-        self.candidates = [Candidate(spec, levels) for spec in specs if spec.suits(levels)]
+    def __init__(self, specs: Sequence[KernelSpec], levels: Indices, more: Array) -> None:
+        """`more` is where the parameters start that the likelihood adds to each kernel's."""
+        self.candidates = [Candidate(spec, levels, more) for spec in specs if spec.suits(levels)]
         self.winner = self.candidates[0]
         self._odds = np.ones(1)
         self._rounds = 0

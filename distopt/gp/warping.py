@@ -1,5 +1,6 @@
 """Output warping: monotone transformations of an objective, for the likelihood to choose from."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -14,6 +15,38 @@ MIRROR_SHIFTS = (3.0, 1.0, 0.3, 0.1, 0.03)  # times the gap from the median to t
 KNEE_SHIFTS = (3.0, 1.0, 0.3, 0.1)  # times the gap from the least value to the knee
 PENALTY = 1.0  # in log likelihood: what a warp has to gain over none
 KNEE_PENALTY = 3.0
+MEAN_SHIFTS = (1.0, 0.3, 0.1)  # times the gap from an extreme value to the median
+
+
+@dataclass(frozen=True)
+class LogWarp:
+    """The logarithm of the distance from `origin`, standardized; with a `sign` of -1, its mirror
+    image. Closer to the origin than `least` it goes on as a straight line."""
+
+    origin: float
+    sign: float = 1.0
+    least: float = 1e-300
+    centre: float = 0.0
+    scale: float = 1.0
+    bias: float = 0.0  # by which the warp of one noisy run falls short of that of its mean
+
+    def __call__(self, y: Array) -> Array:
+        distance = self.sign * (y - self.origin)
+        beyond = np.minimum(distance - self.least, 0) / max(self.least, 1e-100)
+        logs = np.log(np.maximum(distance, self.least)) + beyond
+        return np.asarray((self.sign * logs - self.centre) / self.scale)
+
+    def slope(self, y: Array) -> Array:
+        return 1 / (np.maximum(self.sign * (y - self.origin), self.least) * self.scale)
+
+    def inverse(self, z: Array) -> Array:
+        logs, edge = self.sign * (self.centre + self.scale * z), math.log(self.least)
+        distance = np.exp(np.clip(logs, edge, 200)) + self.least * np.minimum(logs - edge, 0)
+        return np.asarray(self.origin + self.sign * distance)
+
+    def standardized(self, y: Array) -> "LogWarp":
+        values = self(y)
+        return replace(self, centre=float(values.mean()), scale=max(float(values.std()), 1e-9))
 
 
 @dataclass(frozen=True)
@@ -23,7 +56,7 @@ class Warpings:
     values: Array
     slopes: Array
     costs: Array  # minus the log Jacobian, and a penalty
-    last: Callable[[Array], Array] | None = None  # the last column's, where limits need it
+    functions: tuple[LogWarp, ...] = ()  # of the later columns, where limits need them
 
     @classmethod
     def plain(cls, data: Dataset, zero: float = 0.0) -> "Warpings":
@@ -61,13 +94,28 @@ def ratio_warps(data: Dataset, zero: float) -> Warpings:
     above = data.y[:, None] - zero
     if above.min() <= 0 or np.ptp(above) < 0.5 * above.min():
         return Warpings.plain(data)
-    centre, scale = np.log(above).mean(), np.log(above).std()
+    warp = LogWarp(zero).standardized(data.y)
+    return replace(
+        Warpings.of(data, warp(data.y), warp.slope(above + zero), 0.0), functions=(warp,)
+    )
 
-    def warp(y: Array) -> Array:
-        return np.asarray((np.log(np.maximum(y - zero, 1e-300)) - centre) / scale)
 
-    found = Warpings.of(data, warp(data.y), 1 / (above * scale), 0.0)
-    return replace(found, last=warp)
+def mean_warps(data: Dataset, zero: float) -> Warpings:
+    """For a noisy output that levels off on one side and soars on the other, as a wait does above
+    0 and a share below 1. The logarithm of a mean of n runs falls short of that of the true mean
+    by half their variance over n. That is added back, so the model is still of the true mean."""
+    y, warps = data.y, []
+    for sign, extreme in ((1.0, y.min()), (-1.0, y.max())):
+        for shift in np.array(MEAN_SHIFTS) * _typical(np.abs(y - extreme)):
+            warp = LogWarp(extreme - sign * shift, sign, shift).standardized(y)
+            warped = replace(data, y=warp(y), sd=data.sd * warp.slope(y))
+            if data.seeds is not None:  # a row for each run
+                warped = Dataset.of_runs(data.X, warped.y)[0]
+            variance = warped.scatter.sum() / max((warped.count - 1).sum(), 1) * warp.scale**2
+            warps.append(replace(warp, bias=sign * min(variance, 1) / 2 / warp.scale))
+    values = np.column_stack([warp(y) + warp.bias / data.count for warp in warps])
+    slopes = np.column_stack([warp.slope(y) for warp in warps])
+    return replace(Warpings.of(data, values, slopes, PENALTY), functions=tuple(warps))
 
 
 def noisy_warps(data: Dataset, zero: float, categorical: Mask) -> Warpings:

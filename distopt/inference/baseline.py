@@ -110,7 +110,7 @@ def _noise_sd(models: ModelSet, row: int, response: Response) -> float | None:
     ):
         return None
     model = models.chain(models.whole, response)[models.target]
-    nearest = models.space.distances(X[rows], X[[row]]).argmin()
+    nearest = models.space.distances(model.posterior.X, X[[row]]).argmin()
     return float(model.scale * np.sqrt(model.noise(X[[row]]))[0] / model.slopes[nearest])
 
 

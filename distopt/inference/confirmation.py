@@ -44,7 +44,11 @@ def confirmed(whole: Summary, search: Summary, models: ModelSet) -> Summary:
     chance = next((c.chance for c in whole.contenders if c.x == x), 0.0)
     count = int(seen.objective.count[seen.rows[point]])
     others = [contender for contender in whole.contenders if contender.x != x]
-    ranking = (Contender(x, fresh.value, fresh.interval, count, chance), *others[:4])
+    feasible = math.prod(means[c].chance_within(c.low, c.high) for c in models.constraints)
+    own = Contender(
+        x, fresh.value, fresh.interval, count, min(chance, feasible), chance_feasible=feasible
+    )
+    ranking = (own, *others[:4])
     return replace(
         whole,
         x=x,
@@ -52,12 +56,23 @@ def confirmed(whole: Summary, search: Summary, models: ModelSet) -> Summary:
         fun=fresh.value,
         interval=fresh.interval,
         outputs=means_of(runs, history.problem.responses),
+        intervals={response.name: mean.interval for response, mean in means.items()},
+        chance_feasible=float(feasible),
         contenders=ranking if whole.noisy else (),
         notes=(*doubts, said, *notes),
     )
 
 
-_OF_ANSWER = ("x", "point", "fun", "interval", "outputs", "contenders")
+_OF_ANSWER = (
+    "x",
+    "point",
+    "fun",
+    "interval",
+    "outputs",
+    "contenders",
+    "intervals",
+    "chance_feasible",
+)
 
 
 def _against_search(fresh: SampleMean, search: Summary, sign: float) -> Iterator[str]:

@@ -1,133 +1,196 @@
-"""The true means of the best points of a noisy study.
+"""The true means of one noisy response at some points that have been run.
 
-They come from the model's posterior, which pools each point with its neighbours and shrinks a
-lucky draw. A posterior holds whichever way its point was picked, so it allows for selection.
+A model's posterior pools each point with its neighbours and shrinks a lucky draw, so it allows for
+the point having been picked. But that holds only while the model is right. So it is split in two:
+what the other points say about this one, and what its own runs do. The first gets the long tails
+of Student's t, and so gives way when the own runs disagree with it, as at a jump. The second takes
+its noise partly from those runs. Their product is worked out on a grid.
 """
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtr, ndtri, stdtrit
 
 from distopt.gp.fitted import FittedGP
+from distopt.gp.known_noise import FREEDOM
 from distopt.inference.model_set import ModelSet
-from distopt.result import Contender
+from distopt.problem.responses import Response
 from distopt.util.arrays import Array, Indices
 
-COMPARED = 30  # points among which the chance of being the best is shared
-SHOWN = 5
-MODELS = 24  # draws of the kernel and its parameters, to average over
-DRAWS = 4000  # of the means, to count how often each is the least
-MARGIN = 1.0  # standard errors by which a noisy constraint should be met
+SCORES: Array = (
+    np.arange(-40, 41) / 20 * float(ndtri(0.975))
+)  # normal scores at which quantiles are kept
+ENDS = [20, 60]  # those of a 95% interval
+MODEL_TAIL = 4.0  # the degrees of freedom of what the other points say
+MODEL_WIDTH = 1.0  # and its scale, in the model's standard deviations
+NOISE_FREEDOM = 8.0  # the most that the model's noise is worth, in runs of the point itself
 ABSORBED = 2.0  # the noise is about this many times as skewed as what a fit leaves of it
 
 
 @dataclass(frozen=True)
 class Means:
-    """Of some rows, the least first."""
+    """Their distribution, with a row for each point."""
 
-    rows: Indices
     values: Array
-    scale: float  # the unit of `covariance`, which would overflow in the user's
-    covariance: Array
-    freedom: float  # of the estimate of the noise
-    skew: Array | float = 0.0  # of each estimate's error
+    quantiles: Array  # at `SCORES`
+    correlation: Array
+    bounded: bool = True  # False: nothing is known of the noise
+
+    @property
+    def intervals(self) -> Array:
+        unknown = np.tile([-math.inf, math.inf], (len(self.values), 1))
+        return self.quantiles[:, ENDS] if self.bounded else unknown
+
+    def at_score(self, score: float) -> Array:
+        return np.array([np.interp(score, SCORES, row) for row in self.quantiles])
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """A row for each draw, joined by a normal copula."""
+        zeros = np.zeros(len(self.values))
+        scores = rng.multivariate_normal(zeros, self.correlation, count, "ignore", method="eigh")
+        pairs = zip(scores.T, self.quantiles, strict=True)
+        return np.column_stack([np.interp(own, SCORES, quantiles) for own, quantiles in pairs])
 
 
-def contenders(models: ModelSet) -> dict[int, Contender]:
-    """By point id, the best first. Empty if no point is thought feasible."""
-    reported, training = models.objective.reported, models.at_target
-    rows = _feasible_rows(models)
-    if not len(rows):
-        return {}
-    modelled = len(training.rows) >= 3 and models.noisy(models.target)
-    means = _by_model(models, rows) if modelled else _by_own_runs(models, rows)
-    gaps, rng = (means.values - means.values[0]) / means.scale, np.random.default_rng(0)
-    draws = rng.multivariate_normal(gaps, means.covariance, DRAWS, "ignore", method="eigh")
-    chances = np.bincount(draws.argmin(axis=1), minlength=len(gaps)) / DRAWS
-    found = {}
-    for row, value, ends, chance in zip(
-        means.rows[:SHOWN], means.values, _intervals(means), chances, strict=False
-    ):
-        point, runs = int(training.seen.points[row]), int(training.seen.objective.count[row])
-        x, (low, high) = dict(models.history.points[point]), sorted(map(reported, ends))
-        found[point] = Contender(x, reported(value), (low, high), runs, float(chance))
-    return found
+@dataclass(frozen=True)
+class OwnRuns:
+    """At one point, in a model's units."""
+
+    mean: float
+    count: float
+    scatter: float  # the sum of squares about `mean`
+    noise: float  # the variance of one run, as expected from elsewhere
+    freedom: float  # of that expectation
 
 
-def _intervals(means: Means) -> Array:
-    """Student's, stretched towards the long tail of skewed noise by Johnson's (1978) term: a
-    sample that has missed that tail is both too low and too tight."""
-    if not means.freedom:
-        return np.tile([-math.inf, math.inf], (len(means.rows), 1))
-    t = stdtrit(means.freedom, 0.975)
-    errors = means.scale * np.sqrt(np.maximum(means.covariance.diagonal(), 0))
-    lean = np.clip(means.skew * (2 * t**2 + 1) / 6, -t / 2, t / 2)
-    ends = (np.minimum(lean, 0) - t) * errors, (np.maximum(lean, 0) + t) * errors
-    return np.asarray(means.values[:, None] + np.column_stack(ends))
-
-
-def _feasible_rows(models: ModelSet) -> Indices:
-    """Those whose constraints hold: as measured if exact, else by their estimated means, with a
-    margin if any point has one, since the optimum sits where an estimate is wrong half the time."""
-    seen, view = models.history.at_target, models.whole
-    rows = view.rows[models.target]
-    rows = rows[seen.eligible[rows]]
-    slack = np.full(len(rows), math.inf)  # in standard errors
-    for constraint in models.constraints:
-        low, high = constraint.low, constraint.high
-        if len(rows) >= 3 and models.noisy(models.target, constraint):
-            model = models.chain(view, constraint)[models.target]
-            mean, sd = model.predict(seen.X[rows])
-            mean = model.centre + model.scale * mean
-            slack = np.minimum(slack, np.minimum(mean - low, high - mean) / (model.scale * sd))
-        else:
-            slack[constraint.violation(seen.of[constraint].mean[rows]) > 0] = -math.inf
-    return rows[slack >= (MARGIN if (slack >= MARGIN).any() else 0)]
-
-
-def _by_model(models: ModelSet, rows: Indices) -> Means:
+def true_means(models: ModelSet, response: Response, rows: Indices, draws: int) -> Means:
+    """The model is averaged over so many `draws` of its kernel and their parameters."""
     seen = models.history.at_target
-    model = models.chain(models.whole)[models.target]
-    rows = rows[np.argsort(model.mean(seen.X[rows]))[:COMPARED]]
-    X, posterior, rng = seen.X[rows], model.posterior, np.random.default_rng(0)
-    drawn = [models.drawn(rng).chain(models.whole)[models.target] for _ in range(MODELS)]
-    each = np.array([model.mean(X) for model in drawn])
-    covariance = np.mean([model.covariance(X, X) for model in drawn], axis=0) + np.cov(each.T)
-    # What the fit left over to estimate the noise from.
-    freedom = (posterior.noise / posterior.leave_one_out()[1] ** 2).sum()
-    freedom += (seen.objective.count[models.whole.rows[models.target]] - 1).sum()
-    runs = model.noise(X) / np.abs(covariance.diagonal())  # that each estimate is worth
-    order = np.argsort(each.mean(axis=0))
-    return Means(
-        rows[order],
-        model.centre + model.scale * each.mean(axis=0)[order],
-        model.scale,
-        covariance[np.ix_(order, order)],
-        max(float(freedom), 1.0),
-        _skewness(models, model) / np.sqrt(np.maximum(runs[order], 1)),
+    if len(models.at_target.rows) < 3 or not models.noisy(models.target, response):
+        return _without_model(models, response, rows)
+    X, rng = seen.X[rows], np.random.default_rng(0)
+    model = models.chain(models.whole, response)[models.target]
+    drawn = [models.drawn(rng).chain(models.whole, response)[models.target] for _ in range(draws)]
+    drawn = [other for other in drawn if other.warp == model.warp] or [model]
+    own = _own_runs(models, response, rows, model, np.mean([fit.noise(X) for fit in drawn], axis=0))
+    each = np.array([_from_others(fit, X, own) for fit in drawn])
+    weights = 1 / each[:, 1]  # a draw in which the others say nothing has no mean to speak of
+    centres = (weights * each[:, 0]).sum(axis=0) / weights.sum(axis=0)
+    between = (weights * (each[:, 0] - centres) ** 2).sum(axis=0) / weights.sum(axis=0)
+    variances = np.median(each[:, 1], axis=0) + between
+
+    # An output that has never changed its sign, such as a wait, is taken to keep it.
+    runs = seen.by_run(response)[1]
+    bounds = np.array(
+        [0 if np.nanmin(runs) >= 0 else -np.inf, 0 if np.nanmax(runs) <= 0 else np.inf]
     )
+    found = [
+        posterior(*given, model.own(bounds)) for given in zip(centres, variances, own, strict=True)
+    ]
+    means, quantiles = map(np.array, zip(*found, strict=True))
+    worth = [
+        run.noise / np.var(row[ENDS]) * 1.96**2 for run, row in zip(own, quantiles, strict=True)
+    ]
+    skew = _skewness(models, response, model) / np.sqrt(np.maximum(worth, 1))
+    quantiles = np.clip(model.plain(_leaning(quantiles, skew)), *bounds)
+
+    covariance = np.mean([fit.covariance(X, X) for fit in drawn], axis=0)
+    covariance += np.cov(np.array([fit.mean(X) for fit in drawn]).T, ddof=0)
+    sd = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
+    correlation = np.clip(covariance / np.outer(sd, sd), -1, 1)
+    np.fill_diagonal(correlation, 1)
+    return Means(np.clip(model.plain(means), *bounds), quantiles, correlation)
 
 
-def _skewness(models: ModelSet, model: FittedGP) -> float:
+def posterior(centre: float, variance: float, own: OwnRuns, bounds: Array) -> tuple[float, Array]:
+    """The mean and the quantiles, given that the others say `centre`, with this `variance`."""
+    squares, freedom = own.freedom * own.noise + own.scatter, own.freedom + own.count - 1
+    noise = squares / freedom
+    # Where the noise is more than the model took it for, so is the error of what it says.
+    sd, error = (
+        MODEL_WIDTH * math.sqrt(variance * max(noise / own.noise, 1)),
+        math.sqrt(noise / own.count),
+    )
+    steps = np.sinh(np.linspace(-4, 4, 161))
+    grid = np.append(centre + sd * steps, own.mean + error * steps)
+    grid = np.unique(np.clip(grid, *bounds))
+    if len(grid) < 3:
+        return float(grid[0]), np.full(len(SCORES), grid[0])
+    tail = min(MODEL_TAIL, own.freedom + 1)
+    middles = (grid[1:] + grid[:-1]) / 2
+    logs = -(tail + 1) / 2 * np.log1p(((middles - centre) / sd) ** 2 / tail)
+    logs -= (freedom + 1) / 2 * np.log1p(own.count * (middles - own.mean) ** 2 / squares)
+    mass = np.exp(logs - logs.max()) * np.diff(grid)
+    mass /= mass.sum()
+    quantiles = np.interp(ndtr(SCORES), np.append(0, mass.cumsum()), grid)
+    return float(mass @ middles), quantiles
+
+
+def _own_runs(
+    models: ModelSet, response: Response, rows: Indices, model: FittedGP, noise: Array
+) -> list[OwnRuns]:
+    moments = models.history.at_target.of[response]
+    mean, count, sd = moments.mean[rows], moments.count[rows], moments.sd[rows] / model.scale
+    if model.warp:
+        sd *= model.warp.slope((mean - model.centre) / model.scale)
+    mean = model.own(mean) + (model.warp.bias / count if model.warp else 0)
+    # What the fit left over to estimate the noise from.
+    left = (model.fit.noise / model.posterior.leave_one_out()[1] ** 2).sum()
+    freedom = np.clip(left + np.maximum(moments.count - 1, 0).sum() - count + 1, 1, NOISE_FREEDOM)
+    if (errors := moments.errors_at(rows)) is not None and errors.all():
+        noise, freedom = (errors / model.scale) ** 2 * count, np.full(len(rows), FREEDOM)
+    return list(map(OwnRuns, mean, count, (count - 1) * sd**2, noise, freedom))
+
+
+def _from_others(model: FittedGP, X: Array, own: list[OwnRuns]) -> Array:
+    """Means and variances: the posterior, divided by the likelihood of each point's own mean."""
+    mean, sd = model.predict(X)
+    precision = np.array([runs.count for runs in own]) / model.noise(X)
+    rest = np.maximum(1 / sd**2 - precision, 1e-3 * precision)
+    return np.array([mean + precision * (mean - [runs.mean for runs in own]) / rest, 1 / rest])
+
+
+def _leaning(quantiles: Array, skew: Array) -> Array:
+    """Stretched towards the long tail of skewed noise by Johnson's (1978) term: a sample that has
+    missed that tail is both too low and too tight."""
+    lean = np.clip(skew * (2 * 1.96**2 + 1) / 6 / 1.96, -0.5, 0.5)[:, None]
+    median = quantiles[:, [len(SCORES) // 2]]
+    return np.asarray(median + (quantiles - median) * (1 + np.maximum(lean * np.sign(SCORES), 0)))
+
+
+def _skewness(models: ModelSet, response: Response, model: FittedGP) -> float:
     """Of single runs about the model's mean, less half of its own standard error."""
-    seen = models.history.at_target
-    rows = models.whole.rows[models.target][model.slopes == 1]  # those left unwarped
-    at, values = seen.by_run(models.objective)
-    kept, means, sds = np.isin(at, rows), np.zeros(len(seen)), np.ones(len(seen))
-    means[rows], sds[rows] = model.mean(seen.X[rows]), np.sqrt(model.noise(seen.X[rows]))
-    errors = (((values - model.centre) / model.scale - means[at]) / sds[at])[kept]
+    seen, rows = models.history.at_target, models.whole.rows[models.target]
+    at, values = seen.by_run(response)
+    kept = np.isin(at, rows) & ~np.isnan(values)
+    if model.shared:  # one run for each seed
+        last = {trial.seed: index for index, trial in enumerate(seen.trials)}
+        kept &= np.isin(np.arange(len(at)), list(last.values()))
+    if (warped := model.slopes != 1).any():
+        squares = models.space.distances(seen.X[rows], model.posterior.X[warped])
+        kept &= np.isin(at, rows[squares.min(axis=1) > 1e-12])
+    if model.warp or kept.sum() < 3:
+        return 0.0
+    points, which = np.unique(at[kept], return_inverse=True)
+    X = seen.X[points]
+    errors = (model.own(values[kept]) - model.mean(X)[which]) / np.sqrt(model.noise(X))[which]
     skewness = np.mean((errors - errors.mean()) ** 3) / max(errors.std(), 1e-50) ** 3
     return ABSORBED * math.copysign(max(abs(skewness) - math.sqrt(1.5 / len(errors)), 0), skewness)
 
 
-def _by_own_runs(models: ModelSet, rows: Indices) -> Means:
-    """For too few points to model, or an objective that is exact."""
-    seen = models.history.at_target
-    rows = rows[np.argsort(seen.objective.mean[rows])[:COMPARED]]
-    sd, count = seen.objective.sd[rows], seen.objective.count[rows]
-    scale = float(sd.max() or np.ptp(seen.objective.mean[rows]) or 1)
-    freedom = float((count - 1).sum()) if models.noisy(models.target) else math.inf
-    pooled = (count - 1) @ (sd / scale) ** 2 / max((count - 1).sum(), 1)
-    return Means(rows, seen.objective.mean[rows], scale, np.diag(pooled / count), freedom)
+def _without_model(models: ModelSet, response: Response, rows: Indices) -> Means:
+    """For a response that is exact, or too few points to model."""
+    moments = models.history.at_target.of[response]
+    mean, sd, count = moments.mean[rows], moments.sd[rows], moments.count[rows]
+    errors, scores, freedom = np.zeros(len(rows)), SCORES, float((count - 1).sum())
+    noisy = models.noisy(models.target, response)
+    if (reported := moments.errors_at(rows)) is not None:
+        errors, scores, freedom = reported, np.asarray(stdtrit(FREEDOM, ndtr(SCORES))), FREEDOM
+    elif noisy and freedom:
+        unit = float(sd.max()) or 1.0
+        errors = unit * np.sqrt((count - 1) @ (sd / unit) ** 2 / freedom / count)
+        scores = np.asarray(stdtrit(freedom, ndtr(SCORES)), float)
+    quantiles = mean[:, None] + errors[:, None] * scores
+    return Means(mean, quantiles, np.eye(len(rows)), bounded=not noisy or freedom > 0)

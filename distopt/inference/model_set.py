@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from distopt.gp.common_seeds import UNSHARED
+from distopt.gp.dataset import Dataset
 from distopt.gp.fitted import FittedGP
 from distopt.gp.fitter import Fitter
 from distopt.gp.subset import SubsetOfData
-from distopt.gp.warping import Warpings, Warps, exact_warps, noisy_warps, ratio_warps
+from distopt.gp.warping import Warpings, Warps, exact_warps, mean_warps, noisy_warps, ratio_warps
 from distopt.inference import screening
 from distopt.inference.settings import DEFAULT_MODELS, ModelSettings
 from distopt.inference.training import TrainingData
@@ -98,10 +100,22 @@ class ModelSet:
             training = self.training[name]
             rows = np.append(training.pending, training.broken[-self.settings.most_points :])
             X, runs = training.seen.X[rows], np.maximum(training.seen.pending[rows], 1.0)
+            seeds: list[int] = []
+            if model.shared:  # a row for each run
+                known = training.seen.rows
+                own = [t for t in self.history.pending.values() if t.fidelity == name]
+                own = [t for t in own if t.point in known]
+                X = np.vstack(
+                    [training.seen.X[[known[t.point] for t in own]], X[len(training.pending) :]]
+                )
+                runs, seeds = np.ones(len(X)), [UNSHARED if t.seed is None else t.seed for t in own]
             if extra and name in extra:
                 X, runs = np.vstack([X, extra[name]]), np.append(runs, np.ones(len(extra[name])))
             near = (np.abs(model.frame(X) - 0.5) < 1.5)[:, ~self.space.categorical].all(axis=1)
-            lower = model.on(lower).with_pending(X[near], runs[near])
+            seeds += [UNSHARED] * (len(X) - len(seeds))
+            lower = model.on(lower).with_pending(
+                X[near], runs[near], np.array(seeds, np.intp)[near]
+            )
         assert lower is not None
         return lower
 
@@ -110,7 +124,7 @@ class ModelSet:
         for name in names:
             key = (response, *chain, name)
             if (view, key) not in self._fits:
-                data = self.training[name].dataset(self._rows(view, name, response), response)
+                data = self._data(view, name, response)
                 if name != self.target and len(data) < 3:
                     continue
                 noisy, lower = self.noisy(name, response), next(reversed(chain.values()), None)
@@ -120,6 +134,16 @@ class ModelSet:
                 self._fits[view, key] = fitter.fit(data, age, view.frame, lower, rng)
             chain[name] = self._fits[view, key]
         return chain
+
+    def _data(self, view: View, name: str, response: Response) -> Dataset:
+        training, rows = self.training[name], self._rows(view, name, response)
+        data = training.dataset(rows, response)
+        if not self._seeded(name, response) or not len(data):
+            return data
+        return training.by_seed(rows, response, self.settings.most_noisy_points)
+
+    def _seeded(self, name: str, response: Response) -> bool:
+        return self.problem.common_seeds and self.noisy(name, response)
 
     def _rows(self, view: View, name: str, response: Response) -> Indices:
         training = self.training[name]
@@ -134,7 +158,7 @@ class ModelSet:
         settings, noisy = self.settings, self.noisy(name, response)
         warps: Warps
         if response != self.objective:  # a warp of its own would move the limits
-            kernels, warps = settings.constraint_kernels, Warpings.plain if noisy else ratio_warps
+            kernels, warps = settings.constraint_kernels, mean_warps if noisy else ratio_warps
         elif noisy:
             kernels = settings.noisy_kernels
             own = partial(noisy_warps, categorical=self.space.categorical)
@@ -145,7 +169,7 @@ class ModelSet:
             warps = exact_warps if name == self.target else ratio_warps
             warps = warps if settings.warping else Warpings.plain
         kernels = settings.difference_kernels if on_top else kernels
-        return Fitter(self.space.levels, kernels, noisy, warps)
+        return Fitter(self.space.levels, kernels, noisy, warps, self._seeded(name, response))
 
     def _screen(self, name: str) -> screening.Verdict:
         if screening.hopeless(self.history.observations[name]):

@@ -8,11 +8,11 @@ import numpy as np
 
 from distopt.inference.baseline import with_baseline
 from distopt.inference.confirmation import confirmed
-from distopt.inference.intervals import contenders
+from distopt.inference.contenders import compare, contenders, remarks
 from distopt.inference.model_set import ModelSet
 from distopt.inference.sample_mean import understated
 from distopt.inference.screening import Verdict
-from distopt.result import Level, Result, Summary
+from distopt.result import Contender, Level, Result, Summary
 from distopt.state import cached
 from distopt.trials.confirming import before_confirming, confirming_trials
 from distopt.trials.history import History
@@ -54,17 +54,29 @@ def summary_of(
 def _from_all_runs(models: ModelSet, stop_reason: str | None) -> Summary:
     history, problem, seen = models.history, models.problem, models.history.at_target
     noisy = history.noisy(problem.target)
-    ranking = contenders(models) if noisy else {}
-    point = fun = interval = None
+    ranking = contenders(models, found := compare(models)) if noisy else {}
+    point = fun = interval = chance_feasible = None
+    outputs: dict[str, float] = {}
+    intervals: dict[str, tuple[float, float]] = {}
     if ranking:
         point, winner = next(iter(ranking.items()))
-        fun, interval = winner.fun, winner.interval
+        fun, interval, chance_feasible = winner.fun, winner.interval, winner.chance_feasible
+        outputs = seen.means_at(point)
+        for constraint in models.constraints:
+            low, high = found.means[constraint].intervals[found.answer].tolist()
+            intervals[constraint.name] = low, high
     elif not noisy and (row := seen.best()) is not None:
         point, fun = int(seen.points[row]), models.objective.reported(seen.objective.mean[row])
-        interval = (fun, fun)
+        interval, chance_feasible, outputs = (fun, fun), 1.0, seen.means_at(point)
+        intervals = {c.name: (outputs[c.name], outputs[c.name]) for c in models.constraints}
+    if interval is not None:
+        intervals = {problem.objective: interval} | intervals
 
     checked = problem.noisy is not None or bool((seen.objective.count > 1).any())
     own = [_why_none(models)] if point is None else _on_noise(history, point, noisy)
+    if ranking:
+        own += remarks(list(ranking.values()), problem.sign)
+        own += _on_common_seeds(models, winner) if stop_reason else ()
     levels = tuple(_levels(models))
     at_target = levels[-1].runs
     new_points = int((seen.allocated > seen.pending)[~seen.is_earlier].sum())
@@ -73,7 +85,7 @@ def _from_all_runs(models: ModelSet, stop_reason: str | None) -> Summary:
         point=point,
         fun=fun,
         interval=interval,
-        outputs={} if point is None else seen.means_at(point),
+        outputs=outputs,
         cost=float(history.charged()),
         stop_reason=stop_reason,
         noisy=noisy if checked else None,
@@ -83,6 +95,8 @@ def _from_all_runs(models: ModelSet, stop_reason: str | None) -> Summary:
         discarded=len(history.discarded),
         notes=tuple(own),
         objective=problem.objective,
+        intervals=intervals,
+        chance_feasible=chance_feasible,
     )
 
 
@@ -130,6 +144,17 @@ def _on_noise(history: History, point: int, noisy: bool) -> list[str]:
     if (seen.objective.count > 1).any():
         return ["No noise was found in repeats, but the best point itself was run only once."]
     return ["No point was repeated, so the value is exact only if the simulator has no noise."]
+
+
+def _on_common_seeds(models: ModelSet, answer: Contender) -> Iterator[str]:
+    """Runs with no seed in common show only that noise was in the way, not what they share."""
+    problem, seen = models.problem, models.history.at_target
+    own = seen.runs - int(seen.allocated[seen.is_earlier].sum())
+    if not (problem.common_seeds or problem.standard_errors) and answer.chance < 0.5 and own >= 20:
+        yield (
+            "Noise leaves it open which point is best. If the simulator draws its random numbers "
+            "from its seed, common_seeds=True may tell them apart in fewer runs."
+        )
 
 
 def _on_reported_errors(history: History) -> Iterator[str]:

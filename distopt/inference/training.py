@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from distopt.gp.common_seeds import UNSHARED
 from distopt.gp.dataset import Dataset
 from distopt.problem.responses import Response
 from distopt.trials.observations import Observations
@@ -26,6 +27,21 @@ class TrainingData:
         rows = rows[moments.count[rows] > 0]
         X, error = self.seen.X[rows], moments.errors_at(rows)
         return Dataset(X, moments.mean[rows], moments.count[rows], moments.sd[rows], error)
+
+    def by_seed(self, rows: Indices, response: Response, most: int) -> Dataset:
+        """The same with a row for each run on a common seed, for up to `most` such runs: those on
+        the seeds that are used most. The other runs of a point stay summed up."""
+        at, values = self.seen.by_run(response)
+        kept = np.isin(at, rows) & ~np.isnan(values)
+        seeds = np.array([UNSHARED if t.seed is None else t.seed for t in self.seen.trials])
+        at, values, seeds = at[kept], values[kept], seeds[kept]
+        _, which, uses = np.unique(seeds, return_inverse=True, return_counts=True)
+        order = np.lexsort([-np.arange(len(at)), -uses[which]])
+        seeds[order[most:]] = UNSHARED
+        pairs = Dataset.of_runs(np.column_stack([at, seeds]), values)[0]
+        at, seeds = pairs.X.astype(np.intp).T
+        count = np.where(seeds == UNSHARED, pairs.count, 1)  # the same seed gives the same run
+        return Dataset(self.seen.X[at], pairs.y, count, np.zeros(len(at)), seeds=seeds)
 
     def nearest(
         self, centre: Array, count: int, lengths: Array | float = 1.0

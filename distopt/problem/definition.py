@@ -35,6 +35,7 @@ class Problem:
     start: tuple[Params, ...] = field(default=(), kw_only=True)  # the first is the baseline
     confirm: int = field(default=0, kw_only=True)  # the last target runs, at the fixed answer
     standard_errors: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    common_seeds: bool = field(default=False, kw_only=True)
 
     @classmethod
     def define(
@@ -51,6 +52,7 @@ class Problem:
         start: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
         standard_errors: Mapping[str, str] | None = None,
         confirm: int | None = None,
+        common_seeds: bool = False,
     ) -> "Problem":
         """Checks the user's arguments, and names the one that is wrong."""
         if not isinstance(objective, str) or not objective:
@@ -59,6 +61,8 @@ class Problem:
             raise unknown("direction", direction, ["minimize", "maximize"])
         if noisy is not None and not isinstance(noisy, bool | np.bool_):
             raise InputError(f"noisy must be True, False or None, not {noisy!r}.")
+        if not isinstance(common_seeds, bool | np.bool_):
+            raise InputError(f"common_seeds must be True or False, not {common_seeds!r}.")
         budget = None if budget is None else positive("budget", budget)
         space = space if isinstance(space, Space) else Space(space)
         limits = _constraints({} if constraints is None else constraints)
@@ -82,6 +86,7 @@ class Problem:
             start=checked_start(start, space),
             standard_errors=errors,
             confirm=0 if confirm is None else whole("confirm", confirm, least=0),
+            common_seeds=bool(common_seeds),
         )
         if problem.confirm and problem.target_runs + 1e-9 < max(len(problem.start), 1):
             raise InputError(
@@ -193,6 +198,7 @@ class Problem:
             **({"start": list(self.start)} if self.start else {}),
             **({"confirm": self.confirm} if self.confirm else {}),
             **({"standard_errors": dict(self.standard_errors)} if self.standard_errors else {}),
+            **({"common_seeds": True} if self.common_seeds else {}),
         }
 
     @classmethod

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from distopt.errors import whole
-from distopt.replication.simple import Fixed, searched, steadied_sd
+from distopt.replication.simple import Fixed, feasibility_margins, searched, steadied_sd
 from distopt.state import Proposal, State
 from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
+
+MOST_RATIO = 4  # of the largest share to the next, under noisy limits
 
 
 def allocation(means: Array, sds: Array) -> Array:
@@ -29,6 +31,28 @@ def allocation(means: Array, sds: Array) -> Array:
     return shares / float(shares.sum())
 
 
+def constrained_allocation(means: Array, sds: Array, margins: Array) -> Array:
+    """The same under noisy limits (Lee et al. 2012). A margin is how many standard deviations of
+    one run a design lies inside its tightest limit; it is negative outside.
+
+    A rival is ruled out by being worse or by being infeasible, whichever takes fewer runs. The best
+    feasible design needs enough to tell it from the first kind, and to show that it is feasible.
+    """
+    for_limits = 1 / np.clip(np.abs(margins), 1e-3, 1e9) ** 2
+    if not (margins >= 0).any():
+        return np.asarray(for_limits / for_limits.sum())
+    best = np.where(margins >= 0, means, np.inf).argmin()
+    gaps = means - means[best]
+    unit = max(np.abs(gaps).max(), sds.max()) or 1.0
+    sds, gaps = np.maximum(sds / unit, 1e-12), gaps / unit
+    for_value = np.where(gaps >= 0, np.minimum(sds / np.maximum(gaps, 1e-9), 1e3) ** 2, np.inf)
+    by_value = (margins >= 0) | (for_value < for_limits)
+    shares = np.where(by_value, for_value, for_limits)
+    by_value[best] = False
+    shares[best] = max(sds[best] * np.linalg.norm((shares / sds)[by_value]), for_limits[best])
+    return np.asarray(shares / shares.sum())
+
+
 def most_starved(means: Array, sds: Array, allocated: Array) -> int:
     """The design that is furthest behind its share. `allocated` includes the runs in flight."""
     return int((allocation(means, sds) * (allocated.sum() + 1) - allocated).argmax())
@@ -36,12 +60,24 @@ def most_starved(means: Array, sds: Array, allocated: Array) -> int:
 
 def next_by_sample_means(state: State, contenders: int = 100) -> Proposal | None:
     seen = state.observations
+    rows = seen.observed[seen.eligible[seen.observed]]
+    if (margins := feasibility_margins(seen)) is not None and len(rows):
+        means, sds = seen.objective.mean[rows], steadied_sd(seen.objective)[rows]
+        shares = constrained_allocation(means, sds, margins[rows])
+        # What it would take to call a design on its very limit must not starve all the others.
+        shares = np.minimum(shares, MOST_RATIO * np.sort(shares)[-2:][0])
+        kept = np.argsort(-shares)[:contenders]
+        allocated, shares = seen.allocated[rows[kept]], shares[kept] / shares[kept].sum()
+        row = rows[kept[(shares * (allocated.sum() + 1) - allocated).argmax()]]
+        return state.repeat(seen.points[row], Kind.OCBA)
     rows = seen.feasible if len(seen.feasible) else seen.observed[seen.eligible[seen.observed]]
     rows = rows[np.argsort(seen.objective.mean[rows])[:contenders]]
     if not len(rows):
         return None
     row = rows[
-        most_starved(seen.objective.mean[rows], steadied_sd(seen)[rows], seen.allocated[rows])
+        most_starved(
+            seen.objective.mean[rows], steadied_sd(seen.objective)[rows], seen.allocated[rows]
+        )
     ]
     return state.repeat(seen.points[row], Kind.OCBA)
 

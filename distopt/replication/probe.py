@@ -18,7 +18,7 @@ def probe(state: State) -> Proposal | None:
         if seen.varies:
             continue
         checks = sum(t.fidelity == fidelity for t in state.history.by_kind[Kind.NOISE_CHECK])
-        # Looking costs more as the seen grows, so after the first check we look ever less often.
+        # Looking costs more as a study grows, so after the first check we look ever less often.
         due = not checks or (checks < MOST_CHECKS and seen.runs % (1 + seen.runs // 40) == 0)
         row = _early(state, seen, checks) if due else None
         if row is not None:
@@ -51,10 +51,16 @@ def _early(state: State, seen: Observations, checks: int) -> int | None:
         return None
     if not checks and (seen.objective.count > 1).any():
         checks = 1  # another rule, or the earlier runs, did the first
-    y = seen.objective.mean[rows]
-    if checks and (len(np.unique(y)) > 0.8 * len(y) or len(rows) < 4 * checks):
+    if checks and len(rows) < 4 * checks:
         return None
+    y, *limited = (moments.mean[rows] for moments in seen.of.values())
+    tied = [values for values in (y, *limited) if len(np.unique(values)) <= 0.8 * len(rows)]
+    if checks and not tied:
+        return None
+    y = tied[0] if checks else y
     oddness = np.abs(y - np.median(y))
-    oddness[(seen.allocated[rows] > 1) | ~seen.eligible[rows]] = -1
-    enough = oddness.max() > 0 if checks else oddness.max() >= 0
-    return int(rows[oddness.argmax()]) if enough else None
+    usable = (seen.allocated[rows] == 1) & seen.eligible[rows] & ((oddness > 0) | (not checks))
+    # A share that is all or nothing at a point shows no noise there.
+    inner = usable & np.all([(v.min() < v) & (v < v.max()) for v in limited], axis=0)
+    places = np.flatnonzero(inner if inner.any() else usable)
+    return int(rows[places[oddness[places].argmax()]]) if len(places) else None

@@ -7,7 +7,7 @@ import numpy as np
 from distopt.errors import whole
 from distopt.proposers.design import designed
 from distopt.state import Proposal, State
-from distopt.trials.observations import Observations
+from distopt.trials.observations import Moments, Observations
 from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
 
@@ -44,11 +44,23 @@ def searched(state: State) -> int:
     )
 
 
-def steadied_sd(seen: Observations) -> Array:
+def steadied_sd(moments: Moments) -> Array:
     """Each point's sd, with one degree of freedom from the pooled one: a point with a single
     run, or with two that happen to tie, is not taken for certain."""
-    sd, freedom = seen.objective.sd, np.maximum(seen.objective.count - 1, 0)
+    sd, freedom = moments.sd, np.maximum(moments.count - 1, 0)
     unit = sd.max() or 1.0
     squares = freedom * (sd / unit) ** 2
     pooled = squares.sum() / max(freedom.sum(), 1)
     return np.asarray(unit * np.sqrt((squares + pooled) / (freedom + 1)))
+
+
+def feasibility_margins(seen: Observations) -> Array | None:
+    """How far each mean lies inside its tightest limit, in standard deviations of one run. It is
+    negative outside, and infinite for an exact output. None if no limited output is noisy."""
+    constraints, margins = seen.problem.responses.constraints, np.full(len(seen), np.inf)
+    for constraint in constraints:
+        moments = seen.of[constraint]
+        inside = np.minimum(moments.mean - constraint.low, constraint.high - moments.mean)
+        exact = np.where(inside >= 0, np.inf, -np.inf)
+        margins = np.minimum(margins, inside / steadied_sd(moments) if moments.varies else exact)
+    return margins if any(seen.of[constraint].varies for constraint in constraints) else None

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from distopt.errors import InputError, finite, whole
-from distopt.replication.simple import Fixed
+from distopt.replication.simple import Fixed, feasibility_margins
 from distopt.state import Proposal, State
 from distopt.trials.trial import Kind
 
@@ -14,7 +14,8 @@ from distopt.trials.trial import Kind
 @dataclass(frozen=True)
 class Smart:
     """Runs each point twice, and then again, up to `most` times, for as long as its confidence
-    interval overlaps that of the best sample mean."""
+    interval overlaps that of the best sample mean. Under a noisy limit, so long as it may also be
+    feasible; and the best until it surely is."""
 
     most: int = 10
     confidence: float = 0.95
@@ -28,16 +29,20 @@ class Smart:
         if second := Fixed(2).replicate(state):
             return second
         seen = state.observations
-        rows = seen.feasible[seen.objective.count[seen.feasible] >= 2]
+        margins = feasibility_margins(seen)
+        rows = seen.feasible if margins is None else np.flatnonzero(seen.eligible)
+        rows = rows[seen.objective.count[rows] >= 2]
         if not len(rows):
             return None
         # Runs in flight narrow the interval already, or all free workers would pile onto one point.
         runs, mean = seen.objective.count[rows] + seen.pending[rows], seen.objective.mean[rows]
-        half = (
-            stdtrit(runs - 1, (1 + self.confidence) / 2) * seen.objective.sd[rows] / np.sqrt(runs)
-        )
-        best = mean.argmin()
-        unsettled = (mean - half < mean[best] + half[best]) & (seen.allocated[rows] < self.most)
+        reach = stdtrit(runs - 1, (1 + self.confidence) / 2) / np.sqrt(runs)  # in sds of one run
+        half = reach * seen.objective.sd[rows]
+        margin = np.full(len(rows), np.inf) if margins is None else margins[rows]
+        best = np.where(margin >= 0, mean, np.inf).argmin()
+        unsettled = (mean - half < mean[best] + half[best]) | (margin[best] < 0)
+        unsettled[best] |= margin[best] < reach[best]
+        unsettled &= (margin > -reach) & (seen.allocated[rows] < self.most)
         if not unsettled.any():
             return None
         return state.repeat(seen.points[rows[unsettled][mean[unsettled].argmin()]], Kind.SMART)

@@ -6,6 +6,7 @@ from itertools import combinations
 
 from distopt.errors import InputError
 from distopt.problem.definition import Problem
+from distopt.simulators.calling import declared_extras
 from distopt.simulators.command import Command
 from distopt.simulators.fidelity import Fidelity
 from distopt.simulators.fingerprint import settings_digest
@@ -33,7 +34,20 @@ def check_levels(levels: Sequence[Fidelity], problem: Problem, here: bool) -> li
                 f"fidelity {setters[key]!r} sets."
             )
     simulators = {level.name: level.simulator for level in levels}
-    return [*check_commands(simulators, problem, here, settings), *_look_alikes(levels)]
+    warnings = check_commands(simulators, problem, here, settings)
+    return [*warnings, *_look_alikes(levels), *_without_seed(levels, problem)]
+
+
+def _without_seed(levels: Sequence[Fidelity], problem: Problem) -> Iterator[str]:
+    for level in levels if problem.common_seeds else ():
+        if isinstance(simulator := level.simulator, Command):
+            used = names_used(simulator, [*problem.space.variables, *(level.settings or {})])
+            cure = "Write {{ seed }} in a template or in the command."
+        else:
+            used, cure = set(declared_extras(simulator)), "Declare seed, and draw from it."
+        if "seed" not in used:
+            which = f" of fidelity {level.name!r}" * (len(levels) > 1)
+            yield f"common_seeds has no effect, as the simulator{which} takes no seed. {cure}"
 
 
 def _look_alikes(levels: Sequence[Fidelity]) -> Iterator[str]:

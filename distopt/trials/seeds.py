@@ -5,9 +5,10 @@ from zlib import crc32
 
 import numpy as np
 
-from distopt.trials.trial import Trial
+from distopt.trials.trial import Kind, Trial
 
 _MASK = 2**31 - 1  # many solvers take a signed 32-bit seed
+NEW_SEED = -1  # what a proposal asks for in place of a common seed
 _STRIDE = 2**24 + 1  # more ids than a study has trials
 
 
@@ -30,3 +31,16 @@ def fresh_seed(study_seed: int, trial_id: int, earlier: Sequence[Trial]) -> int:
     while (seed := trial_seed(study_seed, trial_id)) in used:
         trial_id += _STRIDE
     return seed
+
+
+def common_seed(
+    trials: Sequence[Trial], place: tuple[int, str], kind: Kind, wanted: int | None
+) -> int | None:
+    """A seed that the study has used, though not yet at this point and fidelity: the one `wanted`,
+    or else the oldest. So every point's first runs share one seed, and its second runs another.
+    None where a run needs a new one, as do those that an interval rests on."""
+    if wanted == NEW_SEED or kind in (Kind.CONFIRM, Kind.CONFIRM_BASELINE):
+        return None
+    taken = {trial.seed for trial in trials if (trial.point, trial.fidelity) == place}
+    free = [t.seed for t in trials if t.kind is not Kind.EARLIER and t.seed not in taken]
+    return wanted if wanted in free else next(iter(free), None)

@@ -36,6 +36,7 @@ class Kind(StrEnum):
     # Repeats
     REPLICATE = "replicate"
     NOISE_CHECK = "noise check"
+    CLOSING = "closing"  # of the point that would be the answer
     OCBA = "ocba"
     SHARPENING = "sharpening"
     SMART = "smart"

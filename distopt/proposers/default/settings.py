@@ -46,8 +46,9 @@ class Settings:
 
     # Top-two sampling, under noise
     beside_pair: bool = True  # whether a run may go elsewhere than to the challenger
-    noisy_closing_share: float = 0.05  # of the runs: they go to the leader and the contenders
-    fewest_closing: int = 2
+    noisy_closing_share: float = 0.08  # of the runs: they go to the answer, on seeds of their own
+    closing_runs: tuple[int, int] = (2, 12)  # the fewest and the most
+    seeds: int = 3  # of the common seeds used most, and of those used last, to choose from
     safe: float = math.log(0.9)  # the leader is this likely to meet the constraints
     # Basins that tie would share all runs, and none would be pinned down. So ever more often the
     # challenger has to be `near` the leader: with this chance, times the share of the budget spent.
@@ -61,8 +62,6 @@ class Settings:
     wanted_repeat_worth: float = 0.5
     few_repeats: float = 0.3  # the share of the runs below which repeats are few
     fewest_points: int = 15  # before which it matters more to see the space
-    contenders: int = 5
-    told_apart: float = 2.0  # standard errors
 
     # Fidelity selection
     low_fidelity_search: bool = True

@@ -3,23 +3,29 @@
 The leader is where the model's mean is least. The challenger is the point expected to beat it by
 most. The run goes wherever it says most about the difference between the two, which may be a
 known point or a new one. For a far challenger that is the challenger itself. For a near one it is
-to one side of both, where the slope stands out from the noise.
+to one side of both, where the slope stands out from the noise. Where the doubt is whether
+the challenger meets a limit, the run goes to the challenger. With common seeds, the same measure
+picks the seed.
 """
 
 import math
+from collections import Counter
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from distopt.acquisition.feasibility import constraints_in, log_feasibility, log_success
+from distopt.acquisition.feasibility import log_success
 from distopt.acquisition.search import search
 from distopt.acquisition.terms import difference_variance, log_improvement_on, log_variance_removed
 from distopt.problem.region import Region
 from distopt.proposers.default.fidelity_selection import best_level
+from distopt.proposers.default.noisy_limits import NoisyLimits
 from distopt.proposers.default.step import Step
 from distopt.state import Proposal
+from distopt.trials.seeds import NEW_SEED
 from distopt.trials.trial import Kind
-from distopt.util.arrays import Array
+from distopt.util.arrays import Array, Indices
 
 
 class TopTwo:
@@ -33,27 +39,39 @@ class TopTwo:
         models, seen, left = step.models, step.state.observations, step.state.runs_left
         self.chain = models.chain(models.whole)
         self.model = models.with_pending(self.chain)
-        self.feasibility = log_feasibility(constraints_in(models, models.whole))
+        self.limits = NoisyLimits(step)
         self.success = log_success(models, models.target)
+        self.only_limits = bool(self.limits.noisy) and not models.noisy(models.target)
         rows = np.union1d(models.whole.rows[models.target], models.at_target.pending)
         rows = rows[seen.eligible[rows]]
         self.rows = rows[np.argsort(-self._merit(seen.X[rows]))]  # the known points, best first
+        if self.only_limits:  # no trade between the two is needed to find the best known point
+            safe = self.limits.feasibility(seen.X[self.rows]) >= self.settings.safe
+            self.rows = self.rows[np.argsort(~safe, kind="stable")]
         spent = seen.allocated[~seen.is_earlier].sum()
         self._progress = spent / (spent + left)
         # The number of last runs, if this is one of them; else 0.
-        last = max(self.settings.fewest_closing, self.settings.noisy_closing_share * (spent + left))
-        self.closing = int(last) if left <= last < math.inf else 0
+        last = np.clip(
+            self.settings.noisy_closing_share * (spent + left), *self.settings.closing_runs
+        )
+        self.closing = int(last) if left <= last else 0
+
+    @cached_property
+    def untried_leader(self) -> Proposal | None:
+        """Near the end the leader is run, once, so that it can be the answer."""
+        state, tried = self.state, self.state.history.by_kind[Kind.PREDICTED_BEST]
+        recent = tried and len(state.history.trials) - tried[-1].id <= 2 * self.closing
+        if not self.closing or recent or state.runs_left < 2:
+            return None
+        proposal = state.new(self._leader, Kind.PREDICTED_BEST)
+        return proposal and replace(proposal, seed=NEW_SEED)
 
     @cached_property
     def fresh(self) -> Proposal | None:
-        """The best run that is no repeat at the target. Near the end that is the leader, once,
-        so that it can be the answer."""
+        """The best run that is no repeat at the target."""
         state, models = self.state, self.step.models
-        if self.closing and models.target in state.free:
-            tried = state.history.by_kind[Kind.PREDICTED_BEST]
-            recent = tried and len(state.history.trials) - tried[-1].id <= 2 * self.closing
-            if not recent and (proposal := state.new(self._leader, Kind.PREDICTED_BEST)):
-                return proposal
+        if models.target in state.free and self.untried_leader:
+            return self.untried_leader
         level, site = models.target, self._allowed(self._sites)
         if models.trusted:
             level = best_level(
@@ -63,27 +81,80 @@ class TopTwo:
             return None
         if level != models.target and models.noisy(level):
             return Proposal(state.space.decode(site), level, Kind.TOP_TWO)
-        return state.new(self._sites, Kind.TOP_TWO, level)
+        proposal = state.new(self._sites, Kind.TOP_TWO, level)
+        return self.with_seed(proposal) if proposal and level == models.target else proposal
 
     def worth(self, X: Array) -> Array:
-        """The log of the variance that a run at each row would take out of the difference."""
-        if self._at_challenger:
-            return self._challenge(X)
-        return log_variance_removed(self.model, X, self.model.noise(X), self._pair) + self.success(
-            X
+        """Of a run at each new row, as a log."""
+        return self._challenge(X) if self._at_challenger else self._worth_by_seed(X).max(axis=0)
+
+    def worth_of_repeats(self) -> Array:
+        """The same for each of `rows`."""
+        seen = self.state.observations
+        X = seen.X[self.rows]
+        if not self._at_challenger:
+            return np.asarray(self._worth_by_seed(X, self.rows).max(axis=0))
+        worth = self._challenge(X)
+        if self.limits.noisy and self._leader_is_safe and len(X) > 1:
+            # If the best known point turns out to break a limit, the next one takes its place.
+            loss = abs(np.diff(self.model.mean(X[:2]))[0])
+            worth[0] = max(worth[0], self.limits.log_rejected(X[:1])[0] + math.log(loss + 1e-300))
+        return worth
+
+    def with_seed(self, proposal: Proposal) -> Proposal:
+        state = self.state
+        if not state.problem.common_seeds or (x := state.space.encode(proposal.params)) is None:
+            return proposal
+        if self._at_challenger:  # a limit is about the mean over all seeds
+            return replace(proposal, seed=NEW_SEED if self.limits.noisy else None)
+        row = state.observations.rows.get(state.history.point_of(proposal.params))
+        worth = self._worth_by_seed(x[None], None if row is None else np.array([row]))
+        seed = self._seeds[worth.argmax()]
+        return replace(proposal, seed=NEW_SEED if seed is None else seed)
+
+    def _worth_by_seed(self, X: Array, rows: Indices | None = None) -> Array:
+        """The log of the variance that a run would take out of the difference, with a row for each
+        of `_seeds`. The known points `rows` cannot have a seed twice."""
+        worth = np.array(
+            [log_variance_removed(*self.model.of_runs(X, seed, self._pair)) for seed in self._seeds]
         )
+        if self.model.shared:
+            worth[-1] -= math.log(2)  # a new seed takes a second run, to learn its offset
+        if self.model.shared and rows is not None:
+            history, points = self.state.history, self.state.observations.points[rows].tolist()
+            made = {
+                (t.seed, t.point) for t in history.trials if t.fidelity == history.problem.target
+            }
+            worth[:-1][[[(seed, p) in made for p in points] for seed in self._seeds[:-1]]] = -np.inf
+        return np.asarray(worth + self.success(X))
+
+    @cached_property
+    def _seeds(self) -> list[int | None]:
+        """Those used most and those used last, and then None for a new one."""
+        if not self.model.shared:
+            return [None]
+        used = [seed for seed in self.model.shared.seeds.tolist() if seed >= 0]
+        most = [seed for seed, _ in Counter(used).most_common(self.settings.seeds)]
+        last = list(dict.fromkeys(used))[-self.settings.seeds :]
+        return [*dict.fromkeys(most + last), None]
 
     @cached_property
     def _leader(self) -> Array:
         near = self.state.observations.X[self.rows[:5]]
+        if self.only_limits and len(near):
+            return near[:1]
         ranked = search(self._merit, self.state.problem, self.state.rng, near, count=100)[0]
         return self._allowed(ranked)[None]
+
+    @cached_property
+    def _leader_is_safe(self) -> bool:
+        return bool(self.limits.feasibility(self._leader)[0] >= self.settings.safe + math.log(0.5))
 
     @cached_property
     def _challengers(self) -> Array:
         state, x = self.state, self._leader
         near, region = np.vstack([x, state.observations.X[self.rows[:5]]]), None
-        if state.rng.random() < self.settings.nearby * self._progress:
+        if state.rng.random() < self.settings.nearby * self._progress and not self.only_limits:
             near, region = x, Region.around(state.space, x[0], self.settings.near)
         return search(self._challenge, state.problem, state.rng, near, region)[0]
 
@@ -94,8 +165,8 @@ class TopTwo:
     @cached_property
     def _at_challenger(self) -> bool:
         """As where the question is less how good the challenger is than whether it is feasible."""
-        unsafe = self.feasibility(self._pair[1:])[0] < self.settings.safe
-        return bool(unsafe or not self.settings.beside_pair)
+        unsafe = self.limits.feasibility(self._pair[1:])[0] < self.settings.safe
+        return bool(unsafe or self.only_limits or not self.settings.beside_pair)
 
     @cached_property
     def _sites(self) -> Array:
@@ -109,13 +180,14 @@ class TopTwo:
         return X[np.argsort(-self.worth(X))]
 
     def _merit(self, X: Array) -> Array:
-        unsafe = np.minimum(self.feasibility(X) - self.settings.safe, 0)
+        unsafe = np.minimum(self.limits.feasibility(X) - self.settings.safe, 0)
         unsafe += np.minimum(self.success(X) + 0.5, 0)
         return np.asarray(-100 * self.model.mean(X) - 1e3 * unsafe**2)
 
     def _challenge(self, X: Array) -> Array:
-        gain = log_improvement_on(self.model, X, self._leader)
-        return np.asarray(gain + self.feasibility(X) + self.success(X))
+        """Until some point may be feasible, that is all there is to gain."""
+        gain = log_improvement_on(self.model, X, self._leader) if self._leader_is_safe else 0
+        return np.asarray(gain + self.limits.log_accepted(X) + self.success(X))
 
     def _allowed(self, ranked: Array) -> Array:
         """The first allowed row, or else the best known point."""

@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 
 from distopt import Float, Optimizer
-from distopt.acquisition.terms import difference_variance, log_improvement_on, log_variance_removed
+from distopt.acquisition.terms import (
+    difference_variance,
+    log_acceptance,
+    log_improvement_on,
+    log_variance_removed,
+)
 from distopt.testbed.clock import simulate
 
 
@@ -36,16 +41,20 @@ PAIR = np.array([[0.48], [0.52]])
 X = np.linspace(0, 1, 11)[:, None]
 
 
+def removed_by_runs(X):
+    return log_variance_removed(LINE.predict(X)[1] ** 2 + 0.2, LINE.covariance(X, PAIR))
+
+
 def test_the_variance_removed_is_that_of_conditioning_on_the_run():
     after = [difference_variance(LINE.after_run(x, 0.2), PAIR) for x in X[:, 0]]
-    removed = np.exp(log_variance_removed(LINE, X, np.full(len(X), 0.2), PAIR))
+    removed = np.exp(removed_by_runs(X))
     np.testing.assert_allclose(
         removed, difference_variance(LINE, PAIR) - np.array(after), atol=1e-15
     )
 
 
 def test_two_close_points_are_best_told_apart_from_far_to_one_side():
-    worth = log_variance_removed(LINE, np.vstack([PAIR, X]), np.full(2 + len(X), 0.2), PAIR)
+    worth = removed_by_runs(np.vstack([PAIR, X]))
     assert X[worth[2:].argmax(), 0] in (0, 1)
     assert worth.max() > worth[:2].max() + np.log(100)
 
@@ -57,6 +66,15 @@ def test_the_improvement_on_an_uncertain_leader_matches_monte_carlo():
     np.testing.assert_allclose(found, expected, rtol=0.02)
 
 
+def test_the_chance_that_more_runs_show_a_point_feasible_matches_monte_carlo():
+    rng, (mean, sd, noise, runs) = np.random.default_rng(0), (9.8, 0.8, 4.0, 5)
+    average = rng.normal(rng.normal(mean, sd, 200_000), np.sqrt(noise / runs))
+    variance = 1 / (1 / sd**2 + runs / noise)
+    later = variance * (mean / sd**2 + runs * average / noise)
+    found = log_acceptance(*np.array([[mean], [sd], [noise]]), np.array([-np.inf, 10]), 1.3, runs)
+    assert np.exp(found) == pytest.approx(np.mean(later + 1.3 * variance**0.5 < 10), rel=0.02)
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_a_noisy_study_ends_on_repeats_near_its_answer(seed):
     def noisy(trial):
@@ -64,5 +82,5 @@ def test_a_noisy_study_ends_on_repeats_near_its_answer(seed):
 
     result = simulate(Optimizer({"x": Float(0, 1)}, 40, noisy=True, seed=seed), noisy)
     reasons = result.table["reason"].to_pylist()
-    assert "top two" in reasons and reasons[-2:] == ["model's best", "ocba"]
+    assert "top two" in reasons and reasons[-3:] == ["model's best", "closing", "closing"]
     assert result.table["params.x"][-1].as_py() == pytest.approx(0.3, abs=0.06)
