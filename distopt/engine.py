@@ -18,8 +18,10 @@ from distopt.problem.definition import Problem
 from distopt.problem.satisfiable import allowed_point
 from distopt.problem.space import Params
 from distopt.proposers.confirm import next_confirming, search_horizon
+from distopt.proposers.default.initial_design import InitialDesign
 from distopt.proposers.feasible import seek_feasible
 from distopt.proposers.filling import fill
+from distopt.proposers.new_ground import NewGround
 from distopt.proposers.requirements import checked
 from distopt.proposers.start import baseline_repeat, next_start
 from distopt.replication import Fixed, NoReplication
@@ -119,6 +121,11 @@ class Engine:
                 "Pass noisy=True, or fix its random seed."
             )
 
+    def amend(self, trial_id: int, params: Params) -> None:
+        """The run of this pending trial used these params."""
+        self.history.amend(trial_id, params)
+        self.restore(self.history, self.seed)
+
     def discard(self, ids: Iterable[int], reason: str) -> list[int]:
         """Returns those that were not discarded yet. All that was concluded from them goes too."""
         if new := self.history.discard(dict.fromkeys(ids, reason)):
@@ -173,7 +180,8 @@ class Engine:
             if (search := before_confirming(self.history)) is not self.history:
                 state = replace(state, history=search, cache={})
             reasons = (self._guarded(rule.reached, state) for rule in self.method.stop)
-            if reason := next(filter(None, reasons), None):
+            exploring = state.history.changed_at and self._new_ground(state).is_open(state)
+            if not exploring and (reason := next(filter(None, reasons), None)):
                 return reason
         return None if self.affordable(self.problem.target) else BUDGET_SPENT
 
@@ -208,6 +216,8 @@ class Engine:
         proposal = (next_start(state) if at_target else None) or probe(state)
         if proposal is None and at_target and self._repeats_freely:
             proposal = baseline_repeat(state)
+        if proposal is None:
+            proposal = self._new_ground(state).propose(state)
         if proposal is None and at_target:
             proposal = self._from(method.replication.replicate, state)
         if proposal is None and (proposal := self._from(method.design.start, state)):
@@ -226,6 +236,10 @@ class Engine:
             proposal = self._from(seek_feasible, state)
         proposal = proposal or (fill(state) if untried else None)
         return proposal or (self._when_exhausted(state) if at_target else None)
+
+    def _new_ground(self, state: State) -> NewGround:
+        """A published method takes earlier runs as its design, whatever they cover."""
+        return NewGround.of(state, infer=isinstance(self.method.design, InitialDesign))
 
     @property
     def _repeats_freely(self) -> bool:
@@ -309,8 +323,13 @@ class Engine:
                     f"({low - room:g}, {low + room:g})."
                 )
 
+    @property
+    def notes(self) -> list[str]:
+        """What the method has to say with the result."""
+        return list(self._cache.get(NOTES, {}).values())
+
     def _notes(self) -> list[str]:
-        return [*self.warnings, *self._cache.get(NOTES, {}).values()]
+        return [*self.warnings, *self.notes]
 
 
 @cache

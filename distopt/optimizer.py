@@ -3,34 +3,57 @@
 import math
 import os
 import secrets
-from collections.abc import Iterable, Sequence
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from distopt.engine import Engine
-from distopt.errors import InputError, TemporaryError, whole
+from distopt.errors import DistoptError, InputError, TemporaryError, whole
 from distopt.methods import Method, compose  # noqa: F401  (for `get_type_hints` on `Optimizer`)
 from distopt.options import OptimizerOptions, Options
+from distopt.problem.definition import Problem
 from distopt.problem.space import Params
+from distopt.problem.told import told_params
 from distopt.proposers.start import require_runnable_start
 from distopt.result import Result
 from distopt.state import Proposal
+from distopt.store.keeping import Keeper
+from distopt.store.location import store_path, unique_name
+from distopt.store.reading import read_study
+from distopt.store.writing import StoreInUseError
 from distopt.trials.history import BY_THE_USER
 from distopt.trials.outcome import Outcome
+from distopt.trials.table import history_table
 from distopt.trials.trial import Kind, Trial
 from distopt.util.signatures import method_takes
 
+if TYPE_CHECKING:
+    from distopt.runs import Run
+
+UNASKED = "not asked for"  # the reason of such a run
+
 
 class Optimizer:
-    """Hands out trials with `ask`, and takes their results in any order with `tell`."""
+    """Hands out trials with `ask`, and takes their results in any order with `tell`.
+
+    Threads may share it. With a `store`, all that it hands out or is told is on disk at once.
+    """
 
     @method_takes(OptimizerOptions)
     def __init__(self, options: OptimizerOptions) -> None:
         """Sets up a study whose trials the caller runs."""
         self.engine = engine_for(options)
+        path = store_path(False if options.store is None else options.store, unique_name())
+        self._folder = None if path is None else Path(path).expanduser().absolute()
         self._again: dict[int, Trial] = {}  # after a `TemporaryError`
+        self._lock, self._closed = threading.RLock(), False
+        seed_given = options.seed is not None
+        self._keeper = Keeper(self._folder, self.engine, seed_given) if self._folder else None
 
     def ask(
         self, fidelities: Iterable[str] | None = None, *, horizon: float = math.inf
@@ -40,24 +63,55 @@ class Optimizer:
         `fidelities` are those that have a free worker. `horizon` is the number of target runs
         expected to start before a deadline, so that the last of them can confirm the answer.
         """
-        offered = self.engine.offered(fidelities)
-        for trial in self._again.values():
-            if trial.fidelity in offered:
-                return replace(self._again.pop(trial.id), params=dict(trial.params))
-        return self.engine.ask(offered, horizon=horizon)
+        with self._changing() as keeper:
+            offered = self.engine.offered(fidelities)
+            trial = next((t for t in self._again.values() if t.fidelity in offered), None)
+            if trial := trial or self.engine.ask(offered, horizon=horizon):
+                self._again[trial.id] = trial  # for the next call, if the store fails
+            if keeper:
+                keeper.settle()
+            return trial and _copy(self._again.pop(trial.id))
 
-    def tell(self, trial: Trial | int, result: object) -> None:
-        """Records a number, or a dict of outputs. Anything else is recorded as a failure."""
-        known = self._awaited(trial)
-        if isinstance(result, TemporaryError):
-            self._again[known.id] = known
-            return
-        self._again.pop(known.id, None)
-        if not isinstance(result, Outcome):
-            result = Outcome.of(result, self.engine.problem.required(known.fidelity))
-        self.engine.tell(known.id, result)
+    def tell(
+        self,
+        trial: Trial | int | Mapping[str, Any],
+        result: object,
+        params: Mapping[str, Any] | None = None,
+        *,
+        fidelity: str | None = None,
+    ) -> None:
+        """Records a number, or a dict of outputs. Anything else is recorded as a failure.
 
-    def fail(self, trial: Trial | int, error: object = "failed") -> None:
+        `params` holds the values that the run used, where they are not those asked for.
+        A dict of params in place of `trial` tells a run that was not asked for, which costs
+        nothing; it is at the target unless `fidelity` says otherwise. If a pending trial has just
+        those params, the result is that trial's.
+        """
+        with self._changing() as keeper:
+            if isinstance(trial, Mapping):
+                known, used = self._trial_at({**trial, **(params or {})}, fidelity, result), None
+            else:
+                known = self.engine.history.awaited(self._id(trial))
+                if fidelity not in (None, known.fidelity):
+                    raise InputError(f"Trial {known.id} is of fidelity {known.fidelity!r}.")
+                used = self._used(known, trial, params)
+            if isinstance(result, TemporaryError):
+                self._again[known.id] = known
+                return
+            if not isinstance(result, Outcome):
+                result = Outcome.of(result, self.engine.problem.required(known.fidelity))
+            if keeper:
+                keeper.result(known, result, used)
+            self._again.pop(known.id, None)
+            if used:
+                self.engine.amend(known.id, used)
+            self.engine.tell(known.id, result)
+            if used or known.kind is Kind.EARLIER:
+                self._warn_if_outside(used or known.params)
+            if keeper:
+                keeper.settle()
+
+    def fail(self, trial: Trial | int | Mapping[str, Any], error: object = "failed") -> None:
         """Records that the trial gave no result, and why. After a `TemporaryError` it stays
         pending instead, and the next `ask` hands it out again."""
         temporary = isinstance(error, TemporaryError)
@@ -66,21 +120,113 @@ class Optimizer:
     def discard(self, trial: Trial | int) -> None:
         """Strikes out a trial, pending or finished. Its row stays, with the status `discarded`;
         its cost comes back, and no model sees it."""
-        trial_id = self._id(trial)
-        self.engine.discard([trial_id], BY_THE_USER)
-        self._again.pop(trial_id, None)
+        with self._changing() as keeper:
+            trial_id = self._id(trial)
+            if keeper and trial_id in range(len(self.engine.history.trials)):
+                keeper.discard(trial_id)
+            self.engine.discard([trial_id], BY_THE_USER)
+            self._again.pop(trial_id, None)
+
+    @property
+    def pending(self) -> list[Trial]:
+        """The trials that were handed out and not yet told, also by an earlier call on the store.
+        `ask` does not hand them out again."""
+        with self._lock:
+            return list(map(_copy, self.engine.history.pending.values()))
 
     @property
     def done(self) -> bool:
         """True once no trial will ever follow. Some may still be pending."""
-        return self.engine.done and not self._again
+        with self._lock:
+            return self.engine.done and not self._again
 
     def result(self) -> Result:
         """The answer so far."""
-        return self.engine.result()
+        with self._lock:
+            return replace(self.engine.result(), store=self._folder)
 
-    def _awaited(self, trial: Trial | int) -> Trial:
-        return self.engine.history.awaited(self._id(trial))
+    def close(self) -> None:
+        """Frees the store for others, as the end of a `with` block does."""
+        with self._lock:
+            keeper, self._keeper, self._closed = self._keeper, None, self._folder is not None
+            if keeper:
+                keeper.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def __getstate__(self) -> bytes:
+        """The models hold closures, and `allowed` may be a lambda, which pickle cannot take."""
+        import cloudpickle
+
+        with self._lock:
+            return bytes(cloudpickle.dumps(vars(self) | {"_lock": None, "_keeper": None}))
+
+    def __setstate__(self, state: bytes) -> None:
+        import cloudpickle
+
+        vars(self).update(cloudpickle.loads(state), _lock=threading.RLock(), _closed=False)
+
+    @contextmanager
+    def _changing(self) -> Iterator[Keeper | None]:
+        with self._lock:
+            if self._closed:
+                raise DistoptError(
+                    f"This optimizer is closed. Make another with store={str(self._folder)!r}."
+                )
+            if self._folder and not self._keeper:  # an unpickled copy
+                try:
+                    self._keeper, self._again = Keeper(self._folder, self.engine, False), {}
+                except StoreInUseError:
+                    folder, self._folder = self._folder, None
+                    self.engine.warn(
+                        f"This copy of an optimizer goes on without the store {folder}, which "
+                        "another holds. Close that one first, for the copy to carry on there."
+                    )
+            yield self._keeper
+
+    def _trial_at(self, given: Params, fidelity: str | None, result: object) -> Trial:
+        """The pending trial with these params, or else a new one."""
+        engine, history = self.engine, self.engine.history
+        params, offered = told_params(given, engine.problem.space, {}), engine.offered(fidelity)
+        point = history.point_of(params)
+        own = [t for t in history.pending.values() if t.point == point and t.fidelity in offered]
+        if len(levels := {trial.fidelity for trial in own}) > 1:
+            raise InputError(f"These params are pending at {sorted(levels)}: pass fidelity=.")
+        if own:
+            return own[0]
+        if isinstance(result, TemporaryError):
+            raise InputError(f"No pending trial has the params {params}, so none can run again.")
+        return engine.add(Proposal(params, offered[-1], UNASKED, kind=Kind.EARLIER))
+
+    def _used(self, known: Trial, given: Trial | int, params: object) -> Params | None:
+        """The params of the run, if they are not those of its trial."""
+        space = self.engine.problem.space
+        if params is not None:
+            used = told_params(params, space, known.params)
+            return None if space.key(used) == space.key(known.params) else used
+        held = given.params if isinstance(given, Trial) else {}
+        for name in sorted(held.keys() & known.params.keys()):
+            if not np.array_equal(
+                np.array(held[name], object), np.array(known.params[name], object)
+            ):
+                self.engine.warn(
+                    f"trial.params[{name!r}] was changed, but the result is recorded for the value "
+                    "that was asked for. If the run used the new one, say so: "
+                    "tell(trial, result, params=trial.params)."
+                )
+        return None
+
+    def _warn_if_outside(self, params: Params) -> None:
+        problem = self.engine.problem
+        if params not in problem.space or not problem.allows(params):
+            self.engine.warn(
+                "A run was told with values that are outside the space, or not allowed. The model "
+                "learns from such a run, but it cannot be the answer."
+            )
 
     def _id(self, trial: Trial | int) -> int:
         if isinstance(trial, int | np.integer):
@@ -93,16 +239,17 @@ class Optimizer:
         return trial.id
 
 
+def _copy(trial: Trial) -> Trial:
+    return replace(trial, params=dict(trial.params))
+
+
 def engine_for(options: Options, known: Sequence[Params] = (), **given: Any) -> Engine:
     """An engine that holds the earlier runs, if any. `known` is as for `Engine`, and `given` as
     for `Options.problem`."""
     problem = options.problem(**given)
     seed = secrets.randbits(32) if options.seed is None else whole("seed", options.seed, least=0)
-    method, runs = compose(options.method, options.replication, options.stop), []
-    if options.initial is not None:
-        from distopt.runs import read_runs
-
-        runs = read_runs(options.initial, problem)
+    method = compose(options.method, options.replication, options.stop)
+    runs = [] if options.initial is None else earlier_runs(options.initial, problem)
     engine = Engine(problem, method, seed, [*known, *(run.params for run in runs)])
     for run in runs:
         trial = engine.add(Proposal(run.params, run.fidelity, Kind.EARLIER), run.seed)
@@ -110,3 +257,12 @@ def engine_for(options: Options, known: Sequence[Params] = (), **given: Any) -> 
     if not isinstance(getattr(options, "store", None), str | os.PathLike):
         require_runnable_start(engine.history)  # else the store does, which may have run it
     return engine
+
+
+def earlier_runs(source: Any, problem: Problem) -> list["Run"]:
+    """Those of the option `initial`."""
+    from distopt.runs import read_runs
+
+    if isinstance(source, str | os.PathLike) and (folder := Path(source).expanduser()).is_dir():
+        source = history_table(read_study(folder).history())
+    return read_runs(source, problem)

@@ -107,6 +107,10 @@ class OptimizerOptions(_Direction, Options):
     fidelities: Annotated[
         Mapping[str, float | None] | None, "The cost of each level by name, with the target last."
     ] = None
+    store: Annotated[
+        str | os.PathLike[str] | bool | None,
+        "The folder of the journal, from which a later `Optimizer` carries on. By default, none.",
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)

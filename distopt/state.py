@@ -97,8 +97,16 @@ class State:
         """Proposes the first of these rows that is allowed and not yet tried at `fidelity`."""
         fidelity = fidelity or self.problem.target
         tried = self.history.observations[fidelity].rows
+        # A point whose run used other values would mostly meet the same fate again.
+        space, spare = (
+            self.space,
+            self.history.asked and (reason is Kind.DESIGN or self.space.listed is None),
+        )
+        passed = set(space.keys([*self.history.asked.values()])) if spare else set()
         for x in ranked:
-            params = self.space.decode(x)
+            params = space.decode(x)
+            if passed and space.key(params) in passed:
+                continue
             if self.history.point_of(params) not in tried and self.problem.allows(params):
                 return Proposal(params, fidelity, reason)
         return None

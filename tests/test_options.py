@@ -70,7 +70,7 @@ def test_every_option_reaches_the_record_of_each_function(function, monkeypatch)
     monkeypatch.setattr(api, "checked", lambda options, *_: seen.append(options))
     monkeypatch.setattr(api, "run_attended", lambda call: None)
     monkeypatch.setattr(api, "start_detached", lambda call: None)
-    given = {name: object() for name in names(RECORDS[function])}
+    given = {name: object() for name in names(RECORDS[function])} | {"store": False}
     function(**given)
     assert vars(seen[0]) == given
     assert set(names(Options)) <= set(given)

@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 
 import distopt
 from distopt import Choice, Command, Float, InputError, Int, Optimizer
+from distopt.analysis.evaluations import Evaluations
 from distopt.problem.space import Space
 from distopt.proposers import RandomSearch
+from distopt.runs import write_csv
 from distopt.simulators.preflight import in_space
 from distopt.store.writing import save
 
@@ -97,7 +99,7 @@ def test_a_finite_space_gives_each_point_once_and_the_store_gives_it_back(study,
     save(optimizer.engine, folder := tmp_path_factory.mktemp("store"))
     stored = distopt.load(folder)
     assert stored.problem.to_json() == optimizer.engine.problem.to_json()
-    assert distopt.analysis.evaluations.Evaluations(stored).params == asked
+    assert Evaluations(stored).params == asked
 
 
 @settings(max_examples=25, deadline=None, suppress_health_check=list(HealthCheck))
@@ -156,7 +158,7 @@ def test_an_inactive_value_is_ignored_in_start_null_in_the_table_and_read_back_f
     table = optimizer.result().table
     assert table["params.angle"].to_pylist() == [p.get("angle") for p in points]
     with (tmp_path / "runs.csv").open("w", newline="") as file:
-        distopt.runs.write_csv(table, file)
+        write_csv(table, file)
     assert Optimizer(NOSE, 9, initial=tmp_path / "runs.csv").engine.history.points == points
 
 

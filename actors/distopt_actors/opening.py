@@ -48,7 +48,9 @@ def _load(plan: Plan) -> tuple[Engine, Store | None, list[str]]:
         return (
             engine,
             store,
-            store.begin(engine, plan.id, plan.fingerprints, plan.seed_given, plan.study_file),
+            store.begin(
+                engine, plan.id, plan.fingerprints, plan.seed_given, plan.study_file, reruns=True
+            ),
         )
     except BaseException:
         store.close()

@@ -4,7 +4,6 @@ import os
 import re
 import secrets
 import sys
-import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import get_args
@@ -15,8 +14,7 @@ from distopt.options import RunOptions
 from distopt.runtime.plan import Keep, Plan
 from distopt.simulators.parcel import Parcel
 from distopt.simulators.settings import check_levels
-
-RUNS_FOLDER = "distopt-runs"
+from distopt.store.location import store_path, unique_name
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ def checked(options: RunOptions, direction: str, name: str | None = None) -> Cal
     for text in check_levels(levels, engine.problem, here=not _on_cluster(address)):
         engine.warn(text)
     pools = pools_of(levels, options, engine.problem, engine.warn)
-    unique = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+    unique = unique_name()
     plan = Plan(
         id=secrets.token_hex(8),
         name=unique if name is None else checked_name(name),
@@ -52,7 +50,7 @@ def checked(options: RunOptions, direction: str, name: str | None = None) -> Cal
         seed_given=options.seed is not None,
         pools=pools,
         time_limit=time_limit,
-        store=_store(options.store, unique if name is None else f"{name}-{unique}"),
+        store=store_path(options.store, unique if name is None else f"{name}-{unique}"),
         keep=options.keep,
         patience=_patience(),
         warnings=tuple(engine.warnings),
@@ -74,20 +72,6 @@ def checked_address(address: object) -> str | None:
     if address is not None and (not isinstance(address, str) or not address.strip()):
         raise InputError(f"address must be 'host:port' or 'ray://host:port', not {address!r}.")
     return address and address.strip()
-
-
-def _store(store: object, fresh: str) -> str | None:
-    if store is False:
-        return None
-    if store is None or store is True:
-        return str(Path(RUNS_FOLDER, fresh))
-    if not isinstance(store, str | os.PathLike) or not os.fspath(store):
-        raise InputError(f"store must be the path of a folder, or False, not {store!r}.")
-    if "://" in (path := os.fsdecode(store)):
-        raise InputError(f"store must be a folder on the head node, not a URL: {path!r}.")
-    if Path(path).is_file():
-        raise InputError(f"store must be a folder, but {path} is a file.")
-    return path
 
 
 def _on_cluster(address: str | None) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from distopt.errors import unknown
-from distopt.optimizer import engine_for
+from distopt.optimizer import earlier_runs, engine_for
 from distopt.options import OptimizerOptions
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params, Space
@@ -37,7 +37,7 @@ class HandStudy:
         self.runs = [] if spreadsheet is None else read_runs(spreadsheet, problem, planned=True)
         runs = self.runs
         if initial and not (spreadsheet and initial.resolve() == spreadsheet.resolve()):
-            runs = [*read_runs(initial, problem), *runs]
+            runs = [*earlier_runs(initial, problem), *runs]
         if problem.noisy is None:  # a run by hand is too dear to repeat just to find out
             arguments["noisy"] = _repeats_differ(runs, problem)
         self.engine = engine_for(OptimizerOptions(**arguments), [run.params for run in runs])

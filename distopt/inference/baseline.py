@@ -24,7 +24,7 @@ def with_baseline(summary: Summary, models: ModelSet) -> Summary:
     history = models.history
     if not history.problem.start:
         return summary
-    x, row = dict(history.problem.start[0]), history.baseline_row
+    x, row = dict(history.as_run(history.problem.start[0])), history.baseline_row
     if row is None or not history.at_target.objective.count[row]:
         return replace(summary, notes=(*_why_no_value(history, summary), *summary.notes))
     point = history.point_of(x)

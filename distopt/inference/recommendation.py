@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from distopt.inference.baseline import with_baseline
+from distopt.inference.bounds import on_bounds
 from distopt.inference.confirmation import confirmed
 from distopt.inference.contenders import compare, contenders, remarks
 from distopt.inference.model_set import ModelSet
@@ -48,6 +49,7 @@ def summary_of(
 
         summary = confirmed(summary, cached(cache, ("search", trials[0].id), searched), models)
         notes = [*_on_noise(history, trials[0].point, history.noisy(models.target)), *notes]
+    notes = [*notes, *on_bounds(history.problem.space, summary.x or {})]
     return with_baseline(replace(summary, notes=(*summary.notes, *notes)), models)
 
 

@@ -46,7 +46,7 @@ def _due(history: History) -> Iterator[tuple[int, Params]]:
     """Those that have not been run at the target. An earlier run counts only if it worked."""
     seen, target = history.at_target, history.problem.target
     for index, params in enumerate(history.problem.start):
-        point = history.point_of(params)
+        point = history.point_of(history.as_run(params))
         if (row := seen.rows.get(point)) is None:  # new, or with a choice that is no longer offered
             known = point < len(history.points)
             made = filter(history.is_modelled, history.trials)

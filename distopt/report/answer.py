@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 from distopt.analysis.evaluations import Evaluations
+from distopt.inference.bounds import AT_END
 from distopt.problem.definition import Limits
 from distopt.problem.variables import Range, Variable
 from distopt.report.parts import duration
 from distopt.result import Result
 from distopt.store import live
 from distopt.util.formatting import counted, estimate, shown
-
-AT_END = 1e-3  # of the range
 
 
 @dataclass(frozen=True)

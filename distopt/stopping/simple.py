@@ -55,7 +55,8 @@ class NoProgress:
     @modelling()
     def reached(self, state: State) -> str | None:
         history, seen = state.history, state.observations
-        opening = (history.by_kind[kind] for kind in (Kind.EARLIER, Kind.START, Kind.DESIGN))
+        kinds = Kind.EARLIER, Kind.START, Kind.DESIGN, Kind.NEW_GROUND
+        opening = (history.by_kind[kind] for kind in kinds)
         last = max((trials[-1].id for trials in opening if trials), default=-1)
         finished = (history.trials[i] for i in reversed(history.outcomes) if i > last)
         counted = (trial.point for trial in finished if trial.fidelity == state.problem.target)

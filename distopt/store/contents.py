@@ -36,6 +36,7 @@ class Contents:
         self.trials: dict[int, Trial] = {}
         self.outcomes: dict[int, Outcome] = {}  # in the order of arrival
         self.discarded: dict[int, str] = {}  # why
+        self.told: dict[int, dict[str, Any]] = {}  # outcomes that say more of their trial's point
         self.warnings: list[str] = []  # these three are of the last run
         self.notes: list[str] = []
         self.ending: dict[str, Any] | None = None
@@ -49,6 +50,8 @@ class Contents:
                 trials.append(data)
             elif event == OUTCOME:
                 outcomes.append(data)
+                if "params" in data or "barred_in" in data:
+                    self.told.setdefault(data["id"], with_tuples(dict(data)))
             elif event == DISCARD:
                 self.discarded.setdefault(data["id"], data["reason"])
             elif event == RUN:
@@ -92,6 +95,7 @@ class Contents:
                     self.conflicts.add(trial.id)
             elif trial.reason == STAND_IN:
                 self.outcomes.pop(trial.id, None)  # of the lost trial, at other params
+                self.told.pop(trial.id, None)
                 self.damage.append("repeats have taken the ids of trials that were lost")
 
     def _take_outcomes(self, outcomes: Iterable[tuple[int, Outcome]]) -> None:

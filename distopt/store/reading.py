@@ -16,11 +16,11 @@ from distopt.problem.rules import Rules
 from distopt.problem.space import Space
 from distopt.problem.variables import Choice
 from distopt.result import Result
-from distopt.store import levels, live, salvage
+from distopt.store import levels, live, salvage, spaces
 from distopt.store.contents import Contents, UnknownRecordError
 from distopt.store.journal import JOURNAL as JOURNAL
 from distopt.store.journal import Reader
-from distopt.trials.history import History
+from distopt.trials.history import History, amended, renumbered
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Trial
 
@@ -41,6 +41,7 @@ class Stored:
     damage: list[str] = field(default_factory=list)  # among them, as clauses
     stand_ins: list[Trial] = field(default_factory=list)  # those of `trials` that have no record
     discarded: dict[int, str] = field(default_factory=dict)  # why, by trial
+    told: dict[int, dict[str, Any]] = field(default_factory=dict)  # as in `Contents`
 
     @classmethod
     def read(cls, folder: Path) -> "Stored":
@@ -86,18 +87,40 @@ class Stored:
             damage,
             [trial for trial in trials if trial.id not in found.trials] if damage else [],
             {i: reason for i, reason in found.discarded.items() if i < len(trials)},
+            {i: data for i, data in found.told.items() if i in outcomes},
         )
+
+    @property
+    def as_run(self) -> list[Trial]:
+        """The trials, each with the params that its run used."""
+        trials = self.trials.copy()
+        for i, data in self.told.items():
+            trials[i] = amended(trials[i], data["params"]) if "params" in data else trials[i]
+        return trials
+
+    def last_change(self, problem: Problem) -> tuple[Problem | None, int]:
+        """The problem before its space last changed, and the number of trials by then."""
+        now, trials = problem.to_json(), len(self.trials)
+        for run in reversed(self.runs):
+            if trials and spaces.is_changed(run["problem"], now):
+                return Problem.from_json(run["problem"]), trials
+            trials = run.get("trials", 0)
+        return None, 0
 
     def history(self, problem: Problem | None = None) -> History:
         """Under `problem`, or else under that of the last run."""
         problem = problem or self._problem()
         with _no_collection():
-            trials = with_own_choices(self.trials, problem.space)
+            trials = with_own_choices(self.as_run, problem.space)
             if names := self.current_names(problem):
                 trials = [replace(t, fidelity=names.get(t.fidelity, t.fidelity)) for t in trials]
-            if self.damage:
-                trials = salvage.renumbered(trials, problem.space)
+            if self.damage or self.told:
+                trials = renumbered(trials, problem.space)
             history = History(problem)
+            history.before, history.changed_at = self.last_change(problem)
+            history.asked = {
+                i: self.trials[i].params for i in self.told if "params" in self.told[i]
+            }
             history.extend(trials)
             history.record(self.outcomes.items())
             history.discard(self.discarded)
@@ -134,7 +157,9 @@ class Stored:
         # A function among the rules is not stored, but the runs that it refused are.
         key = problem.space.key
         kept = set(self.runs[-1]["barred"]) - {trial.id for trial in self.stand_ins}
-        if barred := {key(self.trials[i].params) for i in kept if i in range(len(self.trials))}:
+        kept |= {i for i in self.told if self.told[i].get("barred_in") == self.runs[-1]["number"]}
+        trials = self.as_run if kept else []
+        if barred := {key(trials[i].params) for i in kept if i in range(len(trials))}:
             rules = problem.allowed or Rules.of([], problem.space)
             assert isinstance(rules, Rules)
             return replace(

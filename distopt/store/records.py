@@ -45,7 +45,11 @@ def trials_from(records: Sequence[dict[str, Any]]) -> list[Trial]:
     return _built(Trial, records)
 
 
-def outcome_record(trial_id: int, o: Outcome) -> Record:
+def outcome_record(
+    trial_id: int, o: Outcome, params: dict[str, Any] | None = None, barred_in: int | None = None
+) -> Record:
+    """`params` are those that the run used, if it did not keep to its trial's. `barred_in` is the
+    number of the run whose rules refuse the point."""
     return OUTCOME, fields(
         id=trial_id,
         status=o.status,
@@ -54,6 +58,8 @@ def outcome_record(trial_id: int, o: Outcome) -> Record:
         started=o.started,
         finished=o.finished,
         worker=o.worker,
+        params=params,
+        barred_in=barred_in,
     )
 
 

@@ -1,20 +1,17 @@
 """Whether a call may carry on a stored study, and what its user should know if it does."""
 
-import dataclasses
-import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 from distopt.engine import Engine
 from distopt.errors import InputError
 from distopt.problem.definition import Problem
-from distopt.problem.variables import KINDS
 from distopt.simulators.fingerprint import edited
+from distopt.store import spaces
 from distopt.store.levels import conflicts
 from distopt.store.reading import Stored, with_own_choices
-from distopt.trials.history import exact
+from distopt.trials.history import History, exact
 from distopt.trials.trial import Kind
 
 AFRESH = "To start afresh, name another store or delete this one."
@@ -24,15 +21,15 @@ def require_same_study(folder: Path, stored: Stored, problem: Problem) -> None:
     if differences := list(_differences(stored, problem)):
         raise InputError(
             f"The store {folder} holds another study: {'; '.join(differences)}. {AFRESH} "
-            "A new study can learn from this one through initial=distopt.load(store).table."
+            "A new study can learn from this one: give this folder as its initial."
         )
     if stored.damage and any(
         trial.kind is Kind.EARLIER and trial.id not in stored.outcomes for trial in stored.trials
     ):
         raise InputError(
             f"The journal in {folder} is damaged, and has lost some of the earlier runs that it "
-            "began with. Name another store, and pass what is left of this one as "
-            "initial=distopt.load(store).table."
+            "began with. Name another store, and give this folder as its initial, to keep "
+            "what is left."
         )
     costs = Counter(trial.cost or 0 for trial in stored.trials if trial.id not in stored.discarded)
     charged = sum(exact(cost) * count for cost, count in costs.items())
@@ -59,9 +56,20 @@ def cautions(
     if seed_given and stored.runs and engine.seed != (seed := stored.runs[0]["seed"]):
         yield f"The stored study keeps its seed {seed}; seed={engine.seed} is ignored. {AFRESH}"
     given = [trial.params for trial in engine.history.by_kind[Kind.EARLIER]]
-    kept = [trial for trial in stored.trials if trial.kind is Kind.EARLIER] if given else []
+    kept = (
+        [trial for trial in stored.trials if trial.kind is Kind.EARLIER == trial.reason]
+        if given
+        else []
+    )
     if given != [trial.params for trial in with_own_choices(kept, engine.problem.space)]:
         yield f"The stored study keeps the earlier runs it began with; initial is ignored. {AFRESH}"
+
+
+def on_changed_space(history: History) -> Iterator[str]:
+    """A range in other units looks like a range that has moved."""
+    seen = history.at_target
+    if history.changed_at == len(history.trials) > 0 and not seen.eligible.any():
+        yield f"None of the stored runs lies in the space as it is now. {AFRESH}"
 
 
 def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
@@ -78,10 +86,7 @@ def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
                 break
         return
     old, new = stored.runs[-1]["problem"], problem.to_json()
-    for name in {**old["space"], **new["space"]}:
-        was, now = _variable(old["space"].get(name)), _variable(new["space"].get(name))
-        if was != now:
-            yield f"variable {name!r} was {was} and is now {now}"
+    yield from spaces.conflicts(old["space"], problem.space, stored.as_run)
     yield from conflicts(stored.costs, problem.fidelities)
     names = stored.current_names(problem)
     at_target = {problem.target, *(key for key in names if names[key] == problem.target)}
@@ -102,18 +107,3 @@ def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
             for trial_id, outcome in stored.outcomes.items()
         ):
             yield f"its runs did not record {name!r}, which {role}"
-
-
-def _variable(fields: Mapping[str, Any] | None) -> str:
-    """As it would be written, without the fields that are at their defaults."""
-    if fields is None:
-        return "absent"
-    kind = KINDS[fields["type"]]
-    shown = [
-        f"{field.name}={fields[field.name]!r}"
-        if field.kw_only
-        else json.dumps(fields[field.name], ensure_ascii=False)
-        for field in dataclasses.fields(kind)
-        if fields.get(field.name, field.default) != field.default
-    ]
-    return f"{kind.__name__}({', '.join(shown)})"

@@ -1,9 +1,8 @@
 """Makes a history possible from what a damaged journal still holds, and says what is missing."""
 
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
-from distopt.problem.space import Space
 from distopt.store.contents import STAND_IN, Contents
 from distopt.trials.seeds import trial_seed
 from distopt.trials.trial import Kind, Trial
@@ -25,13 +24,6 @@ def without_gaps(trials: Mapping[int, Trial], size: int, seed: int) -> list[Tria
             repeat = replace(model, id=i, seed=trial_seed(seed, i), reason=STAND_IN)
             filled.append(replace(repeat, kind=kind, block=None))
     return filled[::-1]
-
-
-def renumbered(trials: Sequence[Trial], space: Space) -> list[Trial]:
-    """With points numbered in the order in which they first appear, as a history needs them."""
-    points: dict[Hashable, int] = {}
-    ids = (points.setdefault(space.key(trial.params), len(points)) for trial in trials)
-    return [t if t.point == n else replace(t, point=n) for t, n in zip(trials, ids, strict=True)]
 
 
 def losses(contents: Contents, skipped: int, size: int) -> Iterator[str]:

@@ -21,14 +21,19 @@ from distopt.store.journal import JOURNAL, sync, write_whole
 from distopt.store.lock import HeldError, Lock
 from distopt.store.reading import Stored
 from distopt.store.records import DISCARD, END, RUN, fields, outcome_record, trial_record
-from distopt.store.resuming import cautions, require_same_study
+from distopt.store.resuming import cautions, on_changed_space, require_same_study
 from distopt.trials.history import History
 from distopt.trials.outcome import Outcome
+from distopt.trials.trial import Kind
 from distopt.util.version import VERSION
 
 RESULTS = "results.parquet"
 ORIGINAL = "journal-format-1.arrows"  # as it was before its migration
 LOCK_WAIT = 3  # seconds; the coordinator of a caller that was just killed takes a moment to go
+
+
+class StoreInUseError(DistoptError):
+    """Another run holds its lock."""
 
 
 class Store:
@@ -42,9 +47,10 @@ class Store:
             folder.mkdir(parents=True, exist_ok=True)
             self._lock = Lock(folder, LOCK_WAIT)
         except HeldError:
-            raise DistoptError(
+            raise StoreInUseError(
                 f"The store {folder} is in use by another run. Wait for that one, end it with "
-                f"`distopt stop {folder}`, or name another store."
+                f"`distopt stop {folder}` or, if it is an Optimizer, with its close(), or name "
+                "another store."
             ) from None
         except OSError as error:
             raise DistoptError(f"Cannot use {folder} as a store: {error}") from error
@@ -61,10 +67,12 @@ class Store:
         fingerprints: Mapping[str, str],
         seed_given: bool,
         study_file: str | None = None,
+        reruns: bool = False,
     ) -> list[str]:
         """Brings the engine to where the stored study stood, and returns any warnings.
 
-        With the `run_id` of the last run, that run carries on, as after a crash.
+        With the `run_id` of the last run, that run carries on, as after a crash. `reruns` says that
+        the caller will run the interrupted trials again.
         """
         stored, warnings = self.stored, self.stored.losses(self.folder)
         if stored.runs or stored.trials:
@@ -74,6 +82,8 @@ class Store:
             engine.restore(stored.history(engine.problem), seed)
             records = [trial_record(trial) for trial in stored.stand_ins]
             records += _end_removed(engine.history)
+            records += _discard_outside(engine) if reruns else []
+            warnings += on_changed_space(engine.history)
         else:
             records = _history_records(engine.history)
         require_runnable_start(engine.history)
@@ -82,6 +92,7 @@ class Store:
         else:
             number = stored.runs[-1]["number"] + 1 if stored.runs else 0
             records.insert(0, run := _run_record(engine, run_id, number, fingerprints, study_file))
+        self.run_number: int = run[1]["number"]
         trials = stored.trials or engine.history.trials
         self._copier = Copier(run, (trial_record(trials[i]) for i in engine.history.pending))
         with self._writing():
@@ -194,6 +205,7 @@ def _run_record(
         version=VERSION,
         problem=problem.to_json(),
         seed=engine.seed,
+        trials=len(history.trials),
         method=engine.method.name,
         simulators=dict(prints),
         study_file=study_file,
@@ -207,6 +219,18 @@ def _end_removed(history: History) -> list[Record]:
     ends = [(i, lost) for i, trial in history.pending.items() if trial.fidelity in history.removed]
     history.record(ends)
     return [outcome_record(*end) for end in ends]
+
+
+def _discard_outside(engine: Engine) -> list[Record]:
+    """An interrupted trial must not run again where the user has since ruled it out."""
+    problem, reason = engine.problem, "Interrupted, and then outside the ranges or not allowed."
+    outside = [
+        trial.id
+        for trial in engine.history.pending.values()
+        if trial.kind not in (Kind.CONFIRM_BASELINE, Kind.CONTROL)
+        and not (trial.params in problem.space and problem.allows(trial.params))
+    ]
+    return [(DISCARD, {"id": i, "reason": reason}) for i in engine.discard(outside, reason)]
 
 
 def _history_records(history: History) -> list[Record]:

@@ -79,8 +79,9 @@ class StudyFile:
         return OptimizerOptions(**accepted_by(OptimizerOptions, plain)).problem()
 
     def optimizer_arguments(self) -> dict[str, Any]:
-        """The arguments of `Optimizer`."""
-        return self._loaded(accepted_by(OptimizerOptions, self._written()))
+        """The arguments of an `Optimizer` that leaves the study's store alone."""
+        arguments = accepted_by(OptimizerOptions, self._written())
+        return self._loaded({key: value for key, value in arguments.items() if key != "store"})
 
     def run_arguments(self) -> dict[str, Any]:
         """The arguments of `minimize`, and `direction`."""

@@ -29,6 +29,7 @@ def before_confirming(history: History) -> History:
         return history
     search, end = History(history.problem), trials[0].id
     search.discarded = {i: outcome for i, outcome in history.discarded.items() if i < end}
+    search.asked = {i: params for i, params in history.asked.items() if i < end}
     search.extend(history.trials[:end])
     search.record([(i, outcome) for i, outcome in history.outcomes.items() if i < end])
     return search

@@ -9,7 +9,7 @@ from itertools import count
 
 from distopt.errors import InputError
 from distopt.problem.definition import Problem
-from distopt.problem.space import Params
+from distopt.problem.space import Params, Space
 from distopt.trials.observations import Observations
 from distopt.trials.outcome import Outcome
 from distopt.trials.tally import Tally
@@ -19,8 +19,8 @@ BY_THE_USER = "Discarded by the user."
 
 
 class History:
-    """`extend`, `record` and `discard` are the only changes. A live study calls them with one trial
-    at a time, and a replay with all of them."""
+    """`extend`, `record`, `amend` and `discard` are the only changes. A live study calls them with
+    one trial at a time, and a replay with all of them."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -28,6 +28,9 @@ class History:
         self.outcomes: dict[int, Outcome] = {}  # by trial id, in the order of arrival
         # A discarded trial keeps its id and its point's, and is nowhere else but here.
         self.discarded: dict[int, Outcome] = {}
+        self.asked: dict[int, Params] = {}  # by trial id, where the run used other values
+        self.before: Problem | None = None  # as it was until its space last changed
+        self.changed_at = 0  # the number of trials by then
         # The rest is derived, and kept current so that a step does not cost more as a study grows.
         self.pending: dict[int, Trial] = {}
         self.points: list[Params] = []
@@ -53,7 +56,13 @@ class History:
     def baseline_row(self) -> int | None:
         """Of the first of `start` at the target, once it has been handed out."""
         start = self.problem.start
-        return self.at_target.rows.get(self.point_of(start[0])) if start else None
+        return self.at_target.rows.get(self.point_of(self.as_run(start[0]))) if start else None
+
+    def as_run(self, start: Params) -> Params:
+        """A point of `start`, with the values that its run used."""
+        key = self.problem.space.key
+        own = (t for t in self.by_kind[Kind.START] if t.id in self.asked)
+        return next((t.params for t in own if key(self.asked[t.id]) == key(start)), start)
 
     @property
     def tallies(self) -> dict[str, Tally]:
@@ -122,16 +131,27 @@ class History:
                 raise InputError(f"Unknown trial {trial_id!r}: the study has no such id.")
         if not (new := [i for i in reasons if i not in self.discarded]):
             return []
-        trials, outcomes, discarded = self.trials, self.outcomes, self.discarded
+        outcomes, discarded = self.outcomes, self.discarded
         for trial_id in new:
             was = outcomes.pop(trial_id, Outcome("discarded"))
             error = f"{reasons[trial_id]} {was.error or ''}".strip()
             discarded[trial_id] = replace(was, status="discarded", error=error)
-        # Derived anew, since a running mean does not give a value back exactly.
-        vars(self).update(vars(History(self.problem)), discarded=discarded)
+        self._derive(self.trials)  # since a running mean does not give a value back exactly
+        return new
+
+    def amend(self, trial_id: int, params: Params) -> None:
+        """Gives a pending trial the params that its run used. Points may get other ids."""
+        trials = self.trials.copy()
+        self.asked[trial_id] = self.awaited(trial_id).params
+        trials[trial_id] = amended(trials[trial_id], params)
+        self._derive(renumbered(trials, self.problem.space))
+
+    def _derive(self, trials: Sequence[Trial]) -> None:
+        outcomes = self.outcomes
+        kept = {name: vars(self)[name] for name in ("discarded", "asked", "before", "changed_at")}
+        vars(self).update(vars(History(self.problem)), **kept)
         self.extend(trials)
         self.record(outcomes.items())
-        return new
 
     def awaited(self, trial_id: int) -> Trial:
         if trial_id in self.discarded:
@@ -153,6 +173,19 @@ class History:
     def mean_seconds(self, fidelity: str) -> float | None:
         timed = self._timed[fidelity]
         return self._seconds[fidelity] / timed if timed else None
+
+
+def amended(trial: Trial, params: Params) -> Trial:
+    """A run at another point confirms nothing."""
+    lapsed = trial.kind in (Kind.CONFIRM, Kind.CONFIRM_BASELINE)
+    return replace(trial, params=params, kind=Kind.OTHER if lapsed else trial.kind)
+
+
+def renumbered(trials: Sequence[Trial], space: Space) -> list[Trial]:
+    """With points numbered in the order in which they first appear, as a history needs them."""
+    points: dict[Hashable, int] = {}
+    ids = (points.setdefault(key, len(points)) for key in space.keys([t.params for t in trials]))
+    return [t if t.point == n else replace(t, point=n) for t, n in zip(trials, ids, strict=True)]
 
 
 @lru_cache(maxsize=256)

@@ -15,6 +15,7 @@ class Kind(StrEnum):
     CONFIRM = "confirm"  # a run at the fixed answer. This and the next never share a seed.
     CONFIRM_BASELINE = "confirm baseline"
     DESIGN = "design"
+    NEW_GROUND = "new ground"  # where the space has grown since the old runs
     SPACE_FILLING = "space-filling"
     FALLBACK = "fallback"  # a model failed
     RANDOM = "random"

@@ -30,7 +30,6 @@ def resume(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "difference"),
     [
-        ({"space": {**SPACE, "x": Float(0, 2)}}, r"'x' was Float\(0.0, 1.0\) and is now Float"),
         ({"space": {**SPACE, "x": Int(0, 1)}}, r"'x' was Float.* is now Int\(0, 1\)"),
         ({"space": {**SPACE, "c": Choice([True, 2])}}, r"'c' was Choice\(\[1, 2\]\)"),
         ({"space": {**SPACE, "y": Float(0, 1)}}, "'y' was absent"),

@@ -1,0 +1,80 @@
+"""Keeps the study of an ask/tell engine in a store, as it goes."""
+
+import secrets
+import weakref
+from pathlib import Path
+
+from distopt.engine import Engine
+from distopt.problem.space import Params
+from distopt.store.batches import Record
+from distopt.store.records import NOTE, WARNING, outcome_record, trial_record
+from distopt.store.writing import Store
+from distopt.trials.history import BY_THE_USER
+from distopt.trials.outcome import Outcome
+from distopt.trials.table import history_table
+from distopt.trials.trial import Kind, Trial
+
+
+class Keeper:
+    """Every write is on disk when it returns: the caller's next act may be to submit a job, or to
+    delete a result's file."""
+
+    def __init__(self, folder: Path, engine: Engine, seed_given: bool) -> None:
+        """Brings the engine to where the stored study stood."""
+        self._store, self._engine = Store(folder), engine
+        self._release = weakref.finalize(self, self._store.close)
+        try:
+            for text in self._store.begin(engine, secrets.token_hex(8), {}, seed_given):
+                engine.warn(text)
+        except BaseException:
+            self._release()
+            raise
+        self._trials, self._warnings = len(engine.history.trials), 0  # how many are written
+        self._ended = False
+
+    def write(self, *records: Record) -> None:
+        """After the trials and warnings that are not written yet."""
+        trials, warnings = self._engine.history.trials, self._engine.warnings
+        new = [*map(trial_record, trials[self._trials :])]
+        new += [(WARNING, text) for text in warnings[self._warnings :]]
+        if new or records:
+            self._store.append([*new, *records], durable=True)
+        self._trials, self._warnings = len(trials), len(warnings)
+
+    def result(self, trial: Trial, outcome: Outcome, params: Params | None) -> None:
+        """`params` are those that the run used, if they are not the trial's."""
+        problem, point = self._engine.problem, params or trial.params
+        unasked = trial.kind is Kind.EARLIER
+        barred = (unasked or params) and point in problem.space and not problem.allows(point)
+        run = self._store.run_number if barred else None
+        self.write(record := outcome_record(trial.id, outcome, params, barred_in=run))
+        if unasked:  # as with all earlier runs, damage must not lose it: it cannot be asked for
+            self.write(trial_record(trial), record)
+
+    def discard(self, trial_id: int) -> None:
+        self.write()
+        self._store.discard([trial_id], BY_THE_USER)
+        if self._ended:
+            self._store.end("interrupted", None)
+            self._ended = False
+
+    def settle(self) -> None:
+        """Records the end of the study if it has come, so that it is there without `close`."""
+        self.write()
+        if not (self._ended or self._engine.history.pending) and self._engine.done:
+            self._finish()
+
+    def close(self) -> None:
+        try:
+            self.write()
+            self._finish()
+        finally:
+            self._release()
+
+    def _finish(self) -> None:
+        engine = self._engine
+        self.write(*((NOTE, text) for text in engine.notes))
+        self._ended = engine.done and not engine.history.pending
+        if self._ended:
+            self._store.end("finished", engine.stop_reason)
+        self._store.write_results(history_table(engine.history))

@@ -1,0 +1,169 @@
+"""An `Optimizer` that outlasts its process, and runs that did not go as asked."""
+
+import pickle
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import distopt
+from distopt import Choice, DistoptError, DistoptWarning, Float, InputError, Int, Optimizer
+
+SPACE = {"x": Float(0, 1), "y": Float(0, 1)}
+
+
+def bowl(p):
+    return (p["x"] - 0.33) ** 2 + (p["y"] - 0.6) ** 2
+
+
+def same(one, other):
+    return (one.x, one.cost, one.stop_reason, one.table) == (
+        other.x,
+        other.cost,
+        other.stop_reason,
+        other.table,
+    )
+
+
+def test_what_a_killed_process_handed_out_and_was_told_is_there(tmp_path):
+    script = f"""
+import os, distopt
+space = dict.fromkeys("xy", distopt.Float(0, 1))
+optimizer = distopt.Optimizer(space, 4, noisy=False, store={str(tmp_path)!r})
+trials = [optimizer.ask() for _ in range(4)]
+optimizer.tell(trials[1], 5.0)
+optimizer.discard(trials[2])
+os.kill(os.getpid(), 9)"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == -9
+    optimizer = Optimizer(SPACE, 4, noisy=False, store=tmp_path)
+    assert [trial.id for trial in optimizer.pending] == [0, 3]
+    assert optimizer.ask().id == 4
+    assert optimizer.ask() is None
+    for trial in optimizer.pending:
+        optimizer.tell(trial, bowl(trial.params))
+    assert same(stored := distopt.load(tmp_path), optimizer.result())
+    assert (stored.stop_reason, stored.table.num_rows) == ("budget spent", 5)
+    optimizer.discard(0)
+    assert distopt.load(tmp_path).stop_reason is None
+    optimizer.close()
+
+
+def test_a_store_has_one_optimizer_until_it_is_closed(tmp_path, monkeypatch):
+    monkeypatch.setattr("distopt.store.writing.LOCK_WAIT", 0)
+    with Optimizer(SPACE, 4, store=tmp_path) as first:
+        first.tell(first.ask(), 1.0)
+        with pytest.raises(DistoptError, match="in use"):
+            Optimizer(SPACE, 4, store=tmp_path)
+        copy = pickle.loads(saved := pickle.dumps(first))
+        with pytest.warns(DistoptWarning, match="without the store"):
+            assert copy.ask() == first.ask()
+    with pytest.raises(DistoptError, match="closed"):
+        first.ask()
+    assert (first.result().store, (tmp_path / "results.parquet").exists()) == (tmp_path, True)
+    with pickle.loads(saved) as copy:  # it carries on from the store, which knows more
+        assert copy.ask().id == 2
+
+
+def test_nothing_is_lost_to_a_write_that_fails(tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    with Optimizer(SPACE, 4, store=tmp_path) as optimizer:
+        trial = optimizer.ask()
+        with monkeypatch.context() as patch:
+            patch.setattr("os.fsync", full)
+            for call in (optimizer.ask, lambda: optimizer.tell(trial, 1.0)):
+                with pytest.raises(DistoptError, match="No space"):
+                    call()
+        optimizer.tell(trial, 1.0)
+        assert optimizer.ask().id == 1
+    assert same(distopt.load(tmp_path), optimizer.result())
+
+
+def test_runs_with_rounded_values_count_where_they_were_made(tmp_path):
+    used, start = [], {"x": 0.84, "y": 0.12}
+    for _ in range(3):
+        with Optimizer(SPACE, 15, start=start, noisy=False, seed=0, store=tmp_path) as optimizer:
+            for trials in ([optimizer.ask() for _ in range(count)] for count in (2, 3)):
+                used += [{k: round(v, 1) for k, v in trial.params.items()} for trial in trials]
+                for trial in reversed(trials):
+                    optimizer.tell(trial, bowl(used[trial.id]), params=used[trial.id])
+    result = optimizer.result()
+    assert result.table["params.x"].to_pylist() == [p["x"] for p in used]
+    assert len({tuple(p.values()) for p in used[:6]}) >= 5  # the design moves on
+    assert (result.x, result.baseline.x, result.cost) == ({"x": 0.3, "y": 0.6}, used[0], 15)
+    assert same(distopt.load(tmp_path), result)
+
+
+def test_a_value_changed_in_place_is_a_warning_but_a_key_taken_out_is_not():
+    optimizer = Optimizer(SPACE, 4)
+    trial = optimizer.ask()
+    optimizer.tell(trial, trial.params.pop("x"))
+    trial = optimizer.ask()
+    trial.params["x"] = round(trial.params["x"], 1)
+    with pytest.warns(DistoptWarning, match="params="):
+        optimizer.tell(trial, 1.0)
+
+
+def test_a_run_that_was_not_asked_for_is_free_unless_it_is_pending(tmp_path):
+    options = {"noisy": False, "store": tmp_path, "allowed": lambda p: p["x"] < 0.9}
+    with Optimizer(SPACE, 2, **options) as optimizer:
+        trial = optimizer.ask()
+        optimizer.tell({"x": np.float32(0.5), "y": 1}, -1.0)
+        optimizer.tell(trial.params, 3.0)
+        with pytest.warns(DistoptWarning, match="cannot be the answer"):
+            optimizer.tell({"x": 0.95, "y": 0.5}, -2.0)
+        optimizer.tell({"x": -1, "y": 0.5}, -3.0)
+        assert optimizer.pending == []
+    result = optimizer.result()
+    assert (result.x, result.cost, result.table.num_rows) == ({"x": 0.5, "y": 1.0}, 1, 4)
+    assert same(distopt.load(tmp_path), result)
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [
+        ({"nn": 1}, "Unknown variable 'nn'"),
+        ({"n": 1.5}, "n must be a whole number"),
+        ({"x": float("nan")}, "x must be a finite number"),
+        ({"c": "z"}, "c = 'z' is not a value"),
+        ({"x": -1}, "scale"),
+        ([1], "must be a dict"),
+    ],
+)
+def test_params_that_cannot_be_are_refused_and_the_trial_still_waits(params, message):
+    optimizer = Optimizer({"x": Float(1, 9, log=True), "n": Int(0, 3), "c": Choice(["a", 2])}, 4)
+    with pytest.raises(InputError, match=message):
+        optimizer.tell(trial := optimizer.ask(), 1.0, params=params)
+    assert optimizer.pending == [trial]
+
+
+def test_threads_keep_to_the_budget():
+    optimizer = Optimizer(SPACE, 30, method="random", noisy=False)
+
+    def work(_):
+        while trial := optimizer.ask():
+            optimizer.tell(trial, bowl(trial.params))
+
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(work, range(4)))
+    finally:
+        sys.setswitchinterval(interval)
+    assert optimizer.result().table["trial"].to_pylist() == list(range(30))
+
+
+@pytest.mark.parametrize("method", ["auto", "ego"])
+def test_a_pickled_optimizer_goes_on_as_the_original_does(method):
+    optimizer = Optimizer(
+        SPACE, 20, noisy=True, method=method, allowed=["x + y <= 1.5", lambda p: True]
+    )
+    for _ in range(12):
+        trial = optimizer.ask()
+        optimizer.tell(trial, bowl(trial.params) + np.random.default_rng(trial.seed).normal(0, 0.1))
+    copy = pickle.loads(pickle.dumps(optimizer))
+    assert copy.ask().params == pytest.approx(optimizer.ask().params, abs=1e-3)
