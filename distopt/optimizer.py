@@ -33,7 +33,7 @@ from distopt.trials.trial import Kind, Trial
 from distopt.util.signatures import method_takes
 
 if TYPE_CHECKING:
-    from distopt.runs import Run
+    from distopt.runs import Loaded
 
 UNASKED = "not asked for"  # the reason of such a run
 
@@ -249,20 +249,24 @@ def engine_for(options: Options, known: Sequence[Params] = (), **given: Any) -> 
     problem = options.problem(**given)
     seed = secrets.randbits(32) if options.seed is None else whole("seed", options.seed, least=0)
     method = compose(options.method, options.replication, options.stop)
-    runs = [] if options.initial is None else earlier_runs(options.initial, problem)
+    loaded = None if options.initial is None else earlier_runs(options.initial, problem)
+    runs = loaded.as_initial().runs if loaded else []
     engine = Engine(problem, method, seed, [*known, *(run.params for run in runs)])
     for run in runs:
         trial = engine.add(Proposal(run.params, run.fidelity, Kind.EARLIER), run.seed)
-        engine.tell(trial.id, run.outcome or Outcome("failed", error="The row has no result."))
+        assert run.outcome is not None
+        engine.tell(trial.id, run.outcome)
+    for text in loaded.warnings() if loaded else ():
+        engine.warn(text)
     if not isinstance(getattr(options, "store", None), str | os.PathLike):
         require_runnable_start(engine.history)  # else the store does, which may have run it
     return engine
 
 
-def earlier_runs(source: Any, problem: Problem) -> list["Run"]:
+def earlier_runs(source: Any, problem: Problem) -> "Loaded":
     """Those of the option `initial`."""
-    from distopt.runs import read_runs
+    from distopt.runs import load_runs
 
     if isinstance(source, str | os.PathLike) and (folder := Path(source).expanduser()).is_dir():
         source = history_table(read_study(folder).history())
-    return read_runs(source, problem)
+    return load_runs(source, problem)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from distopt.errors import InputError
+from distopt.util.files import replacing
 
 
 def compare(
@@ -58,9 +59,13 @@ def compare(
         replication=int(replication) if replication.isdecimal() else replication,
     )
     print(comparison)
-    with (out / "runs.csv").open("w", encoding="utf-8", newline="") as file:
+    with (
+        replacing(out / "runs.csv") as draft,
+        draft.open("w", encoding="utf-8", newline="") as file,
+    ):
         write_csv(comparison.table, file)
-    comparison.plot(out / "convergence.png")
+    with replacing(out / "convergence.png") as draft:
+        comparison.plot(draft)
     print(f"\nMedians of {seeds} seeds. Wrote {out / 'runs.csv'} and {out / 'convergence.png'}.")
 
 

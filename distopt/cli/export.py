@@ -9,6 +9,7 @@ import typer
 
 from distopt.cli.target import Address, Target, result_of
 from distopt.errors import DistoptError, InputError
+from distopt.util.files import replacing
 
 _HELP = "A .csv or .parquet file. Default: CSV on standard output."
 _HEADER = b"trial,point,"
@@ -38,11 +39,12 @@ def export(
         write_csv(table, sys.stdout)
         return
     try:
-        if path.suffix.lower() == ".parquet":
-            pq.write_table(table, path)
-        else:
-            with path.open("w", newline="", encoding="utf-8") as opened:
-                write_csv(table, opened)
+        with replacing(path) as draft:
+            if path.suffix.lower() == ".parquet":
+                pq.write_table(table, draft)
+            else:
+                with draft.open("w", newline="", encoding="utf-8") as opened:
+                    write_csv(table, opened)
     except OSError as error:
         raise DistoptError(f"Cannot write {path}: {error.strerror or error}.") from None
     print(f"Wrote {table.num_rows} rows to {path}", file=sys.stderr)

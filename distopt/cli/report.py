@@ -38,7 +38,7 @@ def report(
         from distopt.driver.by_hand import HandStudy
         from distopt.studyfile import StudyFile
 
-        result = HandStudy(StudyFile.read(Path(study)), runs).engine.result()
+        result = HandStudy(StudyFile.read(Path(study)), runs).result()
         title = f"{runs.resolve().parent.name}/{runs.name}"
 
     from distopt.report import write_report

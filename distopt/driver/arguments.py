@@ -13,6 +13,7 @@ from distopt.errors import InputError, positive, unknown
 from distopt.options import RunOptions
 from distopt.runtime.plan import Keep, Plan
 from distopt.simulators.parcel import Parcel
+from distopt.simulators.processes import require_unix
 from distopt.simulators.settings import check_levels
 from distopt.store.location import store_path, unique_name
 
@@ -36,6 +37,8 @@ def checked(options: RunOptions, direction: str, name: str | None = None) -> Cal
     if not isinstance(options.progress, bool | None):
         raise InputError(f"progress must be True or False, not {options.progress!r}.")
     address = checked_address(options.address)
+    if not _on_cluster(address):
+        require_unix()
     levels = levels_of(options)
     costs = {level.name: level.cost for level in levels}
     engine = engine_for(options, direction=direction, fidelities=costs)

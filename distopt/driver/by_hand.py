@@ -14,15 +14,14 @@ from distopt.options import OptimizerOptions
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params, Space
 from distopt.problem.variables import Choice, Float, Range, Variable
-from distopt.runs import Run, read_runs
+from distopt.result import Result
+from distopt.runs import Loaded, Run, load_runs
 from distopt.runs.choices import choice_text
 from distopt.state import Proposal
 from distopt.studyfile import StudyFile
 from distopt.trials.trial import Kind
-from distopt.util.formatting import counted
 
 RESOLUTION = 1e-5  # of a range: nobody sets a machine more finely, or wants to type more digits
-_DONE = "with a result"
 
 
 class HandStudy:
@@ -34,10 +33,14 @@ class HandStudy:
         arguments.pop("budget", None)  # the user decides when to stop
         arguments.pop("confirm", None)
         initial = arguments.pop("initial", None)
-        self.runs = [] if spreadsheet is None else read_runs(spreadsheet, problem, planned=True)
-        runs = self.runs
+        self._sheet = Loaded(problem, "")
+        if spreadsheet is not None:
+            self._sheet = load_runs(spreadsheet, problem, planned=True)
+        runs = self.runs = self._sheet.runs
+        said = list(self._sheet.cautions())
         if initial and not (spreadsheet and initial.resolve() == spreadsheet.resolve()):
-            runs = [*earlier_runs(initial, problem), *runs]
+            earlier = earlier_runs(initial, problem)
+            runs, said = [*earlier.runs, *runs], [*earlier.warnings(), *said]
         if problem.noisy is None:  # a run by hand is too dear to repeat just to find out
             arguments["noisy"] = _repeats_differ(runs, problem)
         self.engine = engine_for(OptimizerOptions(**arguments), [run.params for run in runs])
@@ -45,6 +48,14 @@ class HandStudy:
             trial = self.engine.add(Proposal(run.params, run.fidelity, Kind.EARLIER), run.seed)
             if run.outcome is not None:
                 self.engine.tell(trial.id, run.outcome)
+        for text in said:
+            self.engine.warn(text)
+
+    def result(self) -> Result:
+        """For a report, which has no other place to say what was left out."""
+        for text in self._sheet.warnings():
+            self.engine.warn(text)
+        return self.engine.result()
 
     def suggest(self, count: int, levels: Sequence[str] | None = None) -> pa.Table:
         """Up to `count` runs to make next at these levels, as the columns of a spreadsheet."""
@@ -62,17 +73,8 @@ class HandStudy:
 
     def remarks(self) -> Iterator[str]:
         """What was read, so that the user can see that it is what she meant."""
-        rows = defaultdict(list)
-        for run in self.runs:
-            kind = "failed" if run.outcome else "pending"
-            rows[_DONE if run.outcome and run.outcome.status == "ok" else kind].append(run.row)
-        if self.runs:
-            counts = (
-                f"{len(rows[kind])} {kind}" + f" ({_named(rows[kind])})" * (kind != _DONE)
-                for kind in (_DONE, "failed", "pending")
-                if rows[kind]
-            )
-            yield f"Read {counted(len(self.runs), 'run')}: {', '.join(counts)}."
+        if self.runs or self._sheet.left_out:
+            yield self._sheet.summary()
         for name, variable in self.problem.space.variables.items():
             outside = [r for r in self.runs if name in r.params and r.params[name] not in variable]
             if outside and isinstance(variable, Range):
@@ -109,10 +111,6 @@ class HandStudy:
         runs = Counter(trial.fidelity for trial in self.engine.history.trials)
         costs = self.problem.fidelities
         return sorted(levels, key=lambda name: (runs[name] + 0.5) * (costs[name] or 1))
-
-
-def _named(rows: list[int]) -> str:
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{', ...' * (len(rows) > 5)}"
 
 
 def _repeats_differ(runs: list[Run], problem: Problem) -> bool:

@@ -21,6 +21,7 @@ from distopt.report.progress import progress
 from distopt.report.trials import trials
 from distopt.report.workers import workers
 from distopt.result import Result
+from distopt.util.files import replacing
 from distopt.util.version import VERSION
 
 SECTIONS = (progress, workers, contenders, fidelities, effects, diagnostics, failures, trials)
@@ -37,7 +38,8 @@ def write_report(
     page = _page(result, title or (result.store.resolve().name if result.store else "Study"))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(page, encoding="utf-8", errors="replace", newline="\n")
+        with replacing(path) as draft:
+            draft.write_text(page, encoding="utf-8", errors="replace", newline="\n")
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
     return path

@@ -61,6 +61,8 @@ def _fits(cell: Any, choice: Choice, as_json: bool) -> Iterator[list[Any]]:
     yield [_WORDS[word]] if word in _WORDS and _WORDS[word] in choice else []
     numbers = _numbers(cell)
     yield [value for value in choice.values if _close(numbers, _numbers(value))]
+    fractions = [value for value in choice.values if isinstance(value, float) and value % 1]
+    yield [value for value in fractions if _close(numbers, {value}, 1e-8)]  # as Dakota's 10 digits
     yield [value for value in choice.values if isinstance(value, bool) and value in numbers]
 
 
@@ -77,5 +79,5 @@ def _numbers(cell: Any) -> set[float]:
     return set() if (number := typed_number(cell)) is None else {number}
 
 
-def _close(these: set[float], those: set[float]) -> bool:
-    return any(math.isclose(a, b, rel_tol=1e-14) for a in these for b in those)  # Excel's digits
+def _close(these: set[float], those: set[float], share: float = 1e-14) -> bool:  # Excel's digits
+    return any(math.isclose(a, b, rel_tol=share) for a in these for b in those)

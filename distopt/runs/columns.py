@@ -1,5 +1,6 @@
 """Finds the header, and in it the column of each variable and output."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -8,11 +9,13 @@ from typing import Any
 
 from distopt.errors import InputError
 from distopt.problem.definition import Problem
-from distopt.runs.sheet import Row, Sheet, blank
+from distopt.runs.layouts import EXPORT, Layout, Titles
+from distopt.runs.sheet import SPACES, Row, Sheet, blank
+from distopt.runs.statuses import STATUS_COLUMNS
 from distopt.runs.text import loosely
 
 HEADER_WITHIN = 100  # rows that hold anything
-_RECORDS = ("fidelity", "seed", "status", "error")
+_RECORDS = ("fidelity", "seed", "error", *STATUS_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -23,18 +26,15 @@ class Columns:
     params: dict[str, int]
     outputs: dict[str, int]
     records: dict[str, int]  # those of `_RECORDS` that are there
-    exported: bool  # laid out as `Result.table`
+    layout: Layout
 
     @classmethod
     def of(cls, sheet: Sheet, header: Row, problem: Problem) -> "Columns":
-        titles, exported = _titles(header[1]), _exported(header[1], problem)
-        before, after = ("params.", "outputs.") if exported else ("", "")
-        params = {name: before + name for name in problem.space.variables}
-        outputs = {name: after + name for name in problem.numbers}
-        if exported:
-            outputs |= {t.removeprefix(after): t for t in titles if t.startswith(after)}
-            if "outputs.objective" not in titles and "objective" in outputs:
-                outputs["objective"] = "objective"
+        known = Titles(titles := _titles(header[1]), problem)
+        params = {name: known.of_variable(name) for name in problem.space.variables}
+        outputs = {name: known.of_output(name) for name in problem.numbers}
+        if known.layout is EXPORT:
+            outputs |= {t.removeprefix("outputs."): t for t in titles if t.startswith("outputs.")}
         taken = {*params.values(), *outputs.values()}
         records = {name: name for name in _RECORDS if name not in taken}
         found = _match(sheet, header[0], titles, [*params.values(), *outputs.values(), *records])
@@ -42,12 +42,29 @@ class Columns:
             {name: found[title] for name, title in group.items() if title in found}
             for group in (params, outputs, records)
         ]
-        return cls(titles, placed[0], placed[1], placed[2], exported)
+        return cls(titles, placed[0], placed[1], placed[2], known.layout)
+
+    @property
+    def exported(self) -> bool:
+        """Whether it is laid out as `Result.table`."""
+        return self.layout is EXPORT
 
     @property
     def others(self) -> list[str]:
         used = {*self.params.values(), *self.outputs.values(), *self.records.values()}
         return [title for i, title in enumerate(self.titles) if i not in used and title.strip()]
+
+    def dropped_variables(self, rows: Sequence[Sequence[Any]]) -> Iterator[str]:
+        """A warning for each that the earlier study varied, and this one does not have."""
+        used = {*self.params.values(), *self.outputs.values()}
+        for index, title in enumerate(self.titles):
+            name = None if index in used else self.layout.variable_in(title)
+            if name and len({str(row[index]) for row in rows if not blank(row[index])}) > 1:
+                yield (
+                    f"Its runs differ in {name!r}, which is no variable of this study, so they may "
+                    f"point to a false optimum. Keep only the rows whose {title!r} has the value "
+                    f"that the simulator now uses, or make {name!r} a variable."
+                )
 
     def lacks(self, sheet: Sheet, row: int, kind: str, name: str) -> InputError:
         others = {loosely(title): title for title in self.others}
@@ -60,13 +77,18 @@ class Columns:
 
 def find_header(sheets: list[Sheet], problem: Problem) -> tuple[Sheet, Row] | None:
     """The row that names the most variables and outputs. None if every sheet is empty."""
-    found, errors = [], []
+    found: list[tuple[int, Sheet, Row]] = []
+    errors = []
     for sheet in sheets:
+        spaced = sheet.delimiter == SPACES  # the last resort, since any text has spaces in it
+        if spaced and any(_is_header(row[1], problem) for _, _, row in found):
+            break
         try:
             for row in islice(sheet.rows(), HEADER_WITHIN):
-                found.append((_named(row[1], problem), sheet, row))
-                if _is_header(row[1], problem):
-                    break
+                if not (spaced and re.search("[,;|]", "".join(row[1]))):
+                    found.append((_named(row[1], problem), sheet, row))
+                    if _is_header(row[1], problem):
+                        break
         except InputError as error:  # perhaps only because the delimiter is another one
             errors.append(error)
     whole = [(count, sheet, row) for count, sheet, row in found if _is_header(row[1], problem)]
@@ -77,7 +99,9 @@ def find_header(sheets: list[Sheet], problem: Problem) -> tuple[Sheet, Row] | No
         raise errors[0]
     if not found:
         return None
-    _, sheet, row = max(whole or found, key=lambda f: (f[0], -f[2][0], len(f[2][1])))
+    _, sheet, row = max(
+        whole or found, key=lambda f: (f[0], f[1].delimiter != SPACES, -f[2][0], len(f[2][1]))
+    )
     return sheet, row
 
 
@@ -100,30 +124,22 @@ def blocks(sheet: Sheet, header: Row, problem: Problem) -> Iterator[tuple[Row, l
 
 
 def _is_header(cells: Sequence[Any], problem: Problem) -> bool:
-    names = _names(cells)
+    titles = Titles(_titles(cells), problem)
     needed = problem.space.columns or problem.space.variables
-    return all(loosely(name) in names for name in needed)
+    return all(titles.has(titles.of_variable(name)) for name in needed)
 
 
 def _titles(cells: Sequence[Any]) -> list[str]:
     titles = ["" if blank(cell) else str(cell) for cell in cells]
-    if titles and titles[0].startswith("# "):  # as numpy.savetxt writes a header
-        titles[0] = titles[0][2:]
+    if titles:  # as numpy.savetxt and Dakota write a header
+        titles[0] = re.sub(r"^# |^%(?=eval_id|interface)", "", titles[0], flags=re.IGNORECASE)
     return titles
 
 
-def _names(cells: Sequence[Any]) -> set[str]:
-    names = {loosely(title) for title in _titles(cells)}
-    return names | {name.removeprefix("params.").strip() for name in names}
-
-
 def _named(cells: Sequence[Any], problem: Problem) -> int:
-    return len(_names(cells) & set(map(loosely, [*problem.space.variables, *problem.outputs])))
-
-
-def _exported(cells: Sequence[Any], problem: Problem) -> bool:
-    titles = set(map(loosely, _titles(cells)))
-    return any(loosely(f"params.{name}") in titles for name in problem.space.variables)
+    titles = Titles(_titles(cells), problem)
+    wanted = [*map(titles.of_variable, problem.space.variables)]
+    return sum(map(titles.has, [*wanted, *map(titles.of_output, problem.outputs)]))
 
 
 def _match(sheet: Sheet, row: int, titles: list[str], wanted: list[str]) -> dict[str, int]:

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from distopt.problem.variables import Range
 from distopt.runs.sheet import Row
 
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"})
@@ -49,6 +50,17 @@ def typed_number(cell: Any) -> float | None:
             return float(cell)
         return math.inf
     return None
+
+
+def on_bound(number: float, variable: Range) -> float:
+    """The end of the range, for a number that misses it only by the digits it was written with."""
+    if variable.low <= number <= variable.high:
+        return number
+    bound = variable.low if number < variable.low else variable.high
+    scale = (variable.high - variable.low) or abs(bound)
+    miss, scale = abs(number - bound), min(scale, bound) if variable.log else scale
+    last_digit = 10.0 ** int(Decimal(repr(number)).as_tuple().exponent)
+    return bound if miss <= 1e-6 * scale or miss < min(last_digit, 1e-4 * scale) else number
 
 
 class Numbers:

@@ -13,8 +13,10 @@ from distopt.runs.text import loosely
 from distopt.trials.outcome import Outcome, Status, Value
 
 _NOT_YET = {"", "-", "\u2013", "\u2014", "?", "na", "n/a", "none", "null", "pending", "running"}
-_FAILURES: dict[str, Status] = {
-    **dict.fromkeys(["failed", "fail", "error", "crash", "crashed", "diverged"], "failed"),
+FAILURES: dict[str, Status] = {
+    **dict.fromkeys(
+        ["failed", "fail", "failure", "error", "crash", "crashed", "diverged"], "failed"
+    ),
     **dict.fromkeys(["nan", "-nan", "inf", "+inf", "-inf", "infinity", "-infinity"], "failed"),
     **dict.fromkeys(["#n/a", "#div/0!", "#num!", "#value!"], "failed"),
     "timeout": "timeout",
@@ -28,7 +30,7 @@ def modelled_output(numbers: Numbers, cells: Sequence[Any], column: int) -> floa
     word = cell.strip().lower() if isinstance(cell, str) else None
     if cell is None or word in _NOT_YET:
         return None
-    if word in _FAILURES:
+    if word in FAILURES:
         return math.nan
     try:
         return numbers.read(cells, column)
@@ -60,7 +62,7 @@ def outcome_of(
 ) -> Outcome | None:
     """`marks` are the cells in which a word may say that the run failed."""
     words = (loosely(mark) for mark in marks if isinstance(mark, str))
-    status = next(filter(None, map(_FAILURES.get, words)), None)
+    status = next(filter(None, map(FAILURES.get, words)), None)
     outcome = Outcome.of(outputs, required)
     if status:
         kept = {name: value for name, value in outcome.outputs.items() if name != required[0]}

@@ -5,38 +5,35 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from itertools import pairwise
 from os import PathLike
 from typing import Any
 
-from distopt.errors import DistoptWarning, unknown
+from distopt.errors import DistoptWarning, InputError, unknown
 from distopt.problem.definition import ONLY_FIDELITY, Problem
 from distopt.problem.space import Params
 from distopt.problem.variables import LARGEST_INT, Choice, Range, Variable
 from distopt.runs.choices import read_choice
 from distopt.runs.columns import Columns, blocks, find_header
-from distopt.runs.numbers import Numbers, Unreadable
+from distopt.runs.layouts import TUNE
+from distopt.runs.loading import Loaded, Run
+from distopt.runs.numbers import Numbers, Unreadable, on_bound
 from distopt.runs.outcomes import modelled_output, other_output, outcome_of
-from distopt.runs.sheet import Row, Sheet, blank
+from distopt.runs.sheet import SPACES, Row, Sheet, blank
 from distopt.runs.sources import TABLE, sheets_of
+from distopt.runs.statuses import Statuses, Verdict
 from distopt.runs.text import loosely
-from distopt.trials.outcome import Outcome, Value
+from distopt.trials.outcome import Outcome, Status, Value
 
 _NUMBER_LIKE = re.compile(r"\W*\d(?!/)|#|nan|inf", re.IGNORECASE)  # but 1/s is a unit
 
 
-@dataclass(frozen=True)
-class Run:
-    params: Params  # may lie outside the space
-    fidelity: str
-    seed: int | None
-    outcome: Outcome | None  # None: no result yet
-    row: int
-
-
 def read_runs(source: Any, problem: Problem, *, planned: bool = False) -> list[Run]:
-    """The runs in a table, a data frame, or a CSV, Parquet or .xlsx file.
+    return load_runs(source, problem, planned=planned).runs
+
+
+def load_runs(source: Any, problem: Problem, *, planned: bool = False) -> Loaded:
+    """The runs in a table, a data frame, or a text, Parquet or .xlsx file.
 
     With `planned`, the source may be a list of runs to make, with no column for results yet.
     """
@@ -44,12 +41,12 @@ def read_runs(source: Any, problem: Problem, *, planned: bool = False) -> list[R
     if found is None:
         if isinstance(source, str | PathLike) and not planned:
             warnings.warn(f"{source} is empty: there are no earlier runs.", DistoptWarning, 2)
-        return []
+        return Loaded(problem, TABLE)
     sheet, header = found
-    runs: list[Run] = []
+    loaded = Loaded(problem, sheet.name)
     for block_header, rows in blocks(sheet, header, problem):
-        runs += _Block(sheet, block_header, rows, problem, planned).runs()
-    return runs
+        _Block(sheet, block_header, rows, problem, planned).add_to(loaded)
+    return loaded
 
 
 def _are_units(cells: list[Any]) -> bool:
@@ -68,6 +65,10 @@ class _Block:
         self.columns = columns = Columns.of(sheet, header, problem)
         self._require_columns(header[0])
         width = len(columns.titles)
+        if sheet.delimiter == SPACES:
+            rows = [row for row in rows if not row[1][0].startswith("# ")]
+            for row in rows:
+                self._check_spaced(*row)
         padded = ((number, [*cells, *[None] * (width - len(cells))]) for number, cells in rows)
         self.rows = [row for row in padded if not self._is_remark(row[1])]
         variables = problem.space.variables
@@ -80,16 +81,37 @@ class _Block:
         self.shortest = min((len(cells) for _, cells in self.rows), default=width)
         self.warned: set[str] = set()
 
-    def runs(self) -> Iterator[Run]:
+    def add_to(self, loaded: Loaded) -> None:
+        columns, used = self.columns, []
+        statuses = Statuses(self.rows, columns.records, from_tune=columns.layout is TUNE)
         for number, cells in self.rows:
-            if loosely(self._record(cells, "status")) == "discarded":
+            if loosely(self._record(cells, "status")) == "discarded":  # by the user, who knows
                 continue
             self._check_width(number, cells)
-            params = self._params(number, cells)
-            fidelity, seed = self._fidelity(number, cells), self._record(cells, "seed")
-            seed = seed.removesuffix(".0")
-            known = int(seed) if seed.isascii() and seed.isdigit() and len(seed) < 19 else None
-            yield Run(params, fidelity, known, self._outcome(number, cells, fidelity), number)
+            verdict = statuses.of(cells)
+            if not verdict.left_out and (run := self._run(number, cells, verdict)):
+                loaded.runs.append(run)
+                used.append(cells)
+            else:
+                loaded.left_out[verdict.left_out or "with a variable missing"].append(number)
+        loaded.doubts += filter(None, [statuses.doubt(), *columns.dropped_variables(used)])
+        if (place := columns.outputs.get(self.problem.objective)) is not None:
+            title = columns.titles[place]
+            named = loosely(title).endswith(loosely(self.problem.objective))
+            loaded.objective_column = None if named else title
+
+    def _run(self, row: int, cells: Sequence[Any], verdict: Verdict) -> Run | None:
+        try:
+            params = self._params(row, cells)
+        except InputError:  # Optuna draws them as a run goes, so one that broke may have only some
+            lacking = any(blank(cells[column]) for column in self.columns.params.values())
+            if lacking and (verdict.failed or verdict.pending):
+                return None
+            raise
+        fidelity, seed = self._fidelity(row, cells), self._record(cells, "seed").removesuffix(".0")
+        known = int(seed) if seed.isascii() and seed.isdigit() and len(seed) < 19 else None
+        outcome = None if verdict.pending else self._outcome(row, cells, fidelity, verdict.failed)
+        return Run(params, fidelity, known, outcome, row)
 
     def _require_columns(self, row: int) -> None:
         columns, problem = self.columns, self.problem
@@ -111,6 +133,17 @@ class _Block:
         if self.sheet.delimiter == "," and (longer or not all(map(blank, cells[width:]))):
             cause = f"it has {len(cells)} cells, but the header has {width}."
             raise self.sheet.error(row, None, f"{cause} Is there a decimal comma in it?")
+
+    def _check_spaced(self, row: int, cells: Sequence[Any]) -> None:
+        """Between spaces no cell can be empty, so only results at the end may be missing."""
+        columns, width = self.columns, len(self.columns.titles)
+        last, first = (
+            max(columns.params.values(), default=0),
+            min(columns.outputs.values(), default=0),
+        )
+        if len(cells) != width and not last < len(cells) == first:
+            cause = f"it has {len(cells)} cells between spaces, but the header has {width}."
+            raise self.sheet.error(row, None, f"{cause} Write - for an empty cell.")
 
     def _is_remark(self, cells: Sequence[Any]) -> bool:
         used = [*self.columns.params.values(), *self.columns.outputs.values()]
@@ -163,6 +196,7 @@ class _Block:
             if not math.isfinite(number):
                 raise Unreadable(f"{number} is not a finite number.")
             if not (isinstance(variable, Range) and variable.integer):
+                number = on_bound(number, variable) if isinstance(variable, Range) else number
                 return variable.plain(number) if number in variable else number
             if number.is_integer() and abs(number) <= LARGEST_INT:
                 return int(number)
@@ -195,7 +229,9 @@ class _Block:
             cause = "the runs are of several fidelities, but the study has one. Keep those of one."
         raise self.sheet.error(row, "fidelity", cause)
 
-    def _outcome(self, row: int, cells: Sequence[Any], fidelity: str) -> Outcome | None:
+    def _outcome(
+        self, row: int, cells: Sequence[Any], fidelity: str, failed: Status | None
+    ) -> Outcome | None:
         columns, required = self.columns.outputs, self.problem.required(fidelity)
         if not columns:
             return None
@@ -212,5 +248,5 @@ class _Block:
                 )
             if value is not None:
                 outputs[name] = value
-        marks = self._record(cells, "status"), cells[columns[required[0]]]
+        marks = failed, cells[columns[required[0]]]
         return outcome_of(outputs, required, marks, self._record(cells, "error"))

@@ -11,6 +11,8 @@ MOST_ROWS = 200_000
 MOST_COLUMNS = 5_000
 MOST_CELLS = 5_000_000
 
+SPACES = " "  # as a delimiter: any run of spaces and tabs
+
 Row = tuple[int, Sequence[Any]]  # its number, as the user sees it, and its cells
 
 

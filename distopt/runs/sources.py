@@ -12,7 +12,7 @@ from typing import Any
 import pyarrow as pa
 
 from distopt.errors import InputError
-from distopt.runs.sheet import MOST_BYTES, Row, Sheet, check_bytes, check_size
+from distopt.runs.sheet import MOST_BYTES, SPACES, Row, Sheet, check_bytes, check_size
 from distopt.runs.text import unescaped
 from distopt.runs.workbook import worksheets
 from distopt.util.text import decode
@@ -61,7 +61,7 @@ def _file(path: Path) -> list[Sheet]:
     text = decode(data, name).rstrip("\x1a")  # the end-of-file mark of DOS programs
     check_size(name, _filled_lines(text) - 1, 0, 0)
     declared = re.match(r'"?sep=(.)"?\s', text)  # Excel's way to name the delimiter
-    delimiters = declared[1] if declared and declared[1] in DELIMITERS else DELIMITERS
+    delimiters = declared[1] if declared and declared[1] in DELIMITERS else DELIMITERS + SPACES
     return [Sheet(name, partial(_records, name, text, mark), mark) for mark in delimiters]
 
 
@@ -73,7 +73,9 @@ def _filled_lines(text: str) -> int:
 
 def _records(name: str, text: str, delimiter: str) -> Iterator[Row]:
     # Strict, or else a quote that is never closed would swallow the rows below it unnoticed.
-    lines = io.StringIO(text, newline="")
+    lines: Iterator[str] = io.StringIO(text, newline="")
+    if delimiter == SPACES:
+        lines = map(_single_spaced, lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     if text.startswith("trial,point,"):  # an export, in which one cell may hold a long array
         csv.field_size_limit(max(csv.field_size_limit(), len(text)))
@@ -86,6 +88,14 @@ def _records(name: str, text: str, delimiter: str) -> Iterator[Row]:
             f"{name}, row {number + 1}: a quotation mark is not closed, or a cell is too long "
             f"({error})."
         ) from None
+
+
+def _single_spaced(line: str) -> str:
+    """The mark of a comment, which a header may be, goes into the first cell."""
+    line = " ".join(line.split())
+    if comment := re.fullmatch(r"[#%]+ ?([^ ]*)(.*)", line):
+        return '"# {}"{}'.format(*(part.replace('"', "") for part in comment.groups()))
+    return line
 
 
 def _parquet(name: str, data: bytes) -> Sheet:
@@ -115,7 +125,10 @@ def _frame(frame: Any) -> Sheet:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     cells = frame.astype(object).where(frame.notna(), None).to_numpy()
-    return _columns(TABLE, list(frame.columns), cells.T.tolist())
+    titles = [
+        "_".join(filter(None, map(str, t))) if isinstance(t, tuple) else t for t in frame.columns
+    ]
+    return _columns(TABLE, titles, cells.T.tolist())
 
 
 def _columns(name: str, header: Sequence[Any], columns: list[list[Any]]) -> Sheet:

@@ -19,6 +19,7 @@ from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from distopt.errors import DistoptError
 from distopt.simulators.memory import MemoryWatch
 
 GRACE = 0.5  # seconds between SIGTERM, which lets mpirun tidy up, and SIGKILL
@@ -30,12 +31,21 @@ _GUARDIAN = (
 )
 
 
+def require_unix() -> None:
+    if not all([hasattr(os, "fork"), hasattr(signal, "SIGKILL"), hasattr(signal, "SIGHUP")]):
+        raise DistoptError(
+            "Running simulators needs Linux or macOS; on Windows, use WSL. distopt.Optimizer, "
+            "`distopt suggest`, distopt.load and `distopt report` work here."
+        )
+
+
 class ProcessTree:
     """All that this process starts from now on. A guardian kills it when this process dies."""
 
     def __init__(self, memory_threshold: float | None = None, report: Path | None = None) -> None:
         """With a `memory_threshold`, the guardian also kills a tree that exhausts the memory, and
         writes the `Shortage` to the file `report`."""
+        require_unix()
         self._mark = _FIRST_MARK + 2 * int.from_bytes(os.urandom(6))  # and the next marks one run
         self._by_limit = _can_set_limit()
         orders = [os.getpid(), self._mark, self._by_limit, memory_threshold, str(report)]

@@ -10,6 +10,7 @@ from distopt.errors import InputError
 from distopt.store.batches import Batch, Record, parse, records_of, scan
 from distopt.store.format1 import reader as format1
 from distopt.store.header import HEADER, LONGEST, read_header
+from distopt.util.files import flush_to_disk
 
 JOURNAL = "journal.arrows"
 CHUNK = 250  # batches: enough to parse in bulk, and few enough to take no memory
@@ -96,7 +97,7 @@ class Writer:
             while written < len(view):
                 written += self._file.write(view[written:])
             if durable:
-                os.fsync(self._file.fileno())
+                flush_to_disk(self._file.fileno())
         except OSError:
             self._file.truncate(self._end)
             raise
@@ -113,7 +114,7 @@ def write_whole(path: Path, parts: Iterable[bytes]) -> int:
         with draft.open("wb") as file:
             file.writelines(parts)
             file.flush()
-            os.fsync(file.fileno())
+            flush_to_disk(file.fileno())
             size = file.tell()
         draft.replace(path)
     finally:
@@ -126,6 +127,6 @@ def sync(path: Path) -> None:
     with suppress(OSError):  # not every filesystem can sync a folder
         descriptor = os.open(path, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            flush_to_disk(descriptor)
         finally:
             os.close(descriptor)

@@ -13,7 +13,7 @@ from distopt.problem.satisfiable import allowed_point
 from distopt.problem.space import Params
 from distopt.simulators.calling import Runner, described
 from distopt.simulators.preflight import in_space
-from distopt.simulators.processes import ProcessTree
+from distopt.simulators.processes import ProcessTree, require_unix
 from distopt.studyfile import StudyFile
 from distopt.trials.outcome import Outcome
 
@@ -36,6 +36,7 @@ def rehearse(
     study: StudyFile, level: int, params: Params, workdir: Path, timeout: float | None
 ) -> Outcome:
     """In a process of its own, so that a hang or a crash can be reported."""
+    require_unix()
     context = multiprocessing.get_context("spawn")
     reader, writer = context.Pipe(duplex=False)
     child = context.Process(target=_perform, args=(study.path, level, params, workdir, writer))

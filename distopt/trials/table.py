@@ -14,6 +14,10 @@ from distopt.trials.history import History
 from distopt.trials.outcome import Outcome, Value
 from distopt.trials.trial import Trial
 
+FIXED_COLUMNS = (
+    *("trial", "point", "fidelity", "seed", "status", "objective", "cost", "started", "finished"),
+    *("worker", "error", "reason"),
+)
 _TIME = pa.timestamp("us", tz="UTC")
 _INACTIVE = object()  # null in the table, while the choice None is the JSON text null
 _SHARED_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}

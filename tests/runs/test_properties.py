@@ -14,7 +14,7 @@ from distopt.problem.definition import Problem
 from distopt.runs import read_runs, write_csv
 from distopt.runs.choices import choice_text
 
-PROBLEM = Problem.define({"x": Float(0, 1), "n": Int(0, 9), "c": Choice(["a,b", 'é"', "c;d"])})
+PROBLEM = Problem.define({"x": Float(-1e7, 1e7), "n": Int(0, 9), "c": Choice(["a,b", 'é"', "c;d"])})
 numbers = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-9999999, 9999999).map(
     lambda n: n / 1000  # the only numbers that can be read in two ways
 )

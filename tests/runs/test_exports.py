@@ -1,0 +1,182 @@
+"""Earlier runs are used as far as they can be trusted, and the user is told of the rest."""
+
+import io
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyarrow as pa
+import pytest
+from typer.testing import CliRunner
+
+from distopt import Choice, DistoptWarning, Float, InputError, Int, Optimizer
+from distopt.cli import app
+
+pytestmark = pytest.mark.filterwarnings("error::distopt.DistoptWarning")
+
+EXPORTS = Path(__file__).parent / "exports"
+LINE = {"x": Float(0, 1)}
+OPTUNA = {**LINE, "n": Int(1, 8), "kind": Choice(["a", "b"])}
+AX = """,trial_index,arm_name,trial_status,generation_node,loss,x
+0,0,0_0,COMPLETED,Sobol,2.0,0.1
+1,1,1_0,ABANDONED,Sobol,-9.0,0.2
+2,2,2_0,EARLY_STOPPED,Sobol,-8.0,0.3
+3,3,3_0,FAILED,MBM,,0.4
+4,4,4_0,COMPLETED,MBM,1.0,0.5
+5,5,5_0,RUNNING,MBM,-7.0,0.6
+"""
+DAKOTA = """%eval_id interface             x          obj_fn nln_ineq_con_1
+1            NO_ID            0.9          0.0002           0.26
+2            NO_ID   0.3333333333 1.996404857e-05          -0.26
+3            NO_ID            0.5             nan            nan
+""".replace("\n", " \n")
+
+
+def best(initial, space=LINE, **options):
+    result = Optimizer(space, initial=initial, noisy=False, **options).result()
+    return result.x, result.fun
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content):
+        (tmp_path / "runs").write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / "runs"
+
+    return save
+
+
+@pytest.mark.parametrize("form", [Path, pd.read_csv])
+def test_optunas_table_gives_optunas_best_trial(form):
+    with pytest.warns(DistoptWarning) as said:
+        x, fun = best(form(EXPORTS / "optuna.csv"), OPTUNA, constraints={"g": (None, 0)})
+    assert x == pytest.approx({"x": 0.5684339488686485, "n": 1, "kind": "a"})
+    assert fun == pytest.approx(0.1720567849052162)
+    (line,) = (str(warning.message) for warning in said)
+    assert "Read 7 runs, taking 'value' for 'objective': 5 with a result, 2 failed" in line
+    assert "2 marked 'PRUNED'" in line
+    assert "1 with a variable missing" in line
+
+
+@pytest.mark.parametrize("name", ["get_dataframe", "results_df"])
+@pytest.mark.parametrize("nested", ["n", "mesh/n"])
+def test_ray_tunes_table_gives_the_best_trial_that_ran_to_the_end(name, nested):
+    space = {**LINE, nested: Int(1, 8), "i": Int(0, 5)}
+    with pytest.warns(DistoptWarning, match="2 that ended before training_iteration 3"):
+        found = best(EXPORTS / f"tune-{name}.csv", space, objective="loss")
+    assert found == ({"x": 0.05671297731744318, nested: 5, "i": 5}, 0.559188575405743)
+
+
+def test_axs_table_counts_only_completed_trials(saved):
+    said = r"1 marked 'ABANDONED' \(row 3\), 1 marked 'EARLY_STOPPED'.*1 with no result.*`start`"
+    with pytest.warns(DistoptWarning, match=said):
+        assert best(saved(AX), objective="loss") == ({"x": 0.5}, 1)
+
+
+def test_dakotas_table_is_read_and_a_rounded_bound_is_the_bound(saved):
+    space, limit = {"x": Float(1 / 3, 1)}, {"nln_ineq_con_1": (None, 0)}
+    assert best(saved(DAKOTA), space, constraints=limit) == ({"x": 1 / 3}, 1.996404857e-05)
+    assert best(saved(DAKOTA.replace("0.3333333333", "0.33")), space) == ({"x": 0.9}, 0.0002)
+
+
+def test_suggest_reads_an_export_and_says_what_it_left_out(saved, tmp_path):
+    study = tmp_path / "study.toml"
+    study.write_text('objective = "loss"\n[variables]\nx = { low = 0, high = 1 }')
+    ran = CliRunner().invoke(app, ["suggest", str(study), str(saved(AX))], catch_exceptions=False)
+    assert ran.stderr == (
+        "Read 4 runs: 2 with a result, 1 failed (row 5), 1 pending (row 7). Left out: "
+        "1 marked 'ABANDONED' (row 3), 1 marked 'EARLY_STOPPED' (row 4).\n"
+    )
+
+
+def test_a_table_between_spaces_is_read_unless_its_cells_are_out_of_line(saved):
+    np.savetxt(text := io.StringIO(), [[0.25, 3], [0.5, 2]], header="x objective", footer="the end")
+    assert best(saved(text.getvalue())) == ({"x": 0.5}, 2)
+    with pytest.raises(InputError, match="row 3: it has 2 cells between spaces"):
+        best(saved("id objective x\n1 2 0.5\n2 0.25\n"))
+
+
+@pytest.mark.parametrize(
+    ("column", "good", "bad"),
+    [
+        ("status", "", "not converged"),
+        ("Status", "no errors", "Aborted"),
+        ("status", "ok", "mesh looks odd"),
+        ("state", "TrialState.COMPLETE", "TrialState.PRUNED"),
+        ("converged", True, False),
+    ],
+)
+def test_a_row_that_is_marked_as_unfinished_is_left_out(column, good, bad):
+    rows = [{"x": 0.1, "objective": 1, column: good}, {"x": 0.2, "objective": 0, column: bad}]
+    with pytest.warns(DistoptWarning, match=f"Left out: 1 .*{bad}"):
+        assert best(rows) == ({"x": 0.1}, 1)
+
+
+def test_a_column_state_may_mean_something_else_and_unknown_codes_get_a_word():
+    table = pa.table({"x": [0.1, 0.2], "objective": [1, 0]})
+    assert best(table.append_column("state", [["solid", "liquid"]]))[1] == 0
+    with pytest.warns(DistoptWarning, match="'status' holds '0', '3', and all of those rows count"):
+        best(table.append_column("status", [[0, 3]]))
+
+
+def test_a_variable_that_was_dropped_is_named_and_one_that_is_new_may_be_appended():
+    rows = [{"x": 0.1, "b": 1, "objective": 1}, {"x": 0.2, "b": 2, "objective": 0}]
+    old = Optimizer({**LINE, "b": Int(1, 2)}, initial=rows).result().table
+    with pytest.warns(DistoptWarning, match=r"differ in 'b'.*Keep only the rows whose 'params.b'"):
+        best(old)
+    assert best(old.slice(0, 1)) == ({"x": 0.1}, 1)
+    wider = {**LINE, "b": Int(1, 2), "c": Float(0, 9)}
+    assert best(old.append_column("c", [[5, 5]]), wider) == ({"x": 0.2, "b": 2, "c": 5}, 0)
+    with pytest.raises(InputError, match="no column for the variable 'cost'"):
+        best(old, {**LINE, "cost": Float(0, 9)})
+
+
+def test_a_value_that_many_points_share_is_remarked_on_unless_all_values_tie():
+    x = np.random.default_rng(0).random(120)
+    coded = pa.table({"x": x, "objective": np.where(np.arange(120) < 38, -1, x)})
+    with pytest.warns(DistoptWarning, match="38 of 120 points share the value -1"):
+        best(coded)
+    assert best(pa.table({"x": x, "objective": np.floor(8 * x**3)}))[1] == 0
+
+
+def test_a_row_with_no_result_is_not_taken_for_a_failure(saved):
+    with pytest.warns(DistoptWarning, match=r"1 with no result \(row 3\).*pass it as `start`"):
+        optimizer = Optimizer(LINE, 5, initial=saved("x,objective\n0.1,1\n0.9,\n"))
+    assert optimizer.result().table["params.x"].to_pylist() == [0.1]
+
+
+def test_xlsxwriters_formulas_are_not_taken_for_zeros():
+    with pytest.raises(InputError, match=r"row 2.*'=A2\*4' is a formula with no stored value"):
+        best(EXPORTS / "xlsxwriter-formulas.xlsx", objective="mass")
+    assert best(EXPORTS / "xlsxwriter-values.xlsx", objective="mass") == ({"x": 0.25}, 1)
+
+
+def workbook(*formats):
+    book = openpyxl.Workbook()
+    for row in [["x", "objective"], [0.1, 0.52], [0.2, 41.5]]:
+        book.active.append(row)
+    for row, form in enumerate(formats, 2):
+        book.active.cell(row, 2).number_format = form
+    book.save(data := io.BytesIO())
+    return data.getvalue()
+
+
+def test_a_percentage_is_refused_only_beside_plain_numbers(saved):
+    with pytest.raises(InputError, match=r"row 2.*'52%' could be a share or a percentage"):
+        best(saved(workbook("0%")))
+    assert best(saved(workbook("0%", "0.0%")))[1] == best(saved(workbook('0"%"')))[1] == 0.52
+
+
+def test_strict_open_xml_is_read(saved):
+    usual = zipfile.ZipFile(io.BytesIO(workbook()))
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as strict:
+        for name in usual.namelist():
+            text = usual.read(name).decode()
+            text = text.replace("<workbook ", '<workbook conformance="strict" ')
+            for part in ("spreadsheetml", "officeDocument", "drawingml"):
+                old = f"schemas.openxmlformats.org/{part}/2006/"
+                text = text.replace(old, f"purl.oclc.org/ooxml/{part}/")
+            strict.writestr(name, text)
+    assert best(saved(data.getvalue())) == ({"x": 0.1}, 0.52)
