@@ -8,7 +8,16 @@ import pyarrow as pa
 
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params
-from distopt.util.formatting import Rows, as_html, as_text, counted, estimate, shown
+from distopt.util.formatting import (
+    Rows,
+    as_html,
+    as_text,
+    chance,
+    counted,
+    estimate,
+    shown,
+    with_interval,
+)
 
 
 @dataclass(frozen=True)
@@ -105,28 +114,23 @@ class Summary:
     def _answer(self) -> list[str | Rows]:
         if self.x is None or self.fun is None or self.interval is None:
             return ["No answer."]
-        value, low, high = estimate(self.fun, self.interval)
-        headline = f"Best {self.objective}: {value}"
-        if self.interval[0] < self.interval[1]:
-            headline += f" (95% interval {low} to {high})"
+        headline = f"Best {self.objective}: {with_interval(self.fun, self.interval)}"
         blocks: list[str | Rows] = [headline, [["  " + k, shown(v)] for k, v in self.x.items()]]
-        if others := [f"{k} = {v:.6g}" for k, v in self.outputs.items() if k != self.objective]:
+        if others := [output_text(self, name) for name in self.outputs if name != self.objective]:
             blocks.append(f"Other outputs there: {', '.join(others)}")
-        if self.baseline:
-            start = estimate(self.baseline.fun, self.baseline.interval)[0]
-            blocks.append(f"{self.baseline.comparison} The start has {self.objective} = {start}.")
+        if (feasible := self.chance_feasible) is not None and noisy_limits(self):
+            blocks.append(f"Chance that it meets the limits: {chance(feasible)}")
+        if start := self.baseline:
+            value = with_interval(start.fun, start.interval)
+            blocks += [f"At the start, {self.objective} = {value}", start.comparison]
         return blocks
 
     def _contender_table(self) -> Rows:
-        rows = [["Contender", self.objective, "95% interval", "runs", "chance best", "x"]]
-        for rank, c in enumerate(self.contenders, 1):
-            if rank > 2 and c.chance < 0.005:
-                continue
-            value, low, high = estimate(c.fun, c.interval)
-            where = ", ".join(f"{name}={shown(setting, 4)}" for name, setting in c.x.items())
-            rows.append(
-                [str(rank), value, f"{low} to {high}", str(c.runs), f"{c.chance:.0%}", where]
-            )
+        head, *figures = contender_figures(self)
+        rows = [[*head, "x"]]
+        for rank, (c, row) in enumerate(zip(self.contenders, figures, strict=True), 1):
+            if rank <= 2 or c.chance >= 0.005:
+                rows.append([*row, ", ".join(f"{k}={shown(v, 4)}" for k, v in c.x.items())])
         return rows
 
     def _level_table(self) -> Rows:
@@ -137,6 +141,34 @@ class Summary:
             agreement += " (dropped)" if level.dropped else ""
             rows.append([level.name, str(level.runs), f"{level.cost:.6g}", busy, agreement])
         return rows
+
+
+def noisy_limits(summary: Summary) -> list[str]:
+    """The constrained outputs whose true means at the answer are not known exactly."""
+    intervals = summary.intervals.items()
+    return [name for name, (low, high) in intervals if name != summary.objective and low < high]
+
+
+def output_text(summary: Summary, name: str) -> str:
+    mean = summary.outputs[name]
+    return f"{name} = {with_interval(mean, summary.intervals.get(name, (mean, mean)))}"
+
+
+def contender_figures(summary: Summary) -> Rows:
+    """A header, and a row for each. A column that would say nothing is left out."""
+    contenders = summary.contenders
+    estimates = [estimate(c.fun, c.interval) for c in contenders]
+    columns = [
+        ["Contender", *(str(rank + 1) for rank in range(len(contenders)))],
+        [summary.objective, *(value for value, _, _ in estimates)],
+    ]
+    if any(c.interval[0] < c.interval[1] for c in contenders):
+        columns.append(["95% interval", *(f"{low} to {high}" for _, low, high in estimates)])
+    columns.append(["runs", *(f"{c.runs:,}" for c in contenders)])
+    if noisy_limits(summary):
+        columns.append(["chance feasible", *(chance(c.chance_feasible) for c in contenders)])
+    columns.append(["chance best", *(chance(c.chance) for c in contenders)])
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
 @dataclass(frozen=True, repr=False)

@@ -41,15 +41,18 @@ def resumed(old, folder, budget, **options):
     return optimizer
 
 
-@pytest.mark.parametrize("workers", [1, 7])
-def test_the_last_runs_go_to_the_answer_and_the_baseline(workers, on_virtual_clock, tmp_path):
-    optimizer = Optimizer(SPACE, 34, start={"x": 1}, confirm=20, noisy=True, seed=0)
+@pytest.mark.parametrize(("workers", "common"), [(1, True), (7, False)])
+def test_the_last_runs_go_to_the_answer_and_the_baseline(
+    workers, common, on_virtual_clock, tmp_path
+):
+    options = {"start": {"x": 1}, "confirm": 20, "common_seeds": common}
+    optimizer = Optimizer(SPACE, 34, noisy=True, seed=0, **options)
     on_virtual_clock(optimizer, slope, 0, workers)
     result = optimizer.result()
     rows = result.table.to_pylist()
     assert [row["reason"] for row in rows[14:]] == ["confirm", "confirm baseline"] * 10
     assert [row["params.x"] for row in rows[14:]] == [result.x["x"], 1] * 10
-    assert len({row["seed"] for row in rows}) == 34
+    assert len({row["seed"] for row in rows[14:]} - {row["seed"] for row in rows[:14]}) == 20
     assert min(row["started"] for row in rows[14:]) >= max(row["finished"] for row in rows[:14])
     fresh = [row["objective"] for row in rows[14::2]]
     assert result.fun == pytest.approx(np.mean(fresh)) == result.outputs["objective"]
@@ -93,6 +96,12 @@ def test_the_confirming_runs_judge_the_limits(wait, said):
     assert (result.x, result.interval) == (answer, (answer["x"],) * 2)
     assert said in result.notes[0]
     assert result.outputs["wait"] == pytest.approx(wait, abs=0.1)
+    assert (
+        wait - 0.5 < result.intervals["wait"][0] < wait < result.intervals["wait"][1] < wait + 0.5
+    )
+    assert result.chance_feasible == pytest.approx(
+        (12 - wait) / 4, abs=0.25 if wait == 10 else 1e-3
+    )
 
 
 def test_confirming_runs_that_fail_are_named():

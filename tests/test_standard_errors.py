@@ -49,11 +49,13 @@ def test_a_lucky_rough_run_does_not_beat_precise_ones(tmp_path):
     assert distopt.load(tmp_path).interval == result.interval
 
 
-def test_a_study_with_a_baseline_and_a_limit_uses_them():
+@pytest.mark.parametrize("common_seeds", [False, True])
+def test_a_study_with_a_baseline_and_a_limit_uses_them(common_seeds):
     optimizer = Optimizer(
         SPACE,
         16,
         start={"x": 1},
+        common_seeds=common_seeds,
         constraints={"heat": (None, 0.5)},
         standard_errors={"objective": "se", "heat": "se"},
         seed=0,

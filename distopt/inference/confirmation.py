@@ -33,7 +33,7 @@ def confirmed(whole: Summary, search: Summary, models: ModelSet) -> Summary:
         if whole.stop_reason:
             notes.append("The answer is not confirmed: that takes at least two good runs.")
         kept = {name: getattr(search, name) for name in _OF_ANSWER} if same else {}
-        return replace(whole, **kept, notes=tuple(notes))
+        return replace(whole, **kept, notes=(*(() if same else whole.notes), *notes))
 
     means = {response: mean_of(runs, response, models) for response in history.problem.responses}
     fresh, x = means[models.objective], dict(history.points[point])

@@ -50,7 +50,9 @@ def summary_of(
         summary = confirmed(summary, cached(cache, ("search", trials[0].id), searched), models)
         notes = [*_on_noise(history, trials[0].point, history.noisy(models.target)), *notes]
     notes = [*notes, *on_bounds(history.problem.space, summary.x or {})]
-    return with_baseline(replace(summary, notes=(*summary.notes, *notes)), models)
+    return with_baseline(
+        replace(summary, notes=(*dict.fromkeys([*summary.notes, *notes]),)), models
+    )
 
 
 def _from_all_runs(models: ModelSet, stop_reason: str | None) -> Summary:

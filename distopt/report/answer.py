@@ -7,9 +7,9 @@ from distopt.inference.bounds import AT_END
 from distopt.problem.definition import Limits
 from distopt.problem.variables import Range, Variable
 from distopt.report.parts import duration
-from distopt.result import Result
+from distopt.result import Result, noisy_limits
 from distopt.store import live
-from distopt.util.formatting import counted, estimate, shown
+from distopt.util.formatting import chance, counted, estimate, shown
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,12 @@ class Answer:
     heading: str
     value: str | None
     certainty: str
+    gain: str  # on the baseline
     ending: str
     facts: list[tuple[str, str]]
     settings: list[Setting]
     outputs: list[Setting]
+    start: list[Setting]
     notes: tuple[str, ...]
 
 
@@ -42,6 +44,8 @@ def answer_of(result: Result, runs: Evaluations) -> Answer:
         count = int((runs.ok & runs.at_target & (runs.point == result.point)).sum())
         if result.interval[0] < result.interval[1]:
             certainty = f"95% interval {low} to {high}, with {counted(count, 'run')} at this point"
+        elif result.noisy:
+            certainty = f"Without noise of its own, with {counted(count, 'run')} at this point"
         elif problem.noisy is False:
             certainty = "As evaluated, and taken to be free of noise"
         else:
@@ -51,14 +55,16 @@ def answer_of(result: Result, runs: Evaluations) -> Answer:
         f"{'Lowest' if problem.sign > 0 else 'Highest'} {result.objective}",
         value,
         certainty,
+        result.baseline.comparison if result.baseline else "",
         _ending(result, runs),
         _facts(result, runs),
         settings,
         [
-            Setting(name, shown(mean, 5), _limits(problem.constraints.get(name, (None, None))))
-            for name, mean in result.outputs.items()
+            _output(name, result)
+            for name in result.outputs
             if name != result.objective or name in problem.constraints
         ],
+        _start(result),
         notes,
     )
 
@@ -76,7 +82,9 @@ def _facts(result: Result, runs: Evaluations) -> list[tuple[str, str]]:
     earlier, budget = int(runs.earlier.sum()), result.problem.budget
     own, several, span = len(runs.point) - earlier, len(result.levels) > 1, runs.timeline.span
     of_budget = "" if budget is None else f" of {budget:,g}"
+    feasible = result.chance_feasible
     facts = {
+        "Chance feasible": feasible is not None and noisy_limits(result) and chance(feasible),
         "Evaluations": (own or not earlier) and f"{own:,}{'' if several else of_budget}",
         "Cost": own and several and f"{result.cost:,.4g}{of_budget}",
         "Earlier runs": earlier and f"{earlier:,}",
@@ -96,6 +104,30 @@ def _setting(name: str, value: float, variable: Variable) -> Setting:
     place = variable.encode(value) or 0.0
     remark = "at an end of its range" if min(place, 1 - place) < AT_END else ""
     return Setting(name, shown(value), remark, (shown(variable.low), shown(variable.high)), place)
+
+
+def _output(name: str, result: Result) -> Setting:
+    mean, limits = result.outputs[name], _limits(result.problem.constraints.get(name, (None, None)))
+    if name not in noisy_limits(result):
+        return Setting(name, shown(mean, 5), limits)
+    value, low, high = estimate(mean, result.intervals[name])
+    return Setting(name, value, f"{limits}; 95% interval {low} to {high}")
+
+
+def _start(result: Result) -> list[Setting]:
+    """What it gave, and where it differs from the answer."""
+    if (start := result.baseline) is None or start.x == result.x:
+        return []
+    value, low, high = estimate(start.fun, start.interval)
+    remark = f"95% interval {low} to {high}" * (start.interval[0] < start.interval[1])
+    mean = f"mean of {counted(start.runs, 'run')}" if result.noisy else ""
+    limited = (name for name in result.problem.constraints if name != result.objective)
+    answer = result.x or {}
+    return [
+        *(Setting(k, shown(v)) for k, v in start.x.items() if k not in answer or v != answer[k]),
+        Setting(result.objective, value, remark),
+        *(Setting(name, shown(start.outputs[name], 5), mean) for name in limited),
+    ]
 
 
 def _limits(limits: Limits) -> str:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
-from distopt.result import Summary
-from distopt.util.formatting import as_text, counted, estimate, shown
+from distopt.result import Summary, noisy_limits, output_text
+from distopt.util.formatting import as_text, chance, counted, shown, with_interval
 
 State = Literal[
     "starting", "running", "stopping", "not responding", "finished", "interrupted", "failed"
@@ -123,10 +123,9 @@ def leader(status: Status) -> str:
     summary = status.summary
     if summary is None or summary.fun is None or summary.interval is None:
         return "No answer" if status.done else "No answer yet"
-    value, low, high = estimate(summary.fun, summary.interval)
-    text = f"Best {summary.objective}: {value}"
-    if summary.interval[0] < summary.interval[1]:
-        text += f" (95% interval {low} to {high})"
+    text = f"Best {summary.objective}: {with_interval(summary.fun, summary.interval)}"
+    if summary.chance_feasible is not None and noisy_limits(summary):
+        text += f", {chance(summary.chance_feasible)} likely to meet the limits"
     if summary.noisy:
         text += f", {summary.replicate_share:.0%} of runs are replicates"
     return text
@@ -137,6 +136,11 @@ def detail_lines(status: Status) -> list[str]:
     lines = [leader(status)]
     if summary and summary.x:
         lines.append("  at " + ", ".join(f"{k}={shown(v, 5)}" for k, v in summary.x.items()))
+        lines += [f"  {output_text(summary, name)}" for name in noisy_limits(summary)]
+        if len(summary.contenders) > 1:
+            first, *others = (chance(contender.chance) for contender in summary.contenders[:3])
+            lines.append(f"  chance of being the best: {first}; runners-up {', '.join(others)}")
+        lines += [f"  {summary.baseline.comparison}"] if summary.baseline else []
     if len(status.pools) > 1:
         head = ["Fidelity", "at work", "runs", "failed", "cost", "busy", "agreement"]
         lines += as_text([[head, *(_level_row(p, status) for p in status.pools)]]).splitlines()

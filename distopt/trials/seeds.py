@@ -23,9 +23,8 @@ def trial_seed(study_seed: int, trial_id: int) -> int:
 def fresh_seed(study_seed: int, trial_id: int, earlier: Sequence[Trial]) -> int:
     """One that no earlier run had, though those may come from a study with this very seed: a run
     that repeats to the last digit would pass for a replicate."""
-    if (
-        earlier and earlier[0].id == 0
-    ):  # their seeds may not be known, so go far from the usual ones
+    # Their seeds may not be known, so go far from the usual ones.
+    if earlier and earlier[0].id == 0:
         trial_id += crc32(ascii(earlier[0].params).encode())
     used = {trial.seed for trial in earlier}
     while (seed := trial_seed(study_seed, trial_id)) in used:

@@ -32,6 +32,22 @@ def percent(share: float) -> str:
     return f"{round(share * 100, places) + 0.0:.{places}f}%"
 
 
+def chance(probability: float) -> str:
+    """No estimate warrants a plain 0% or 100%."""
+    if 0.005 < probability < 0.995:
+        return f"{probability:.0%}"
+    return ">99%" if probability > 0.5 else "<1%"
+
+
+def with_interval(value: float, interval: tuple[float, float]) -> str:
+    if not interval[0] < interval[1]:
+        return shown(value)
+    mean, low, high = estimate(value, interval)
+    if interval[0] <= value <= interval[1]:
+        return f"{mean} (95% interval {low} to {high})"
+    return f"{mean} in its own runs (95% interval {low} to {high}, with all runs)"
+
+
 def cause_of(error: str | None) -> str:
     """The first line, unless that only opens a traceback."""
     lines = (error or "").strip().splitlines() or [""]
