@@ -15,6 +15,7 @@ from distopt.util.formatting import cause_of, counted, estimate
 
 FEWEST_RUNS = 2  # for an interval of their own
 SURE = 0.975  # as sure as one end of a 95% interval
+SAFE = 0.9  # a chance of being feasible
 
 
 def confirmed(whole: Summary, search: Summary, models: ModelSet) -> Summary:
@@ -41,14 +42,19 @@ def confirmed(whole: Summary, search: Summary, models: ModelSet) -> Summary:
     doubts += (text for limit in models.constraints for text in _against_limit(means[limit], limit))
     said = f"The values at the answer rest on {counted(len(runs), 'confirming run')} alone"
     said += "." if doubts or not same else ", which bear the search out."
-    chance = next((c.chance for c in whole.contenders if c.x == x), 0.0)
+    # Of being the best, given that it is feasible.
+    chance = next((c.chance / (c.chance_feasible or 1) for c in whole.contenders if c.x == x), 0.0)
     count = int(seen.objective.count[seen.rows[point]])
     others = [contender for contender in whole.contenders if contender.x != x]
     feasible = math.prod(means[c].chance_within(c.low, c.high) for c in models.constraints)
     own = Contender(
-        x, fresh.value, fresh.interval, count, min(chance, feasible), chance_feasible=feasible
+        x, fresh.value, fresh.interval, count, chance * feasible, chance_feasible=feasible
     )
     ranking = (own, *others[:4])
+    safe = [(rank, c) for rank, c in enumerate(ranking[1:], 2) if c.chance_feasible >= SAFE]
+    for rank, other in safe[:1] if feasible < SAFE else ():
+        value = estimate(other.fun, other.interval)[0]
+        doubts.append(f"Contender {rank}, with {whole.objective} = {value}, is the safer choice.")
     return replace(
         whole,
         x=x,
@@ -99,8 +105,7 @@ def _against_limit(mean: SampleMean, limit: Constraint) -> Iterator[str]:
     if chance <= 1 - SURE:
         yield f"The answer breaks the limit on {limit.name} in the confirming runs: {found}."
     else:
-        verb = "holds" if chance >= 0.5 else "breaks"
         yield (
             f"The limit on {limit.name} is in doubt. The confirming runs give {found}: it "
-            f"probably {verb}, and more of them would tell."
+            f"holds with a chance of {chance:.0%}."
         )

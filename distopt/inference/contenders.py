@@ -53,6 +53,12 @@ def compare(models: ModelSet, draws: int = MODELS, repeated: bool | None = None)
         closing = models.history.by_kind[Kind.CLOSING]
         repeated = bool(closing) and closing[-1].id > int(seen.first_trial.max())
     order = np.lexsort([-feasible, means[models.objective].at_score(CAUTION)])
+    # The baseline is repeated whatever its worth, so its repeats alone must not make it the answer.
+    for place in np.flatnonzero(
+        (rows == models.history.baseline_row)[order] & (best[order] < 0.01)
+    ):
+        if (feasible[order[:place]] >= FEASIBLE[0]).any():
+            order = order[:place]
     enough = [seen.objective.count[rows] > 1] * repeated + [np.ones(len(rows), bool)]
     fit = (order[(runs & (feasible >= least))[order]] for runs in enough for least in FEASIBLE)
     answer = next((int(places[0]) for places in fit if len(places)), None)

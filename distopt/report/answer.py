@@ -45,7 +45,7 @@ def answer_of(result: Result, runs: Evaluations) -> Answer:
         if result.interval[0] < result.interval[1]:
             certainty = f"95% interval {low} to {high}, with {counted(count, 'run')} at this point"
         elif result.noisy:
-            certainty = f"Without noise of its own, with {counted(count, 'run')} at this point"
+            certainty = f"The same in every run; {counted(count, 'run')} at this point"
         elif problem.noisy is False:
             certainty = "As evaluated, and taken to be free of noise"
         else:

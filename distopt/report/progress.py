@@ -15,7 +15,7 @@ from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.model import NoModel, model_of
 from distopt.inference.training import penalties
 from distopt.report.parts import Section, panel, time_unit
-from distopt.result import Result
+from distopt.result import Result, noisy_limits
 from distopt.util.arrays import Array, Mask
 
 
@@ -56,6 +56,11 @@ class _Curve:
         if result.noisy:
             with suppress(NoModel):
                 self.score[self.feasible] = model_of(result).predict(runs.X[self.feasible])
+        if (answer := self.feasible & (runs.point == result.point)).any() and noisy_limits(result):
+            # A point that beats the answer was not judged feasible, however lucky its few runs.
+            self.feasible &= self.sign * (self.score - self.score[answer][0]) >= -1e-9 * abs(
+                self.score[answer][0]
+            )
         edge = _edge(np.nan_to_num(runs.X[self.shown]), self.sign * self.y[self.shown])
         if result.fun is not None:
             edge = max(edge, self.sign * result.fun)

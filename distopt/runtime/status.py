@@ -138,8 +138,8 @@ def detail_lines(status: Status) -> list[str]:
         lines.append("  at " + ", ".join(f"{k}={shown(v, 5)}" for k, v in summary.x.items()))
         lines += [f"  {output_text(summary, name)}" for name in noisy_limits(summary)]
         if len(summary.contenders) > 1:
-            first, *others = (chance(contender.chance) for contender in summary.contenders[:3])
-            lines.append(f"  chance of being the best: {first}; runners-up {', '.join(others)}")
+            own, *others = (contender.chance for contender in summary.contenders)
+            lines.append(f"  {chance(own)} likely to be the best; its rival {chance(max(others))}")
         lines += [f"  {summary.baseline.comparison}"] if summary.baseline else []
     if len(status.pools) > 1:
         head = ["Fidelity", "at work", "runs", "failed", "cost", "busy", "agreement"]

@@ -19,7 +19,7 @@ def staffing():
     options = {"objective": "wages", "constraints": {"wait": (None, 10)}, "start": {"staff": 2}}
     optimizer = Optimizer({"staff": Int(1, 6)}, 24, noisy=True, confirm=8, seed=0, **options)
     while trial := optimizer.ask():
-        staff, noise = trial.params["staff"], np.random.default_rng(trial.seed).normal(scale=0.5)
+        staff, noise = trial.params["staff"], np.random.default_rng(trial.seed).normal(scale=0.2)
         optimizer.tell(trial, {"wages": 100 * staff, "wait": 24 / staff + noise})
     return optimizer
 

@@ -31,6 +31,7 @@ def test_a_status_shows_the_leader_each_level_and_why_workers_rest(status):
         "1 h 02 min elapsed, about 1 min 05 s left"
     )
     assert "(95% interval " in lines[3] and "of runs are replicates" in lines[3]
+    assert "likely to be the best; its rival" in lines.pop(5)
     assert lines[5].split() == [
         "Fidelity",
         "at",
