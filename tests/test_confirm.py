@@ -127,6 +127,16 @@ def test_raising_both_confirms_more_and_raising_the_budget_searches_on(stop, tmp
     assert "4 confirming runs" in repr(on.result())
 
 
+def test_an_answer_that_a_narrowed_range_rules_out_gives_way(tmp_path):
+    with Optimizer(SPACE, 14, confirm=4, store=tmp_path, **QUICK) as first:
+        run(first)
+        low = first.result().x["x"] + 1e-6
+    with Optimizer({"x": Float(low, 1)}, 17, confirm=7, store=tmp_path, **QUICK) as second:
+        assert reasons(run(second)) == ["confirm"] * 3
+        assert second.result().x["x"] >= low
+        assert "3 confirming runs" in repr(second.result())
+
+
 def test_the_search_keeps_back_the_cost_of_target_runs():
     optimizer = Optimizer(SPACE, 3, confirm=4, fidelities={"a": 0.1, "b": 0.3}, noisy=True, seed=0)
     trials = run(optimizer)

@@ -7,7 +7,7 @@ from distopt import Choice, Float, InputError, Int, Optimizer
 from distopt.driver.by_hand import HandStudy
 from distopt.inference.baseline import compared
 from distopt.inference.sample_mean import SampleMean, sample_mean
-from distopt.store.writing import Store, save
+from distopt.store.writing import save
 from distopt.studyfile import StudyFile
 
 SPACE = {"x": Float(0, 1), "n": Int(0, 4)}
@@ -25,22 +25,6 @@ def run(optimizer, evaluate=bowl):
         trials.append(trial)
         optimizer.tell(trial, evaluate(trial))
     return trials
-
-
-def resumed(folder, space, budget, **options):
-    optimizer = Optimizer(space, budget, method="random", noisy=False)
-    engine = distopt.optimizer.engine_for(
-        distopt.options.RunOptions(
-            len, space, budget, store=folder, method="random", noisy=False, **options
-        )
-    )
-    store = Store(folder)
-    try:
-        store.begin(engine, "second", {}, seed_given=False)
-    finally:
-        store.close()
-    optimizer.engine = engine
-    return optimizer
 
 
 @pytest.mark.parametrize("method", ["auto", "random", "ego", "parof"])
@@ -164,21 +148,23 @@ def test_an_earlier_run_stands_in_if_it_worked(value, again, tmp_path):
 
 
 def test_a_resume_runs_only_new_points_and_keeps_a_baseline_outside_the_range(tmp_path):
-    first = Optimizer(SPACE, 4, start=TODAY, method="random", noisy=False)
-    run(first)
-    save(first.engine, tmp_path)
-    assert TODAY not in [trial.params for trial in run(resumed(tmp_path, SPACE, 6, start=TODAY))]
+    def study(budget, start, space=SPACE):
+        options = {"start": start, "method": "random", "noisy": False, "store": tmp_path}
+        with Optimizer(space, budget, **options) as optimizer:
+            return [trial.reason for trial in run(optimizer)], optimizer.result()
+
     other = {"x": 0.1, "n": 0}
-    changed = resumed(tmp_path, SPACE, 6, start=[other, TODAY])
-    assert [trial.reason for trial in run(changed)] == ["start", "random"]
-    assert changed.result().baseline.x == other
-    spent = resumed(tmp_path, SPACE, 4, start=other)
-    assert spent.done
-    assert "The start has not been run" in repr(spent.result())
-    ruled_out = resumed(tmp_path, SPACE, 6, start=TODAY, allowed=lambda p: p["n"] < 4)
-    assert ruled_out.result().baseline.x == TODAY
-    with pytest.raises(InputError, match=r"start: x = 2"):
-        resumed(tmp_path, SPACE, 6, start={"x": 2, "n": 0})
+    assert study(2, TODAY)[0] == ["start", "space-filling"]
+    assert study(3, TODAY)[0] == ["random"]
+    assert "The start has not been run" in repr(study(3, other)[1])
+    reasons, changed = study(5, [other, TODAY])
+    assert (reasons, changed.baseline.x) == (["start", "random"], other)
+    narrow = SPACE | {"x": Float(0, 0.5)}
+    reasons, narrowed = study(6, TODAY, narrow)
+    assert (reasons, narrowed.baseline.x) == (["random"], TODAY)
+    assert distopt.load(tmp_path).baseline == narrowed.baseline
+    with pytest.raises(InputError, match=r"start: x = 0\.8"):
+        study(7, {"x": 0.8, "n": 0}, narrow)
 
 
 @pytest.mark.parametrize(
