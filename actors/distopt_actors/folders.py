@@ -31,7 +31,7 @@ class Folders:
         self._any_failed = False
         self._judged: set[Trial] = set()
         self._background: set[asyncio.Task[None]] = set()
-        self._interrupted: set[str] = set()  # where such attempts have their folders
+        self._interrupted: dict[str, str] = {}  # where each such attempt has its folder
 
     def next_attempt(self, job: Job, has_folders: bool) -> int:
         """An earlier call on this store may have left a folder of the same trial."""
@@ -61,7 +61,7 @@ class Folders:
         """Its folder stays where it is, since a job that it submitted may still write there."""
         name = folder_name(job.trial.id, job.attempt)
         here = info.work == self._root
-        self._interrupted.add(str(info.work) if here else f"{info.work} on {info.host}")
+        self._interrupted[name] = str(info.work) if here else f"{info.work} on {info.host}"
         if self._keep == "all" and not here:
             self._in_background(self._fetch(info, name, copy=True, remove=False))
 
@@ -118,10 +118,10 @@ class Folders:
             self._root: f"The working folders of {which} are in {self._root}",
             logs: f"What the simulator printed is in {logs}",
         }
-        if self._keep == "none":
+        if all(path.name in self._interrupted for path in self._root.glob("*")):
             del notes[self._root]
         said = [text for folder, text in notes.items() if folder.exists()]
-        if places := ", ".join(sorted(self._interrupted)):
+        if places := ", ".join(sorted(set(self._interrupted.values()))):
             said.append(f"The working folders of interrupted attempts stay in {places}")
         return said
 
