@@ -48,7 +48,8 @@ if __name__ == "__main__":
         regret, good, discarded, controls = np.array([study(case, seed) for seed in seeds]).T
         low, median, high = np.percentile(regret, [25, 50, 75])
         print(
-            f"{case}: regret {median:.2g} (quartiles {low:.2g} to {high:.2g}), at least {good.min():g} "
-            f"good runs, {discarded.mean():g} discarded, {controls.mean():g} controls",
+            f"{case}: regret {median:.2g} (quartiles {low:.2g} to {high:.2g}), "
+            f"at least {good.min():g} good runs, {discarded.mean():g} discarded, "
+            f"{controls.mean():g} controls",
             flush=True,
         )
