@@ -1,7 +1,7 @@
 """Model selection: the likeliest of several kernels for one output, less a penalty for each."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,6 +11,7 @@ from scipy.special import softmax
 from distopt.gp.additive import Additive
 from distopt.gp.kernels import Kernel, Profile, Radial, gaussian, matern52
 from distopt.gp.likelihood import Fit, Likelihood
+from distopt.gp.ordinal import Ordinal
 from distopt.gp.polynomial import Polynomial
 from distopt.gp.shift import ShiftKernel
 from distopt.util.arrays import Array, Indices
@@ -62,6 +63,12 @@ QUARTIC = replace(POLYNOMIAL, build=partial(_with_trend, matern52, complete=True
 SEPARABLE = KernelSpec(_separable, penalty=2, warped=False, most_variables=10)
 SHIFT = KernelSpec(_shifted, penalty=1, most_variables=10)
 ROTATED = replace(MATERN, most_variables=10, rotated=True)
+
+
+def with_orders(specs: Sequence[KernelSpec], places: Mapping[int, Array]) -> list[KernelSpec]:
+    """Adds rivals to the first few that take some choices to be in an order, as `Ordinal` does."""
+    plain = [spec for spec in specs if not spec.rotated and spec is not SHIFT] if places else []
+    return [*specs, *(replace(s, build=partial(Ordinal, s.build, places)) for s in plain[:3])]
 
 
 class Candidate:

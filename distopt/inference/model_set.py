@@ -14,6 +14,7 @@ from distopt.gp.common_seeds import UNSHARED
 from distopt.gp.dataset import Dataset
 from distopt.gp.fitted import FittedGP
 from distopt.gp.fitter import Fitter
+from distopt.gp.selection import with_orders
 from distopt.gp.subset import SubsetOfData
 from distopt.gp.warping import Warpings, Warps, exact_warps, mean_warps, noisy_warps, ratio_warps
 from distopt.inference import screening
@@ -169,7 +170,8 @@ class ModelSet:
             warps = exact_warps if name == self.target else ratio_warps
             warps = warps if settings.warping else Warpings.plain
         kernels = settings.difference_kernels if on_top else kernels
-        return Fitter(self.space.levels, kernels, noisy, warps, self._seeded(name, response))
+        specs = with_orders(kernels, self.space.numeric_choices)
+        return Fitter(self.space.levels, specs, noisy, warps, self._seeded(name, response))
 
     def _screen(self, name: str) -> screening.Verdict:
         if screening.hopeless(self.history.observations[name]):

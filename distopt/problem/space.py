@@ -305,6 +305,16 @@ class Space:
 
     # Distance and neighbours
 
+    @cached_property
+    def numeric_choices(self) -> dict[int, Array]:
+        """For each column of four or more numbers that were given without an order, where each
+        would lie by its rank, from 0 to 1. They may be sizes, or mere labels."""
+        return {
+            column: np.argsort(np.argsort(v.extremes)) / (v.size - 1)
+            for column, v in enumerate(self.columns.values())
+            if v.categorical and v.size > 3 and all(type(n) in (int, float) for n in v.extremes)
+        }
+
     def distances(self, A: Array, B: Array) -> Array:
         """Squared distances between rows. Two different choices are 1 apart."""
         return distance.squared_distances(A, B, self.categorical)
