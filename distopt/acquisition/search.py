@@ -110,29 +110,33 @@ def _climb(acquisition: Acquisition, starts: Array, region: Region, steps: int) 
 def _climb_within_rules(
     acquisition: Acquisition, starts: Array, region: Region, steps: int
 ) -> Array:
-    """The same by projected gradients, with the step lengths of Barzilai and Borwein (1988)."""
+    """The same by projected gradients. Projecting many rows costs little more than one, so each
+    step tries several lengths, around that of Barzilai and Borwein (1988)."""
     space, columns = region.space, np.flatnonzero(region.space.continuous)
     if not len(columns):
         return starts
-    tamed, width = _tamed(acquisition), region.width[columns]
-    X = starts.copy()
+    tamed, width, rows = _tamed(acquisition), region.width[columns], np.arange(len(starts))
+    X, factors = starts, 4.0 ** np.arange(-3, 3)
     values, slopes = with_gradients(tamed, X, columns, width)
     lengths = 0.05 / (np.linalg.norm(slopes, axis=1) + 1e-12)
-    for _ in range(steps):
-        ahead = X.copy()
-        ahead[:, columns] += width * lengths[:, None] * slopes * space.movable(X)[:, columns]
-        ahead = region.snap(ahead)
-        moves = (ahead - X)[:, columns] / width
-        if np.abs(moves * slopes).sum(axis=1).max() < 1e-4:
-            break
-        found, turned = with_gradients(tamed, ahead, columns, width)
-        bend, better = (moves * (slopes - turned)).sum(axis=1), found > values
-        fitting = (moves**2).sum(axis=1) / np.maximum(bend, 1e-100)
-        lengths = np.where(
-            better, np.minimum(fitting, 10 * lengths), np.minimum(fitting, lengths / 3)
+    for _ in range(steps // 3):
+        uphill = np.zeros(X.shape)
+        uphill[:, columns] = width * lengths[:, None] * slopes
+        tries = region.snap(
+            np.concatenate(X + np.multiply.outer(factors, uphill * space.movable(X)))
         )
-        X[better], values[better], slopes[better] = ahead[better], found[better], turned[better]
-        lengths = np.minimum(lengths, 100 / (np.linalg.norm(slopes, axis=1) + 1e-12))
+        found = tamed(tries).reshape(len(factors), len(X))
+        gains, picks = found.max(axis=0) - values, found.argmax(axis=0)
+        if gains.max() < 1e-3 and gains.min() > -1e-3:
+            break
+        ahead = np.where(gains[:, None] > 0, tries[picks * len(X) + rows], X)
+        values, turned = with_gradients(tamed, ahead, columns, width)
+        moves = (ahead - X)[:, columns] / width
+        bend = (moves * (slopes - turned)).sum(axis=1)
+        fitting = (moves**2).sum(axis=1) / np.maximum(bend, 1e-100)
+        lengths = np.where(bend > 0, fitting, lengths * factors[picks])
+        lengths = np.minimum(lengths, 10 / (np.linalg.norm(turned, axis=1) + 1e-12))
+        X, slopes = ahead, turned
     return X
 
 

@@ -7,7 +7,6 @@ followed by the least change in the others that meets them again.
 """
 
 import json
-from dataclasses import replace
 from itertools import combinations, product
 from typing import Any
 
@@ -159,6 +158,5 @@ def _sample(space: Space, count: int, power: int) -> list[Array]:
     a value, for when a change in another makes it active."""
     rng = np.random.default_rng(0)
     shares = qmc.Sobol(count * space.dim, rng=rng).random_base2(power)
-    plain = Space({name: replace(v, when=None) for name, v in space.variables.items()})
-    samples = [(space.spread(part, rng), plain.quantile(part)) for part in np.hsplit(shares, count)]
+    samples = [(space.spread(part, rng), space.quantile(part)) for part in np.hsplit(shares, count)]
     return [np.where(space.conditions.inactive(X), free, X) for X, free in samples]

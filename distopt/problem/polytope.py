@@ -127,7 +127,7 @@ class Polytope:
         """
         pinned, discrete = inactive[:, self.columns], list(self.lattices)
         low, high = low.copy(), high.copy()
-        low[:, discrete], high[:, discrete] = self.low[discrete], self.high[discrete]
+        low[discrete], high[discrete] = self.low[discrete], self.high[discrete]
         low, high = np.where(pinned, self._lowest, low), np.where(pinned, self._lowest, high)
         scale = np.where(self._logs, self.slopes(np.clip(V, *self._ends)), self.width)
         found, rows = V.copy(), np.arange(len(V))
@@ -150,7 +150,7 @@ class Polytope:
         starts = self._pool[rng.integers(len(self._pool), size=count)]
         return self.system.hit_and_run(starts, self._pool, self.low, self.high, 3, rng)
 
-    def every_point(self, most: int) -> Array | None:
+    def every_point(self, most: float) -> Array | None:
         """None if a variable is real, or if there may be more than `most`."""
         if self._reals:
             return None

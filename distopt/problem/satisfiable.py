@@ -38,7 +38,7 @@ def draws(problem: Problem, known: Array, rng: np.random.Generator, first: int) 
 def allowed_point(problem: Problem, known: Sequence[Params] = ()) -> Params:
     """One of `known` or of `start` if it will do. Raises `InputError` if none is found."""
     space, rules, tried = problem.space, problem.allowed, 0
-    if space.rules and not len(space.examples):
+    if space.is_empty:
         raise _contradiction(space)
     formulas = rules.formulas if isinstance(rules, Rules) else ()
     for formula in filter(is_equality, formulas):
@@ -59,7 +59,7 @@ def _contradiction(space: Space) -> InputError:
     clashing: list[LinearRule] = list(space.rules)
     for rule in space.rules:
         others = [other for other in clashing if other is not rule]
-        if others and not len(Space(space.variables, others).examples):
+        if others and Space(space.variables, others).is_empty:
             clashing = others
     named = {
         name: v for name, v in space.variables.items() if any(name in r.factors for r in clashing)
