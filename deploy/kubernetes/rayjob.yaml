@@ -1,14 +1,5 @@
 # Runs study.toml on a Ray cluster of its own, with a worker group for each fidelity.
-apiVersion: v1
-kind: PersistentVolumeClaim
-metadata:
-  name: distopt-store
-spec:
-  accessModes: [ReadWriteOnce]  # only the head writes the store
-  resources:
-    requests:
-      storage: 10Gi
----
+# Its store is on the volume of store.yaml, which stays when this file's objects are deleted.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
@@ -46,7 +37,7 @@ spec:
       # A group offers a resource by its fidelity's name, which study.toml asks for.
       - groupName: sweep
         replicas: 1
-        minReplicas: 1
+        minReplicas: 0  # its pod goes while this cheap level rests
         maxReplicas: 1
         rayStartParams:
           resources: '"{\"sweep\": 2}"'

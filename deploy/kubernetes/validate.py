@@ -38,7 +38,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("definition", type=Path, help="KubeRay's ray.io_rayjobs.yaml")
     definition = yaml.safe_load(parser.parse_args().definition.read_text())
-    _, job = yaml.safe_load_all(Path(__file__).with_name("rayjob.yaml").read_text())
+    job = yaml.safe_load(Path(__file__).with_name("rayjob.yaml").read_text())
     if found := mistakes(job, definition):
         sys.exit("\n".join(found))
     print("The RayJob is valid.")

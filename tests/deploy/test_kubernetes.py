@@ -10,7 +10,9 @@ import yaml
 from distopt.studyfile import StudyFile
 
 ROOT = Path(__file__).parents[2]
-CLAIM, JOB = yaml.safe_load_all((ROOT / "deploy/kubernetes/rayjob.yaml").read_text())
+# One object in each file, so that to delete the job keeps the claim.
+CLAIM = yaml.safe_load((ROOT / "deploy/kubernetes/store.yaml").read_text())
+JOB = yaml.safe_load((ROOT / "deploy/kubernetes/rayjob.yaml").read_text())
 DOCKERFILE = (ROOT / "deploy/kubernetes/Dockerfile").read_text()
 CLUSTER = JOB["spec"]["rayClusterSpec"]
 ENTRYPOINT = shlex.split(JOB["spec"]["entrypoint"])
