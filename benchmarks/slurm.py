@@ -1,11 +1,12 @@
 """Runs deploy/slurm/study.sbatch on a real Slurm, and checks that no result is lost or run twice.
 
 It starts a private Slurm of two nodes, both on this machine, and ends it afterwards. Needs root and
-`apt-get install slurm-wlm`. Name scenarios to run only those: `python benchmarks/slurm.py requeue`.
+`apt-get install slurm-wlm openmpi-bin`. To run only some: `python benchmarks/slurm.py mpi gpus`.
 Slurm wants an IPv4 address besides 127.0.0.1; with no network, `ip addr add 127.0.0.2/8 dev lo`.
 """
 
 import os
+import shlex
 import socket
 import subprocess
 import sys
@@ -32,11 +33,13 @@ SlurmdPidFile={folder}/%n.pid
 SlurmdSpoolDir={folder}/%n
 ProctrackType=proctrack/linuxproc
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
+SelectTypeParameters=CR_CPU_Memory
+DefMemPerCPU=1000
+GresTypes=gpu
 SlurmdParameters=config_overrides
 MailProg=/bin/true
-NodeName=n1 NodeHostname={host} NodeAddr=127.0.0.1 Port=16818 CPUs=4
-NodeName=n2 NodeHostname={host} NodeAddr=127.0.0.1 Port=16819 CPUs=4
+NodeName=n1 NodeHostname={host} NodeAddr=127.0.0.1 Port=16818 CPUs=4 RealMemory=8000 Gres=gpu:2
+NodeName=n2 NodeHostname={host} NodeAddr=127.0.0.1 Port=16819 CPUs=4 RealMemory=8000 Gres=gpu:2
 PartitionName=all Nodes=ALL Default=YES
 """
 # A run notes its start, then waits for as long as the file `hold` is there.
@@ -47,11 +50,12 @@ noisy = false
 [variables]
 x = {{ low = 0, high = 1 }}
 [simulator]
-command = '''echo {{{{ seed }}}} $SLURMD_NODENAME >> {folder}/starts
+command = '''echo {{{{ seed }}}} $SLURMD_NODENAME:$CUDA_VISIBLE_DEVICES >> {folder}/starts
     while [ -e {folder}/hold ] && [ $(wc -l < {folder}/starts) -gt {free} ]; do sleep 0.2; done
-    echo {{{{ x }}}}'''
+    {solver}'''
 shell = true
 workers = {workers}
+resources = {{ {resources} }}
 """
 
 
@@ -81,6 +85,9 @@ def daemon(folder, *command):
 def private_slurm(folder):
     host = socket.gethostname().split(".")[0]
     (folder / "slurm.conf").write_text(CONFIGURATION.format(host=host, folder=folder))
+    (folder / "gres.conf").write_text(f"Name=gpu File={folder}/gpu[0-1]")  # files stand in for GPUs
+    for device in ("gpu0", "gpu1"):
+        (folder / device).touch()
     (folder / "ray_bootstrap_config.yaml").write_text("{}")  # or Ray asks which cloud it is on
     os.environ.update(
         SLURM_CONF=str(folder / "slurm.conf"),
@@ -103,22 +110,33 @@ def private_slurm(folder):
 class Job:
     """A study that finishes `free` runs, and then hangs in each worker until it is released."""
 
-    def __init__(self, folder, *options, workers=2, free=4):
+    def __init__(
+        self, folder, *options, workers=2, resources="", solver="echo {{ x }}", script=SCRIPT
+    ):
         folder.mkdir()
-        self.folder, self.workers, self.free = folder, workers, free
+        self.folder, self.workers, self.free = folder, workers, 4
+        self.resources, self.solver = resources, solver
         (folder / "study.toml").write_text(STUDY.format(**vars(self)))
         (folder / "starts").touch()
         (folder / "hold").touch()
         options = ["--parsable", "--cpus-per-task=2", f"--chdir={folder}", *options]
-        self.id = output("sbatch", *options, SCRIPT, "study.toml", "store")
+        self.id = output("sbatch", *options, script, "study.toml", "store")
 
     def starts(self):
         return [line.split() for line in (self.folder / "starts").read_text().splitlines()]
 
-    def state(self):
+    def state(self, may_fail=False):
         state = output("squeue", "-h", "--states=all", "-j", self.id, "-O", "State")
-        assert state != "FAILED", f"The job failed: see {self.folder}."
+        assert may_fail or state != "FAILED", f"The job failed: see {self.folder}."
         return state
+
+    def log(self):
+        return " ".join((self.folder / f"slurm-{self.id}.out").read_text().split())
+
+    def await_failure(self, cause):
+        until(lambda: self.state(may_fail=True) == "FAILED", "the job to fail")
+        assert cause in self.log() and not self.starts(), self.log()
+        return f"refused with {cause!r}"
 
     def await_hang(self):
         hanging = self.free + self.workers
@@ -151,7 +169,7 @@ class Job:
 def two_nodes(folder):
     job = Job(folder, "--nodes=2", workers=4)
     job.await_hang()
-    assert {node for _, node in job.starts()} == {"n1", "n2"}
+    assert {node for _, node in job.starts()} == {"n1:", "n2:"}
     return job.finish()
 
 
@@ -177,13 +195,50 @@ def wall_time(folder):
     job.await_hang()
     output("scontrol", "update", f"JobId={job.id}", "EndTime=now+150")
     recorded = job.await_requeue()
-    assert "The wall time is near" in (folder / f"slurm-{job.id}.out").read_text()
+    assert "The wall time is near" in job.log()
     output("scontrol", "update", f"JobId={job.id}", "TimeLimit=30")
     return f"{len(recorded)} kept, then {job.finish(recorded)}"
 
 
+def mpi(folder):
+    """Each rank prints a line, so the value is the number of ranks on the worker's own node."""
+    options = "--allow-run-as-root --mca oob_tcp_if_include lo"
+    rank = "sh -c 'echo $SLURMD_NODENAME'"
+    solver = f"X={{{{ x }}}} mpirun {options} -np 2 {rank} | grep -c $SLURMD_NODENAME"
+    job = Job(folder, "--nodes=2", resources="CPU = 2, licence = 1", solver=solver)
+    job.await_hang()
+    said = job.finish()
+    assert set(distopt.load(folder / "store").table["objective"].to_pylist()) == {2}
+    return said
+
+
+def gpus(folder):
+    job = Job(folder, "--nodes=2", "--gpus=4", workers=4, resources="GPU = 1")
+    job.await_hang()
+    assert {place for _, place in job.starts()} == {"n1:0", "n1:1", "n2:0", "n2:1"}
+    return job.finish()
+
+
+def memory(folder):
+    job = Job(folder, "--mem=2G", resources="memory = 10e9")
+    return job.await_failure("the most that a node has is 2 CPU and 2 GiB")
+
+
+def export_none(folder):
+    bare = Job(folder.with_suffix(".bare"), "--export=NONE")
+    refusal = bare.await_failure("distopt is not on this job's PATH")
+    names = ("PATH", "PYTHONPATH", "HOME", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER")
+    setup = "".join(f"export {name}={shlex.quote(os.environ.get(name, ''))}\n" for name in names)
+    script = folder.with_suffix(".sbatch")
+    script.write_text(SCRIPT.read_text().replace("set -euo", f"{setup}set -euo"))
+    job = Job(folder, "--export=NONE", "--nodes=2", script=script)
+    job.await_hang()
+    return f"{refusal}; with the environment set in the script, {job.finish()}"
+
+
 if __name__ == "__main__":
-    scenarios = {f.__name__: f for f in (two_nodes, shared_node, requeue, wall_time)}
+    every = two_nodes, shared_node, requeue, wall_time, mpi, gpus, memory, export_none
+    scenarios = {scenario.__name__: scenario for scenario in every}
     root = Path(tempfile.mkdtemp(prefix="slurm-"))
     with private_slurm(root):
         print(f"{output('sbatch', '--version')}; logs in {root}", flush=True)

@@ -9,6 +9,9 @@
 #SBATCH --signal=B:USR1@120
 #SBATCH --requeue
 #SBATCH --open-mode=append
+
+# With --export=NONE the job inherits nothing: load your modules and activate your environment here.
+
 set -euo pipefail
 usage="usage: sbatch study.sbatch STUDY.toml STORE [options of distopt run]"
 study=${1:?$usage}
@@ -16,6 +19,13 @@ store=${2:?$usage}
 shift 2
 most_requeues=${DISTOPT_REQUEUES:-20}
 cpus=${SLURM_CPUS_PER_TASK:-$SLURM_CPUS_ON_NODE}
+if ! command -v distopt >/dev/null; then
+  echo "distopt is not on this job's PATH. Activate its environment before sbatch or," \
+    "with --export=NONE, at the top of study.sbatch." >&2
+  exit 1
+fi
+export SLURM_EXPORT_ENV=ALL # the steps need the token, whatever sbatch was told
+export DISTOPT_FIXED_CLUSTER=1 # no node will join, so a shortage is an error at once
 
 # Ray runs any code that it is sent, and others can reach this node. The token is this job's own,
 # and travels in the environment, where no other user can read it.
@@ -46,13 +56,35 @@ trap end_ray EXIT
 trap end_study TERM
 trap 'out_of_time=yes; [[ -z $driver ]] || end_study' USR1
 
-# The system chooses every port, so that two jobs can share a node.
-start_ray=(
-  ray start --block --disable-usage-stats --num-cpus="$cpus" --object-store-memory=1000000000
-  --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0
-)
+# Runs in a step, on each node.
+start_node() {
+  local told=() megabytes=${SLURM_MEM_PER_NODE:-0} gpus=${SLURM_GPUS_ON_NODE:-0}
+  ((megabytes)) || megabytes=$((${SLURM_MEM_PER_CPU:-0} * SLURM_CPUS_PER_TASK))
+  ((megabytes)) || megabytes=$((${SLURM_MEM_PER_GPU:-0} * gpus))
+  ((megabytes == 0)) || told+=(--memory=$((megabytes << 20)))
+  ((gpus == 0)) || told+=(--num-gpus="$gpus")
+  # From these, mpirun would learn that it may start one task on each of the step's nodes.
+  unset SLURM_JOBID SLURM_{,JOB_}NODELIST SLURM_{NNODES,NTASKS,NPROCS,PROCID,LOCALID,NODEID} \
+    SLURM_{,N}TASKS_PER_NODE "${!SLURM_STEP@}" "${!SLURM_CPU_BIND@}" "${!PMI@}"
+  # Each mpirun of Open MPI would pin its ranks to the same first cores.
+  export OMPI_MCA_hwloc_base_binding_policy=${OMPI_MCA_hwloc_base_binding_policy:-none}
+  export PRTE_MCA_hwloc_default_binding_policy=${PRTE_MCA_hwloc_default_binding_policy:-none}
+  # The system chooses every port, so that two jobs can share a node.
+  exec ray start --block --disable-usage-stats --num-cpus="$SLURM_CPUS_PER_TASK" "${told[@]}" \
+    --object-store-memory=1000000000 --min-worker-port=0 --max-worker-port=0 \
+    --dashboard-agent-listen-port=0 "$@"
+}
+start_ray=(bash -c "$(declare -f start_node)"'; start_node "$@"' ray)
+
+# --gpus counts those of the whole job, and each step would ask for them all.
+head_gpus=() other_gpus=()
+if [[ -n ${SLURM_GPUS:-} ]]; then
+  head_gpus=(--gpus="$SLURM_GPUS_ON_NODE")
+  other_gpus=(--gpus=$((${SLURM_GPUS##*:} - SLURM_GPUS_ON_NODE)))
+fi
+
 client_port=$(python3 -c 'import socket; s = socket.socket(); s.bind(("", 0)); print(s.getsockname()[1])')
-srun --nodes=1 --ntasks=1 --cpus-per-task="$cpus" --nodelist="$SLURMD_NODENAME" \
+srun --nodes=1 --ntasks=1 --cpus-per-task="$cpus" --nodelist="$SLURMD_NODENAME" "${head_gpus[@]}" \
   "${start_ray[@]}" --head --port=0 --ray-client-server-port="$client_port" \
   --include-dashboard=false --temp-dir="$scratch" >/dev/null &
 steps+=($!)
@@ -65,7 +97,8 @@ export RAY_ADDRESS
 
 if ((others = SLURM_JOB_NUM_NODES - 1)); then
   srun --nodes="$others" --ntasks="$others" --cpus-per-task="$cpus" --exclude="$SLURMD_NODENAME" \
-    --kill-on-bad-exit=0 --wait=0 "${start_ray[@]}" --address="$RAY_ADDRESS" >/dev/null &
+    "${other_gpus[@]}" --kill-on-bad-exit=0 --wait=0 \
+    "${start_ray[@]}" --address="$RAY_ADDRESS" >/dev/null &
   steps+=($!)
   python3 - "${steps[1]}" <<'PYTHON'
 import os, sys, time, psutil, ray
