@@ -1,10 +1,14 @@
 """The import contracts see Ray only as a whole, so its private names are looked for here."""
 
 import ast
+import pkgutil
 import re
 from pathlib import Path
 
 import pytest
+
+from distopt import DistoptError
+from distopt_actors import embedded, ray_internals
 
 FOLDER = Path(__file__).parents[2] / "actors/distopt_actors"
 PRIVATE_IMPORT = re.compile(r"ray\.(.*\.)?(_|experimental|core|util\.client)|unittest\.mock")
@@ -46,3 +50,23 @@ def test_rays_private_names_stand_in_one_module():
 )
 def test_each_way_to_name_one_is_seen(line):
     assert list(private_names(line))
+
+
+def test_this_ray_has_every_private_name_that_is_used():
+    """Since most may be missing without a word."""
+    idle = (f"{ray_internals._NODE}.{name}" for name in ("start_monitor", "start_log_monitor"))
+    for name in [
+        *idle,
+        f"{ray_internals._CONSTANTS}.RAY_ENABLE_UV_RUN_RUNTIME_ENV",
+        "ray._private.worker.listen_error_messages",
+        "ray._private.state:state.get_draining_nodes",
+        "ray._private.state:state.get_system_config",
+    ]:
+        pkgutil.resolve_name(name)
+
+
+@pytest.mark.parametrize("name", ["node.Node.start_api_server", "ray_constants.ENABLE_RAY_CLUSTER"])
+def test_a_ray_that_cannot_be_kept_to_this_machine_is_not_started(name, monkeypatch):
+    monkeypatch.delattr(f"ray._private.{name}")
+    with pytest.raises(DistoptError, match=f"has no ray._private.{name}, so it cannot be kept"):
+        embedded.start()  # the test is not marked for Ray, so to start one would fail it
