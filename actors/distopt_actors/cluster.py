@@ -4,13 +4,13 @@ import atexit
 import logging
 import os
 import re
+import signal
 import socket
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -31,7 +31,7 @@ class _Connection:
 
     address: str
     identity: object
-    logs: Path | None  # of an embedded Ray, while nothing has gone wrong that they might explain
+    leftovers: embedded.Leftovers | None
     users: int = 0
     lingers: bool = False
 
@@ -54,8 +54,8 @@ def connect(address: str | None, *, linger: bool = False, embed: bool = True) ->
     try:
         yield
     except Exception as error:
-        if connection and not isinstance(error, InputError):
-            connection.logs = None
+        if connection and connection.leftovers and not isinstance(error, InputError):
+            connection.leftovers.session = None  # Ray's logs may explain it
         raise
     finally:
         with _lock:
@@ -68,11 +68,11 @@ def connect(address: str | None, *, linger: bool = False, embed: bool = True) ->
 def disconnect() -> None:
     global _ours
     with _lock:
-        was_embedded, logs, _ours = is_embedded(), _ours and _ours.logs, None
+        was_embedded, ours, _ours = is_embedded(), _ours, None
         embedded.stop() if was_embedded else ray.shutdown()
         ray_internals.forget_token()
-        if logs:
-            embedded.remove_logs(logs)
+        if ours and ours.leftovers:
+            ours.leftovers.remove()
 
 
 @atexit.register
@@ -127,17 +127,24 @@ def _join(address: str | None, embed: bool) -> _Connection | None:
         _require_answer(address)
     starting = _starter.submit(_start, address)
     try:
-        logs = starting.result()
+        leftovers = starting.result()
     except BaseException:
         starting.exception()  # after Ctrl-C, let the start finish, so that all of it can be ended
         ray.shutdown()
         ray_internals.forget_token()
         raise
-    _ours = _Connection(address, identity(), logs)
+    _reinstate_sigterm()
+    _ours = _Connection(address, identity(), leftovers)
     return _ours
 
 
-def _start(address: str) -> Path | None:
+def _reinstate_sigterm() -> None:
+    """An older Ray puts a handler of its own before the program's, which then ends in an abort."""
+    with suppress(ValueError, TypeError):  # not the main thread, or not Python's handler
+        signal.signal(signal.SIGTERM, signal.getsignal(signal.SIGTERM))
+
+
+def _start(address: str) -> embedded.Leftovers | None:
     quiet = {"log_to_driver": False, "logging_level": logging.ERROR}
     try:
         with (

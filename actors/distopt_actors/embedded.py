@@ -6,12 +6,14 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from inspect import signature
 from pathlib import Path
 from typing import Any
 
 import ray
 
+from distopt.simulators.copies import CACHE_VARIABLE
 from distopt_actors import ray_internals
 
 # A study sends only its simulators through the object store. Ray's default is 30% of the memory,
@@ -58,10 +60,26 @@ def quiet_nodes() -> Iterator[None]:
         yield
 
 
-def start(**options: Any) -> Path:
-    """With a token of its own, unless the user has named one: no file is left in their home.
-    Returns the folder of its logs and sockets."""
-    settings = {"RAY_AUTH_MODE": "token"}
+@dataclass
+class Leftovers:
+    """What an embedded Ray has in the temporary folder."""
+
+    modules: Path  # the workers' copies of the user's code
+    session: Path | None  # Ray's logs and sockets; None to keep them
+
+    def remove(self) -> None:
+        shutil.rmtree(self.modules, ignore_errors=True)
+        if self.session:
+            with suppress(OSError):
+                if (latest := self.session.with_name("session_latest")).samefile(self.session):
+                    latest.unlink()
+            shutil.rmtree(self.session, ignore_errors=True)
+
+
+def start(**options: Any) -> Leftovers:
+    """With a token of its own, unless the user has named one: no file is left in their home."""
+    modules = Path(tempfile.gettempdir(), f"distopt-modules-{secrets.token_hex(8)}")
+    settings = {"RAY_AUTH_MODE": "token", CACHE_VARIABLE: str(modules)}
     if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & set(os.environ):
         settings["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
     if "RAY_TMPDIR" not in os.environ and len(tempfile.gettempdir()) > LONGEST_TMPDIR:
@@ -74,16 +92,9 @@ def start(**options: Any) -> Path:
             object_store_memory=OBJECT_STORE_BYTES,
             **options,
         )
-    return Path(context.address_info["session_dir"])
+    return Leftovers(modules, Path(context.address_info["session_dir"]))
 
 
 def stop() -> None:
     can_wait = "wait_for_processes" in signature(ray.shutdown).parameters
     ray.shutdown(**({"wait_for_processes": True} if can_wait else {}))
-
-
-def remove_logs(session: Path) -> None:
-    with suppress(OSError):
-        if (latest := session.with_name("session_latest")).samefile(session):
-            latest.unlink()
-    shutil.rmtree(session, ignore_errors=True)

@@ -150,9 +150,9 @@ class PoolManager:
             )
         else:  # a study can do without a cheap level
             stranded = [pool.queue.pop().trial for _ in range(len(pool.queue))]
-            await self._services.recorder.record(
-                (trial, Outcome("lost", error=text)) for trial in stranded
-            )
+            pool.released = 0  # or it would be handed more
+            outcome = Outcome("discarded", error=f"No node was left to run it. {text}")
+            await self._services.recorder.record((trial, outcome) for trial in stranded)
 
 
 def _of(pool: Pool) -> str:

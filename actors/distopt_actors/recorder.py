@@ -47,7 +47,7 @@ class Recorder:
             self.trials += len(new)
 
     async def record(self, rows: Iterable[tuple[Trial, Outcome]]) -> None:
-        """Results that set_up together share one sync. A second result for a trial is dropped."""
+        """Results that arrive together share one sync. A second result for a trial is dropped."""
         for trial, outcome in rows:
             if trial.id in self._pending:
                 self._pending.remove(trial.id)
@@ -90,7 +90,14 @@ class Recorder:
     def _flush(self) -> None:
         rows, self._arrived = self._arrived, []
         if rows:
-            self._write([outcome_record(t.id, outcome) for t, outcome in rows], durable=True)
+            given_up = {t.id: str(end.error) for t, end in rows if end.status == "discarded"}
+            if self._store:
+                for trial_id, reason in given_up.items():
+                    self._store.discard([trial_id], reason)
+            self._discarded.update(given_up)
+            ends = [outcome_record(t.id, end) for t, end in rows if t.id not in given_up]
+            if ends:
+                self._write(ends, durable=True)
             self._count(rows)
             self._grown.set()
             self._grown.clear()

@@ -83,6 +83,8 @@ class Scheduler:
         if trial_id not in self.history.pending:
             return False
         self.waiting.pop(trial_id, None)
+        if outcome.status == "discarded":  # it never found a worker
+            return bool(self.engine.discard([trial_id], str(outcome.error)))
         self.engine.tell(trial_id, outcome)
         trial = self.history.trials[trial_id]
         if outcome.status != "ok":

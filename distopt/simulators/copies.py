@@ -7,6 +7,8 @@ import shutil
 import tempfile
 from pathlib import Path
 
+CACHE_VARIABLE = "DISTOPT_MODULE_CACHE"  # names a folder for the copies, which its setter removes
+
 
 def _holds(root: Path, files: dict[str, bytes]) -> bool:
     return has_code(root, files) and has_data(root, files)
@@ -25,7 +27,8 @@ def has_data(root: Path, files: dict[str, bytes]) -> bool:
 
 def copy_of(files: dict[str, bytes]) -> str:
     """Writes the files once on each node, into a folder that only this user can change."""
-    cache = Path(tempfile.gettempdir(), f"distopt-modules-{os.getuid()}")
+    usual = Path(tempfile.gettempdir(), f"distopt-modules-{os.getuid()}")
+    cache = Path(os.environ.get(CACHE_VARIABLE) or usual)
     cache.mkdir(mode=0o700, exist_ok=True)
     if cache.lstat().st_uid != os.getuid():
         cache = Path(tempfile.mkdtemp(prefix="distopt-modules-"))

@@ -76,6 +76,7 @@ def site(no_cluster):
     # A short folder, for the sake of Ray's sockets.
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, quiet_nodes():
         settings = {"RAY_AUTH_TOKEN": secrets.token_hex(16), "RAY_TMPDIR": folder, "HOME": folder}
+        settings["RAY_AUTH_MODE"] = "token"
         settings["GRPC_ENABLE_FORK_SUPPORT"] = "0"  # or the server for ray:// may crash as it forks
         with environment(settings):
             forget_token()
@@ -247,6 +248,25 @@ def test_nodes_that_go_do_not_count_against_a_trial_and_none_starts_on_a_drainin
         site.nodes.remove_node(spot)
 
 
+def test_a_cheap_level_that_loses_its_last_node_is_not_charged(site, tmp_path, until, monkeypatch):
+    monkeypatch.setenv("DISTOPT_PATIENCE", "1")
+    node = site.nodes.add_node(num_cpus=1, resources={"spot": 1})
+    levels = [
+        distopt.Fidelity("coarse", held_back(tmp_path), 0.1, resources={"spot": 1}),
+        distopt.Fidelity("fine", len, 1),
+    ]
+    options = {"store": tmp_path / "store", "noisy": False, "progress": False}
+    study = distopt.submit(levels, LINE, budget=4, address=site.address, **options)
+    until(lambda: starts(tmp_path))
+    site.nodes.remove_node(node)
+    result = study.result()
+
+    rows = {(row["fidelity"], row["status"]) for row in result.table.to_pylist()}
+    assert (rows, result.cost) == ({("coarse", "discarded"), ("fine", "ok")}, 4)
+    assert distopt.load(tmp_path / "store").table.equals(result.table)
+    study.forget()
+
+
 def test_a_study_runs_with_the_workers_that_fit_and_stops_when_its_store_is_told_to(
     site, shell, tmp_path, until, monkeypatch
 ):
@@ -308,6 +328,22 @@ def test_an_address_with_the_same_port_on_another_host_is_refused(site):
         assert distopt.studies(f"localhost:{port}") == distopt.studies(site.address)
         with pytest.raises(InputError, match="connected to another Ray"):
             distopt.studies(f"127.0.0.2:{port}")
+
+
+def test_a_study_on_a_cluster_needs_none_of_rays_private_names(site):
+    script = f"""
+import distopt
+from distopt_actors import ray_internals
+
+def gone(name, *_):
+    raise AttributeError(name)
+
+ray_internals.resolve_name = ray_internals.patch = gone
+ray_internals.HEAD_RESOURCE = "gone"
+space = {{"x": distopt.Float(0, 1)}}
+print(distopt.minimize(len, space, 2, address={site.address!r}, store=False, **{QUICK}).cost)
+"""
+    assert float(subprocess.check_output([sys.executable, "-c", script])) == 2
 
 
 def test_another_version_on_the_cluster_is_named(site, monkeypatch):

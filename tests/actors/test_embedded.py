@@ -5,6 +5,8 @@ import re
 import signal
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import psutil
 import pytest
@@ -33,7 +35,15 @@ def simulate(params, seed):
             child = subprocess.Popen(["sleep", "600"], start_new_session=True)
             pathlib.Path(f"stuck-{child.pid}").touch()
             child.wait()
-    return {"objective": params["x"], "home": os.environ["HOME"]}
+    return {"objective": params["x"], "home": os.environ["HOME"], "stranger": stranger()}
+
+def stranger():
+    # What Ray says to a caller with no token.
+    import grpc, ray
+
+    with grpc.insecure_channel(ray.get_runtime_context().gcs_address) as channel:
+        question = channel.unary_unary("/ray.rpc.NodeInfoGcsService/GetAllNodeInfo")
+        return question.future(b"").code().name
 
 space = {"x": distopt.Float(0, 1)}
 distopt.minimize(simulate, space, budget=30, workers=int(sys.argv[1]), noisy=False, method="random",
@@ -41,7 +51,16 @@ distopt.minimize(simulate, space, budget=30, workers=int(sys.argv[1]), noisy=Fal
 """
 
 # Lists each address that a process of the script sends to, or listens on.
-STRACE = ["strace", "-f", "--seccomp-bpf", "-qq", "-e", "trace=connect,bind", "-e", "signal=none"]
+STRACE = [
+    "strace",
+    "-f",
+    "--seccomp-bpf",
+    "-qq",
+    "-e",
+    "trace=connect,bind,listen",
+    "-e",
+    "signal=none",
+]
 NODES = """
 from ray.cluster_utils import Cluster
 from distopt_actors.embedded import quiet_nodes
@@ -66,8 +85,17 @@ def plain(tmp_path):
 
 
 def addresses(trace):
-    """Also those of a trace's listening sockets."""
-    return set(re.findall(r'(?:inet_addr\(|AF_INET6, )"([^"]+)"', trace.read_text()))
+    """Those sent to, and those listened on. An older Ray also binds just to find a free port."""
+    found, bound = set(), {}
+    for line in trace.read_text().splitlines():
+        if call := re.match(r"(\d+) +(\w+)\((\d+)", line):
+            process, name, socket = call.groups()
+            named = re.findall(r'(?:inet_addr\(|AF_INET6, )"([^"]+)"', line)
+            if name == "bind":
+                bound[process, socket] = named
+            else:
+                found.update(bound.get((process, socket), ["?"]) if name == "listen" else named)
+    return found
 
 
 LOOPBACK = {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
@@ -104,13 +132,17 @@ def test_a_study_survives_sigterm_and_ctrl_c_and_talks_only_to_this_machine(
 
     (tmp_path / "go").touch()
     command = [*STRACE, "-o", "trace", sys.executable, "script.py", "2"]
-    last = subprocess.run(command, stdout=subprocess.PIPE, check=True, **options)
+    with tempfile.TemporaryDirectory(dir="/tmp") as temporary:  # a short path
+        options["env"] = plain | {"TMPDIR": temporary, "RAY_AUTH_MODE": "disabled"}
+        last = subprocess.run(command, stdout=subprocess.PIPE, check=True, **options)
+        assert [path.name for path in Path(temporary).rglob("*")] == ["ray"]
 
     assert (last.stdout, last.stderr) == ("", "")
     assert {"127.0.0.1"} <= addresses(tmp_path / "trace") <= LOOPBACK
     assert not list((tmp_path / "home").iterdir())
     table = distopt.load(tmp_path / "store").table
     assert set(table["outputs.home"].to_pylist()) == {plain["HOME"]}
+    assert set(table["outputs.stranger"].to_pylist()) == {"UNAUTHENTICATED"}
     starts = [int(seed) for seed in (tmp_path / "starts").read_text().split()]
     assert set(starts) == set(table["seed"].to_pylist()) and table.num_rows == 30
     assert len(starts) == 30 + 4 + 1

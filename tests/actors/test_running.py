@@ -136,6 +136,12 @@ def test_a_module_that_the_workers_lack_is_named_with_the_cure(monkeypatch):
         distopt.minimize(lambda params: ghost.solve(params), LINE, budget=5, store=False, **QUICK)
 
 
+def test_a_custom_resource_that_the_embedded_ray_was_not_told_of_is_assumed():
+    with pytest.warns(distopt.DistoptWarning, match="not told how much 'licence' there is"):
+        result = distopt.minimize(len, LINE, 2, resources={"licence": 1}, store=False, **QUICK)
+    assert result.table["status"].to_pylist() == ["ok", "ok"]
+
+
 def test_resources_that_no_node_has_are_refused_with_the_amounts():
     with pytest.raises(DistoptError, match=r"needs 9000 CPU, and the most that a node has is \d"):
         distopt.minimize(bowl, LINE, budget=5, resources={"CPU": 9000}, store=False, **QUICK)
