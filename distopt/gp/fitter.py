@@ -93,7 +93,7 @@ class Fitter:
                 shared, covariance = fit.kernel.fitted(fit.theta, fit.variance, data.X)
                 noise = covariance + np.diag(noise)
             posterior = conditioned(fit, below, data.X, y, noise)
-            warp = (None, *warpings.functions)[fit.warping] if warpings.functions else None
+            warp = warpings.function(fit.warping)
             return FittedGP(
                 fit, posterior, frame, centre, scale, slopes, self._heteroscedastic, warp, shared
             )

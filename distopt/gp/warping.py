@@ -1,7 +1,7 @@
 """Output warping: monotone transformations of an objective, for the likelihood to choose from."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,7 +56,11 @@ class Warpings:
     values: Array
     slopes: Array
     costs: Array  # minus the log Jacobian, and a penalty
-    functions: tuple[LogWarp, ...] = ()  # of the later columns, where limits need them
+    functions: tuple[LogWarp, ...] = ()  # of the last columns, where values have to be converted
+
+    def function(self, column: int) -> LogWarp | None:
+        first = len(self.costs) - len(self.functions)
+        return self.functions[column - first] if column >= first else None
 
     @classmethod
     def plain(cls, data: Dataset, zero: float = 0.0) -> "Warpings":
@@ -100,12 +104,13 @@ def ratio_warps(data: Dataset, zero: float) -> Warpings:
     )
 
 
-def mean_warps(data: Dataset, zero: float) -> Warpings:
+def mean_warps(data: Dataset, zero: float, signs: Sequence[float] = (1, -1)) -> Warpings:
     """For a noisy output that levels off on one side and soars on the other, as a wait does above
     0 and a share below 1. The logarithm of a mean of n runs falls short of that of the true mean
     by half their variance over n. That is added back, so the model is still of the true mean."""
     y, warps = data.y, []
-    for sign, extreme in ((1.0, y.min()), (-1.0, y.max())):
+    for sign in signs:
+        extreme = y.min() if sign > 0 else y.max()
         for shift in np.array(MEAN_SHIFTS) * _typical(np.abs(y - extreme)):
             warp = LogWarp(extreme - sign * shift, sign, shift).standardized(y)
             warped = replace(data, y=warp(y), sd=data.sd * warp.slope(y))
@@ -119,15 +124,22 @@ def mean_warps(data: Dataset, zero: float) -> Warpings:
 
 
 def noisy_warps(data: Dataset, zero: float, categorical: Mask) -> Warpings:
-    """Under noise a warp changes which mean is least. These leave alone every value up to the
-    greatest seen around the best point, and grow like a logarithm only past that knee."""
+    """Under noise a warp may change which mean is least. Some of these leave alone every value up
+    to the greatest seen around the best point, and grow like a logarithm only past that knee. The
+    others are for noise that grows with the value."""
     y = data.y
     distances = (offsets(data.X, data.X[y.argmin()], categorical) ** 2).sum(axis=1)
     knee = y[np.argsort(distances)[: max(len(y) // 3, 5)]].max()
     shifts = np.array(KNEE_SHIFTS) * (knee - y.min() or 1.0)
     beyond = np.maximum(y - knee, 0)[:, None] / shifts
     values = np.minimum(y, knee)[:, None] + shifts * np.log1p(beyond)
-    return Warpings.of(data, values, 1 / (1 + beyond), KNEE_PENALTY)
+    knees, logs = Warpings.of(data, values, 1 / (1 + beyond), KNEE_PENALTY), mean_warps(data, zero, [1])
+    return Warpings(
+        np.hstack([knees.values, logs.values[:, 1:]]),
+        np.hstack([knees.slopes, logs.slopes[:, 1:]]),
+        np.append(knees.costs, logs.costs[1:] + KNEE_PENALTY),
+        logs.functions,
+    )
 
 
 def _typical(gaps: Array) -> float:

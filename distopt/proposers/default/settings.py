@@ -49,6 +49,8 @@ class Settings:
     noisy_closing_share: float = 0.08  # of the runs: they go to the answer, on seeds of their own
     closing_runs: tuple[int, int] = (2, 12)  # the fewest and the most
     seeds: int = 3  # of the common seeds used most, and of those used last, to choose from
+    # Runs on one seed cannot tell its own deviation from the mean, and would not know it.
+    most_on_one_seed: float = 0.3  # of the runs
     safe: float = math.log(0.9)  # the leader is this likely to meet the constraints
     # Basins that tie would share all runs, and none would be pinned down. So ever more often the
     # challenger has to be `near` the leader: with this chance, times the share of the budget spent.

@@ -120,7 +120,7 @@ class TopTwo:
         )
         if self.model.shared:
             worth[-1] -= math.log(2)  # a new seed takes a second run, to learn its offset
-        if self.model.shared and rows is not None:
+        if len(self._seeds) > 1 and rows is not None:
             history, points = self.state.history, self.state.observations.points[rows].tolist()
             made = {
                 (t.seed, t.point) for t in history.trials if t.fidelity == history.problem.target
@@ -134,8 +134,9 @@ class TopTwo:
         if not self.model.shared:
             return [None]
         used = [seed for seed in self.model.shared.seeds.tolist() if seed >= 0]
-        most = [seed for seed, _ in Counter(used).most_common(self.settings.seeds)]
-        last = list(dict.fromkeys(used))[-self.settings.seeds :]
+        uses, count = Counter(used), self.settings.seeds
+        free = [seed for seed in uses if uses[seed] <= self.settings.most_on_one_seed * len(used)]
+        most, last = sorted(free, key=lambda seed: -uses[seed])[:count], free[-count:]
         return [*dict.fromkeys(most + last), None]
 
     @cached_property
