@@ -26,7 +26,7 @@ PROBLEMS = {
     "newsvendor": ("DYNAMNEWS-1", 0, 10, 80),
     "queue": ("MM1-1", 1.6, 8, 40),
 }
-TRUTH_RUNS = 200  # their mean is off by a fourteenth of the noise
+TRUTH_RUNS = 150  # their mean is off by a twelfth of the noise
 
 
 @cache
@@ -62,7 +62,7 @@ def study(name, seed):
 
 def row_of(name, seed):
     began, result = time.process_time(), study(name, seed).result()
-    truth = values(name, result.x, 0, TRUTH_RUNS, stream=1)
+    truth = values(name, result.x, seed * TRUTH_RUNS, TRUTH_RUNS, stream=1)
     numbers = result.fun, *result.interval, truth.mean(), truth.std(ddof=1)
     runs, seconds = result.contenders[0].runs, time.process_time() - began
     return [name, seed, *(f"{number:.6g}" for number in numbers), runs, f"{seconds:.1f}"]

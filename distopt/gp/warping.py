@@ -133,7 +133,10 @@ def noisy_warps(data: Dataset, zero: float, categorical: Mask) -> Warpings:
     shifts = np.array(KNEE_SHIFTS) * (knee - y.min() or 1.0)
     beyond = np.maximum(y - knee, 0)[:, None] / shifts
     values = np.minimum(y, knee)[:, None] + shifts * np.log1p(beyond)
-    knees, logs = Warpings.of(data, values, 1 / (1 + beyond), KNEE_PENALTY), mean_warps(data, zero, [1])
+    knees, logs = (
+        Warpings.of(data, values, 1 / (1 + beyond), KNEE_PENALTY),
+        mean_warps(data, zero, [1]),
+    )
     return Warpings(
         np.hstack([knees.values, logs.values[:, 1:]]),
         np.hstack([knees.slopes, logs.slopes[:, 1:]]),

@@ -24,7 +24,10 @@ SCORES: Array = (
 )  # normal scores at which quantiles are kept
 ENDS = [20, 60]  # those of a 95% interval
 MODEL_TAIL = 4.0  # the degrees of freedom of what the other points say
-MODEL_WIDTH = 1.0  # and its scale, in the model's standard deviations
+# A model that needs a warp, varying noise or shared noise has those right only roughly, and errs
+# on the flattering side at the point that it picked. Measured by benchmarks/intervals.py.
+INFLATION = 2.0  # of its variances
+OPTIMISM = 0.5  # of its estimate of the objective, in standard deviations
 NOISE_FREEDOM = 8.0  # the most that the model's noise is worth, in runs of the point itself
 ABSORBED = 2.0  # the noise is about this many times as skewed as what a fit leaves of it
 
@@ -74,12 +77,15 @@ def true_means(models: ModelSet, response: Response, rows: Indices, draws: int) 
     model = models.chain(models.whole, response)[models.target]
     drawn = [models.drawn(rng).chain(models.whole, response)[models.target] for _ in range(draws)]
     drawn = [other for other in drawn if other.warp == model.warp] or [model]
-    own = _own_runs(models, response, rows, model, np.mean([fit.noise(X) for fit in drawn], axis=0))
+    rough = bool(model.warp or model.heteroscedastic or model.shared)
+    noise = np.mean([fit.noise(X) for fit in drawn], axis=0) * (INFLATION if rough else 1)
+    own = _own_runs(models, response, rows, model, noise)
     each = np.array([_from_others(fit, X, own) for fit in drawn])
     weights = 1 / each[:, 1]  # a draw in which the others say nothing has no mean to speak of
     centres = (weights * each[:, 0]).sum(axis=0) / weights.sum(axis=0)
     between = (weights * (each[:, 0] - centres) ** 2).sum(axis=0) / weights.sum(axis=0)
-    variances = np.median(each[:, 1], axis=0) + between
+    variances = (np.median(each[:, 1], axis=0) + between) * (INFLATION if rough else 1)
+    centres += OPTIMISM * np.sqrt(variances) * (rough and response == models.objective)
 
     # An output that has never changed its sign, such as a wait, is taken to keep it.
     runs = seen.by_run(response)[1]
@@ -110,7 +116,7 @@ def posterior(centre: float, variance: float, own: OwnRuns, bounds: Array) -> tu
     noise = squares / freedom
     # Where the noise is more than the model took it for, so is the error of what it says.
     sd, error = (
-        MODEL_WIDTH * math.sqrt(variance * max(noise / own.noise, 1)),
+        math.sqrt(variance * max(noise / own.noise, 1)),
         math.sqrt(noise / own.count),
     )
     steps = np.sinh(np.linspace(-4, 4, 161))

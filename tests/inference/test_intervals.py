@@ -5,7 +5,7 @@ from scipy import integrate, stats
 from distopt import Float, Optimizer
 from distopt.gp.dataset import Dataset
 from distopt.gp.warping import mean_warps
-from distopt.inference.intervals import ENDS, MODEL_TAIL, MODEL_WIDTH, OwnRuns, posterior
+from distopt.inference.intervals import ENDS, MODEL_TAIL, OwnRuns, posterior
 from distopt.state import Proposal
 
 EVERYWHERE = np.array([-np.inf, np.inf])
@@ -20,7 +20,7 @@ def test_when_the_others_say_nothing_the_interval_is_students():
 
 def test_the_grid_agrees_with_quadrature():
     def density(x):
-        others = stats.t.pdf(x, MODEL_TAIL, 0, 0.3 * MODEL_WIDTH)
+        others = stats.t.pdf(x, MODEL_TAIL, 0, 0.3)
         return others * stats.t.pdf(x, 11, 1.2, np.sqrt(10 / 11 / 4))
 
     mean, quantiles = posterior(0, 0.09, OwnRuns(1.2, 4, 2.0, noise=1.0, freedom=8), EVERYWHERE)
