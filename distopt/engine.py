@@ -15,7 +15,7 @@ from distopt.inference.model import ModelError
 from distopt.inference.recommendation import result_of, summary_of
 from distopt.methods import Method
 from distopt.problem.definition import Problem
-from distopt.problem.satisfiable import allowed_point
+from distopt.problem.satisfiable import allowed_point, cautions
 from distopt.problem.space import Params
 from distopt.proposers.confirm import next_confirming, search_horizon
 from distopt.proposers.default.initial_design import InitialDesign
@@ -59,6 +59,8 @@ class Engine:
         self._judged = -1  # the number of results when the stopping rules were last asked
         self._fell_back = False
         self.restore(History(problem), seed)
+        for text in cautions(problem):
+            self.warn(text)
         self._check_costs()
         self._check_limits()
         if problem.confirm and problem.noisy is False:

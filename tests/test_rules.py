@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from distopt import Choice, Float, InputError, Int, Optimizer
+from distopt import Choice, DistoptWarning, Float, InputError, Int, Optimizer
 
 
 def shares(count):
@@ -125,6 +125,11 @@ def test_rules_that_cannot_work_are_refused_by_name(allowed, message):
     space = {"a": Float(0, 1), "b": Float(0, 1), "n": Int(0, 9), "fixed": Choice([2])}
     with pytest.raises(InputError, match=re.escape(message)):
         Optimizer(space, 9, allowed=allowed)
+
+
+def test_an_equality_under_an_or_is_a_warning():
+    with pytest.warns(DistoptWarning, match="only as a rule of its own"):
+        Optimizer(shares(3), 9, allowed="x0 > 0.5 or x1 + x2 == 1")
 
 
 def test_an_equality_of_a_step_function_has_room():

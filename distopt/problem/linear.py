@@ -57,6 +57,14 @@ def is_equality(formula: Formula) -> bool:
     return isinstance(tree, ast.Compare) and [type(op) for op in tree.ops] == [ast.Eq]
 
 
+def inner_equalities(formula: Formula) -> Iterator[Formula]:
+    """Those that are only a part of it, as of an `or`."""
+    text, tree = _parsed(formula)
+    for node in ast.walk(tree):
+        if node is not tree and isinstance(node, ast.Compare):
+            yield from filter(is_equality, conjuncts(Formula(_source(text, node))))
+
+
 def linear_rule(formula: Formula, numeric: Mapping[str, bool]) -> LinearRule | None:
     """None unless it compares sums of multiples. `numeric` tells of each variable whether all its
     values are numbers."""

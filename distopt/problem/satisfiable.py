@@ -1,13 +1,14 @@
 """Refuses rules that no point meets, and names them."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from distopt.errors import InputError
 from distopt.problem.definition import Problem
-from distopt.problem.linear import LinearRule, is_equality
+from distopt.problem.linear import LinearRule, inner_equalities, is_equality
 from distopt.problem.rules import Rules
 from distopt.problem.space import Params, Space
 from distopt.problem.variables import Range
@@ -42,7 +43,12 @@ def allowed_point(problem: Problem, known: Sequence[Params] = ()) -> Params:
         raise _contradiction(space)
     formulas = rules.formulas if isinstance(rules, Rules) else ()
     for formula in filter(is_equality, formulas):
-        _refuse_surface(space, formula)
+        if (reals := _reals(space, formula)) and not _has_volume(space, formula):
+            raise InputError(
+                f"allowed: {formula.text!r} is an equality that is not linear, which no search can "
+                f"keep to. Take {reals[-1]!r} out of the variables and work it out from the others "
+                "in the simulator or its template, or allow a band with two inequalities."
+            )
     for params in chain(problem.start, known):
         if params in space and problem.allows(params):
             return params
@@ -52,6 +58,17 @@ def allowed_point(problem: Problem, known: Sequence[Params] = ()) -> Params:
                 return params
         tried += len(X)
     raise _nothing_found(problem, tried)
+
+
+def cautions(problem: Problem) -> Iterator[str]:
+    rules, space = problem.allowed, problem.space
+    for formula in rules.formulas if isinstance(rules, Rules) else ():
+        for equality in inner_equalities(formula):
+            if len(_reals(space, equality)) > 1 and not _has_volume(space, equality):
+                yield (
+                    f"allowed: {equality.text!r} is kept to only as a rule of its own. As a part of "
+                    f"{formula.text!r}, the search will meet it only on the bounds, if at all."
+                )
 
 
 def _contradiction(space: Space) -> InputError:
@@ -77,23 +94,15 @@ def _contradiction(space: Space) -> InputError:
     return InputError(f"allowed: no point meets {texts}{together}{within}.{idle}")
 
 
-def _refuse_surface(space: Space, equality: Formula) -> None:
-    """A curved surface has no volume, so that a search would find only its corners. An equality
-    such as `floor(x) == 2` has one."""
-    reals = [
-        name for name, v in space.columns.items() if name in equality.names and v.size == np.inf
-    ]
-    if not reals:
-        return
-    alone = Rules(Space(space.variables), (), (equality,), ())
-    for x in alone.space.sample(MOST_DRAWS // 5, np.random.default_rng(0)):
-        if alone(params := alone.space.decode(x)) and params.keys() & set(reals):
-            return
-    raise InputError(
-        f"allowed: {equality.text!r} is an equality that is not linear, which no search can keep "
-        f"to. Take {reals[-1]!r} out of the variables and work it out from the others in the "
-        "simulator or its template, or allow a band with two inequalities."
-    )
+def _reals(space: Space, formula: Formula) -> list[str]:
+    return [name for name, v in space.columns.items() if name in formula.names and v.size == np.inf]
+
+
+def _has_volume(space: Space, equality: Formula) -> bool:
+    """`floor(x) == 2` has. A surface has none, so that a search would find only its corners."""
+    box = Space({name: replace(v, when=None) for name, v in space.variables.items()})
+    alone = Rules(box, (), (equality,), ())
+    return any(alone(box.decode(x)) for x in box.sample(MOST_DRAWS // 5, np.random.default_rng(0)))
 
 
 def _nothing_found(problem: Problem, tried: int) -> InputError:
