@@ -11,11 +11,13 @@ from hypothesis import strategies as st
 import distopt
 from distopt import Choice, Command, Float, InputError, Int, Optimizer
 from distopt.analysis.evaluations import Evaluations
+from distopt.driver.by_hand import HandStudy
 from distopt.problem.space import Space
 from distopt.proposers import RandomSearch
 from distopt.runs import write_csv
 from distopt.simulators.preflight import in_space
 from distopt.store.writing import save
+from distopt.studyfile import StudyFile
 
 NOSE = {
     "nose": Choice(["cone", "round"]),
@@ -200,3 +202,27 @@ def test_a_template_sees_the_low_end_of_an_inactive_variable(tmp_path):
 def test_a_variable_that_cannot_work_is_refused_by_name(more, message):
     with pytest.raises(InputError, match=re.escape(message)):
         Optimizer(NOSE | more, 9)
+
+
+def test_the_order_of_numbers_is_found_though_it_was_not_stated():
+    sizes = [0.5 * 1.2**i for i in np.random.default_rng(0).permutation(12).tolist()]
+    optimizer = Optimizer(dict.fromkeys("abc", Choice(sizes)), 20, noisy=False, seed=0)
+    run(optimizer, lambda p: sum(np.log(size / 0.5 / 1.2**7) ** 2 for size in p.values()))
+    assert optimizer.result().fun < 1e-12
+
+
+def test_suggestions_leave_inactive_cells_empty_and_keep_a_sum_in_few_digits(tmp_path):
+    study = StudyFile.parse("""allowed = ["a + b + c == 1"]
+        [variables]
+        nose = { choices = ["cone", {}], ordered = true }
+        angle = { low = 15, high = 45, step = 2.5, when = { nose = {} } }
+        a = { low = 0, high = 1 }
+        b = { low = 0, high = 1 }
+        c = { low = 0, high = 1 }""")
+    table = HandStudy(study, None).suggest(6)
+    for row in table.to_pylist():
+        assert (row["angle"] is None) == (row["nose"] == "cone")
+        assert sum(round(row[name], 5) for name in "abc") == pytest.approx(1, abs=1e-12)
+    with (tmp_path / "runs.csv").open("w", newline="") as file:
+        write_csv(table, file)
+    assert HandStudy(study, tmp_path / "runs.csv").engine.history.at_target.eligible.sum() == 6

@@ -66,7 +66,7 @@ def cautions(problem: Problem) -> Iterator[str]:
         for equality in inner_equalities(formula):
             if len(_reals(space, equality)) > 1 and not _has_volume(space, equality):
                 yield (
-                    f"allowed: {equality.text!r} is kept to only as a rule of its own. As a part of "
+                    f"allowed: {equality.text!r} is kept to only as a rule of its own. Within "
                     f"{formula.text!r}, the search will meet it only on the bounds, if at all."
                 )
 

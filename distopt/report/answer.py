@@ -119,7 +119,7 @@ def _start(result: Result) -> list[Setting]:
     if (start := result.baseline) is None or start.x == result.x:
         return []
     value, low, high = estimate(start.fun, start.interval)
-    remark = f"95% interval {low} to {high}" * (start.interval[0] < start.interval[1])
+    remark = f"95% interval {low} to {high}" * bool(start.interval[0] < start.interval[1])
     mean = f"mean of {counted(start.runs, 'run')}" if result.noisy else ""
     limited = (name for name in result.problem.constraints if name != result.objective)
     answer = result.x or {}
