@@ -50,10 +50,10 @@ INGREDIENTS = {
     "Lead from the means": ({"descent": False}, "rosenbrock4"),
     "Runs beside the pair": ({"beside_pair": False}, "noisy_forrester"),
     "Nearby challengers": ({"nearby": 0}, "noisy_branin"),
-    "Bonus for cheap runs": (
-        {"cheap_bonus": 1},
-        "two_level_hartmann6 shifted_branin parallel_hartmann6 parallel_forrester",
-    ),
+    "First search on the cheap level": ({"cheap_design_share": 0.12}, "parallel_hartmann6"),
+    "Paired runs": ({"pairing": False}, "parallel_hartmann6 shifted_branin"),
+    "Waiting for scarce target runs": ({"scarce_runs": 0}, "parallel_forrester"),
+    "Bolder local steps": ({"local_doubt": 1}, "parallel_hartmann6 shifted_branin"),
     "Low-fidelity search": ({"low_fidelity_search": False}, "two_level_hartmann6"),
 }
 

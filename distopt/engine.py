@@ -226,6 +226,12 @@ class Engine:
             proposal = (
                 replace(proposal, kind=Kind.DESIGN) if proposal.kind is Kind.OTHER else proposal
             )
+        if (
+            proposal is None
+            and isinstance(method.design, InitialDesign)
+            and method.design.waits(state)
+        ):
+            return None
         seen = state.observations
         untried = seen.eligible.sum() < state.space.size
         if proposal is None and untried and np.count_nonzero(seen.objective.count) >= 2:

@@ -15,6 +15,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from distopt.gp.fitted import FittedGP
 from distopt.gp.known_noise import FREEDOM
+from distopt.gp.same_mean import SameMean
 from distopt.inference.model_set import ModelSet
 from distopt.problem.responses import Response
 from distopt.util.arrays import Array, Indices
@@ -23,6 +24,7 @@ SCORES: Array = (
     np.arange(-40, 41) / 20 * float(ndtri(0.975))
 )  # normal scores at which quantiles are kept
 ENDS = [20, 60]  # those of a 95% interval
+POOLED_FREEDOM = 3.0  # what the noise of a cheaper level with the same mean is worth, in runs
 MODEL_TAIL = 4.0  # the degrees of freedom of what the other points say
 # A model that needs a warp, varying noise or shared noise has those right only roughly, and errs
 # on the flattering side at the point that it picked. Measured by benchmarks/intervals.py.
@@ -144,6 +146,8 @@ def _own_runs(
     mean = model.own(mean) + (model.warp.bias / count if model.warp else 0)
     # What the fit left over to estimate the noise from.
     left = (model.fit.noise / model.posterior.leave_one_out()[1] ** 2).sum()
+    if isinstance(model.posterior.prior, SameMean):  # the level below shows the noise too
+        left += POOLED_FREEDOM
     freedom = np.clip(left + np.maximum(moments.count - 1, 0).sum() - count + 1, 1, NOISE_FREEDOM)
     if (errors := moments.errors_at(rows)) is not None and errors.all():
         noise, freedom = (errors / model.scale) ** 2 * count, np.full(len(rows), FREEDOM)

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from distopt.inference import screening
 from distopt.inference.baseline import with_baseline
 from distopt.inference.bounds import on_bounds
 from distopt.inference.confirmation import confirmed
 from distopt.inference.contenders import compare, contenders, remarks
 from distopt.inference.model_set import ModelSet
 from distopt.inference.sample_mean import understated
-from distopt.inference.screening import Verdict
 from distopt.result import Contender, Level, Result, Summary
 from distopt.state import cached
 from distopt.trials.confirming import before_confirming, confirming_trials
@@ -187,9 +187,14 @@ def _levels(models: ModelSet) -> Iterator[Level]:
     one_pool = timeline.one_pool(fidelities)
     for name in history.levels:
         rows = np.flatnonzero([fidelity == name for fidelity in fidelities])
-        verdict = models.verdicts.get(
-            name, Verdict(dropped=REMOVED if name in history.removed else None)
-        )
+        verdicts = models.verdicts.get(name, {})
+        dropped = REMOVED if name in history.removed else screening.dropped(verdicts)
+        agreements = {r.name: v.agreement for r, v in verdicts.items() if v.agreement is not None}
         failed = sum(runs[row].status != "ok" for row in rows.tolist())
         cost, busy = float(history.charged(name)), timeline.busy(rows, one_pool)
-        yield Level(name, len(rows), failed, cost, busy, verdict.agreement, verdict.dropped)
+        yield Level(
+            *(name, len(rows), failed, cost, busy, agreements.get(models.objective.name), dropped),
+            agreements=agreements,
+            set_aside=tuple(r.name for r, verdict in verdicts.items() if verdict.dropped),
+            same_mean=tuple(r.name for r, verdict in verdicts.items() if verdict.same_mean),
+        )

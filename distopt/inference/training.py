@@ -15,7 +15,9 @@ FLAT_CLIFF = 20  # and so is one value, this much further, that several points s
 
 
 class TrainingData:
-    def __init__(self, seen: Observations) -> None:
+    def __init__(self, seen: Observations, false_starts: int = 0) -> None:
+        """The failures in the first `false_starts` rows were not the points' fault."""
+        self._false_starts = false_starts
         self.seen, observed = seen, seen.observed
         penalized = penalties(seen.X[observed], seen.objective.mean[observed])
         self.rows: Indices = observed[~penalized]
@@ -64,7 +66,7 @@ class TrainingData:
     def broken(self) -> Indices:
         """The rows where the simulator gave no usable value."""
         never_worked = (self.seen.failed > 0) & (self.seen.objective.count == 0)
-        never_worked[self.cut_short] = False
+        never_worked[self.cut_short] = never_worked[: self._false_starts] = False
         return np.append(np.flatnonzero(never_worked), self.penalized)
 
     @cached_property

@@ -23,17 +23,20 @@ class Informed:
 
     @modelling()
     def replicate(self, state: State) -> Proposal | None:
-        seen, settings = state.observations, self.settings
+        seen = state.observations
         started = searched(state) > 0 or len(seen) - seen.earlier >= state.space.size
         if not state.noisy or not len(seen.observed):
             return None
-        step = Step.of(state, settings)
+        step = Step.of(state, self.settings)
         if not started or len(seen.observed) < 3:
             last = state.runs_left == 1 and len(state.history.trials) > 1
             return _closing(step) if last else None
         top_two = TopTwo.of(step)
         if not len(top_two.rows):
             return None
+        if top_two.closing and _rests_on_cheap_runs(top_two):
+            point = seen.points[top_two.rows[0]]
+            return replace(state.repeat(point, Kind.CLOSING), seed=NEW_SEED)
         if top_two.closing:
             return None if top_two.untried_leader else _closing(step) or _repeat(top_two, 0)
         if step.models.constraints and seen.allocated.max() == 1:
@@ -43,12 +46,17 @@ class Informed:
             return None
         worth = top_two.worth_of_repeats()
         if fresh and (x := state.space.encode(fresh.params)) is not None:
-            many = max((1 - settings.few_repeats) * seen.allocated.sum(), settings.fewest_points)
-            wanted = len(seen) > min(many, 0.6 * settings.models.most_noisy_points)
-            enough = settings.wanted_repeat_worth if wanted else settings.repeat_worth
+            enough = top_two.enough_for_a_repeat(seen)
             if worth.max() < top_two.worth(x[None])[0] + math.log(enough):
                 return None
         return _repeat(top_two, int(worth.argmax()))
+
+
+def _rests_on_cheap_runs(top_two: TopTwo) -> bool:
+    """Whether the leader has had just one run, which should not outweigh what cheap levels show."""
+    once = top_two.state.observations.allocated[top_two.rows[0]] == 1
+    helped = len(top_two.chain) > 1 and not top_two.step.models.constraints
+    return bool(once and helped and not top_two.untried_leader)
 
 
 def _repeat(top_two: TopTwo, place: int) -> Proposal:

@@ -43,8 +43,9 @@ def _early(state: State, seen: Observations, checks: int) -> int | None:
     repeats may well tie, so then the next most unusual are repeated too.
     """
     rows = seen.observed
+    likely = any(level.varies for level in state.history.observations.values())
     if (
-        len(rows) < 4
+        len(rows) < (2 if likely else 4)
         or state.runs_left < 2
         or seen.allocated.sum() + state.runs_left <= FEWEST_RUNS
     ):

@@ -12,7 +12,7 @@ from distopt.analysis.diagnostics import easier_scale
 from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.model import NoModel, model_of
 from distopt.report.parts import Panel, Section, panel
-from distopt.result import Result
+from distopt.result import Result, agreement_text
 from distopt.util.arrays import Array, Mask
 
 LEAST_R2 = 0.7  # the errors of a worse model would pass for disagreement
@@ -25,16 +25,18 @@ def fidelities(result: Result, runs: Evaluations) -> Section | None:
     rows = [["Fidelity", "Runs", "Failed", "Cost", "Agreement"]]
     for level in result.levels:
         own = runs.where("fidelity", level.name)
-        agreement = "" if level.agreement is None else f"{level.agreement:+.3f}"
+        agreement = "" if level.name == target else agreement_text(level, most=20)
         counts = [f"{own.sum():,}", f"{(own & ~runs.ok).sum():,}"]
         rows.append([level.name, *counts, f"{level.cost:,.4g}", agreement])
     lead = (
-        f"Agreement is a level's correlation with {target}. A cheaper level helps if its dots "
-        "follow a line, whatever the offset or slope."
+        f"Agreement is a level's correlation with {target}, output by output. A cheaper level "
+        "helps if its dots follow a line, whatever the offset or slope."
     )
     for level in result.levels:
         if level.dropped:
             lead += f" {level.name} was dropped: {level.dropped.rstrip('.')}."
+        elif level.set_aside:
+            lead += f" {level.name} was set aside for {', '.join(level.set_aside)}."
     pairs = product(list(result.problem.fidelities)[:-1], result.problem.outputs[:3])
     panels = [found for pair in pairs if (found := _agreement(result, runs, *pair))]
     return Section("fidelities", "Fidelities", lead, rows, [("", panels)])

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
-from distopt.result import Summary, noisy_limits, output_text
+from distopt.result import Summary, agreement_text, noisy_limits, output_text
 from distopt.util.formatting import as_text, chance, counted, shown, with_interval
 
 State = Literal[
@@ -169,11 +169,9 @@ def _level_row(pool: PoolStatus, status: Status) -> list[str]:
     levels = status.summary.levels if status.summary else ()
     level = next((level for level in levels if level.name == pool.name), None)
     busy = "-" if level is None or level.busy is None else f"{level.busy:.0%}"
-    agreement = "-" if level is None or level.agreement is None else f"{level.agreement:+.2f}"
+    agreement = "-" if level is None else agreement_text(level)
     if pool is status.pools[-1]:
         agreement = "target"
-    elif level and level.dropped:
-        agreement += " (dropped)"
     at_work = "-" if status.done else f"{pool.busy} of {pool.workers}"
     return [
         pool.name,

@@ -170,6 +170,10 @@ class History:
             return Fraction(self._seconds[fidelity])
         return sum((exact(cost) * n for cost, n in self._charges[fidelity].items()), Fraction())
 
+    def unit_cost(self, fidelity: str) -> float | None:
+        """As given, or else as timed so far."""
+        return self.problem.fidelities[fidelity] or self.mean_seconds(fidelity)
+
     def mean_seconds(self, fidelity: str) -> float | None:
         timed = self._timed[fidelity]
         return self._seconds[fidelity] / timed if timed else None

@@ -25,6 +25,7 @@ class Kind(StrEnum):
     TOP_TWO = "top two"
     PREDICTED_BEST = "model's best"
     LOW_FIDELITY = "lookout"
+    PAIR = "pair"  # a cheap run at a point of the target
     SPARE_WORKER = "spare worker"
     # The published methods' steps
     EXPECTED_IMPROVEMENT = "expected improvement"

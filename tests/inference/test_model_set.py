@@ -59,4 +59,4 @@ def test_a_level_that_says_nothing_of_the_target_is_left_out_of_the_chain():
     levels = {"junk": lambda x: np.cos(40 * x), "good": lambda x: 2 - 3 * wave(x), "fine": wave}
     models = models_of(levels, noisy=False)
     assert list(models.chain(models.whole)) == ["good", "fine"]
-    assert models.verdicts["good"].agreement == pytest.approx(-1, abs=1e-3)
+    assert models.verdicts["good"][models.objective].agreement == pytest.approx(-1, abs=1e-3)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from distopt.errors import InputError
+from distopt.inference import screening
 from distopt.inference.model import modelling
-from distopt.inference.screening import hopeless
 from distopt.inference.training import TrainingData
-from distopt.proposers.default.fidelity_selection import payable
+from distopt.proposers.default.fidelity_selection import next_pair, payable, plan_pairs
 from distopt.proposers.default.improvement import Improvement
 from distopt.proposers.default.initial_design import still_designing
 from distopt.proposers.default.settings import DEFAULT, Settings
@@ -42,9 +42,15 @@ class Adaptive:
     def propose(self, state: State) -> Proposal | None:
         step = Step.of(state, self.settings)
         models = step.models
-        for name, verdict in models.verdicts.items():
-            if verdict.dropped:
-                state.warn(f"Fidelity {name!r} was set aside: {verdict.dropped}.")
+        for name, verdicts in models.verdicts.items():
+            if why := screening.dropped(verdicts):
+                state.warn(f"Fidelity {name!r} was set aside: {why}.")
+                continue
+            for response in (response for response in verdicts if verdicts[response].dropped):
+                why = verdicts[response].dropped
+                state.warn(f"Fidelity {name!r} was set aside for {response.name!r}: {why}.")
+        if pair := next_pair(step):
+            return pair
         training, at_target = models.at_target, models.target in state.free
         # Many workers start long before enough results are back to steer them.
         too_early = len(training.rows) <= min(state.space.dim, len(training.pending))
@@ -56,12 +62,15 @@ class Adaptive:
         elif still_designing(state, self.settings) or not (at_target or payable(step)):
             return None
         if state.noisy:
-            return TopTwo.of(step).fresh or fill(state)
+            if (fresh := TopTwo.of(step).fresh) and fresh.fidelity == models.target:
+                plan_pairs(step, fresh)
+            return fresh or fill(state)
         if self.settings.local_steps and (local := _local(step)):
             proposal = local.proposal(Kind.LOCAL)
-            if proposal or not at_target:
+            if proposal or not at_target or local.premature:
                 return proposal
-        return _global(step).proposal(Kind.GLOBAL) or fill(state)
+        search = _global(step)
+        return search.proposal(Kind.GLOBAL) or (None if search.premature else fill(state))
 
 
 def _local(step: Step) -> Improvement | None:
@@ -124,7 +133,7 @@ def _spare_run(step: Step) -> Proposal | None:
     """Without a budget the machines are paid for, so a cheap worker always gets the most
     promising point that its level has not been near."""
     state, levels = step.state, step.state.history.observations
-    name = next((name for name in state.free if not hopeless(levels[name])), None)
+    name = next((name for name in state.free if not screening.hopeless(levels[name])), None)
     if name is None:
         return None
     improvement, tried = _global(step), levels[name].X[-2000:]

@@ -1,7 +1,6 @@
 """One step of expected improvement on an exact simulator, in any view of it."""
 
 import math
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +8,16 @@ import numpy as np
 from distopt.acquisition.descent import descend
 from distopt.acquisition.feasibility import constraints_in, log_feasibility, log_success
 from distopt.acquisition.search import STEPS, search
-from distopt.acquisition.terms import log_expected_improvement, log_within
+from distopt.acquisition.terms import log_expected_improvement
 from distopt.inference.views import View
 from distopt.problem.region import Region
-from distopt.problem.responses import Response
-from distopt.proposers.default.fidelity_selection import best_level
+from distopt.proposers.default.fidelity_selection import (
+    best_level,
+    doubt_removed,
+    in_doubt,
+    plan_pairs,
+)
+from distopt.proposers.default.initial_design import scarce
 from distopt.proposers.default.low_fidelity import low_fidelity_step
 from distopt.proposers.default.step import Step
 from distopt.state import Proposal
@@ -29,6 +33,10 @@ class Improvement:
     def __init__(self, step: Step, view: View, near: Indices, region: Region | None = None) -> None:
         models, seen = step.models, step.state.observations
         self.step, self.view, self.region = step, view, region or Region.whole(models.space)
+        helped = region is not None and any(
+            v.proven for own in models.verdicts.values() for v in own.values()
+        )
+        self._doubt = step.settings.local_doubt if helped else 1.0
         self.near, self.feasible = seen.X[near], not seen.violation[near[0]].any()
         self.model = models.with_pending(models.chain(view))
         self.constraints = constraints_in(models, view)
@@ -49,7 +57,8 @@ class Improvement:
     def __call__(self, X: Array) -> Array:
         value = self.feasibility(X) + self.success(X)
         if self.feasible:
-            value += log_expected_improvement(*self.model.predict(X), self.incumbent)
+            mean, sd = self.model.predict(X)
+            value += log_expected_improvement(mean, self._doubt * sd, self.incumbent)
         if len(self.pending):
             nearest = self.region.space.distances(X, self.pending).min(axis=1)
             intrusion = np.minimum(np.log(nearest / self.room**2 + 1e-9), 0)
@@ -76,26 +85,34 @@ class Improvement:
         return self.model.in_output_units(math.exp(self._found[1][0]))
 
     def proposal(self, kind: Kind) -> Proposal | None:
-        """None if the level that is worth its cost has no free worker."""
+        """None if the level that is worth its cost has no free worker, or should wait."""
         step, state, models = self.step, self.step.state, self.step.models
-        ranked, level = self._found[0], models.target
-        if models.trusted:
-            x = ranked[:1]
-            chains = [models.chain(self.view, response) for response in self._undecided(x)]
-            better = log_within(*self.model.predict(x), -math.inf, self.incumbent)
-            level = best_level(
-                step, x[0], chains, prize=math.exp((self.feasibility(x) + better)[0])
-            )
-            if level == models.target and (cheap := low_fidelity_step(step, self.gain)):
-                return cheap
-        return state.new(ranked, kind, level) if level in state.free else None
+        ranked, target = self._found[0], models.target
+        if not models.trusted:
+            return state.new(ranked, kind) if target in state.free else None
+        x = ranked[:1]
+        shares = doubt_removed(
+            step, x[0], self.view, in_doubt(step, x[0], self.view, self.incumbent)
+        )
+        if (level := best_level(step, x[0], shares)) != target:
+            return state.new(ranked, kind, level)
+        # The gain that the means foresee will still be there after some more cheap runs.
+        foreseen = max(self.incumbent - self.model.mean(x)[0], 0) * math.exp(self.feasibility(x)[0])
+        if cheap := low_fidelity_step(step, self.gain - self.model.in_output_units(foreseen)):
+            return cheap
+        if target in state.free and not self.premature and (proposal := state.new(ranked, kind)):
+            plan_pairs(step, proposal, shares)
+            return proposal
+        return None
 
-    def _undecided(self, x: Array) -> Iterator[Response]:
-        """Those that may fall on either side of the incumbent, or of a limit. The variance of any
-        other is not worth paying to remove."""
-        bounded = [(self.model, np.array([self.incumbent])), *self.constraints]
-        responses = self.step.state.problem.responses
-        for response, (model, limits) in zip(responses, bounded, strict=True):
-            mean, sd = model.predict(x)
-            if np.abs(limits - mean).min() < self.step.settings.decided * sd[0]:
-                yield response
+    @cached_property
+    def premature(self) -> bool:
+        """Whether one of few target runs would be wasted, beside what those in flight promise."""
+        step, models = self.step, self.step.models
+        if not len(models.at_target.pending) or not scarce(step.state, step.settings):
+            return False
+        seen, model = step.state.observations, models.chain(models.whole)[models.target]
+        X, best = seen.X[models.at_target.pending], seen.X[models.at_target.ranked[:1]]
+        promises = log_expected_improvement(*model.predict(X), float(model.mean(best)[0]))
+        promise = model.in_output_units(math.exp(promises.max()))
+        return self.gain < step.settings.worth_waiting * promise

@@ -4,9 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from distopt.inference.screening import false_starts, hopeless
+from distopt.inference.screening import HOPELESS, false_starts, hopeless
 from distopt.inference.training import TrainingData
+from distopt.proposers.default.fidelity_selection import cost_of
+from distopt.proposers.default.low_fidelity import search_alone
 from distopt.proposers.default.settings import DEFAULT, Settings
+from distopt.proposers.default.step import Step
 from distopt.proposers.design import LatinHypercube, designed, hypercube, next_of
 from distopt.proposers.filling import fill
 from distopt.state import Proposal, State
@@ -27,17 +30,32 @@ class InitialDesign:
         if not cheap:
             return _alone(state, self.settings)
         free = [name for name in cheap if name in state.free]
-        for name in free:
-            size = _cheap_size(state, name, self.settings) + false_starts(levels[name])
-            if proposal := next_of(state, name, size, hypercube(state, size)):
-                return proposal
-        wanted = min(self.settings.target_design, max(problem.target_runs / 2, 1))
+        if cheap[0] in free and (proposal := _cheapest(state, cheap[0], self.settings)):
+            return proposal
+        size = self.settings.target_design - state.history.noisy(cheap[0])
+        wanted = min(size, max(problem.target_runs / 2, 1))
         if problem.target in state.free and seen.earlier + designed(state, problem.target) < wanted:
-            return _contrasting(state, cheap[-1]) or fill(state, Kind.DESIGN)
+            return _contrasting(state, cheap[0]) or fill(state, Kind.DESIGN)
+        for name in (name for name in cheap[1:] if name in free):
+            if proposal := _in_between(state, name, self.settings):
+                return proposal
         if problem.search_budget is None and len(seen.observed) < 3:
             # The machines are paid for, and nothing is known yet of how the levels relate.
             return next(filter(None, (fill(state, fidelity=name) for name in free)), None)
         return None
+
+    def waits(self, state: State) -> bool:
+        """Whether target runs are too few to make one before it is known how the levels relate."""
+        seen = state.observations
+        early = len(seen.observed) < 3 <= len(seen.observed) + seen.pending.sum()
+        return bool(early) and scarce(state, self.settings)
+
+
+def scarce(state: State, settings: Settings) -> bool:
+    """Whether the budget leaves the target of several levels only a few runs in all."""
+    runs = state.observations.allocated.sum() + state.runs_left
+    several = len(state.problem.fidelities) > 1 and state.problem.budget is not None
+    return several and bool(runs <= settings.scarce_runs)
 
 
 def still_designing(state: State, settings: Settings) -> bool:
@@ -88,14 +106,46 @@ def _size_alone(state: State, settings: Settings) -> int:
     return int(min(size, max(runs / 2, 2)))
 
 
+def _cheapest(state: State, name: str, settings: Settings) -> Proposal | None:
+    """A hypercube, and then a search from it. The target's first runs thus start from a good
+    point, whose contrast with the others also shows best whether the level helps."""
+    seen, budget = state.history.observations[name], state.problem.search_budget
+    size = _cheap_size(state, name, settings) + false_starts(seen)
+    if proposal := next_of(state, name, size, hypercube(state, size)):
+        return proposal
+    started = any(
+        trial.fidelity == state.problem.target for trial in state.history.by_kind[Kind.DESIGN]
+    )
+    if budget is None or started or len(state.observations) >= settings.target_design:
+        return None
+    spent = float(state.history.charged(name)) + cost_of(state, name)
+    if spent > settings.first_search_share * budget or len(seen) >= 2 * size:
+        return None
+    return None if state.history.noisy(name) else search_alone(Step.of(state, settings), name)
+
+
+def _in_between(state: State, name: str, settings: Settings) -> Proposal | None:
+    """The target's points, where a level shows how it relates to both its neighbours."""
+    seen, target = state.history.observations[name], state.observations
+    size = _cheap_size(state, name, settings) + false_starts(seen)
+    proposal = next_of(state, name, size, hypercube(state, size))
+    shared = target.points[target.eligible][: settings.target_design]
+    untried = (state.repeat(point, Kind.DESIGN, name) for point in shared if point not in seen.rows)
+    return proposal and next(untried, proposal)
+
+
 def _cheap_size(state: State, name: str, settings: Settings) -> int:
-    problem, cost = state.problem, state.problem.fidelities[name]
+    """A hypercube that is too dear at its full size is cut down, to leave room for a search."""
+    problem, first = state.problem, next(iter(state.problem.fidelities))
     size = min(settings.cheap_design_per_variable * state.space.dim + 1, settings.most_cheap_design)
-    if problem.search_budget is not None and cost is not None:
-        allowance = (
-            settings.cheap_design_share * problem.search_budget / (len(problem.fidelities) - 1)
-        )
-        size = min(size, int(allowance / cost))
+    if (seen := state.history.observations[name]).failed.sum() >= 3 and not seen.trials:
+        return HOPELESS  # enough to give it up, and to say so
+    if name != first and not hopeless(state.history.observations[first]):
+        return settings.target_design - state.history.noisy(first)
+    if problem.search_budget is not None:
+        runs = problem.search_budget / cost_of(state, name)
+        if size > (most := settings.first_search_share * runs):
+            size = int(most if problem.noisy else settings.cheap_design_share * runs)
     return max(size, 3)
 
 

@@ -6,17 +6,19 @@ here the difference is taken as known, and only the cheap level's variance count
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from distopt.acquisition.descent import descend
-from distopt.acquisition.feasibility import constraints_in, log_feasibility, log_success
+from distopt.acquisition.feasibility import Limited, constraints_in, log_feasibility, log_success
 from distopt.acquisition.search import search
 from distopt.acquisition.terms import log_expected_improvement
 from distopt.gp.autoregressive import Autoregressive
 from distopt.gp.fitted import FittedGP
+from distopt.inference.model import modelling
 from distopt.problem.region import Region
-from distopt.proposers.default.fidelity_selection import best_level, cost_of, payable
+from distopt.proposers.default.fidelity_selection import best_level, cost_of, doubt_removed, payable
 from distopt.proposers.default.step import Step
 from distopt.state import Proposal
 from distopt.trials.trial import Kind
@@ -31,38 +33,76 @@ class _KnownDifference(FittedGP):
     def predict(self, X: Array) -> tuple[Array, Array]:
         prior = self.posterior.prior
         if not isinstance(prior, Autoregressive):
-            return super().predict(X)
+            return self.mean(X), np.full(len(X), SLACK)
         return self.mean(X), abs(prior.rho) * prior.lower.predict(X)[1]
 
 
 def low_fidelity_step(step: Step, rival: float) -> Proposal | None:
     """A cheap run that promises more for its cost than a target run that promises `rival`."""
     state, models, settings = step.state, step.models, step.settings
-    if not settings.low_fidelity_search or not payable(step):
+    chain = models.chain(models.whole)
+    if not settings.low_fidelity_search or not chain.keys() & payable(step):
         return None
-    chains = [models.chain(models.whole, response) for response in state.problem.responses]
-    objective = _KnownDifference(**vars(models.with_pending(chains[0])))
+    objective = _KnownDifference(**vars(models.with_pending(chain)))
     if not isinstance(objective.posterior.prior, Autoregressive):
         return None
     constraints = [
         (_KnownDifference(**vars(model)), limits)
         for model, limits in constraints_in(models, models.whole)
     ]
-    below = list(chains[0])[-2]
-    feasibility, success = log_feasibility(constraints), log_success(models, below)
+    ranked, gain = _most_promising(step, list(chain)[-2], objective, constraints)
+    shares = doubt_removed(step, ranked[0], models.whole, dict.fromkeys(state.problem.responses, 1))
+    level = best_level(step, ranked[0], shares | {models.target: 0})
+    runs = cost_of(state, models.target) / cost_of(state, level)  # for the price of the rival
+    if level == models.target or shares[level] < settings.negligible or gain * runs < rival:
+        return None
+    return state.new(ranked, Kind.LOW_FIDELITY, level)
+
+
+@modelling()
+def search_alone(step: Step, name: str) -> Proposal | None:
+    """Before the target has run, a step on this level as if it were the target."""
+    models = step.models
+    chains = {response: models.alone(name, response) for response in models.problem.responses}
+    fits = {response: models.with_pending(chain) for response, chain in chains.items() if chain}
+    if (objective := fits.pop(models.objective, None)) is None:
+        return None
+    constraints = [(fits[c], fits[c].own(c.limits)) for c in models.constraints if c in fits]
+    ranked, gain = _most_promising(step, name, objective, constraints, foresee=False)
+    if gain < step.settings.negligible * objective.scale:
+        return None
+    return step.state.new(ranked, Kind.LOW_FIDELITY, name)
+
+
+def _most_promising(
+    step: Step,
+    level: str,
+    objective: FittedGP,
+    constraints: Sequence[Limited],
+    foresee: bool = True,
+) -> tuple[Array, float]:
+    """Points by their expected improvement, and the first one's in the objective's units."""
+    state, models = step.state, step.models
+    feasibility, success = log_feasibility(constraints), log_success(models, level)
 
     def safety(X: Array) -> Array:
         return feasibility(X) + success(X)
 
-    cheap, target = state.history.observations[below], state.observations
-    rows = np.union1d(models.whole.rows[below], models.training[below].pending)
+    cheap, target = state.history.observations[level], state.observations
+    rows = np.union1d(models.whole.rows[level], models.training[level].pending)
     known = np.vstack([cheap.X[rows[cheap.eligible[rows]]], target.X[target.feasible]])
+    if not len(known):
+        return state.space.sample(10, state.rng), math.inf
     values = np.where(safety(known) > math.log(0.5), objective.mean(known), np.inf)
     near, incumbent = known[np.argsort(values)[:3]], values.min(initial=np.inf)
     lead = descend(objective, constraints, near[0], Region.whole(state.space))
     # What the means already foresee takes no cheap run to find, so a run has to beat that.
-    if success(lead)[0] > math.log(0.5) and all(
-        low - SLACK <= model.mean(lead)[0] <= high + SLACK for model, (low, high) in constraints
+    if (
+        foresee
+        and success(lead)[0] > math.log(0.5)
+        and all(
+            low - SLACK <= model.mean(lead)[0] <= high + SLACK for model, (low, high) in constraints
+        )
     ):
         incumbent = min(incumbent, objective.mean(lead)[0])
 
@@ -72,8 +112,5 @@ def low_fidelity_step(step: Step, rival: float) -> Proposal | None:
         return safety(X) + log_expected_improvement(*objective.predict(X), incumbent)
 
     ranked, promised = search(promise, state.problem, state.rng, np.vstack([near, lead]))
-    level = best_level(step, ranked[0], chains, prize=-math.inf)
     gain = objective.in_output_units(math.exp(promised[0]))
-    runs = cost_of(state, models.target) / cost_of(state, level)  # for the price of the rival
-    worth = incumbent == np.inf or settings.cheap_bonus * gain * runs > rival
-    return state.new(ranked, Kind.LOW_FIDELITY, level) if worth and level != models.target else None
+    return ranked, math.inf if incumbent == np.inf else gain

@@ -15,7 +15,8 @@ class Settings:
     noisy_design_per_variable: int = 5
     start_step: float = 0.25  # of each range, from a start to the points beside it
     design_with_start: int = 10  # points, if those leave room: the rest are all over the space
-    cheap_design_share: float = 0.15  # of the budget, for all cheap levels together
+    cheap_design_share: float = 0.08  # of the budget, for the cheapest level's hypercube
+    first_search_share: float = 0.12  # and for the cheapest, with its search before the target runs
     cheap_design_per_variable: int = 10
     most_cheap_design: int = 200
     target_design: int = 4  # points at the target, where there are cheap levels
@@ -71,12 +72,18 @@ class Settings:
         3  # standard deviations from a limit, past which a variance is not worth paying
     )
     reserve: int = 2  # target runs that are kept back, to confirm the answer
-    head_start: float = 0.25  # of the budget: what cheap levels may spend before the target reports
-    pace: float = 1.0  # and what they may spend for each unit of cost that it has reported
-    # A cheap run also teaches about the points around it, and a target run at a point that the
-    # cheap level has not seen blurs the relation between the two.
-    # The variance of one step shows neither.
-    cheap_bonus: float = 10.0
+    # Exploring is then the cheap levels' job, so a local step counts only this much of its sd.
+    local_doubt: float = 0.2
+    pace: float = 1.0  # what cheap levels may spend between two target runs, in target runs
+    pooled_pace: float = 8.0  # and if they have its mean, so that its runs only check that
+    dearer_precision: float = 2.0  # how much more for its cost a dearer one of those has to give
+    trial_share: float = 0.15  # of the budget: the most for a level that has not shown to help
+    pairing: bool = True  # whether a cheap run follows a target run at the same point,
+    negligible: float = 0.01  # unless it would remove less than this share of the doubt there
+    # With up to so many target runs in all, each waits for those in flight if it promises less than
+    # this share of what they do.
+    scarce_runs: int = 24
+    worth_waiting: float = 0.3
 
 
 DEFAULT = Settings()

@@ -11,7 +11,7 @@ picks the seed.
 import math
 from collections import Counter
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -19,10 +19,18 @@ from distopt.acquisition.feasibility import log_success
 from distopt.acquisition.search import search
 from distopt.acquisition.terms import difference_variance, log_improvement_on, log_variance_removed
 from distopt.problem.region import Region
-from distopt.proposers.default.fidelity_selection import best_level
+from distopt.proposers.default.fidelity_selection import (
+    best_level,
+    cheapest_precision,
+    doubt_removed,
+    in_doubt,
+    is_pooled,
+    payable,
+)
 from distopt.proposers.default.noisy_limits import NoisyLimits
 from distopt.proposers.default.step import Step
 from distopt.state import Proposal
+from distopt.trials.observations import Observations
 from distopt.trials.seeds import NEW_SEED
 from distopt.trials.trial import Kind
 from distopt.util.arrays import Array, Indices
@@ -39,6 +47,9 @@ class TopTwo:
         models, seen, left = step.models, step.state.observations, step.state.runs_left
         self.chain = models.chain(models.whole)
         self.model = models.with_pending(self.chain)
+        if is_pooled(self.chain):  # the best site for a run depends on its noise
+            bought = self.chain[cheapest_precision(step, self.chain, seen.X[0])]
+            self.model = replace(self.model, fit=bought.fit)
         self.limits = NoisyLimits(step)
         self.success = log_success(models, models.target)
         self.only_limits = bool(self.limits.noisy) and not models.noisy(models.target)
@@ -50,11 +61,15 @@ class TopTwo:
             self.rows = self.rows[np.argsort(~safe, kind="stable")]
         spent = seen.allocated[~seen.is_earlier].sum()
         self._progress = spent / (spent + left)
-        # The number of last runs, if this is one of them; else 0.
-        last = np.clip(
+        self._last = np.clip(
             self.settings.noisy_closing_share * (spent + left), *self.settings.closing_runs
         )
-        self.closing = int(last) if left <= last else 0
+
+    @cached_property
+    def closing(self) -> int:
+        """The number of last runs, if this is one of them; else 0. Cheap runs come before them."""
+        due = self.state.runs_left <= self._last and self._level == self.step.models.target
+        return int(self._last) if due else 0
 
     @cached_property
     def untried_leader(self) -> Proposal | None:
@@ -72,15 +87,11 @@ class TopTwo:
         state, models = self.state, self.step.models
         if models.target in state.free and self.untried_leader:
             return self.untried_leader
-        level, site = models.target, self._allowed(self._sites)
-        if models.trusted:
-            level = best_level(
-                self.step, site, [self.chain], variance=lambda m: difference_variance(m, self._pair)
-            )
+        level, site = self._level, self._allowed(self._sites)
         if level not in state.free:
             return None
         if level != models.target and models.noisy(level):
-            return Proposal(state.space.decode(site), level, Kind.TOP_TWO)
+            return self._at_cheap_level(level, site)
         proposal = state.new(self._sites, Kind.TOP_TWO, level)
         return self.with_seed(proposal) if proposal and level == models.target else proposal
 
@@ -100,6 +111,13 @@ class TopTwo:
             loss = abs(np.diff(self.model.mean(X[:2]))[0])
             worth[0] = max(worth[0], self.limits.log_rejected(X[:1])[0] + math.log(loss + 1e-300))
         return worth
+
+    def enough_for_a_repeat(self, seen: Observations) -> float:
+        """The share of a new point's worth at which a known one is taken."""
+        settings = self.settings
+        many = max((1 - settings.few_repeats) * seen.allocated.sum(), settings.fewest_points)
+        wanted = len(seen) > min(many, 0.6 * settings.models.most_noisy_points)
+        return settings.wanted_repeat_worth if wanted else settings.repeat_worth
 
     def with_seed(self, proposal: Proposal) -> Proposal:
         state = self.state
@@ -179,6 +197,31 @@ class TopTwo:
         around = Region.whole(space).candidates(200, self.state.rng, self._pair)[:100]
         X = np.vstack([self._pair, space.with_numbers(challenger, line), around])
         return X[np.argsort(-self.worth(X))]
+
+    def _at_cheap_level(self, name: str, site: Array) -> Proposal:
+        """The replication rule serves only the target, so this level's repeats are chosen here."""
+        state, seen = self.state, self.state.history.observations[name]
+        rows = self.step.models.whole.rows[name]
+        # Unless it stands in for the target, it repeats only so that its model can use every run.
+        repeats = is_pooled(self.chain) or len(seen) > self.settings.models.most_points
+        rows = rows[seen.eligible[rows] & repeats]
+        worth = self.worth(np.vstack([seen.X[rows], site]))
+        worth[-1] += math.log(self.enough_for_a_repeat(seen))
+        if (best := int(worth.argmax())) < len(rows):
+            return state.repeat(seen.points[rows[best]], Kind.REPLICATE, name)
+        return Proposal(state.space.decode(site), name, Kind.TOP_TWO)
+
+    @cached_property
+    def _level(self) -> str:
+        step, models = self.step, self.step.models
+        if not payable(step):
+            return models.target
+        site, view = self._allowed(self._sites), models.whole
+        if self._at_challenger:
+            weights = in_doubt(step, site, view, self.model.mean(self._leader)[0])
+            return best_level(step, site, doubt_removed(step, site, view, weights))
+        doubt = partial(difference_variance, pair=self._pair)
+        return best_level(step, site, doubt_removed(step, site, view, {models.objective: 1}, doubt))
 
     def _merit(self, X: Array) -> Array:
         unsafe = np.minimum(self.limits.feasibility(X) - self.settings.safe, 0)
