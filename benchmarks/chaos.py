@@ -88,10 +88,13 @@ class Chaos:
 
     def strike(self, fault):
         """Returns whether the fault landed; it does not if the study ends first."""
-        known = len(self.starts())
+        known, least = (
+            len(self.starts()),
+            1 if fault == "node" else 0,
+        )  # the target's runs are there
         # A kill may well come during a start or a recovery.
         if fault not in VICTIMS or self.rng.random() < 0.8:
-            self.wait(lambda: len(self.starts()) > known)
+            self.wait(lambda: any(cost >= least for _, cost, _ in self.starts()[known:]))
         time.sleep(self.rng.uniform(0, 0.8))
         self.note_results()
         others = {"memory": self.take_memory, "pause": self.pause}

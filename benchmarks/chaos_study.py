@@ -84,7 +84,8 @@ def on_two_nodes(folder, budget):
         study = ThreadPoolExecutor().submit(optimize, folder, budget, needs, site.address)
         while not wait([study], timeout=0.1).done:
             if node is None or node.all_processes["raylet"][0].process.poll() is not None:
-                node = site.add_node(wait=False, num_cpus=0, resources={"spot": 2}, **small)
+                with suppress(Exception):  # Ray raises a bare one for a node killed as it starts
+                    node = site.add_node(wait=False, num_cpus=0, resources={"spot": 2}, **small)
         study.result()
 
 
