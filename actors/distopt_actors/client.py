@@ -22,7 +22,7 @@ from distopt_actors.worker import version_mismatch
 from distopt_actors.worker_owner import OWNERS, WorkerOwner
 
 NAMESPACE = "distopt"
-MOST_RESTARTS = 25  # of a coordinator; a method that crashes it at every fit must not loop for ever
+MOST_RESTARTS = 1000  # of a coordinator: Ray's memory monitor kills one every few seconds
 
 
 @dataclass

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from distopt_actors.run import Run
 
 BEGIN_WITHIN = 600  # seconds; if no plan has come by then, the submitter has died
+MOST_CRASHES = 25  # a method that crashes it at every fit must not loop for ever
 LINGER = 7 * 24 * 3600  # seconds for which a study that has ended can still be attached to
 
 
@@ -116,6 +117,8 @@ class Coordinator:
         workers = {}
         restarted = ray.get_runtime_context().was_current_actor_reconstructed
         if restarted:
+            if await self._ask_owner("count_crash") > MOST_CRASHES:
+                ray.kill(ray.get_runtime_context().current_actor)
             held, workers = await self._ask_owner("plan_and_workers")
             self._plan = held or self._plan or await asyncio.to_thread(self._saved.read)
         if self._plan is None:

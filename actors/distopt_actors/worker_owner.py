@@ -25,6 +25,7 @@ class WorkerOwner:
     def __init__(self) -> None:
         self._plan: Plan | None = None
         self._workers: dict[int, tuple[str, Any]] = {}  # fidelity and actor, by key
+        self._crashes = 0
         self._watch: asyncio.Task[None] | None = None
         self._worker_class: Any = ray.remote(Worker)
 
@@ -38,6 +39,11 @@ class WorkerOwner:
 
     async def plan_and_workers(self) -> tuple[Plan | None, dict[int, tuple[str, Any]]]:
         return self._plan, self._workers
+
+    async def count_crash(self) -> int:
+        """Of the coordinator. The memory monitor's kills do not add up: it takes the owner too."""
+        self._crashes += 1
+        return self._crashes
 
     async def create_worker(self, key: int, fidelity: str, options: dict[str, Any]) -> Any:
         if key not in self._workers:
