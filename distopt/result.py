@@ -19,6 +19,8 @@ from distopt.util.formatting import (
     with_interval,
 )
 
+MOST_OUTPUTS_SHOWN = 30
+
 
 @dataclass(frozen=True)
 class Contender:
@@ -139,6 +141,8 @@ class Summary:
         headline = f"Best {self.objective}: {with_interval(self.fun, self.interval)}"
         blocks: list[str | Rows] = [headline, [["  " + k, shown(v)] for k, v in self.x.items()]]
         if others := [output_text(self, name) for name in self.outputs if name != self.objective]:
+            if (more := len(others) - MOST_OUTPUTS_SHOWN) > 0:
+                others[MOST_OUTPUTS_SHOWN:] = [f"and {more:,} more in `outputs`"]
             blocks.append(f"Other outputs there: {', '.join(others)}")
         if (feasible := self.chance_feasible) is not None and noisy_limits(self):
             blocks.append(f"Chance that it meets the limits: {chance(feasible)}")

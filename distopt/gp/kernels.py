@@ -12,12 +12,13 @@ from typing import Protocol
 
 import numpy as np
 
-from distopt.util.arrays import Array, Indices
+from distopt.util.arrays import Array, Indices, Mask
 
 Pullback = Callable[[Array], Array]  # from W to the derivative of the loss by theta
 Profile = Callable[[Array], tuple[Array, Array]]  # from r^2 to the correlation and its slope
 
 # The prior of the log lengths: a level that they share, and each one's departure from it.
+MANY_CHOICES = 100
 TYPICAL_LENGTH = 0.3  # times the root of the dimension, as distances in a cube grow with it
 LEVEL_SD = 1.2
 DEPARTURE_SD = 0.8
@@ -79,27 +80,26 @@ class Radial:
     def __init__(self, profile: Profile, levels: Indices) -> None:
         self.profile, self.levels, self.dim = profile, levels, len(levels)
         self._numeric, self._choices = np.flatnonzero(levels == 0), np.flatnonzero(levels)
-        # The column that each coordinate of the embedding comes from.
-        self._source = np.concatenate([self._numeric, np.repeat(np.arange(self.dim), levels)])
         self._typical = math.log(TYPICAL_LENGTH * math.sqrt(self.dim))
         self.start: Array = np.full(self.dim, self._typical)
         self.bounds = [(-6.0, 7.0)] * self.dim
 
     def __call__(self, theta: Array, A: Array, B: Array) -> Array:
-        return self.profile(_squares(self._embed(theta, A), self._embed(theta, B)))[0]
+        known = min(A, B, key=len)
+        return self.profile(_squares(*(self._embed(theta, X, known)[0] for X in (A, B))))[0]
 
     def diagonal(self, theta: Array, X: Array) -> Array:
         return np.ones(len(X))
 
     def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
-        Z = self._embed(theta, X)
+        Z, source = self._embed(theta, X, X)
         values, slopes = self.profile(_squares(Z, Z))
 
         def pullback(W: Array) -> Array:
             G = W * slopes
             np.fill_diagonal(G, 0)
             by_Z = 4 * (G.sum(axis=1)[:, None] * Z - G @ Z)
-            return np.asarray(np.bincount(self._source, -(by_Z * Z).sum(axis=0), self.dim), float)
+            return np.asarray(np.bincount(source, -(by_Z * Z).sum(axis=0), self.dim), float)
 
         return values, pullback
 
@@ -111,14 +111,21 @@ class Radial:
         value = off**2 / 2 + 2 * np.log1p(departures**2 / 3).sum()
         return float(value), pulls - pulls.mean() + off / LEVEL_SD / self.dim
 
-    def _embed(self, theta: Array, X: Array) -> Array:
-        """Coordinates in which the kernel is round. A choice becomes a corner of a simplex."""
+    def _embed(self, theta: Array, X: Array, known: Array) -> tuple[Array, Indices]:
+        """Coordinates in which the kernel is round, and the column that each comes from. A choice
+        becomes a corner of a simplex. They hold for distances to the rows of `known`."""
         if not len(self._choices):
-            return np.asarray((X - 0.5) * np.exp(-theta))
-        corners = [(X[:, [c]] == np.arange(self.levels[c])) * math.sqrt(0.5) for c in self._choices]
-        return np.asarray(
-            np.hstack([X[:, self._numeric] - 0.5, *corners]) * np.exp(-theta[self._source])
-        )
+            return np.asarray((X - 0.5) * np.exp(-theta)), self._numeric
+        corners = [self._corners(X, known, column) * math.sqrt(0.5) for column in self._choices]
+        source = np.append(self._numeric, self._choices.repeat([c.shape[1] for c in corners]))
+        return np.hstack([X[:, self._numeric] - 0.5, *corners]) * np.exp(-theta[source]), source
+
+    def _corners(self, X: Array, known: Array, column: int) -> Mask:
+        """Of a long list of choices, all that `known` lacks can share one corner."""
+        if self.levels[column] <= MANY_CHOICES:
+            return np.asarray(X[:, [column]] == np.arange(self.levels[column]))
+        same = X[:, [column]] == np.unique(known[:, column])
+        return np.column_stack([same, ~same.any(axis=1)])
 
 
 def _squares(A: Array, B: Array) -> Array:

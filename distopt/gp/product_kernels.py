@@ -4,6 +4,7 @@ The symbols are those of `kernels`, and so is the prior of the lengths.
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -52,20 +53,35 @@ class PowerExponential(_Product):
         return gaussian(sum(powers, np.zeros((len(A), len(B)))))[0]
 
     def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
-        slack = self._slack(theta)
-        logs = np.log(np.maximum(list(self._gaps(theta, X, X)), 1e-40))
-        powers = np.exp(logs * (2 - slack)[:, None, None])
-        values, slopes = gaussian(powers.sum(axis=0))
+        slack, lengths = self._slack(theta), theta[: self.dim]
+        pairs, logs = _log_gaps(np.asarray(X, float).tobytes(), tuple(self.levels))
+        powers = logs - lengths[:, None]
+        np.exp(np.multiply(powers, (2 - slack)[:, None], out=powers), out=powers)
+        between, slopes = gaussian(powers.sum(axis=0))
+        values = np.ones((len(X), len(X)))
+        values[pairs] = values.T[pairs] = between
 
         def pullback(W: Array) -> Array:
-            G = powers * (W * slopes)
-            by_slack = -self.STRETCH * slack * np.einsum("cij,cij->c", G, logs)
-            return np.append((slack - 2) * G.sum(axis=(1, 2)), by_slack)
+            weights = (W + W.T)[pairs] * slopes
+            total = powers @ weights
+            by_power = np.einsum("ck,ck,k->c", powers, logs, weights) - lengths * total
+            return np.append((slack - 2) * total, -self.STRETCH * slack * by_power)
 
         return values, pullback
 
     def _slack(self, theta: Array) -> Array:
         return np.exp(self.STRETCH * theta[self.dim :])
+
+
+@lru_cache(maxsize=1)  # a fit asks for the same points a hundred times
+def _log_gaps(points: bytes, levels: tuple[int, ...]) -> tuple[tuple[Indices, ...], Array]:
+    """Each pair of rows once, and for each column the logarithms of their distances."""
+    columns = np.frombuffer(points).reshape(-1, len(levels)).T
+    pairs = np.triu_indices(columns.shape[1], 1)
+    gaps = np.ascontiguousarray(np.abs(columns[:, pairs[0]] - columns[:, pairs[1]]))
+    choices = np.flatnonzero(levels)
+    gaps[choices] = np.sign(gaps[choices])
+    return pairs, np.log(np.maximum(gaps, 1e-40))
 
 
 class Spline(_Product):

@@ -29,6 +29,7 @@ KERNELS: dict[str, Callable[[Indices], Kernel]] = {
     "hypersphere": Hypersphere,
 }
 NUGGETS = {"auto": ANY_NOISE, "none": NO_NOISE, "constant": ANY_NOISE, "varying": ANY_NOISE}
+MOST_WORK = 4_000_000  # pairs of points times parameters; past this, a fit has one start
 KernelOption = str | Callable[[Indices], Kernel]
 
 
@@ -161,6 +162,8 @@ def best_fit(
     for kernel in kernels:
         # Smooth with noise, and wiggly without, are often two separate optima.
         starts = [np.append(kernel.start, -4.0), np.append(kernel.start - 1, -14.0)]
+        if len(data) ** 2 * len(kernel.start) > MOST_WORK:
+            starts = starts[:1]
         if last is not None and len(last.theta) == len(kernel.start):
             starts = [last.parameters]
         likelihood = Likelihood(kernel, data, nugget, F=F)

@@ -12,6 +12,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property
+from itertools import islice
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -21,6 +22,7 @@ from distopt.errors import InputError, finite, positive, whole
 from distopt.util.arrays import Array
 
 LARGEST_INT = 2**53  # past this a float no longer holds every integer
+MOST_CHOICES = 1_000_000
 MOST_STEPS = 10**9  # of a real number; past this, round-off blurs them
 KINDS: dict[str, type["Variable"]] = {}  # by the `type` that a store and a study file give
 _OPTIONAL = {"optional": True}  # marks a field that is neither shown nor stored while it is unset
@@ -315,7 +317,11 @@ class Choice(Variable):
             raise InputError(f"the choices must be a list, not {given!r}.")
         if not isinstance(self.ordered, bool | np.bool_):
             raise InputError(f"ordered must be true or false, not {self.ordered!r}.")
-        values = tuple(v.item() if isinstance(v, np.generic) else v for v in given)
+        values = tuple(
+            v.item() if isinstance(v, np.generic) else v for v in islice(given, MOST_CHOICES + 1)
+        )
+        if len(values) > MOST_CHOICES:
+            raise InputError(f"there are more than {MOST_CHOICES:,} choices, which is the limit.")
         clean = Choice(values, ordered=bool(self.ordered))
         if not clean.values:
             raise InputError("there are no choices.")

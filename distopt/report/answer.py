@@ -7,6 +7,7 @@ from distopt.inference.bounds import AT_END
 from distopt.problem.definition import Limits
 from distopt.problem.variables import Range, Variable
 from distopt.report.parts import duration
+from distopt.report.trials import MOST_OUTPUTS
 from distopt.result import Result, noisy_limits
 from distopt.store import live
 from distopt.util.formatting import chance, counted, estimate, shown
@@ -61,8 +62,8 @@ def answer_of(result: Result, runs: Evaluations) -> Answer:
         settings,
         [
             _output(name, result)
-            for name in result.outputs
-            if name != result.objective or name in problem.constraints
+            for index, name in enumerate(result.outputs)
+            if name in problem.constraints or (name != result.objective and index <= MOST_OUTPUTS)
         ],
         _start(result),
         notes,

@@ -16,6 +16,7 @@ from distopt.util.formatting import cause_of, shown
 
 MOST_BYTES = 4_000_000  # of the rows; past this, the worst trials are left out
 FIRST_SHOWN = 15
+MOST_OUTPUTS = 200
 LONGEST_CELL = 80
 _NONE = object()  # the choice None, as against an empty cell
 
@@ -57,9 +58,11 @@ def trials(result: Result, runs: Evaluations) -> Section | None:
 
 def _columns(result: Result, runs: Evaluations) -> list[tuple[str, list[Any], int]]:
     """Title, values and digits. A column that would say nothing is left out."""
-    data = {name: _values(runs.table[name]) for name in runs.table.column_names}
-    objective = f"outputs.{result.objective}"
-    outputs = [name for name in data if name.startswith("outputs.") and name != objective]
+    names, objective = runs.table.column_names, f"outputs.{result.objective}"
+    outputs = [name for name in names if name.startswith("outputs.") and name != objective]
+    outputs = outputs[: max(MOST_OUTPUTS, len(result.problem.outputs))]  # the limited come first
+    others = [name for name in names if not name.startswith("outputs.")]
+    data = {name: _values(runs.table[name]) for name in (*others, *outputs)}
     seconds = runs.timeline.finished - runs.timeline.started
     columns = [
         ("trial", data["trial"], 0),

@@ -22,13 +22,13 @@ def read_choice(cell: Any, choice: Choice, as_json: bool) -> Any:
 
     `as_json` says that the source writes mixed choices as JSON, where 2 and "2" differ.
     """
-    cell = cell.item() if isinstance(cell, np.generic) else cell
+    cell = cell.tolist() if isinstance(cell, np.generic | np.ndarray) else cell
     as_json = as_json and shared_type(choice.values) is None
     for fits in _fits(cell, choice, as_json):
         if len(fits) > 1:
             raise Unreadable(f"{cell!r} could be the choice {fits[0]!r} or {fits[1]!r}.")
         if fits:
-            return fits[0]
+            return choice.values[choice.index(fits[0])]  # a tuple, where JSON has a list
     if blank(cell):
         raise Unreadable("the cell is empty.")
     if isinstance(cell, str):
@@ -59,6 +59,8 @@ def _fits(cell: Any, choice: Choice, as_json: bool) -> Iterator[list[Any]]:
     word = loosely("" if cell is None else str(cell))
     yield [value for value in choice.values if isinstance(value, str) and loosely(value) == word]
     yield [_WORDS[word]] if word in _WORDS and _WORDS[word] in choice else []
+    lists = [value for value in choice.values if isinstance(value, tuple | list)]
+    yield [value for value in lists if loosely(str(value)) == word]  # as pandas writes them
     numbers = _numbers(cell)
     yield [value for value in choice.values if _close(numbers, _numbers(value))]
     fractions = [value for value in choice.values if isinstance(value, float) and value % 1]

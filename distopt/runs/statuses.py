@@ -17,7 +17,7 @@ STATUS_COLUMNS = (*_WORDS, *_FLAGS, "training_iteration", "interface")
 _GOOD = re.compile(
     r"(no (errors?|issues?|problems?)|ok(ay)?|done|complete[d]?|finished|success(ful)?|succeeded"
     r"|converged|terminated|pass(ed)?|valid|good|normal( termination)?|solved|optimal"
-    r"|(in)?feasible)\W*"
+    r"|(in)?feasible)\b\W*"
 )
 _BAD = re.compile(
     r"\b(not|no|non|never)\b|n't\b|\b(non|un|in)(conver|finish|complet|valid|stab|success|reliab)"
@@ -55,7 +55,7 @@ class Statuses:
                 return Verdict(failed=FAILURES[word])
             if word in _PENDING:
                 return Verdict(pending=True)
-            doubtful = _BAD.search(word) or (self._has_good[name] and word not in ("", "nan"))
+            doubtful = _BAD.search(word) or (self._has_good[name] and not _is_fine(word))
             if doubtful and not _GOOD.fullmatch(word):
                 return Verdict(left_out=f"marked {self._text(cells, name)[:40]!r}")
         for name in _FLAGS:
@@ -92,3 +92,8 @@ class Statuses:
         with suppress(ValueError):
             return max(0.0, float(self._text(cells, "training_iteration").replace(",", ".") or 0))
         return 0.0
+
+
+def _is_fine(word: str) -> bool:
+    """As "ok (run again in May)" is."""
+    return word in ("", "nan") or bool(_GOOD.match(word))

@@ -17,6 +17,7 @@ from distopt.util.arrays import Array
 Status = Literal["ok", "failed", "timeout", "lost", "discarded", "temporary"]
 Value = float | str | Array  # of an output; an array is flat, and cannot be written to
 
+MOST_OUTPUTS = 100_000  # of one run
 MOST_NUMBERS = 1_000_000  # in one output
 _SEQUENCES = (list, tuple, range, array, deque)
 
@@ -50,6 +51,9 @@ class Outcome:
         """Reads what a simulator returned. `required` names the outputs that must be finite
         numbers; a bare number is taken as the first of them, the objective."""
         given = returned if isinstance(returned, Mapping) else {required[0]: returned}
+        if len(given) > MOST_OUTPUTS:
+            cause = f"There are {len(given):,} outputs, and the limit is {MOST_OUTPUTS:,}."
+            return cls("failed", error=f"{cause} Return many numbers as one array.")
         outputs: dict[str, Value] = {}
         complaints = []
         for name, value in given.items():

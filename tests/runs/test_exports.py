@@ -103,6 +103,7 @@ def test_a_table_between_spaces_is_read_unless_its_cells_are_out_of_line(saved):
     [
         ("status", "", "not converged"),
         ("Status", "no errors", "Aborted"),
+        ("status", "OK, run again", "Killed"),
         ("status", "ok", "mesh looks odd"),
         ("state", "TrialState.COMPLETE", "TrialState.PRUNED"),
         ("converged", True, False),
@@ -180,3 +181,14 @@ def test_strict_open_xml_is_read(saved):
                 text = text.replace(old, f"purl.oclc.org/ooxml/{part}/")
             strict.writestr(name, text)
     assert best(saved(data.getvalue())) == ({"x": 0.1}, 0.52)
+
+
+def test_tuples_come_back_as_tuples_from_a_store_and_from_any_table(tmp_path, saved):
+    space = {"layers": Choice([(8, 8), (32,)])}
+    with Optimizer(space, 1, store=tmp_path / "s", noisy=False) as first:
+        first.tell({"layers": (8, 8)}, 1)
+    with Optimizer(space, 1, store=tmp_path / "s", noisy=False) as resumed:
+        result = resumed.result()
+    assert result.x == {"layers": (8, 8)}
+    for table in (result.table, saved('layers,objective\n"(8, 8)",1')):
+        assert best(table, space) == ({"layers": (8, 8)}, 1)
