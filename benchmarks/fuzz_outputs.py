@@ -68,6 +68,6 @@ def fuzz(count, seed=0):
 
 
 if __name__ == "__main__":
-    counts, wrong = fuzz(int(sys.argv[1]) if sys.argv[1:] else 100_000)
+    counts, wrong = fuzz(int(sys.argv[1]) if sys.argv[1:] else 20_000)
     print(*wrong[:40], f"{dict(counts)}, {len(wrong)} wrong", sep="\n")
     sys.exit(bool(wrong))

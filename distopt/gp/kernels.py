@@ -116,7 +116,9 @@ class Radial:
         becomes a corner of a simplex. They hold for distances to the rows of `known`."""
         if not len(self._choices):
             return np.asarray((X - 0.5) * np.exp(-theta)), self._numeric
-        corners = [self._corners(X, known, column) * math.sqrt(0.5) for column in self._choices]
+        corners = [
+            self._corners(X, known, column) * math.sqrt(0.5) for column in self._choices.tolist()
+        ]
         source = np.append(self._numeric, self._choices.repeat([c.shape[1] for c in corners]))
         return np.hstack([X[:, self._numeric] - 0.5, *corners]) * np.exp(-theta[source]), source
 
