@@ -82,7 +82,7 @@ class MemoryWatch:
         """By worker. Empty while one is dying, whose memory still counts but no longer shows."""
         sizes: Counter[int | None] = Counter()
         for process in Path("/proc").glob("[0-9]*"):
-            with suppress(OSError, ValueError):
+            with suppress(OSError, ValueError, IndexError):  # it has just ended
                 if (tree := self._tree_of(int(process.name))) is None:
                     continue
                 if cgroup and f":{cgroup}/" not in _read(process / "cgroup").replace("\n", "/\n"):

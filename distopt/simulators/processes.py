@@ -162,7 +162,7 @@ def guard(orders: str) -> None:
         return
     os.close(sys.stdout.fileno())
     if by_limit and threshold:
-        with suppress(OSError, KeyError):  # /proc does not tell, or the ward is gone
+        with suppress(Exception):  # whatever /proc holds, the tree must still end with its ward
             if _exhausts_memory(ward, MemoryWatch(threshold, _tree_of, mark, ward), Path(report)):
                 _end({mark, mark + 1}, by_limit, grace=0)
     _has_ended(ward, within=None)
