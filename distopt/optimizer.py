@@ -126,6 +126,8 @@ class Optimizer:
                 keeper.discard(trial_id)
             self.engine.discard([trial_id], BY_THE_USER)
             self._again.pop(trial_id, None)
+            if keeper:
+                keeper.settle()
 
     @property
     def pending(self) -> list[Trial]:

@@ -6,6 +6,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 
 import distopt
@@ -45,6 +46,8 @@ os.kill(os.getpid(), 9)"""
         optimizer.tell(trial, bowl(trial.params))
     assert same(stored := distopt.load(tmp_path), optimizer.result())
     assert (stored.stop_reason, stored.table.num_rows) == ("budget spent", 5)
+    optimizer.tell({"x": 0.33, "y": 0.6}, 0.0)
+    assert pq.read_table(tmp_path / "results.parquet").num_rows == 6
     optimizer.discard(0)
     assert distopt.load(tmp_path).stop_reason is None
     optimizer.close()

@@ -8,7 +8,7 @@ from distopt.engine import Engine
 from distopt.problem.space import Params
 from distopt.store.batches import Record
 from distopt.store.records import NOTE, WARNING, outcome_record, trial_record
-from distopt.store.writing import Store
+from distopt.store.writing import RESULTS, Store
 from distopt.trials.history import BY_THE_USER
 from distopt.trials.outcome import Outcome
 from distopt.trials.table import history_table
@@ -45,6 +45,7 @@ class Keeper:
         """`params` are those that the run used, if they are not the trial's."""
         problem, point = self._engine.problem, params or trial.params
         unasked = trial.kind is Kind.EARLIER
+        self._reopen()
         barred = (unasked or params) and point in problem.space and not problem.allows(point)
         run = self._store.run_number if barred else None
         self.write(record := outcome_record(trial.id, outcome, params, barred_in=run))
@@ -54,9 +55,7 @@ class Keeper:
     def discard(self, trial_id: int) -> None:
         self.write()
         self._store.discard([trial_id], BY_THE_USER)
-        if self._ended:
-            self._store.end("interrupted", None)
-            self._ended = False
+        self._reopen()
 
     def settle(self) -> None:
         """Records the end of the study if it has come, so that it is there without `close`."""
@@ -70,6 +69,13 @@ class Keeper:
             self._finish()
         finally:
             self._release()
+
+    def _reopen(self) -> None:
+        """The study has changed since its end was recorded."""
+        if self._ended:
+            (self._store.folder / RESULTS).unlink(missing_ok=True)
+            self._store.end("interrupted", None)
+            self._ended = False
 
     def _finish(self) -> None:
         engine = self._engine
