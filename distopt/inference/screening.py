@@ -88,7 +88,7 @@ def most_useful(verdicts: Mapping[str, Verdict], costs: Mapping[str, float]) -> 
     and Gunzburger 2016)."""
 
     def error(names: tuple[str, ...]) -> float:
-        explained = [0, *(min((verdicts[name].agreement or 0.9) ** 2, 0.99) for name in names), 1]
+        explained = [0, *(min((verdicts[name].agreement or 0) ** 2, 0.99) for name in names), 1]
         steps = zip([*(costs[name] for name in names), 1], pairwise(explained), strict=True)
         return sum(math.sqrt(cost * abs(upper - lower)) for cost, (lower, upper) in steps)
 

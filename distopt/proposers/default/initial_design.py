@@ -1,5 +1,6 @@
 """The default's initial design: wide at the cheap levels, and a few of its points at the target."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -141,7 +142,10 @@ def _cheap_size(state: State, name: str, settings: Settings) -> int:
     if (seen := state.history.observations[name]).failed.sum() >= 3 and not seen.trials:
         return HOPELESS  # enough to give it up, and to say so
     if name != first and not hopeless(state.history.observations[first]):
-        return settings.target_design - state.history.noisy(first)
+        # Levels in between share one allowance, the cheaper first. Those past it are not used.
+        size, names = settings.target_design - state.history.noisy(first), list(problem.fidelities)
+        cost = size * sum(problem.fidelities[n] or 0 for n in names[1 : names.index(name) + 1])
+        return size if cost <= settings.trial_share * (problem.search_budget or math.inf) else 0
     if problem.search_budget is not None:
         runs = problem.search_budget / cost_of(state, name)
         if size > (most := settings.first_search_share * runs):

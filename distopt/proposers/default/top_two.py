@@ -22,6 +22,7 @@ from distopt.problem.region import Region
 from distopt.proposers.default.fidelity_selection import (
     best_level,
     cheapest_precision,
+    cost_of,
     doubt_removed,
     in_doubt,
     is_pooled,
@@ -47,9 +48,11 @@ class TopTwo:
         models, seen, left = step.models, step.state.observations, step.state.runs_left
         self.chain = models.chain(models.whole)
         self.model = models.with_pending(self.chain)
-        if is_pooled(self.chain):  # the best site for a run depends on its noise
-            bought = self.chain[cheapest_precision(step, self.chain, seen.X[0])]
-            self.model = replace(self.model, fit=bought.fit)
+        self._sampled = self.model  # of the level that runs are expected to go to
+        if is_pooled(self.chain):
+            upto = list(self.chain).index(cheapest_precision(step, self.chain, seen.X[0])) + 1
+            lower = models.with_pending(dict(list(self.chain.items())[:upto]))
+            self._sampled = self.model if lower.shared else lower
         self.limits = NoisyLimits(step)
         self.success = log_success(models, models.target)
         self.only_limits = bool(self.limits.noisy) and not models.noisy(models.target)
@@ -60,7 +63,10 @@ class TopTwo:
             safe = self.limits.feasibility(seen.X[self.rows]) >= self.settings.safe
             self.rows = self.rows[np.argsort(~safe, kind="stable")]
         spent = seen.allocated[~seen.is_earlier].sum()
-        self._progress = spent / (spent + left)
+        history = step.state.history
+        cheap = float(history.charged() - history.charged(models.target))
+        paid = spent + cheap / cost_of(step.state, models.target)
+        self._progress = paid / (paid + left)
         self._last = np.clip(
             self.settings.noisy_closing_share * (spent + left), *self.settings.closing_runs
         )
@@ -134,7 +140,10 @@ class TopTwo:
         """The log of the variance that a run would take out of the difference, with a row for each
         of `_seeds`. The known points `rows` cannot have a seed twice."""
         worth = np.array(
-            [log_variance_removed(*self.model.of_runs(X, seed, self._pair)) for seed in self._seeds]
+            [
+                log_variance_removed(*self._sampled.of_runs(X, seed, self._pair))
+                for seed in self._seeds
+            ]
         )
         if self.model.shared:
             worth[-1] -= math.log(2)  # a new seed takes a second run, to learn its offset
@@ -162,8 +171,17 @@ class TopTwo:
         near = self.state.observations.X[self.rows[:5]]
         if self.only_limits and len(near):
             return near[:1]
+        near = np.vstack([near, self._best_cheap_points])
         ranked = search(self._merit, self.state.problem, self.state.rng, near, count=100)[0]
         return self._allowed(ranked)[None]
+
+    @property
+    def _best_cheap_points(self) -> Array:
+        """The target's own points may be few, and far from the leader."""
+        models, known = self.step.models, self.state.history.observations
+        rows = (known[name].X[models.whole.rows[name]] for name in list(self.chain)[:-1])
+        X = np.vstack([np.zeros((0, models.space.dim)), *rows])
+        return X[np.argsort(-self._merit(X))[:3]] if len(X) else X
 
     @cached_property
     def _leader_is_safe(self) -> bool:
