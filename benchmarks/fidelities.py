@@ -1,11 +1,12 @@
-"""Cheap levels: co-Kriging's error, the regret at equal cost, free cheap runs under noise, and two
-pools on real Ray. Name some of the parts to run only those."""
+"""Cheap levels: co-Kriging's error, the regret at equal cost, free cheap runs under noise, levels
+that differ only in noise, and two pools or one on real Ray. Name some parts to run only those."""
 
 import time
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
+from scipy.optimize import minimize
 from seeded import geometric_mean, main, over_seeds
 
 import distopt
@@ -118,5 +119,43 @@ def pools():
         print(f"45 s and no budget: the {level.name} pool is {level.busy:.0%} busy")
 
 
+def one_pool():
+    def simulator(params):
+        time.sleep(params["seconds"])
+        return CURRIN.simulate(params, fidelity="exact" if params["seconds"] > 5 else "cheap")
+
+    levels = [distopt.Fidelity(f"{s} s", simulator, settings={"seconds": s}) for s in (1, 2, 6)]
+    options = {"workers": 4, "time_limit": 60, "seed": 0, "store": False, "progress": False}
+    shares = [level.busy for level in distopt.minimize(levels, CURRIN.space, **options).levels]
+    print(f"One pool of 4 is {sum(shares):.0%} busy:", ", ".join(f"{s:.0%}" for s in shares))
+
+
+def daily_cost(orders, days, seed):
+    """Of a newsvendor with four products. The mean is the same for any number of days."""
+    demand = [40, 60, 25, 80] * np.exp(0.4 * np.random.default_rng(seed).normal(size=(days, 4)))
+    left, short = np.maximum(orders - demand, 0).sum(axis=1), np.maximum(demand - orders, 0)
+    return float((short @ [4, 2, 6, 1.5] + left + 0.01 * left**2).mean())
+
+
+def true_cost(orders):
+    return daily_cost(np.array(orders), 200_000, 2**31)
+
+
+def answer_with(days, seed):
+    space, costs = {f"q{i}": distopt.Float(10, 150) for i in range(4)}, {str(n): n for n in days}
+    optimizer = distopt.Optimizer(space, 24_000, fidelities=costs, noisy=True, seed=seed)
+    while trial := optimizer.ask():
+        orders = np.array(list(trial.params.values()))
+        optimizer.tell(trial, daily_cost(orders, int(trial.fidelity), trial.seed))
+    return true_cost(list(optimizer.result().x.values()))
+
+
+def same_mean():
+    least = minimize(true_cost, [50, 60, 35, 70], method="COBYQA", bounds=[(10, 150)] * 4).fun
+    for days in ([100], [100, 2000], [100, 400, 2000]):
+        regrets = over_seeds(partial(answer_with, days), range(5)) - least
+        print(f"Levels of {days} days: median regret {np.median(regrets):.2f}", flush=True)
+
+
 if __name__ == "__main__":
-    main(__doc__, model, regret, earlier, pools)
+    main(__doc__, model, regret, earlier, same_mean, pools, one_pool)

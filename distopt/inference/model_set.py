@@ -240,11 +240,13 @@ class ModelSet:
             return Verdict(dropped="all its runs failed")
         data = self.at_target.dataset(self.whole.rows[self.target], response)
         data = data[spaced(self.space, data.X, screening.CROWDED)]
-        if len(data) < 3 or not (alone := self.alone(name, response)):
+        if len(data) < 2 or not (alone := self.alone(name, response)):
             return Verdict()
         if self._has_targets_mean(name, response):
             agreement = screening.agreement(alone[name].posterior, data.X, data.y)
             return Verdict(agreement, proven=True, same_mean=True)
+        if len(data) < 3:
+            return Verdict()
         noisy = self.noisy(self.target, response)
         make = partial(Fitter, self.space.levels, self.settings.difference_kernels, noisy)
         fitter = cached(self.cache, ("screening", name, response, noisy), make)

@@ -62,7 +62,7 @@ def same_mean(pooled: Pooled) -> bool:
 
 def agreement(lower: Posterior, X: Array, y: Array) -> float | None:
     mean = lower.mean(X)
-    return float(np.corrcoef(mean, y)[0, 1]) if np.ptp(mean) and np.ptp(y) else None
+    return float(np.corrcoef(mean, y)[0, 1]) if len(y) > 2 and np.ptp(mean) and np.ptp(y) else None
 
 
 def verdict(target: Posterior) -> Verdict:

@@ -28,7 +28,7 @@ class Informed:
         if not state.noisy or not len(seen.observed):
             return None
         step = Step.of(state, self.settings)
-        if not started or len(seen.observed) < 3:
+        if (not started or len(seen.observed) < 3) and not _only_cheap_runs_searched(step):
             last = state.runs_left == 1 and len(state.history.trials) > 1
             return _closing(step) if last else None
         top_two = TopTwo.of(step)
@@ -50,6 +50,12 @@ class Informed:
             if worth.max() < top_two.worth(x[None])[0] + math.log(enough):
                 return None
         return _repeat(top_two, int(worth.argmax()))
+
+
+def _only_cheap_runs_searched(step: Step) -> bool:
+    """Then the last run has to go to their leader, or the answer would be a point of the design."""
+    last = step.state.runs_left == 1 and len(step.state.observations.observed) >= 2
+    return last and bool(step.models.trusted)
 
 
 def _rests_on_cheap_runs(top_two: TopTwo) -> bool:

@@ -13,6 +13,7 @@ from distopt.inference.model import Model
 from distopt.inference.model_set import Chain
 from distopt.inference.views import View
 from distopt.problem.responses import Response
+from distopt.proposers.default.settings import Settings
 from distopt.proposers.default.step import Step
 from distopt.state import Proposal, State
 from distopt.trials.trial import Kind
@@ -127,6 +128,22 @@ def next_pair(step: Step) -> Proposal | None:
     return None
 
 
+def scarce(state: State, settings: Settings) -> bool:
+    """Whether the budget leaves the target of several levels only a few runs in all."""
+    runs = state.observations.allocated.sum() + state.runs_left
+    several = len(state.problem.fidelities) > 1 and state.problem.budget is not None
+    return several and bool(runs <= settings.scarce_runs)
+
+
+def only_checks(step: Step) -> bool:
+    """Whether the target's few runs are better spent at a cheaper level that has its mean. Then two
+    test that, and one confirms the answer. A limit needs more, to fix its offset."""
+    models = step.models
+    helpers = models.helpers[models.objective]
+    pooled = bool(helpers) and models.verdicts[helpers[0]][models.objective].same_mean
+    return pooled and not models.constraints and scarce(step.state, step.settings)
+
+
 def cost_of(state: State, name: str) -> float:
     return state.history.unit_cost(name) or math.inf
 
@@ -141,7 +158,8 @@ def _spare(step: Step) -> float:
     if (budget := state.problem.search_budget) is None:
         return math.inf
     unit = cost_of(state, step.models.target)
-    return budget - float(state.history.charged()) - (step.settings.reserve - 1e-9) * unit
+    reserve = 1 if only_checks(step) else step.settings.reserve
+    return budget - float(state.history.charged()) - (reserve - 1e-9) * unit
 
 
 def _affordable(step: Step, name: str) -> bool:

@@ -16,8 +16,8 @@ from distopt.proposers.default.fidelity_selection import (
     doubt_removed,
     in_doubt,
     plan_pairs,
+    scarce,
 )
-from distopt.proposers.default.initial_design import scarce
 from distopt.proposers.default.low_fidelity import low_fidelity_step
 from distopt.proposers.default.step import Step
 from distopt.state import Proposal

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from distopt.inference.model import modelling
 from distopt.inference.screening import HOPELESS, false_starts, hopeless
 from distopt.inference.training import TrainingData
-from distopt.proposers.default.fidelity_selection import cost_of
+from distopt.proposers.default.fidelity_selection import cost_of, only_checks, scarce
 from distopt.proposers.default.low_fidelity import search_alone
 from distopt.proposers.default.settings import DEFAULT, Settings
 from distopt.proposers.default.step import Step
@@ -33,8 +34,9 @@ class InitialDesign:
         free = [name for name in cheap if name in state.free]
         if cheap[0] in free and (proposal := _cheapest(state, cheap[0], self.settings)):
             return proposal
-        size = self.settings.target_design - state.history.noisy(cheap[0])
-        wanted = min(size, max(problem.target_runs / 2, 1))
+        wanted = min(
+            _shared_points(state, cheap[0], self.settings), max(problem.target_runs / 2, 1)
+        )
         if problem.target in state.free and seen.earlier + designed(state, problem.target) < wanted:
             return _contrasting(state, cheap[0]) or fill(state, Kind.DESIGN)
         for name in (name for name in cheap[1:] if name in free):
@@ -50,13 +52,6 @@ class InitialDesign:
         seen = state.observations
         early = len(seen.observed) < 3 <= len(seen.observed) + seen.pending.sum()
         return bool(early) and scarce(state, self.settings)
-
-
-def scarce(state: State, settings: Settings) -> bool:
-    """Whether the budget leaves the target of several levels only a few runs in all."""
-    runs = state.observations.allocated.sum() + state.runs_left
-    several = len(state.problem.fidelities) > 1 and state.problem.budget is not None
-    return several and bool(runs <= settings.scarce_runs)
 
 
 def still_designing(state: State, settings: Settings) -> bool:
@@ -123,6 +118,15 @@ def _cheapest(state: State, name: str, settings: Settings) -> Proposal | None:
     if spent > settings.first_search_share * budget or len(seen) >= 2 * size:
         return None
     return None if state.history.noisy(name) else search_alone(Step.of(state, settings), name)
+
+
+@modelling()
+def _shared_points(state: State, cheapest: str, settings: Settings) -> int:
+    """Under noise fewer, since the later runs are spread out and go on testing the relation."""
+    if not state.history.noisy(cheapest):
+        return settings.target_design
+    enough = len(state.observations.observed) == 2 and only_checks(Step.of(state, settings))
+    return 2 if enough else settings.target_design - 1
 
 
 def _in_between(state: State, name: str, settings: Settings) -> Proposal | None:

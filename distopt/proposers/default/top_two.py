@@ -26,6 +26,7 @@ from distopt.proposers.default.fidelity_selection import (
     doubt_removed,
     in_doubt,
     is_pooled,
+    only_checks,
     payable,
 )
 from distopt.proposers.default.noisy_limits import NoisyLimits
@@ -74,15 +75,17 @@ class TopTwo:
     @cached_property
     def closing(self) -> int:
         """The number of last runs, if this is one of them; else 0. Cheap runs come before them."""
-        due = self.state.runs_left <= self._last and self._level == self.step.models.target
-        return int(self._last) if due else 0
+        last = 1 if only_checks(self.step) else self._last
+        due = self.state.runs_left <= last and self._level == self.step.models.target
+        return int(last) if due else 0
 
     @cached_property
     def untried_leader(self) -> Proposal | None:
         """Near the end the leader is run, once, so that it can be the answer."""
         state, tried = self.state, self.state.history.by_kind[Kind.PREDICTED_BEST]
         recent = tried and len(state.history.trials) - tried[-1].id <= 2 * self.closing
-        if not self.closing or recent or state.runs_left < 2:
+        needs_repeat = bool(tried) or len(self.chain) == 1  # cheap runs may vouch for it instead
+        if not self.closing or recent or state.runs_left < 1 + needs_repeat:
             return None
         proposal = state.new(self._leader, Kind.PREDICTED_BEST)
         return proposal and replace(proposal, seed=NEW_SEED)
