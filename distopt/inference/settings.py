@@ -27,7 +27,6 @@ class ModelSettings:
     constraint_kernels: Kernels = (MATERN, GAUSSIAN)
     difference_kernels: Kernels = (MATERN, MATERN_TREND, SHIFT)  # what a level adds to the last
     warping: bool = True  # whether an exact objective may be warped
-    pooling: bool = True  # whether noisy levels may be found to share their mean
 
     # A model's points are bounded, so that the cost of a step does not grow.
     most_points: int = 160  # of an exact simulator, unless there are many variables

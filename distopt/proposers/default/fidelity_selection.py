@@ -9,8 +9,8 @@ import numpy as np
 from distopt.acquisition.feasibility import constraints_in
 from distopt.gp.gradients import with_gradients
 from distopt.gp.same_mean import SameMean
+from distopt.inference.fits import Chain
 from distopt.inference.model import Model
-from distopt.inference.model_set import Chain
 from distopt.inference.views import View
 from distopt.problem.responses import Response
 from distopt.proposers.default.settings import Settings
