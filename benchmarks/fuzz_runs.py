@@ -78,7 +78,8 @@ def main():
             assert all(math.isfinite(run.params["x"] + run.params["n"]) for run in runs)
             if index % 2:  # what was read must also make a table
                 table = Optimizer(SPACE, method="random", initial=path).result().table
-                assert isinstance(table, pa.Table) and table.num_rows == len(runs)
+                assert isinstance(table, pa.Table)
+                assert table.num_rows == sum(run.outcome is not None for run in runs)
             ends["read"] += 1
     path.unlink()
     path.parent.rmdir()
