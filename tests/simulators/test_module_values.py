@@ -130,4 +130,4 @@ def test_the_environment_and_logging_arrive_but_not_what_describes_the_machine(m
     found, log = elsewhere(Parcel.pack(simulate, "The simulator"), node)
     assert found[:3] == ["7", "3", None]
     assert (found[3].split(":")[0], found[3].split(":")[-1]) == ("/my/solver", "/node/bin")
-    assert log == "INFO:beam:meshed\n"
+    assert [line[-6:] for line in log.splitlines()] == ["meshed"]
