@@ -49,17 +49,13 @@ def compare(models: ModelSet, draws: int = MODELS, repeated: bool | None = None)
     wins = meets & (values == values.min(axis=1, keepdims=True))  # exact values may tie
     feasible, best = meets.mean(axis=0), wins.mean(axis=0)
 
+    closing = models.history.by_kind[Kind.CLOSING]
     if repeated is None:
-        closing = models.history.by_kind[Kind.CLOSING]
         repeated = bool(closing) and closing[-1].id > int(seen.first_trial.max())
     order = np.lexsort([-feasible, means[models.objective].at_score(CAUTION)])
-    # The baseline is repeated whatever its worth, so its repeats alone must not make it the answer.
-    for place in np.flatnonzero(
-        (rows == models.history.baseline_row)[order] & (best[order] < 0.01)
-    ):
-        if (feasible[order[:place]] >= FEASIBLE[0]).any():
-            order = order[:place]
-    enough = [seen.objective.count[rows] > 1] * repeated + [np.ones(len(rows), bool)]
+    # A poor point may have been repeated too, as the baseline is.
+    worthy = (best >= 0.01) | np.isin(seen.points[rows], [trial.point for trial in closing])
+    enough = [worthy & (seen.objective.count[rows] > 1)] * repeated + [np.ones(len(rows), bool)]
     fit = (order[(runs & (feasible >= least))[order]] for runs in enough for least in FEASIBLE)
     answer = next((int(places[0]) for places in fit if len(places)), None)
     return Comparison(rows, means, feasible, best, answer)
