@@ -22,8 +22,8 @@ from distopt.problem.told import told_params
 from distopt.proposers.start import require_runnable_start
 from distopt.result import Result
 from distopt.state import Proposal
-from distopt.store.keeping import Keeper
 from distopt.store.location import store_path, unique_name
+from distopt.store.persistence import Persistence
 from distopt.store.reading import read_study
 from distopt.store.writing import StoreInUseError
 from distopt.trials.history import BY_THE_USER
@@ -53,7 +53,9 @@ class Optimizer:
         self._again: dict[int, Trial] = {}  # after a `TemporaryError`
         self._lock, self._closed = threading.RLock(), False
         seed_given = options.seed is not None
-        self._keeper = Keeper(self._folder, self.engine, seed_given) if self._folder else None
+        self._persistence = (
+            Persistence(self._folder, self.engine, seed_given) if self._folder else None
+        )
 
     def ask(
         self, fidelities: Iterable[str] | None = None, *, horizon: float = math.inf
@@ -63,13 +65,13 @@ class Optimizer:
         `fidelities` are those that have a free worker. `horizon` is the number of target runs
         expected to start before a deadline, so that the last of them can confirm the answer.
         """
-        with self._changing() as keeper:
+        with self._changing() as store:
             offered = self.engine.offered(fidelities)
             trial = next((t for t in self._again.values() if t.fidelity in offered), None)
             if trial := trial or self.engine.ask(offered, horizon=horizon):
                 self._again[trial.id] = trial  # for the next call, if the store fails
-            if keeper:
-                keeper.settle()
+            if store:
+                store.settle()
             return trial and _copy(self._again.pop(trial.id))
 
     def tell(
@@ -87,7 +89,7 @@ class Optimizer:
         nothing; it is at the target unless `fidelity` says otherwise. If a pending trial has just
         those params, the result is that trial's.
         """
-        with self._changing() as keeper:
+        with self._changing() as store:
             if isinstance(trial, Mapping):
                 known, used = self._trial_at({**trial, **(params or {})}, fidelity, result), None
             else:
@@ -100,16 +102,16 @@ class Optimizer:
                 return
             if not isinstance(result, Outcome):
                 result = Outcome.of(result, self.engine.problem.required(known.fidelity))
-            if keeper:
-                keeper.result(known, result, used)
+            if store:
+                store.result(known, result, used)
             self._again.pop(known.id, None)
             if used:
                 self.engine.amend(known.id, used)
             self.engine.tell(known.id, result)
             if used or known.kind is Kind.EARLIER:
                 self._warn_if_outside(used or known.params)
-            if keeper:
-                keeper.settle()
+            if store:
+                store.settle()
 
     def fail(self, trial: Trial | int | Mapping[str, Any], error: object = "failed") -> None:
         """Records that the trial gave no result, and why. After a `TemporaryError` it stays
@@ -120,10 +122,10 @@ class Optimizer:
     def discard(self, trial: Trial | int) -> None:
         """Strikes out a trial, pending or finished. Its row stays, with the status `discarded`;
         its cost comes back, and no model sees it."""
-        with self._changing() as keeper:
+        with self._changing() as store:
             trial_id = self._id(trial)
-            if keeper and trial_id in range(len(self.engine.history.trials)):
-                keeper.discard(trial_id)
+            if store and trial_id in range(len(self.engine.history.trials)):
+                store.discard(trial_id)
             self.engine.discard([trial_id], BY_THE_USER)
             self._again.pop(trial_id, None)
             if keeper:
@@ -150,9 +152,13 @@ class Optimizer:
     def close(self) -> None:
         """Frees the store for others, as the end of a `with` block does."""
         with self._lock:
-            keeper, self._keeper, self._closed = self._keeper, None, self._folder is not None
-            if keeper:
-                keeper.close()
+            store, self._persistence, self._closed = (
+                self._persistence,
+                None,
+                self._folder is not None,
+            )
+            if store:
+                store.close()
 
     def __enter__(self) -> Self:
         return self
@@ -165,7 +171,7 @@ class Optimizer:
         import cloudpickle
 
         with self._lock:
-            return bytes(cloudpickle.dumps(vars(self) | {"_lock": None, "_keeper": None}))
+            return bytes(cloudpickle.dumps(vars(self) | {"_lock": None, "_persistence": None}))
 
     def __setstate__(self, state: bytes) -> None:
         import cloudpickle
@@ -173,22 +179,25 @@ class Optimizer:
         vars(self).update(cloudpickle.loads(state), _lock=threading.RLock(), _closed=False)
 
     @contextmanager
-    def _changing(self) -> Iterator[Keeper | None]:
+    def _changing(self) -> Iterator[Persistence | None]:
         with self._lock:
             if self._closed:
                 raise DistoptError(
                     f"This optimizer is closed. Make another with store={str(self._folder)!r}."
                 )
-            if self._folder and not self._keeper:  # an unpickled copy
+            if self._folder and not self._persistence:  # an unpickled copy
                 try:
-                    self._keeper, self._again = Keeper(self._folder, self.engine, False), {}
+                    self._persistence, self._again = (
+                        Persistence(self._folder, self.engine, False),
+                        {},
+                    )
                 except StoreInUseError:
                     folder, self._folder = self._folder, None
                     self.engine.warn(
                         f"This copy of an optimizer goes on without the store {folder}, which "
                         "another holds. Close that one first, for the copy to carry on there."
                     )
-            yield self._keeper
+            yield self._persistence
 
     def _trial_at(self, given: Params, fidelity: str | None, result: object) -> Trial:
         """The pending trial with these params, or else a new one."""

@@ -15,7 +15,7 @@ from distopt.trials.table import history_table
 from distopt.trials.trial import Kind, Trial
 
 
-class Keeper:
+class Persistence:
     """Every write is on disk when it returns: the caller's next act may be to submit a job, or to
     delete a result's file."""
 
