@@ -13,7 +13,7 @@ SPACE = {
 TODAY = {"clerks": 3, "nurses": 5, "doctors": 8, "technicians": 3}
 
 
-def main(budget=140, confirm=60):
+def main(budget=140, confirm=60, start=TODAY):
     result = distopt.minimize(
         clinic.simulate,
         SPACE,
@@ -21,7 +21,7 @@ def main(budget=140, confirm=60):
         objective="wages",
         constraints={"wait": (None, 10)},
         noisy=True,
-        start=TODAY,
+        start=start,
         confirm=confirm,  # half at the answer, and half at today's staffing
         workers=2,
     )

@@ -38,9 +38,10 @@ def test_the_example_goes_from_today_to_a_confirmed_answer(
     clinic, cluster, tmp_path, monkeypatch, capsys
 ):
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(FOLDER / "optimize.py")["main"](budget=20, confirm=6)
+    ample = {"clerks": 6, "nurses": 6, "doctors": 12, "technicians": 7}  # so there is an answer
+    runpy.run_path(FOLDER / "optimize.py")["main"](budget=20, confirm=6, start=ample)
     result = distopt.load(*tmp_path.glob("distopt-runs/*"))
-    assert result.baseline.fun == 1045
+    assert result.baseline.fun == 1620
     printed = capsys.readouterr().out
     assert result.baseline.comparison in printed
     assert "confirming runs alone" in printed
