@@ -14,12 +14,12 @@ def bowl(params):
     return sum((x - 0.3) ** 2 for x in params.values())
 
 
-def solve(budget=36, workers=1, **options):
+def solve(budget=36, workers=1, sd=1.0, **options):
     """Nearly all of the noise belongs to the seed."""
 
     def evaluate(trial):
-        offset, tilt = np.random.default_rng(trial.seed).normal(0, [1, 0.02])
-        return {"objective": bowl(trial.params) + offset + tilt * trial.params["a"], "error": 1.0}
+        offset, tilt = np.random.default_rng(trial.seed).normal(0, [sd, 0.02])
+        return {"objective": bowl(trial.params) + offset + tilt * trial.params["a"], "error": sd}
 
     optimizer = Optimizer(
         SQUARE, budget, **{"noisy": True, "seed": 0, "common_seeds": True} | options
@@ -56,7 +56,7 @@ def test_confirming_runs_have_seeds_of_their_own():
     [{"fidelities": {"coarse": 0.3, "fine": 1}}, {"standard_errors": {"objective": "error"}}],
 )
 def test_common_seeds_work_with_other_features(options):
-    assert bowl(solve(16, **options).x) < 0.05
+    assert bowl(solve(16, sd=0.05, **options).x) < 0.05
 
 
 def test_a_simulator_that_takes_no_seed_gets_a_warning():

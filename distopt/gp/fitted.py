@@ -67,10 +67,14 @@ class FittedGP:
         a = self.frame(A)
         return self.posterior.covariance(a, a if B is A else self.frame(B))
 
+    @property
+    def run_variance(self) -> float:
+        """Over all seeds, where the relative noise is 1."""
+        return self.fit.noise + (self.shared.offset + self.shared.deviation if self.shared else 0.0)
+
     def noise(self, X: Array) -> Array:
-        """The variance of one run, over all seeds."""
-        shared = self.shared.offset + self.shared.deviation if self.shared else 0.0
-        return (self.fit.noise + shared) * self._relative_noise(X)
+        """The variance of one run."""
+        return self.run_variance * self._relative_noise(X)
 
     def of_runs(self, X: Array, seed: int | None, B: Array) -> tuple[Array, Array]:
         """The variance of a run at each row of X, and its covariance with the true means at B.

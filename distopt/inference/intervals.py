@@ -40,7 +40,9 @@ class Means:
 
     values: Array
     quantiles: Array  # at `SCORES`
+    compared: Array  # the same, as they count against each other
     correlation: Array
+    unshared: float = 1.0  # the part of each error that is not common to all
     bounded: bool = True  # False: nothing is known of the noise
 
     @property
@@ -49,13 +51,14 @@ class Means:
         return self.quantiles[:, ENDS] if self.bounded else unknown
 
     def at_score(self, score: float) -> Array:
-        return np.array([np.interp(score, SCORES, row) for row in self.quantiles])
+        """The quantile at this normal score, of only the part of the error that sets them apart."""
+        return np.array([np.interp(score * self.unshared, SCORES, row) for row in self.compared])
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """A row for each draw, joined by a normal copula."""
         zeros = np.zeros(len(self.values))
         scores = rng.multivariate_normal(zeros, self.correlation, count, "ignore", method="eigh")
-        pairs = zip(scores.T, self.quantiles, strict=True)
+        pairs = zip(scores.T, self.compared, strict=True)
         return np.column_stack([np.interp(own, SCORES, quantiles) for own, quantiles in pairs])
 
 
@@ -105,11 +108,18 @@ def true_means(models: ModelSet, response: Response, rows: Indices, draws: int) 
     quantiles = np.clip(model.plain(_leaning(quantiles, skew)), *bounds)
 
     covariance = np.mean([fit.covariance(X, X) for fit in drawn], axis=0)
-    covariance += np.cov(np.array([fit.mean(X) for fit in drawn]).T, ddof=0)
+    fitted = np.array([fit.mean(X) for fit in drawn])
+    covariance += np.cov(fitted.T, ddof=0)
     sd = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
     correlation = np.clip(covariance / np.outer(sd, sd), -1, 1)
     np.fill_diagonal(correlation, 1)
-    return Means(np.clip(model.plain(means), *bounds), quantiles, correlation)
+    compared, kept = quantiles, 1.0
+    if model.shared and response == models.objective:
+        # A seed's offset blurs every estimate alike, so it must not decide between them.
+        kept = math.sqrt(1 - model.shared.offset / model.run_variance)
+        modelled = model.plain(fitted.mean(axis=0)[:, None] + sd[:, None] * SCORES)
+        compared = modelled + kept * (quantiles - modelled)
+    return Means(np.clip(model.plain(means), *bounds), quantiles, compared, correlation, kept)
 
 
 def posterior(centre: float, variance: float, own: OwnRuns, bounds: Array) -> tuple[float, Array]:
@@ -203,4 +213,4 @@ def _without_model(models: ModelSet, response: Response, rows: Indices) -> Means
         errors = unit * np.sqrt((count - 1) @ (sd / unit) ** 2 / freedom / count)
         scores = np.asarray(stdtrit(freedom, ndtr(SCORES)), float)
     quantiles = mean[:, None] + errors[:, None] * scores
-    return Means(mean, quantiles, np.eye(len(rows)), bounded=not noisy or freedom > 0)
+    return Means(mean, quantiles, quantiles, np.eye(len(rows)), bounded=not noisy or freedom > 0)

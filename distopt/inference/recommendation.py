@@ -154,7 +154,7 @@ def _on_common_seeds(models: ModelSet, answer: Contender) -> Iterator[str]:
     """Runs with no seed in common show only that noise was in the way, not what they share."""
     problem, seen = models.problem, models.history.at_target
     own = seen.runs - int(seen.allocated[seen.is_earlier].sum())
-    if not (problem.common_seeds or problem.standard_errors) and answer.chance < 0.5 and own >= 20:
+    if not (problem.common_seeds or problem.standard_errors) and answer.chance < 0.8 and own >= 20:
         yield (
             "Noise leaves it open which point is best. If the simulator draws its random numbers "
             "from its seed, common_seeds=True may tell them apart in fewer runs."

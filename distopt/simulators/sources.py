@@ -9,7 +9,7 @@ import sysconfig
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
 from itertools import islice
@@ -142,12 +142,18 @@ def _is_foreign(folder: Path) -> bool:
     return marked or folder.parent.resolve().is_relative_to(folder.resolve())
 
 
-def _mentions_of_file(file: Path) -> tuple[list[str], list[str]]:
+def _mentions_of_file(file: Path) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The modules that it imports, and its texts."""
+    with suppress(OSError):
+        return _mentions_of_source(file.read_bytes() if file.suffix == ".py" else b"")
+    return (), ()
+
+
+@lru_cache(maxsize=1024)  # each fidelity's simulator leads to the same files
+def _mentions_of_source(source: bytes) -> tuple[tuple[str, ...], tuple[str, ...]]:
     imports: list[str] = []
     texts: list[str] = []
-    with suppress(OSError, SyntaxError, ValueError, RecursionError):
-        source = file.read_bytes() if file.suffix == ".py" else b""
+    with suppress(SyntaxError, ValueError, RecursionError):
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import):
                 imports += (alias.name for alias in node.names)
@@ -156,7 +162,7 @@ def _mentions_of_file(file: Path) -> tuple[list[str], list[str]]:
             elif isinstance(node, ast.Constant) and isinstance(node.value, str):
                 texts.append(node.value)
         imports += texts * (b"import_module" in source)
-    return imports, texts
+    return tuple(imports), tuple(texts)
 
 
 def _installed(path: Path) -> bool:
