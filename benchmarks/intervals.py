@@ -23,7 +23,7 @@ PROBLEMS = {
     "activity_network": ("SAN-1", 0.1, 10, 100),
     "inventory": ("SSCONT-1", 0, 2000, 60),
     "routing": ("NETWORK-1", 0, 1, 80),
-    "newsvendor": ("DYNAMNEWS-1", 0, 10, 80),
+    "gamma_fit": ("PARAMESTI-1", 0.1, 10, 60),
     "queue": ("MM1-1", 1.6, 8, 40),
 }
 TRUTH_RUNS = 150  # their mean is off by a twelfth of the noise

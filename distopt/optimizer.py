@@ -128,8 +128,8 @@ class Optimizer:
                 store.discard(trial_id)
             self.engine.discard([trial_id], BY_THE_USER)
             self._again.pop(trial_id, None)
-            if keeper:
-                keeper.settle()
+            if store:
+                store.settle()
 
     @property
     def pending(self) -> list[Trial]:
