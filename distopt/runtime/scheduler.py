@@ -50,7 +50,8 @@ class Scheduler:
         workers that can run each fidelity; `now` is in seconds since the start."""
         target = self.history.problem.target
         self._out_of_time = not self._fits(target, now)
-        ready = [name for name, idle in free.items() if idle and self._fits(name, now)]
+        start = now + self._queueing(sizes.get(target, 1))
+        ready = [name for name, idle in free.items() if idle and self._fits(name, start)]
         if self._stopped or (self._out_of_time and not self.running):
             return None
         for trial in self.waiting.values():
@@ -159,6 +160,17 @@ class Scheduler:
         if self.time_limit is None:
             return True
         return now + (self.history.mean_seconds(fidelity) or 0) < self.time_limit
+
+    def _queueing(self, workers: int) -> float:
+        """Seconds for which a trial would wait, where one pool takes trials ahead of need. A long
+        run that the time limit then cuts off has kept its worker from several short ones."""
+        ahead = self.running - workers + 1
+        if not self.one_pool or ahead <= 0 or self.time_limit is None:
+            return 0.0
+        seconds = [
+            self.history.mean_seconds(t.fidelity) or 0 for t in self.history.pending.values()
+        ]
+        return ahead * sum(seconds) / len(seconds) / workers
 
     def _horizon(self, workers: int, now: float) -> float:
         seconds = self.history.mean_seconds(self.history.problem.target)
