@@ -22,14 +22,13 @@ CASES = {
     "long_hartmann6": (problem("hartmann6"), 160),
     "noisy_branin": (BRANIN.with_noise(5.0), 100),
     "two_level_hartmann6": (problem("hartmann6").with_cheap_level(), 20),
-    "parallel_hartmann6": (problem("hartmann6").with_cheap_level(), 20),
     "parallel_forrester": (problem("forrester").with_cheap_level(), 8),
     "shifted_branin": (
         replace(BRANIN, cheap=lambda x: BRANIN.function(x + 0.3), cheap_cost=0.1),
         15,
     ),
 }
-WORKERS = {"parallel_hartmann6": 4, "parallel_forrester": 4}
+WORKERS = {"parallel_forrester": 4}
 
 
 def _without(candidates, *kernels):
@@ -50,10 +49,9 @@ INGREDIENTS = {
     "Lead from the means": ({"descent": False}, "rosenbrock4"),
     "Runs beside the pair": ({"beside_pair": False}, "noisy_forrester"),
     "Nearby challengers": ({"nearby": 0}, "noisy_branin"),
-    "First search on the cheap level": ({"cheap_design_share": 0.12}, "parallel_hartmann6"),
-    "Paired runs": ({"pairing": False}, "parallel_hartmann6 shifted_branin"),
+    "Paired runs": ({"pairing": False}, "two_level_hartmann6 shifted_branin"),
     "Waiting for scarce target runs": ({"scarce_runs": 0}, "parallel_forrester"),
-    "Bolder local steps": ({"local_doubt": 1}, "parallel_hartmann6 shifted_branin"),
+    "Bolder local steps": ({"local_doubt": 1}, "two_level_hartmann6 shifted_branin"),
     "Low-fidelity search": ({"low_fidelity_search": False}, "two_level_hartmann6"),
 }
 
