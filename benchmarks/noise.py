@@ -60,7 +60,7 @@ def covers(kind, seed):
 
 def coverage():
     for kind in NOISES:
-        covered, widths = over_seeds(partial(covers, kind), range(2000, 2200)).T
+        covered, widths = over_seeds(partial(covers, kind), range(2000, 2100)).T
         print(f"{kind}: covered in {covered.mean():.1%}, median width {np.median(widths):.2f} sd")
 
 

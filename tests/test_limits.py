@@ -42,3 +42,11 @@ def test_equal_limits_get_a_word_before_any_run():
         optimizer = Optimizer({"x": Float(0, 1)}, 5, constraints={"h": (1, 1)}, seed=0)
     optimizer.tell(optimizer.ask(), {"objective": 0, "h": 1.00000002})
     assert "h = 1.00000002 (limit 1)" in optimizer.result().notes[0]
+
+
+def test_too_many_constraints_and_too_long_a_text_are_refused_with_the_limit():
+    with pytest.raises(ValueError, match="10,001 constraints, and the limit is 10,000"):
+        Optimizer({"x": Float(0, 1)}, constraints={f"g{i}": (0, None) for i in range(10_001)})
+    optimizer = Optimizer({"x": Float(0, 1)}, 1)
+    optimizer.tell(optimizer.ask(), {"objective": 1, "log": "." * 10_000_001})
+    assert "the limit is 10,000,000" in optimizer.result().table["error"][0].as_py()

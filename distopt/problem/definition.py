@@ -19,6 +19,7 @@ from distopt.util.arrays import Array
 
 Limits = tuple[float | None, float | None]
 
+MOST_CONSTRAINTS = 10_000
 ONLY_FIDELITY = "default"  # the name of the one level of a study that names none
 
 
@@ -209,6 +210,11 @@ class Problem:
 def _constraints(given: object) -> dict[str, Limits]:
     if not isinstance(given, Mapping):
         raise InputError(f"constraints must be a dict of output: (low, high), not {given!r}.")
+    if len(given) > MOST_CONSTRAINTS:
+        raise InputError(
+            f"There are {len(given):,} constraints, and the limit is {MOST_CONSTRAINTS:,}, since "
+            "each has a model. Let the simulator return the worst of those that are alike."
+        )
     checked: dict[str, Limits] = {}
     for name, pair in given.items():
         where = f"constraints[{name!r}]"

@@ -19,6 +19,7 @@ Value = float | str | Array  # of an output; an array is flat, and cannot be wri
 
 MOST_OUTPUTS = 100_000  # of one run
 MOST_NUMBERS = 1_000_000  # in one output
+LONGEST_TEXT = 10_000_000  # characters in one output
 _SEQUENCES = (list, tuple, range, array, deque)
 
 
@@ -64,7 +65,13 @@ class Outcome:
                         f"{MOST_NUMBERS:,}. Thin it out, or write it to a file."
                     )
                 elif (numbers := _array(value)) is None:
-                    outputs[str(name)] = str(value)
+                    if len(text := str(value)) <= LONGEST_TEXT:
+                        outputs[str(name)] = text
+                    else:
+                        complaints.append(
+                            f"The output {name!r} has {len(text):,} characters, and the limit is "
+                            f"{LONGEST_TEXT:,}. Write it to a file."
+                        )
                 elif numbers.size == 1:
                     number = float(numbers[0])
                 else:
