@@ -44,7 +44,9 @@ def importable(module_name: str) -> bool:
     if list(stem.parts[-len(parts) :]) != parts:
         return file.endswith((".so", ".pyd"))
     finders: list[Any] = [PathFinder, *(f for f in sys.meta_path if "editable" in repr(f).lower())]
-    return any(finder.find_spec(parts[0], None) for finder in finders)
+    spec = next(filter(None, (finder.find_spec(parts[0], None) for finder in finders)), None)
+    # An installed package of the same name, such as a stray `tests`, would be found in its place.
+    return spec is not None and not (spec.has_location and _installed(Path(spec.origin)))
 
 
 def own_files(module_names: Iterable[str]) -> tuple[Files, Files, set[str]]:

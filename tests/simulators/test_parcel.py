@@ -103,3 +103,18 @@ def test_what_cannot_be_pickled_is_refused_with_the_cause_and_the_cure():
     lock = threading.Lock()
     with pytest.raises(InputError, match=r"cannot be pickled.*_thread.lock.*__init__ of a class"):
         Parcel.pack(lambda params: lock.locked(), "The simulator")
+
+
+def test_a_module_goes_whole_if_an_installed_package_has_the_name_of_its_folder(
+    tmp_path, monkeypatch
+):
+    installed = tmp_path / "site-packages" / "beam_cases" / "__init__.py"
+    own = tmp_path / "project" / "beam_cases" / "first.py"
+    for file in (installed, own):
+        file.parent.mkdir(parents=True)
+        file.write_text("def simulate(params): return 7")
+    monkeypatch.syspath_prepend(installed.parents[1])
+    spec = importlib.util.spec_from_file_location("beam_cases.first", own)
+    monkeypatch.setitem(sys.modules, spec.name, module := importlib.util.module_from_spec(spec))
+    spec.loader.exec_module(module)
+    assert elsewhere(Parcel.pack(module.simulate, "The simulator"), "f({})") == "7\n"
