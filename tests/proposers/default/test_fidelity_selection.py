@@ -24,7 +24,13 @@ def step(runs=(), coarse=HELPS, free=tuple(COSTS)):
     history.extend([Trial(i, i, {"x": i / 100}, n, 0, COSTS[n], "") for i, n in enumerate(runs)])
     verdicts = {"coarse": {"objective": coarse}, "medium": {"objective": HELPS}}
     models = SimpleNamespace(
-        target="fine", trusted=list(verdicts), verdicts=verdicts, noisy=lambda level: False
+        target="fine",
+        objective="objective",
+        constraints=(),
+        trusted=list(verdicts),
+        helpers={"objective": list(verdicts)},
+        verdicts=verdicts,
+        noisy=lambda level: False,
     )
     state = State(history, None, 0, np.random.default_rng(0), free, np.inf, {}, print)
     return Step(state, models, DEFAULT)
