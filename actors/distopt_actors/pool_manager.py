@@ -11,6 +11,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
+from ray.exceptions import RayError
+
 from distopt.errors import DistoptError
 from distopt.problem.definition import ONLY_FIDELITY
 from distopt.trials.outcome import Outcome
@@ -65,6 +67,8 @@ class PoolManager:
     async def kill_all(self) -> None:
         handles = list(self._tasks)
         await asyncio.gather(*(handle.kill() for handle in handles), return_exceptions=True)
+        with suppress(RayError):  # an owner that has died has taken its workers with it
+            await self._services.ask_owner("kill_remaining")
         for handle in handles:
             handle.abandon_folder()
             handle.pool.members.remove(handle)
