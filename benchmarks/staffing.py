@@ -76,7 +76,7 @@ def show(rows):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--file", type=Path, default=Path(__file__).parent / "results/staffing.csv")
-    parser.add_argument("--studies", type=int, nargs=2, default=(200, 30), metavar=tuple(BUDGETS))
+    parser.add_argument("--studies", type=int, nargs=2, default=(150, 30), metavar=tuple(BUDGETS))
     options = parser.parse_args()
     with options.file.open("a+", newline="", buffering=1) as file, threadpool_limits(1):
         file.seek(0)
