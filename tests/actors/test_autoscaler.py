@@ -60,8 +60,10 @@ def free_port():
 
 
 @pytest.fixture
-def address(no_cluster, until):
+def address(no_cluster, until, monkeypatch):
     """Of a head with no other node yet."""
+    # Or this driver swaps 127.0.0.1 for the machine's outer address, where the head is not.
+    monkeypatch.setattr("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False)
     port, token = free_port(), {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(16)}
     # A short folder, for the sake of Ray's sockets.
     with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as name:
