@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from distopt.errors import TemporaryError as TemporaryError
     from distopt.methods import Method as Method
     from distopt.optimizer import Optimizer as Optimizer
+    from distopt.problem.least_squares import LeastSquares as LeastSquares
     from distopt.problem.variables import Choice as Choice
     from distopt.problem.variables import Float as Float
     from distopt.problem.variables import Int as Int
@@ -40,6 +41,7 @@ _HOMES = {
     "Float": "problem.variables",
     "InputError": "errors",
     "Int": "problem.variables",
+    "LeastSquares": "problem.least_squares",
     "Method": "methods",
     "Optimizer": "optimizer",
     "Result": "result",

@@ -10,6 +10,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 from distopt.problem.definition import Limits, Problem
+from distopt.problem.least_squares import LeastSquares
 from distopt.problem.rules import Rule
 from distopt.problem.variables import Variable
 from distopt.runtime.plan import Keep
@@ -40,7 +41,9 @@ class Options:
         "number of evaluations.",
     ] = None
     _: KW_ONLY
-    objective: Annotated[str, "The name of the output to optimize."] = "objective"
+    objective: Annotated[
+        str | LeastSquares, "The name of the output to optimize, or a `LeastSquares`."
+    ] = "objective"
     constraints: Annotated[
         Mapping[str, Limits] | None,
         "Limits on other outputs, as `{output: (low, high)}`; either end may be None.",

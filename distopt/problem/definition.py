@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from distopt.errors import InputError, finite, positive, unknown, whole
+from distopt.problem.least_squares import SUM_OF_SQUARES, LeastSquares, SumName
 from distopt.problem.responses import Constraint, ErrorName, Objective, Responses
 from distopt.problem.rules import Rule, Rules
 from distopt.problem.space import Params, Space
@@ -37,6 +38,7 @@ class Problem:
     confirm: int = field(default=0, kw_only=True)  # the last target runs, at the fixed answer
     standard_errors: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     common_seeds: bool = field(default=False, kw_only=True)
+    least_squares: LeastSquares | None = field(default=None, kw_only=True)  # of a fit
 
     @classmethod
     def define(
@@ -44,7 +46,7 @@ class Problem:
         space: Mapping[str, Variable] | Space,
         *,
         budget: float | None = None,
-        objective: str = "objective",
+        objective: str | LeastSquares = "objective",
         direction: str = "minimize",
         constraints: Mapping[str, Limits] | None = None,
         fidelities: Mapping[str, float | None] | None = None,
@@ -56,6 +58,11 @@ class Problem:
         common_seeds: bool = False,
     ) -> "Problem":
         """Checks the user's arguments, and names the one that is wrong."""
+        least_squares = None
+        if isinstance(objective, LeastSquares):
+            least_squares, objective = objective, SUM_OF_SQUARES
+            if direction == "maximize":
+                raise InputError("A LeastSquares objective is minimized, and cannot be maximized.")
         if not isinstance(objective, str) or not objective:
             raise InputError(f"objective must be the name of an output, not {objective!r}.")
         if direction not in ("minimize", "maximize"):
@@ -88,6 +95,7 @@ class Problem:
             standard_errors=errors,
             confirm=0 if confirm is None else whole("confirm", confirm, least=0),
             common_seeds=bool(common_seeds),
+            least_squares=least_squares,
         )
         if problem.confirm and problem.target_runs + 1e-9 < max(len(problem.start), 1):
             raise InputError(
@@ -157,7 +165,8 @@ class Problem:
 
     def required(self, fidelity: str) -> tuple[str, ...]:
         """What a run must report to count. A cheap level may leave all but the objective out."""
-        return self.numbers if fidelity == self.target else (self.objective,)
+        first, *others = self.numbers if fidelity == self.target else (self.objective,)
+        return (SumName.of(self.least_squares) if self.least_squares else first, *others)
 
     def allows(self, params: Params) -> bool:
         if self.allowed is None:
@@ -200,11 +209,15 @@ class Problem:
             **({"confirm": self.confirm} if self.confirm else {}),
             **({"standard_errors": dict(self.standard_errors)} if self.standard_errors else {}),
             **({"common_seeds": True} if self.common_seeds else {}),
+            **({"least_squares": self.least_squares.to_json()} if self.least_squares else {}),
         }
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "Problem":
-        return cls.define(**{**data, "space": Space.from_json(data["space"])})
+        given = {**data, "space": Space.from_json(data["space"])}
+        if fit := given.pop("least_squares", None):
+            given["objective"] = LeastSquares(**fit)
+        return cls.define(**given)
 
 
 def _constraints(given: object) -> dict[str, Limits]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from distopt.errors import InputError
 from distopt.problem.definition import Problem
+from distopt.problem.least_squares import reported
 from distopt.runs.layouts import EXPORT, Layout, Titles
 from distopt.runs.sheet import SPACES, Row, Sheet, blank
 from distopt.runs.statuses import STATUS_COLUMNS
@@ -32,7 +33,9 @@ class Columns:
     def of(cls, sheet: Sheet, header: Row, problem: Problem) -> "Columns":
         known = Titles(titles := _titles(header[1]), problem)
         params = {name: known.of_variable(name) for name in problem.space.variables}
-        outputs = {name: known.of_output(name) for name in problem.numbers}
+        outputs = {
+            name: known.of_output(name) for name in reported(problem.required(problem.target))
+        }
         if known.layout is EXPORT:
             outputs |= {t.removeprefix("outputs."): t for t in titles if t.startswith("outputs.")}
         taken = {*params.values(), *outputs.values()}

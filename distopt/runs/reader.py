@@ -11,6 +11,7 @@ from typing import Any
 
 from distopt.errors import DistoptWarning, InputError, unknown
 from distopt.problem.definition import ONLY_FIDELITY, Problem
+from distopt.problem.least_squares import reported
 from distopt.problem.space import Params
 from distopt.problem.variables import LARGEST_INT, Choice, Range, Variable
 from distopt.runs.choices import read_choice
@@ -119,7 +120,9 @@ class _Block:
         if len(problem.fidelities) > 1:
             needed.append(("name of each run's", "fidelity", columns.records))
         if not self.planned or columns.outputs or columns.others:
-            needed.append(("output", problem.objective, columns.outputs))
+            needed.append(
+                ("output", reported(problem.required(problem.target))[0], columns.outputs)
+            )
         for kind, name, present in needed:
             if name not in present:
                 raise columns.lacks(self.sheet, row, kind, name)
@@ -235,7 +238,7 @@ class _Block:
         columns, required = self.columns.outputs, self.problem.required(fidelity)
         if not columns:
             return None
-        for name in required:  # a table of cheap runs alone may lack a constraint
+        for name in reported(required):  # a table of cheap runs alone may lack a constraint
             if name not in columns:
                 raise self.columns.lacks(self.sheet, row, "output", name)
         outputs: dict[str, Value] = {}
@@ -248,5 +251,5 @@ class _Block:
                 )
             if value is not None:
                 outputs[name] = value
-        marks = failed, cells[columns[required[0]]]
+        marks = failed, cells[columns[reported(required)[0]]]
         return outcome_of(outputs, required, marks, self._record(cells, "error"))

@@ -6,6 +6,7 @@ from typing import Any
 
 from distopt.errors import InputError, unknown
 from distopt.problem.definition import Problem
+from distopt.problem.least_squares import reported
 from distopt.problem.responses import ErrorName
 from distopt.problem.space import Params, Space
 from distopt.simulators.command import Command, field_values
@@ -32,7 +33,7 @@ def check_commands(
         try:
             used = names_used(command, [*problem.space.variables, *fixed])
             _fill_at_edges(command, problem, fixed)
-            _require_outputs(command, problem.required(fidelity))
+            _require_outputs(command, problem, problem.required(fidelity))
             if here:
                 command.require_program()
         except InputError as error:
@@ -108,12 +109,17 @@ def _names_in_outputs(command: Command, params: Collection[str]) -> set[str]:
     return used
 
 
-def _require_outputs(command: Command, required: tuple[str, ...]) -> None:
+def _require_outputs(command: Command, problem: Problem, required: tuple[str, ...]) -> None:
+    required, fitted = (
+        reported(required),
+        problem.least_squares.data if problem.least_squares else (),
+    )
     known = list(command.definition.outputs) or required[:1]
     for name in required:
         if name not in known:
             role = "objective" if name == required[0] else "constraint"
             role = "standard error" if isinstance(name, ErrorName) else role
+            role = "fitted output" if name in fitted else role
             raise InputError(
                 f"The {role} is not among the outputs. {unknown('output', name, known)}"
             )

@@ -7,6 +7,7 @@ from pathlib import Path
 from distopt.engine import Engine
 from distopt.errors import InputError
 from distopt.problem.definition import Problem
+from distopt.problem.least_squares import LeastSquares
 from distopt.simulators.fingerprint import edited
 from distopt.store import spaces
 from distopt.store.levels import conflicts
@@ -93,6 +94,10 @@ def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
     for field in ("objective", "direction"):
         if old[field] != new[field]:
             yield f"the {field} was {old[field]!r} and is now {new[field]!r}"
+    if "least_squares" in old and problem.least_squares:
+        yield from LeastSquares(**old["least_squares"]).changes_to(problem.least_squares)
+    elif old["objective"] == new["objective"] and ("least_squares" in old or problem.least_squares):
+        yield "only one of the two is a fit to measurements"
     added = dict.fromkeys(problem.standard_errors.values(), "is now a standard error")
     added = {k: v for k, v in added.items() if k not in old.get("standard_errors", {}).values()}
     added |= dict.fromkeys(

@@ -10,6 +10,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from distopt.errors import InputError
+from distopt.problem.least_squares import SumName, reported
 from distopt.problem.responses import ErrorName
 from distopt.util.arrays import Array
 
@@ -50,8 +52,9 @@ class Outcome:
     @classmethod
     def of(cls, returned: object, required: Sequence[str]) -> "Outcome":
         """Reads what a simulator returned. `required` names the outputs that must be finite
-        numbers; a bare number is taken as the first of them, the objective."""
-        given = returned if isinstance(returned, Mapping) else {required[0]: returned}
+        numbers; a bare number is taken as the first of them, the objective. In a fit, that is
+        worked out here from the fitted outputs."""
+        given = returned if isinstance(returned, Mapping) else {reported(required)[0]: returned}
         if len(given) > MOST_OUTPUTS:
             cause = f"There are {len(given):,} outputs, and the limit is {MOST_OUTPUTS:,}."
             return cls("failed", error=f"{cause} Return many numbers as one array.")
@@ -78,6 +81,11 @@ class Outcome:
                     outputs[str(name)] = numbers
             if number is not None and math.isfinite(number):
                 outputs[str(name)] = number
+        if isinstance(total := required[0], SumName):
+            try:
+                outputs[str(total)] = total.fit.sum_of_squares(outputs, given)
+            except InputError as error:
+                complaints.append(str(error))
         complaints += [_complaint(name, given) for name in required if name not in outputs]
         complaints += [
             f"The standard error {name!r} is {error:g}, and cannot be negative."

@@ -1,0 +1,212 @@
+"""The objective of a fit: measurements, and how far a run's outputs are from them.
+
+Workers import this, so it stays light.
+"""
+
+import math
+import reprlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from distopt.errors import InputError, unknown
+from distopt.util.arrays import Array
+
+SUM_OF_SQUARES = "sum_of_squares"  # the output that each run of a fit gains
+MOST_MEASUREMENTS = 1_000_000
+
+
+class LeastSquares:
+    """An objective: the sum of ((output - measurement) / sd) ** 2.
+
+    `data` maps outputs to their measurements, each a number or an array, where NaN means none.
+    `sd` is their standard deviation: a number, or for each output a number or an array. Without
+    it, all measurements count alike, and their scatter is estimated from the fit.
+    """
+
+    def __init__(self, data: Mapping[str, Any], sd: Any = None) -> None:
+        self.data = _measurements(data)
+        self.sd = None if sd is None else _deviations(sd, self.data)
+        masks = {name: ~np.isnan(values.ravel()) for name, values in self.data.items()}
+        self._measured = {name: mask for name, mask in masks.items() if mask.any()}
+        self._values = self._joined(self.data)
+        self._scales = self._joined(self.sd) if self.sd else 1.0
+
+    def __repr__(self) -> str:
+        return f"LeastSquares({self.size:,} measurements of {', '.join(self.outputs)})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, LeastSquares) and not any(self.changes_to(other))
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.data))
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """Those that have a measurement."""
+        return tuple(self._measured)
+
+    @property
+    def size(self) -> int:
+        """The number of measurements."""
+        return len(self._values)
+
+    def residuals(self, outputs: Mapping[str, Any]) -> Array:
+        """(output - measurement) / sd for every measurement, in one row."""
+        return (self._joined(outputs) - self._values) / self._scales
+
+    def sum_of_squares(self, outputs: Mapping[str, Any], returned: Mapping[Any, Any]) -> float:
+        """Of a run's `outputs`, which were read from `returned`. Raises `InputError`, with the
+        cause, if they cannot be held against the measurements."""
+        for name in self.outputs:
+            if name not in returned:
+                names = ", ".join(map(repr, returned)) or "nothing"
+                raise InputError(f"The output {name!r} is missing; the simulator returned {names}.")
+            if flaw := self._flaw(name, outputs.get(name), returned[name]):
+                raise InputError(f"The output {name!r} {flaw}.")
+        with np.errstate(over="ignore"):
+            total = float(np.square(self.residuals(outputs)).sum())
+        if not math.isfinite(total):
+            raise InputError("The outputs are so far off that their sum of squares overflows.")
+        return total
+
+    def changes_to(self, new: "LeastSquares") -> Iterator[str]:
+        if self.data.keys() != new.data.keys():
+            yield f"it was fitted to {list(self.data)} and is now fitted to {list(new.data)}"
+            return
+        for name in self.data:
+            if not np.array_equal(self.data[name].ravel(), new.data[name].ravel(), equal_nan=True):
+                yield f"the measurements of {name!r} have changed"
+            elif (self.sd is None) != (new.sd is None) or (
+                self.sd and new.sd and self.sd[name].tobytes() != new.sd[name].tobytes()
+            ):
+                yield f"the sd of {name!r} has changed"
+
+    def to_json(self) -> dict[str, Any]:
+        """The arguments, with None for NaN."""
+        sd = self.sd and {name: _listed(values, short=True) for name, values in self.sd.items()}
+        return {"data": {name: _listed(values) for name, values in self.data.items()}, "sd": sd}
+
+    def _joined(self, arrays: Mapping[str, Any]) -> Array:
+        return np.concatenate([np.ravel(arrays[name])[at] for name, at in self._measured.items()])
+
+    def _flaw(self, name: str, value: object, returned: object) -> str | None:
+        data = self.data[name]
+        if not isinstance(value, float | np.ndarray):
+            wanted = "a finite number" if data.size == 1 else f"an array of {data.size:,} numbers"
+            return f"is {reprlib.repr(returned)}, not {wanted}"
+        if (size := np.size(value)) != data.size:
+            return f"has {size:,} number{'s' * (size != 1)}, but its data have {data.size:,}"
+        # Arrays are compared flat, so a transposed one would fit the wrong measurements.
+        wanted_shape = data.squeeze().shape
+        if len(wanted_shape) > 1:
+            shape = tuple(n for n in np.shape(returned) if n != 1)  # type: ignore[arg-type]
+            if len(shape) > 1 and shape != wanted_shape:
+                return f"has the shape {shape}, but its data have {wanted_shape}"
+        if len(bad := np.flatnonzero(~np.isfinite(np.ravel(value)) & self._measured[name])):
+            what = str(np.ravel(value)[bad[0]]).replace("nan", "NaN")
+            more = f", and is not finite at {len(bad) - 1:,} more" * (len(bad) > 1)
+            return f"is {what} at index {bad[0]}, where there is a measurement{more}"
+        return None
+
+
+class SumName(str):
+    """First among the required outputs of a fit. The simulator does not report it: it is worked
+    out from the fitted outputs."""
+
+    fit: LeastSquares
+
+    @classmethod
+    def of(cls, fit: LeastSquares) -> "SumName":
+        name = cls(SUM_OF_SQUARES)
+        name.fit = fit
+        return name
+
+
+def reported(required: Sequence[str]) -> tuple[str, ...]:
+    """What the simulator itself has to give, for a run to have the `required` outputs."""
+    first, *others = required
+    return (*first.fit.outputs, *others) if isinstance(first, SumName) else tuple(required)
+
+
+def _measurements(data: Any) -> dict[str, Array]:
+    if not isinstance(data, Mapping) and not hasattr(data, "columns"):
+        raise InputError(
+            "LeastSquares: data must be a dict of output: measurements, such as "
+            f"{{'voltage': [0.1, 0.4, 0.9]}}, not {reprlib.repr(data)}."
+        )
+    checked, room = {}, MOST_MEASUREMENTS
+    for name in getattr(data, "column_names", data):
+        if not isinstance(name, str) or not name or name == SUM_OF_SQUARES:
+            raise InputError(f"LeastSquares: {name!r} cannot be the name of a fitted output.")
+        checked[name] = values = _numbers(f"data[{name!r}]", data[name], room)
+        room -= values.size
+        if not values.size:
+            raise InputError(f"LeastSquares: data[{name!r}] is empty.")
+        if len(bad := np.flatnonzero(np.isinf(values))):
+            raise InputError(
+                f"LeastSquares: data[{name!r}] is infinite at index {bad[0]}. "
+                "Use NaN where there is no measurement."
+            )
+    if all(np.isnan(values).all() for values in checked.values()):
+        cause = "all are NaN" if checked else "it is empty"
+        raise InputError(f"LeastSquares: data holds no measurement: {cause}.")
+    return checked
+
+
+def _deviations(sd: Any, data: Mapping[str, Array]) -> dict[str, Array]:
+    """In the shape of the data, and NaN where those are."""
+    by_name = isinstance(sd, Mapping) or hasattr(sd, "columns")
+    for name in sd if by_name else ():
+        if name not in data:
+            raise InputError(f"LeastSquares: sd: {unknown('fitted output', name, data)}")
+    checked = {}
+    for name, measured in data.items():
+        if by_name and name not in sd:
+            raise InputError(f"LeastSquares: sd lacks {name!r}. Give it for all outputs or none.")
+        where = f"sd[{name!r}]" if by_name else "sd"
+        values = _numbers(where, sd[name] if by_name else sd, MOST_MEASUREMENTS)
+        if values.size > 1 and values.ndim == 1 and values.size == measured.size:
+            values = values.reshape(measured.shape)
+        if values.size != 1 and values.squeeze().shape != measured.squeeze().shape:
+            raise InputError(
+                f"LeastSquares: {where} has the shape {values.shape}, but data[{name!r}] has "
+                f"{measured.shape}. Give one number, or one for each measurement."
+            )
+        each = values.item() if values.size == 1 else values.reshape(measured.shape)
+        checked[name] = own = np.where(np.isnan(measured), np.nan, each)
+        if len(bad := np.flatnonzero(~np.isnan(measured) & ~((own > 0) & np.isfinite(own)))):
+            at = f" at index {bad[0]}" * (values.size > 1)
+            raise InputError(
+                f"LeastSquares: {where} must be positive and finite, not {own.flat[bad[0]]:g}{at}."
+            )
+    return checked
+
+
+def _numbers(where: str, given: Any, most: int) -> Array:
+    """A copy. None and masked entries become NaN."""
+    too_many = InputError(
+        f"LeastSquares: {where} passes the limit of {MOST_MEASUREMENTS:,} numbers."
+    )
+    if isinstance(given, Sequence) and len(given) > most:
+        raise too_many
+    try:
+        array = np.asanyarray(given)
+        if array.size > most:
+            raise too_many
+        text = array.dtype.kind == "O" and any(isinstance(v, str | bytes) for v in array.flat)
+        if array.dtype.kind in "iufO" and not text:
+            return np.array(np.ma.filled(array.astype(float), np.nan), order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        if error is too_many:
+            raise
+    raise InputError(
+        f"LeastSquares: {where} must be a number or an array of numbers, not {reprlib.repr(given)}."
+    )
+
+
+def _listed(values: Array, short: bool = False) -> Any:
+    if short and len(distinct := np.unique(values[~np.isnan(values)])) == 1:
+        return distinct.item()
+    return np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
