@@ -91,7 +91,7 @@ class LeastSquares:
     def _joined(self, arrays: Mapping[str, Any]) -> Array:
         return np.concatenate([np.ravel(arrays[name])[at] for name, at in self._measured.items()])
 
-    def _flaw(self, name: str, value: object, returned: object) -> str | None:
+    def _flaw(self, name: str, value: object, returned: Any) -> str | None:
         data = self.data[name]
         if not isinstance(value, float | np.ndarray):
             wanted = "a finite number" if data.size == 1 else f"an array of {data.size:,} numbers"
@@ -101,7 +101,7 @@ class LeastSquares:
         # Arrays are compared flat, so a transposed one would fit the wrong measurements.
         wanted_shape = data.squeeze().shape
         if len(wanted_shape) > 1:
-            shape = tuple(n for n in np.shape(returned) if n != 1)  # type: ignore[arg-type]
+            shape = tuple(n for n in np.shape(returned) if n != 1)
             if len(shape) > 1 and shape != wanted_shape:
                 return f"has the shape {shape}, but its data have {wanted_shape}"
         if len(bad := np.flatnonzero(~np.isfinite(np.ravel(value)) & self._measured[name])):

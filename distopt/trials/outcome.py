@@ -84,8 +84,8 @@ class Outcome:
         if isinstance(total := required[0], SumName):
             try:
                 outputs[str(total)] = total.fit.sum_of_squares(outputs, given)
-            except InputError as error:
-                complaints.append(str(error))
+            except InputError as cause:
+                complaints.append(str(cause))
         complaints += [_complaint(name, given) for name in required if name not in outputs]
         complaints += [
             f"The standard error {name!r} is {error:g}, and cannot be negative."
