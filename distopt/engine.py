@@ -14,6 +14,7 @@ from distopt.errors import DistoptWarning, InputError, unknown
 from distopt.inference.model import ModelError
 from distopt.inference.recommendation import result_of, summary_of
 from distopt.methods import Method
+from distopt.methods.suitability import require_suited
 from distopt.problem.definition import Problem
 from distopt.problem.satisfiable import allowed_point, cautions
 from distopt.problem.space import Params
@@ -49,6 +50,7 @@ class Engine:
         self, problem: Problem, method: Method, seed: int, known: Sequence[Params] = ()
     ) -> None:
         """`known` holds the points of earlier runs, which may show that the rules can be met."""
+        require_suited(method, problem)
         if problem.allowed is not None:
             allowed_point(problem, known)
         self.method = method

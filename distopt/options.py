@@ -42,7 +42,10 @@ class Options:
     ] = None
     _: KW_ONLY
     objective: Annotated[
-        str | LeastSquares, "The name of the output to optimize, or a `LeastSquares`."
+        str | Sequence[str] | Mapping[str, str] | LeastSquares,
+        "The name of the output to optimize, or a `LeastSquares`. For a trade-off, a list of up to "
+        'six names, or a dict of their directions, such as `{"cost": "minimize", "lift": '
+        '"maximize"}`.',
     ] = "objective"
     constraints: Annotated[
         Mapping[str, Limits] | None,

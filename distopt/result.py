@@ -20,6 +20,7 @@ from distopt.util.formatting import (
 )
 
 MOST_OUTPUTS_SHOWN = 30
+RECENT_RUNS = 10
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,19 @@ class Contender:
     runs: int
     chance: float  # of being feasible, and the best of the feasible points evaluated
     chance_feasible: float = field(default=1.0, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Member:
+    """A point of the front."""
+
+    x: Params
+    outputs: Mapping[str, float]  # on a noisy front, estimated true means where there is a model
+    intervals: Mapping[str, tuple[float, float]]  # 95%, of the objectives and constrained outputs
+    _: KW_ONLY
+    point: int  # its id in the table
+    runs: int
+    chance_feasible: float
 
 
 @dataclass(frozen=True)
@@ -103,6 +117,12 @@ class Summary:
     chance_feasible: float | None = field(default=None, kw_only=True)  # of the true means at `x`
     baseline: Baseline | None = field(default=None, kw_only=True)  # None until it has a value
     discarded: int = field(default=0, kw_only=True)  # trials, which no other figure counts
+    # From the best value of the first objective to its worst. With one objective, just the answer.
+    front: tuple[Member, ...] = field(default=(), kw_only=True)
+    # With several objectives: their directions, and the share of the front's hypervolume that is
+    # owed to the last `RECENT_RUNS` at the target.
+    objectives: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    front_growth: float | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return as_text(self._blocks())

@@ -84,9 +84,9 @@ def _show_outcome(outcome: "Outcome", problem: "Problem") -> None:
         return
     lines = []
     for name, value in outcome.outputs.items():
-        note = "  (the objective)" if name == problem.objective else ""
+        note = "  (the objective)" if name in problem.objectives else ""
         if name in problem.constraints and isinstance(value, float):
-            low, high = problem.limits[problem.outputs.index(name, 1)]
+            low, high = problem.limits[problem.outputs.index(name, len(problem.objectives))]
             note += f"  ({'within' if low <= value <= high else 'outside'} its limits)"
         shown = repr(value) if isinstance(value, float | str) else f"{value.size:,} numbers"
         lines.append(f"{name} = {shown}{note}")

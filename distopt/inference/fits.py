@@ -163,7 +163,10 @@ class Fits:
     def _fitter(self, view: View, response: Response, name: str, on_top: bool) -> Fitter:
         settings, noisy = self.settings, self.noisy(name, response)
         warps: Warps
-        if response != self.objective:  # a warp of its own would move the limits
+        if self.problem.further and response not in self.constraints:  # see `FittedGP.plain`
+            kernels = settings.noisy_kernels if noisy else settings.front_kernels
+            warps = mean_warps if noisy else ratio_warps
+        elif response != self.objective:  # a warp of its own would move the limits
             kernels, warps = settings.constraint_kernels, mean_warps if noisy else ratio_warps
         elif noisy:
             kernels = settings.noisy_kernels

@@ -5,20 +5,22 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from distopt.inference import screening
 from distopt.inference.baseline import with_baseline
 from distopt.inference.bounds import on_bounds
 from distopt.inference.confirmation import confirmed
 from distopt.inference.contenders import compare, contenders, remarks
+from distopt.inference.front import Front, compromise
 from distopt.inference.model_set import ModelSet
 from distopt.inference.sample_mean import understated
-from distopt.result import Contender, Level, Result, Summary
+from distopt.result import RECENT_RUNS, Contender, Level, Member, Result, Summary
 from distopt.state import cached
 from distopt.trials.confirming import before_confirming, confirming_trials
 from distopt.trials.history import History
 from distopt.trials.standard_errors import pooled
-from distopt.trials.table import history_table
+from distopt.trials.table import history_table, with_front
 from distopt.trials.timeline import Timeline
 from distopt.trials.trial import Kind
 from distopt.util.formatting import cause_of
@@ -28,8 +30,16 @@ REMOVED = "it was removed from the study"
 
 def result_of(history: History, stop_reason: str | None, notes: Sequence[str] = ()) -> Result:
     summary = summary_of(history, stop_reason, notes)
-    table, earlier = history_table(history), tuple(t.id for t in history.by_kind[Kind.EARLIER])
+    table, earlier = table_of(history, summary), tuple(t.id for t in history.by_kind[Kind.EARLIER])
     return Result(**vars(summary), table=table, problem=history.problem, earlier_trials=earlier)
+
+
+def table_of(history: History, summary: Summary | None = None) -> pa.Table:
+    table, problem = history_table(history), history.problem
+    if not problem.further:
+        return table
+    front = (summary or summary_of(history, None)).front
+    return with_front(table, problem.target, {member.point for member in front})
 
 
 def summary_of(
@@ -49,6 +59,12 @@ def summary_of(
 
         summary = confirmed(summary, cached(cache, ("search", trials[0].id), searched), models)
         notes = [*_on_noise(history, trials[0].point, history.noisy(models.target)), *notes]
+    if not summary.front and summary.x is not None and summary.point is not None:
+        seen, feasible = history.at_target, summary.chance_feasible or 0.0
+        runs = int(seen.objective.count[seen.rows[summary.point]])
+        found = summary.x, summary.outputs, summary.intervals
+        only = Member(*found, point=summary.point, runs=runs, chance_feasible=feasible)
+        summary = replace(summary, front=(only,))
     notes = [*notes, *on_bounds(history.problem.space, summary.x or {})]
     return with_baseline(
         replace(summary, notes=(*dict.fromkeys([*summary.notes, *notes]),)), models
@@ -58,11 +74,20 @@ def summary_of(
 def _from_all_runs(models: ModelSet, stop_reason: str | None) -> Summary:
     history, problem, seen = models.history, models.problem, models.history.at_target
     noisy = history.noisy(problem.target)
-    ranking = contenders(models, found := compare(models)) if noisy else {}
-    point = fun = interval = chance_feasible = None
+    single = not problem.further
+    ranking = contenders(models, found := compare(models)) if noisy and single else {}
+    point = fun = interval = chance_feasible = growth = None
+    members: tuple[Member, ...] = ()
     outputs: dict[str, float] = {}
     intervals: dict[str, tuple[float, float]] = {}
-    if ranking:
+    if not single:
+        front = Front.of(models)
+        members, growth = tuple(front.members(history)), front.growth(history, RECENT_RUNS)
+        if chosen := compromise(members, problem):
+            point, chance_feasible = chosen.point, chosen.chance_feasible
+            outputs, intervals = dict(chosen.outputs), dict(chosen.intervals)
+            fun, interval = outputs[problem.objective], intervals[problem.objective]
+    elif ranking:
         point, winner = next(iter(ranking.items()))
         fun, interval, chance_feasible = winner.fun, winner.interval, winner.chance_feasible
         outputs = seen.means_at(point)
@@ -101,6 +126,9 @@ def _from_all_runs(models: ModelSet, stop_reason: str | None) -> Summary:
         objective=problem.objective,
         intervals=intervals,
         chance_feasible=chance_feasible,
+        front=members,
+        objectives=problem.objectives,
+        front_growth=growth,
     )
 
 

@@ -24,6 +24,7 @@ class ModelSettings:
     exact_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL, SEPARABLE, QUARTIC)
     local_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL, ROTATED)
     noisy_kernels: Kernels = (MATERN, GAUSSIAN, GAUSSIAN_TREND)  # of a noisy objective
+    front_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL)  # of one of several exact objectives
     constraint_kernels: Kernels = (MATERN, GAUSSIAN)
     difference_kernels: Kernels = (MATERN, MATERN_TREND, SHIFT)  # what a level adds to the last
     warping: bool = True  # whether an exact objective may be warped

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from distopt.errors import InputError, finite, positive, unknown, whole
+from distopt.errors import InputError, finite, positive, whole
 from distopt.problem.least_squares import SUM_OF_SQUARES, LeastSquares, SumName
+from distopt.problem.objectives import checked_objectives
 from distopt.problem.responses import Constraint, ErrorName, Objective, Responses
 from distopt.problem.rules import Rule, Rules
 from distopt.problem.space import Params, Space
@@ -28,7 +29,7 @@ ONLY_FIDELITY = "default"  # the name of the one level of a study that names non
 class Problem:
     space: Space
     budget: float | None  # None: something else ends the study
-    objective: str
+    objective: str  # of several, the first
     direction: str
     constraints: Mapping[str, Limits]
     fidelities: Mapping[str, float | None]  # costs, the target last; None: its run time
@@ -39,6 +40,7 @@ class Problem:
     standard_errors: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     common_seeds: bool = field(default=False, kw_only=True)
     least_squares: LeastSquares | None = field(default=None, kw_only=True)  # of a fit
+    further: Mapping[str, str] = field(default_factory=dict, kw_only=True)  # objectives' directions
 
     @classmethod
     def define(
@@ -46,7 +48,7 @@ class Problem:
         space: Mapping[str, Variable] | Space,
         *,
         budget: float | None = None,
-        objective: str | LeastSquares = "objective",
+        objective: str | Sequence[str] | Mapping[str, str] | LeastSquares = "objective",
         direction: str = "minimize",
         constraints: Mapping[str, Limits] | None = None,
         fidelities: Mapping[str, float | None] | None = None,
@@ -63,10 +65,8 @@ class Problem:
             least_squares, objective = objective, SUM_OF_SQUARES
             if direction == "maximize":
                 raise InputError("A LeastSquares objective is minimized, and cannot be maximized.")
-        if not isinstance(objective, str) or not objective:
-            raise InputError(f"objective must be the name of an output, not {objective!r}.")
-        if direction not in ("minimize", "maximize"):
-            raise unknown("direction", direction, ["minimize", "maximize"])
+        objectives = checked_objectives(objective, direction)
+        (objective, direction), *further = objectives.items()
         if noisy is not None and not isinstance(noisy, bool | np.bool_):
             raise InputError(f"noisy must be True, False or None, not {noisy!r}.")
         if not isinstance(common_seeds, bool | np.bool_):
@@ -74,7 +74,7 @@ class Problem:
         budget = None if budget is None else positive("budget", budget)
         space = space if isinstance(space, Space) else Space(space)
         limits = _constraints({} if constraints is None else constraints)
-        if errors := _standard_errors(standard_errors, [objective, *limits]):
+        if errors := _standard_errors(standard_errors, [*objectives, *limits]):
             if noisy is not None and not noisy:
                 raise InputError(
                     "standard_errors says that there is noise, and noisy=False that there is none."
@@ -96,7 +96,14 @@ class Problem:
             confirm=0 if confirm is None else whole("confirm", confirm, least=0),
             common_seeds=bool(common_seeds),
             least_squares=least_squares,
+            further=dict(further),
         )
+        if problem.confirm and further:
+            raise InputError(
+                "confirm cannot be used with several objectives: it repeats one answer, and a "
+                "front has many. To confirm the member that you pick, run a study of one "
+                "objective with that point as its start."
+            )
         if problem.confirm and problem.target_runs + 1e-9 < max(len(problem.start), 1):
             raise InputError(
                 f"confirm ({problem.confirm} runs) leaves nothing of budget ({budget:g}) for the "
@@ -107,6 +114,11 @@ class Problem:
                 f"start has {len(problem.start)} points, more than budget ({budget:g}) pays for."
             )
         return problem
+
+    @property
+    def objectives(self) -> dict[str, str]:
+        """The direction of each."""
+        return {self.objective: self.direction, **self.further}
 
     @cached_property
     def target(self) -> str:
@@ -128,7 +140,7 @@ class Problem:
 
     @cached_property
     def responses(self) -> Responses:
-        error_of = self.standard_errors.get
+        error_of, further = self.standard_errors.get, self.further.items()
         constraints = (
             Constraint(
                 name,
@@ -141,6 +153,7 @@ class Problem:
         return Responses(
             Objective(self.objective, self.direction, error_name=error_of(self.objective)),
             tuple(constraints),
+            further=tuple(Objective(*own, error_name=error_of(own[0])) for own in further),
         )
 
     @property
@@ -150,7 +163,7 @@ class Problem:
 
     @cached_property
     def outputs(self) -> tuple[str, ...]:
-        """The outputs that are modelled: the objective, then the constrained ones."""
+        """The outputs that are modelled: the objectives, then the constrained ones."""
         return tuple(response.name for response in self.responses)
 
     @cached_property
@@ -161,7 +174,8 @@ class Problem:
     @cached_property
     def limits(self) -> Array:
         """Rows of (low, high), one for each of `outputs`; an open end is infinite."""
-        return np.array([(-math.inf, math.inf), *(c.limits for c in self.responses.constraints)])
+        free = [(-math.inf, math.inf)] * len(self.objectives)
+        return np.array([*free, *(c.limits for c in self.responses.constraints)])
 
     def required(self, fidelity: str) -> tuple[str, ...]:
         """What a run must report to count. A cheap level may leave all but the objective out."""
@@ -199,8 +213,8 @@ class Problem:
         return {
             "space": self.space.to_json(),
             "budget": self.budget,
-            "objective": self.objective,
-            "direction": self.direction,
+            "objective": self.objectives if self.further else self.objective,
+            "direction": "minimize" if self.further else self.direction,
             "constraints": {name: list(limits) for name, limits in self.constraints.items()},
             "fidelities": dict(self.fidelities),
             "noisy": self.noisy,

@@ -24,6 +24,11 @@ class Response:
     name: str
     error_name: str | None = field(default=None, kw_only=True)  # the output with its standard error
 
+    @property
+    def sign(self) -> float:
+        """Times a value, gives the output."""
+        return 1.0
+
     def error(self, outputs: Mapping[str, Any]) -> float | None:
         """The standard error that the run reports, if any."""
         error = outputs.get(self.error_name) if self.error_name else None
@@ -86,9 +91,14 @@ class Constraint(Response):
 class Responses:
     objective: Objective
     constraints: tuple[Constraint, ...]
+    further: tuple[Objective, ...] = field(default=(), kw_only=True)  # objectives, to trade off
+
+    @property
+    def objectives(self) -> tuple[Objective, ...]:
+        return (self.objective, *self.further)
 
     def __iter__(self) -> Iterator[Response]:
-        return iter((self.objective, *self.constraints))
+        return iter((*self.objectives, *self.constraints))
 
     def breaks_a_limit(self, outputs: Mapping[str, Any]) -> bool:
         """Going by those outputs of one run that are there."""

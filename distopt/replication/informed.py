@@ -25,7 +25,7 @@ class Informed:
     def replicate(self, state: State) -> Proposal | None:
         seen = state.observations
         started = searched(state) > 0 or len(seen) - seen.earlier >= state.space.size
-        if not state.noisy or not len(seen.observed):
+        if not state.noisy or state.problem.further or not len(seen.observed):
             return None
         step = Step.of(state, self.settings)
         if (not started or len(seen.observed) < 3) and not _only_cheap_runs_searched(step):

@@ -109,7 +109,7 @@ def _edge(X: Array, y: Array) -> float:
 def _feasible(runs: Evaluations) -> Mask:
     problem = runs.problem
     feasible = np.ones(len(runs.point), dtype=bool)
-    for name, (low, high) in zip(problem.outputs[1:], problem.limits[1:], strict=True):
+    for name, (low, high) in ((c.name, c.limits) for c in problem.responses.constraints):
         means = runs.means(name)
         feasible &= (low <= means) & (means <= high)
     feasible &= runs.earlier | problem.space.holds(np.nan_to_num(runs.X))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from distopt.problem.definition import Problem
 from distopt.runs.text import loosely
-from distopt.trials.table import FIXED_COLUMNS
+from distopt.trials.table import FIXED_COLUMNS, FRONT_COLUMN
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Layout:
 
 
 PLAIN = Layout()  # also that of Ax
-EXPORT = Layout(("params.",), ("outputs.",), own=FIXED_COLUMNS)
+EXPORT = Layout(("params.",), ("outputs.",), own=(*FIXED_COLUMNS, FRONT_COLUMN))
 OPTUNA = Layout(
     ("params_", "param_", "param "),  # the last is its dashboard's
     ("value_", "values_", "user_attrs_", "userattribute "),

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from distopt.errors import InputError
+from distopt.inference.recommendation import table_of
 from distopt.store.reading import read_study, require_journal
 from distopt.store.writing import Store
 from distopt.trials.history import BY_THE_USER, History
-from distopt.trials.table import history_table
 
 
 def discard_in(folder: Path, ids: Iterable[int], matching: str | None = None) -> list[int]:
@@ -23,7 +23,7 @@ def discard_in(folder: Path, ids: Iterable[int], matching: str | None = None) ->
             store.discard(new, BY_THE_USER)
             if stored.ending and stored.ending["state"] == "finished":
                 store.end("interrupted", None)  # it has budget again
-            store.write_results(history_table(history))
+            store.write_results(table_of(history))
         return new
     finally:
         store.close()

@@ -5,13 +5,13 @@ import weakref
 from pathlib import Path
 
 from distopt.engine import Engine
+from distopt.inference.recommendation import table_of
 from distopt.problem.space import Params
 from distopt.store.batches import Record
 from distopt.store.records import NOTE, WARNING, outcome_record, trial_record
 from distopt.store.writing import RESULTS, Store
 from distopt.trials.history import BY_THE_USER
 from distopt.trials.outcome import Outcome
-from distopt.trials.table import history_table
 from distopt.trials.trial import Kind, Trial
 
 
@@ -83,4 +83,4 @@ class Persistence:
         self._ended = engine.done and not engine.history.pending
         if self._ended:
             self._store.end("finished", engine.stop_reason)
-        self._store.write_results(history_table(engine.history))
+        self._store.write_results(table_of(engine.history))

@@ -18,6 +18,7 @@ from distopt.trials.outcome import Outcome
 from distopt.trials.rounding import rounding_error
 from distopt.trials.standard_errors import pooled
 from distopt.trials.trial import Kind, Trial
+from distopt.util import pareto
 from distopt.util.arrays import Array, Indices, Mask, appended
 
 ROUND_OFF = 1e-10  # a threaded solver's repeats differ by about this share, and are not noisy
@@ -116,6 +117,11 @@ class Observations:
         return np.flatnonzero(self.objective.count)
 
     @property
+    def objective_means(self) -> Array:
+        """With a column for each objective."""
+        return np.column_stack([self.of[o].mean for o in self.problem.responses.objectives])
+
+    @property
     def allocated(self) -> Array:
         """Runs handed out at each point: good, failed and in flight."""
         return np.asarray(self.objective.count + self.failed + self.pending)
@@ -144,8 +150,11 @@ class Observations:
 
     def ranked(self, rows: Indices) -> Indices:
         """These rows by their sample means, best first."""
-        objective = self.problem.responses.objective
-        return rows[objective.ranking(self.objective.mean[rows], self.violation[rows])]
+        objective, means = self.problem.responses.objective, self.objective.mean[rows]
+        if self.problem.further:
+            means, feasible = np.zeros(len(rows)), ~self.violation[rows].any(axis=1)
+            means[feasible] = pareto.ranking(self.objective_means[rows[feasible]]).argsort()
+        return rows[objective.ranking(means, self.violation[rows])]
 
     def by_run(self, response: Response) -> tuple[Indices, Array]:
         """The row and the value of each run that worked; NaN where it did not report this."""
@@ -186,7 +195,7 @@ class Observations:
         self.trials += compress(trials, good.tolist())
         self.outcomes += compress(outcomes, good.tolist())
         for response, moments in self.of.items():
-            counted = good if response == responses.objective else good | cut_short
+            counted = good if response in responses.objectives else good | cut_short
             runs = [outcome.outputs for outcome in compress(outcomes, counted.tolist())]
             moments.update(rows[counted], response.values(runs))
             for row, outputs in (

@@ -1,7 +1,7 @@
 """Finished trials as an Arrow table, one row an evaluation."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from enum import IntEnum
 from typing import Any
 
@@ -18,6 +18,7 @@ FIXED_COLUMNS = (
     *("trial", "point", "fidelity", "seed", "status", "objective", "cost", "started", "finished"),
     *("worker", "error", "reason"),
 )
+FRONT_COLUMN = "front"  # only with several objectives
 _TIME = pa.timestamp("us", tz="UTC")
 _INACTIVE = object()  # null in the table, while the choice None is the JSON text null
 _SHARED_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
@@ -36,6 +37,13 @@ def history_table(history: History) -> pa.Table:
     ends = history.outcomes | history.discarded
     rows = [(history.trials[i], ends[i]) for i in sorted(ends)]
     return rows_table(history.problem, rows)
+
+
+def with_front(table: pa.Table, target: str, points: Collection[int]) -> pa.Table:
+    """With a column that marks the good runs at these points of the target."""
+    rows = zip(*(table[name].to_pylist() for name in ("point", "fidelity", "status")), strict=True)
+    marks = [point in points and (level, status) == (target, "ok") for point, level, status in rows]
+    return table.add_column(len(FIXED_COLUMNS), FRONT_COLUMN, pa.array(marks, pa.bool_()))
 
 
 def rows_table(

@@ -10,7 +10,7 @@ from distopt.util.arrays import Array, Mask
 
 class Tally:
     """`count`, `mean`, `sd` and `violation` have a row for each point and a column for each of
-    `Problem.outputs`. The first is the objective, signed so that less is better. All else is as in
+    `Problem.outputs`. The objectives come first, signed so that less is better. All else is as in
     `Observations`."""
 
     def __init__(self, observations: Observations) -> None:
@@ -40,7 +40,8 @@ class Tally:
 
     @property
     def violation(self) -> Array:
-        return np.column_stack([np.zeros(len(self)), self._observations.violation])
+        free = np.zeros((len(self), len(self._observations.problem.objectives)))
+        return np.column_stack([free, self._observations.violation])
 
     @property
     def limits(self) -> Array:

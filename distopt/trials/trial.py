@@ -22,6 +22,7 @@ class Kind(StrEnum):
     # The default method's steps
     LOCAL = "local"
     GLOBAL = "global"
+    FRONT = "front"  # with several objectives
     TOP_TWO = "top two"
     PREDICTED_BEST = "model's best"
     LOW_FIDELITY = "lookout"

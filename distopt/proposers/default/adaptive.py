@@ -12,6 +12,7 @@ from distopt.inference import screening
 from distopt.inference.model import modelling
 from distopt.inference.training import TrainingData
 from distopt.proposers.default.fidelity_selection import next_pair, payable, plan_pairs
+from distopt.proposers.default.front import front_step
 from distopt.proposers.default.improvement import Improvement
 from distopt.proposers.default.initial_design import still_designing
 from distopt.proposers.default.settings import DEFAULT, Settings
@@ -61,6 +62,8 @@ class Adaptive:
                 return _spare_run(step)
         elif still_designing(state, self.settings) or not (at_target or payable(step)):
             return None
+        if state.problem.further:
+            return front_step(step)
         if state.noisy:
             if (fresh := TopTwo.of(step).fresh) and fresh.fidelity == models.target:
                 plan_pairs(step, fresh)

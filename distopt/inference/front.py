@@ -1,0 +1,142 @@
+"""The front of a study with several objectives: the feasible points that no other dominates."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from scipy.special import ndtr
+
+from distopt.inference.contenders import FEASIBLE, MODELS
+from distopt.inference.intervals import Means, true_means
+from distopt.inference.model_set import ModelSet
+from distopt.problem.definition import Problem
+from distopt.problem.responses import Response
+from distopt.result import Member
+from distopt.trials.history import History
+from distopt.trials.observations import means_of
+from distopt.util import pareto
+from distopt.util.arrays import Array, Indices, Mask
+
+COMPARED = 100  # points beside the likeliest models' front, under noise
+DRAWS = 2000  # of the true means, to count how often each point is feasible
+
+
+@dataclass(frozen=True)
+class Front:
+    """Of the rows at the target that could be on it."""
+
+    rows: Indices
+    values: Array  # a column for each objective, signed; under noise, estimates of the true means
+    feasible: Array  # the chance that each is
+    means: dict[Response, Means]  # empty without noise
+
+    @classmethod
+    def of(cls, models: ModelSet, draws: int = MODELS) -> "Front":
+        seen = models.history.at_target
+        if not models.history.noisy(models.target):
+            rows = seen.feasible
+            return cls(rows, seen.objective_means[rows], np.ones(len(rows)), {})
+        if not len(rows := _shortlist(models)):
+            return cls(rows, seen.objective_means[rows], np.zeros(0), {})
+        means = {r: true_means(models, r, rows, draws) for r in models.problem.responses}
+        meets, rng = np.ones((DRAWS, len(rows)), bool), np.random.default_rng(0)
+        for constraint in models.constraints:
+            meets &= constraint.violation(means[constraint].draw(DRAWS, rng)) == 0
+        objectives = models.problem.responses.objectives
+        values = np.column_stack([means[objective].values for objective in objectives])
+        return cls(rows, values, meets.mean(axis=0), means)
+
+    @property
+    def places(self) -> Indices:
+        """Of the members in `rows`, from the best value of the first objective to its worst."""
+        places = np.flatnonzero(accepted(self.feasible))
+        places = places[pareto.nondominated(self.values[places])]
+        if (self.values[places] == self.values[places[:1]]).all():  # nothing to trade off
+            return places[:1]
+        return places[np.lexsort(self.values[places].T[::-1])]
+
+    def growth(self, history: History, runs: int) -> float | None:
+        """The share of its hypervolume that it owes to the points of the last `runs` runs."""
+        if not len(members := self.places):
+            return None
+        old = accepted(self.feasible) & ~np.isin(self.rows, _new_rows(history, runs))
+        before = self.values[old]
+        return pareto.growth(before[pareto.nondominated(before)], self.values[members])
+
+    def members(self, history: History) -> Iterator[Member]:
+        seen, responses, runs = history.at_target, history.problem.responses, defaultdict(list)
+        for trial, outcome in zip(seen.trials, seen.outcomes, strict=True):
+            runs[trial.point].append(outcome)
+        for place in self.places.tolist():
+            point = int(seen.points[self.rows[place]])
+            outputs = means_of(runs[point], responses)
+            intervals = {r.name: (outputs[r.name], outputs[r.name]) for r in responses}
+            # An objective that has a limit too is known by its model as an objective.
+            for response, means in reversed(self.means.items()):
+                low, high = sorted((response.sign * means.intervals[place]).tolist())
+                outputs[response.name] = response.sign * float(means.values[place])
+                intervals[response.name] = low, high
+            yield Member(
+                dict(history.points[point]),
+                outputs,
+                intervals,
+                point=point,
+                runs=len(runs[point]),
+                chance_feasible=float(self.feasible[place]),
+            )
+
+
+def compromise(members: Sequence[Member], problem: Problem) -> Member | None:
+    """The nearest to the ideal point, with each objective scaled to the front's range."""
+    outputs = [member.outputs for member in members]
+    values = np.column_stack([own.values(outputs) for own in problem.responses.objectives])
+    return members[pareto.ranking(values)[0]] if members else None
+
+
+def accepted(chance: Array) -> Mask:
+    """Which points count as feasible, by the rule for the answer to one objective."""
+    return next((found for least in FEASIBLE if (found := chance >= least).any()), chance > 1)
+
+
+def estimates(models: ModelSet, rows: Indices) -> tuple[Array, Array]:
+    """The signed objectives at these rows, and the chance that each row is feasible: as observed,
+    or for a noisy response, by its likeliest model."""
+    seen, target = models.history.at_target, models.target
+    values, chance = seen.objective_means[rows], np.ones(len(rows))
+    modelled = len(models.at_target.rows) >= 3 and len(rows) > 0
+    for column, objective in enumerate(models.problem.responses.objectives):
+        if modelled and models.noisy(target, objective):
+            model = models.chain(models.whole, objective)[target]
+            values[:, column] = model.plain(model.mean(seen.X[rows]))
+    for constraint in models.constraints:
+        if not models.noisy(target, constraint):
+            chance *= constraint.violation(seen.of[constraint].mean[rows]) == 0
+        elif modelled:
+            model = models.chain(models.whole, constraint)[target]
+            (mean, sd), (low, high) = model.predict(seen.X[rows]), model.own(constraint.limits)
+            chance *= np.maximum(ndtr((high - mean) / sd) - ndtr((low - mean) / sd), 0)
+    return values, chance
+
+
+def _shortlist(models: ModelSet) -> Indices:
+    """Rows that may be feasible, and that those which surely are do not dominate by far."""
+    seen, rows = models.history.at_target, models.whole.rows[models.target]
+    values, chance = estimates(models, rows := rows[seen.eligible[rows]])
+    possible = chance > 1e-3
+    rows, values, chance = rows[possible], values[possible], chance[possible]
+    if not (sure := accepted(chance)).any():
+        return rows
+    front = values[sure][pareto.nondominated(values[sure])]
+    lags = pareto.lag(pareto.scaled(values, front), pareto.scaled(values, front)[sure])
+    return np.sort(rows[np.argsort(lags, kind="stable")[: (lags == 0).sum() + COMPARED]])
+
+
+def _new_rows(history: History, runs: int) -> Indices:
+    """Those that had no value before the last `runs` runs at the target."""
+    seen, target = history.at_target, history.problem.target
+    ends = ((history.trials[i], end) for i, end in reversed(history.outcomes.items()))
+    latest = islice(((t, end) for t, end in ends if t.fidelity == target), runs)
+    rows = [seen.rows[t.point] for t, end in latest if end.status == "ok" and t.point in seen.rows]
+    return np.flatnonzero(np.bincount(rows, minlength=len(seen)) >= seen.objective.count)
