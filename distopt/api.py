@@ -35,7 +35,7 @@ def maximize(options: RunOptions) -> Result:
 @takes(SubmitOptions)
 def submit(options: SubmitOptions) -> Study:
     """Starts a study on a cluster, where it outlives this program, and returns at once."""
-    return start_detached(checked(options, options.direction, options.name))
+    return start_detached(checked(options, options.direction, options.name, detached=True))
 
 
 def attach(name: str, address: str | None = None) -> Study:

@@ -147,7 +147,8 @@ class Optimizer:
     def result(self) -> Result:
         """The answer so far."""
         with self._lock:
-            return replace(self.engine.result(), store=self._folder)
+            name = self._folder.resolve().name if self._folder else None
+            return replace(self.engine.result(), store=self._folder, name=name)
 
     def close(self) -> None:
         """Frees the store for others, as the end of a `with` block does."""

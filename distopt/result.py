@@ -104,13 +104,13 @@ class Summary:
     fun: float | None  # its estimated true mean
     interval: tuple[float, float] | None  # 95%
     outputs: Mapping[str, float]  # the means of all numeric outputs at `x`
-    cost: float
+    cost: float  # of the finished trials
     stop_reason: str | None  # None while the study can go on
     noisy: bool | None  # None: not declared, and no point was repeated yet
     contenders: tuple[Contender, ...]  # under noise: `x`, then the runners-up
     replicate_share: float
     levels: tuple[Level, ...]
-    notes: tuple[str, ...]
+    notes: tuple[str, ...]  # without an answer, the first says why
     objective: str
     # At `x`, for the objective and every constrained output.
     intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict, kw_only=True)
@@ -224,6 +224,7 @@ class Result(Summary):
     problem: Problem = field(compare=False)
     store: Path | None = field(default=None, compare=False)
     earlier_trials: tuple[int, ...] = field(default=(), kw_only=True)  # ids: the rows of `initial`
+    name: str | None = field(default=None, kw_only=True, compare=False)  # of the study
 
     def _earlier(self) -> int:
         return int(self.table.num_rows) - self.discarded - sum(level.runs for level in self.levels)

@@ -67,7 +67,7 @@ def toml(value):
 def test_every_option_reaches_the_record_of_each_function(function, monkeypatch):
     seen = []
     monkeypatch.setattr(optimizer, "engine_for", seen.append)
-    monkeypatch.setattr(api, "checked", lambda options, *_: seen.append(options))
+    monkeypatch.setattr(api, "checked", lambda options, *_, **__: seen.append(options))
     monkeypatch.setattr(api, "run_attended", lambda call: None)
     monkeypatch.setattr(api, "start_detached", lambda call: None)
     given = {name: object() for name in names(RECORDS[function])} | {"store": False}

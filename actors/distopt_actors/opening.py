@@ -49,7 +49,13 @@ def _load(plan: Plan) -> tuple[Engine, Store | None, list[str]]:
             engine,
             store,
             store.begin(
-                engine, plan.id, plan.fingerprints, plan.seed_given, plan.study_file, reruns=True
+                engine,
+                plan.id,
+                plan.fingerprints,
+                plan.seed_given,
+                plan.study_file,
+                reruns=True,
+                name=plan.name,
             ),
         )
     except BaseException:

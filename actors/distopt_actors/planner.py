@@ -20,6 +20,7 @@ T = TypeVar("T")
 STEP = 0.008  # seconds of asking after which the trials at hand are sent off
 SUMMARY_EVERY = 0.5  # seconds at the least, once there is an answer
 SUMMARY_SHARE = 0.04  # of the thread's time at the most: a summary may cost a fit
+OUTDATED_SHARE = 0.2  # the same, once a third of the results are news to the summary
 RUNNERS_UP = 10  # points whose folders stay for now, since under noise any of them may yet win
 
 
@@ -47,7 +48,8 @@ class Planner:
         self.ask_seconds = 0.0  # a running mean
         self._engine, self._history = engine, engine.history
         self._thread = ThreadPoolExecutor(1, "planner")
-        self._summary_due = 0.0
+        self.replicate_share = 0.0  # unlike the snapshot's, always current
+        self._summarized = self._summary_seconds = 0.0  # when, and how long it took
         self._rows = len(self._history.outcomes) + len(self._history.discarded)  # taken in
         sys.setswitchinterval(0.001)  # the event loop needs the interpreter often, and briefly
         # Once it has freed a block this large, glibc keeps smaller ones for reuse (mallopt(3)).
@@ -60,11 +62,13 @@ class Planner:
 
     @property
     def summary_is_due(self) -> bool:
-        stale = not self.snapshot or (self.snapshot.results, self.snapshot.summary.discarded) != (
-            self._rows,
-            len(self._history.discarded),
-        )
-        return stale and time.monotonic() >= self._summary_due
+        pause, share = 0.0, SUMMARY_SHARE
+        if last := self.snapshot:
+            if (last.results, last.summary.discarded) == (self._rows, len(self._history.discarded)):
+                return False
+            pause = SUMMARY_EVERY * (last.summary.x is not None)
+            share = OUTDATED_SHARE if 2 * self._rows >= 3 * last.results else share
+        return time.monotonic() >= self._summarized + max(pause, self._summary_seconds / share)
 
     def is_dropped(self, fidelity: str) -> bool:
         levels = self.snapshot.summary.levels if self.snapshot else ()
@@ -109,9 +113,8 @@ class Planner:
         began = time.monotonic()
         with suppress(Exception):  # a display is no reason to end a study
             self._take_snapshot(self._engine.summary())
-        now = time.monotonic()
-        answered = self.snapshot is not None and self.snapshot.summary.x is not None
-        self._summary_due = now + max(SUMMARY_EVERY * answered, (now - began) / SUMMARY_SHARE)
+        self._summarized = time.monotonic()
+        self._summary_seconds = self._summarized - began
 
     def result(self, rows: Sequence[tuple[Trial, Outcome]], reason: str | None) -> Result:
         self._catch_up(rows)
@@ -133,6 +136,7 @@ class Planner:
         for trial, outcome in rows[self._rows :]:
             self.scheduler.settle(trial.id, outcome)
             self._rows += 1
+        self.replicate_share = self._history.replicate_share
 
     def _take_snapshot(self, summary: Summary) -> None:
         leaders = {self._history.point_of(contender.x) for contender in summary.contenders}

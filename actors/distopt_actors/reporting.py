@@ -1,7 +1,7 @@
 """The status of a run, from what is at hand: making it never waits for the engine."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from distopt.runtime.plan import Plan
 from distopt.runtime.status import PoolStatus, Status
@@ -24,7 +24,7 @@ class Reporter:
     warnings: WarningLog
 
     def status(self) -> Status:
-        snapshot = self.planner.snapshot
+        snapshot, share = self.planner.snapshot, self.planner.replicate_share
         return Status(
             name=self.plan.name,
             state=self.lifecycle.state,
@@ -33,7 +33,7 @@ class Reporter:
             pools=tuple(map(self._pool_status, self.recorder.cost)),
             elapsed=self.lifecycle.clock(),
             time_left=self._time_left(),
-            summary=snapshot.summary if snapshot else None,
+            summary=replace(snapshot.summary, replicate_share=share) if snapshot else None,
             warnings=self.warnings.texts,
             error=self.lifecycle.error,
             one_pool=self.plan.one_pool,

@@ -35,7 +35,7 @@ class Run:
     def __init__(
         self, plan: Plan, engine: Engine, store: Store | None, ask_owner: AskOwner, embedded: bool
     ) -> None:
-        self._time_limit, self._store = plan.time_limit, store
+        self._name, self._time_limit, self._store = plan.name, plan.time_limit, store
         self._home = store.folder if store else Path(tempfile.mkdtemp(prefix="distopt-"))
         self._result: Result | None = None
         self._pruned = 0  # rows
@@ -94,7 +94,8 @@ class Run:
         planner = self.planner
         result = self._result or await planner.do(planner.result, self.recorder.rows, None)
         notes = tuple(dict.fromkeys([*result.notes, *self.warnings.texts]))
-        return replace(result, notes=notes, store=self._store.folder if self._store else None)
+        store = self._store.folder if self._store else None
+        return replace(result, notes=notes, store=store, name=self._name)
 
     def stop(self, now: bool) -> None:
         lifecycle = self.lifecycle

@@ -63,7 +63,9 @@ class Evaluations:
             np.array(self.table[column].cast(pa.int64()).to_pylist(), dtype=float) / 1e6
             for column in ("started", "finished")
         )
-        return Timeline(started, finished, self.table["worker"].to_pylist())
+        started[self.earlier] = np.nan  # they took none of this study's time
+        workers, statuses = (self.table[column].to_pylist() for column in ("worker", "status"))
+        return Timeline(started, finished, workers, statuses)
 
     @cached_property
     def one_pool(self) -> bool:

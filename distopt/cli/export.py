@@ -3,13 +3,17 @@
 import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from distopt.cli.target import Address, Target, result_of
 from distopt.errors import DistoptError, InputError
 from distopt.util.files import replacing
+from distopt.util.formatting import cause_of
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 _HELP = "A .csv or .parquet file. Default: CSV on standard output."
 _HEADER = b"trial,point,"
@@ -36,7 +40,7 @@ def export(
         raise InputError(f"{file} exists, and is not an export. To overwrite it, write -o {file}")
     table = result_of(target, address).table
     if path is None:
-        write_csv(table, sys.stdout)
+        write_csv(_on_one_line(table), sys.stdout)
         return
     try:
         with replacing(path) as draft:
@@ -44,10 +48,22 @@ def export(
                 pq.write_table(table, draft)
             else:
                 with draft.open("w", newline="", encoding="utf-8") as opened:
-                    write_csv(table, opened)
+                    write_csv(_on_one_line(table), opened)
     except OSError as error:
         raise DistoptError(f"Cannot write {path}: {error.strerror or error}.") from None
     print(f"Wrote {table.num_rows} rows to {path}", file=sys.stderr)
+
+
+def _on_one_line(table: "pa.Table") -> "pa.Table":
+    """An error's cause without its log, and an output's line breaks as the two characters \\n."""
+    import pyarrow as pa
+
+    for index, name in enumerate(table.column_names):
+        if name == "error" or (name.startswith("outputs.") and table[name].type == pa.string()):
+            line = cause_of if name == "error" else lambda text: r"\n".join(text.splitlines())
+            cells = [text and line(text) for text in table[name].to_pylist()]
+            table = table.set_column(index, name, pa.array(cells, pa.string()))
+    return table
 
 
 def _is_a_spreadsheet(path: Path) -> bool:

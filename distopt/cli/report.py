@@ -33,13 +33,13 @@ def report(
     if runs is not None and runs.suffix.lower() in _PAGES:
         raise InputError(f"To name the file to write, put -o before it: -o {runs}")
     if runs is None:
-        result, title = result_of(study, address), Path(study).resolve().name
+        result, title = result_of(study, address), None
     else:
         from distopt.driver.by_hand import HandStudy
         from distopt.studyfile import StudyFile
 
-        result = HandStudy(StudyFile.read(Path(study)), runs).result()
-        title = f"{runs.resolve().parent.name}/{runs.name}"
+        result = HandStudy(file := StudyFile.read(Path(study)), runs).result()
+        title = file.name or f"{runs.resolve().parent.name}/{runs.name}"
 
     from distopt.report import write_report
 

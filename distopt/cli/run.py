@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from distopt.cli.target import Address
+from distopt.driver.waiting import say_loading
 from distopt.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,11 +32,13 @@ def run(
     ] = False,
     name: Annotated[
         str | None,
-        typer.Option(help="The study's name on the cluster. Default: that of the file."),
+        typer.Option(help="The study's name, in place of the file's."),
     ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
 ) -> None:
     """Run a study, or resume the one in its store."""
+    if not quiet:
+        say_loading()
     from distopt.studyfile import StudyFile
 
     flags = {"store": store, "budget": budget, "time_limit": time_limit}
@@ -65,8 +68,8 @@ def run_study(
         arguments["store"] = study.store_as_written if remote else study.store
     arguments |= changes | {"address": address} | ({"progress": False} if quiet else {})
     direction = arguments.pop("direction")
-    name = (name or study.name or study.path.stem) if detach else name
-    call = checked(RunOptions(**arguments), direction, name)
+    name = name or study.name or (study.path.stem if detach else None)
+    call = checked(RunOptions(**arguments), direction, name, detach)
     call = replace(call, plan=replace(call.plan, study_file=str(study.folder / study.path.name)))
     if detach:
         name = start_detached(call).name

@@ -8,14 +8,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import get_args
 
-from distopt.driver.levels import levels_of, pools_of
+from distopt.driver.waiting import say_loading
 from distopt.errors import InputError, positive, unknown
 from distopt.options import RunOptions
 from distopt.runtime.plan import Keep, Plan
 from distopt.simulators.parcel import Parcel
 from distopt.simulators.processes import require_unix
-from distopt.simulators.settings import check_levels
 from distopt.store.location import store_path, unique_name
+
+_NAME = re.compile(r"\w[\w .+-]{0,99}")
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,16 @@ class Call:
     progress: bool
 
 
-def checked(options: RunOptions, direction: str, name: str | None = None) -> Call:
-    from distopt.optimizer import engine_for  # here, as looking in on a study needs no scipy
+def checked(
+    options: RunOptions, direction: str, name: str | None = None, detached: bool = False
+) -> Call:
+    if options.progress is not False:
+        say_loading()
+    # Here, as they take a second, and looking in on a study needs none of them.
+    from distopt.driver.levels import levels_of, pools_of
+    from distopt.optimizer import engine_for
     from distopt.proposers.start import require_runnable_start
+    from distopt.simulators.settings import check_levels
 
     if options.budget is None and options.time_limit is None:
         raise InputError("Give a budget, such as budget=100, or a time_limit in seconds.")
@@ -46,6 +54,10 @@ def checked(options: RunOptions, direction: str, name: str | None = None) -> Cal
         engine.warn(text)
     pools = pools_of(levels, options, engine.problem, engine.warn)
     unique = unique_name()
+    store = store_path(options.store, unique if name is None else f"{name}-{unique}")
+    if name is None and store and not detached:  # a detached study keeps its name for days
+        folder = Path(store).expanduser().resolve().name
+        name = folder if _NAME.fullmatch(folder) else None
     plan = Plan(
         id=secrets.token_hex(8),
         name=unique if name is None else checked_name(name),
@@ -53,7 +65,7 @@ def checked(options: RunOptions, direction: str, name: str | None = None) -> Cal
         seed_given=options.seed is not None,
         pools=pools,
         time_limit=time_limit,
-        store=store_path(options.store, unique if name is None else f"{name}-{unique}"),
+        store=store,
         keep=options.keep,
         patience=_patience(),
         warnings=tuple(engine.warnings),
@@ -64,7 +76,7 @@ def checked(options: RunOptions, direction: str, name: str | None = None) -> Cal
 
 
 def checked_name(name: object) -> str:
-    if not isinstance(name, str) or not re.fullmatch(r"\w[\w .+-]{0,99}", name):
+    if not isinstance(name, str) or not _NAME.fullmatch(name):
         raise InputError(
             f"A study's name is up to 100 letters, digits, spaces and . _ + -, not {name!r}."
         )

@@ -1,5 +1,7 @@
 """The caller's side of a study: start it, watch it, and take it down with the caller."""
 
+import os
+import secrets
 import signal
 import sys
 import threading
@@ -14,7 +16,7 @@ from typing import TYPE_CHECKING
 from distopt.driver.arguments import Call
 from distopt.driver.progress import Progress
 from distopt.driver.study import Study, status_of
-from distopt.errors import DistoptWarning
+from distopt.errors import DistoptWarning, InputError
 from distopt.result import Result
 from distopt.runtime.plan import Plan
 
@@ -26,12 +28,9 @@ PARTING = 5  # seconds that an interrupted study gets to write its results
 
 
 def run_attended(call: Call) -> Result:
-    from distopt_actors import client, cluster
-
     progress = Progress(call.progress)
-    with _sigterm_as_exit(), cluster.connect(call.address):
-        plan = _located(call.plan)
-        link = client.launch(plan, call.address, detached=False)
+    with _sigterm_as_exit(), _connected(call, progress):
+        plan, link = _launched(_located(call.plan), call.address)
         warned = set(plan.warnings)
         study = Study(link, warned)
         try:
@@ -55,7 +54,7 @@ def run_attended(call: Call) -> Result:
 def start_detached(call: Call) -> Study:
     from distopt_actors import client, cluster
 
-    with cluster.connect(call.address, linger=True):
+    with _connected(call, progress := Progress(call.progress), linger=True):
         if cluster.is_embedded():
             warnings.warn(
                 "No cluster is named, so the study runs on an embedded one and ends with this "
@@ -71,8 +70,32 @@ def start_detached(call: Call) -> Study:
             link.close()
             raise
         study = Study(link, set(plan.warnings))
-        Progress(call.progress).announce(study.status())
+        progress.announce(study.status())
         return study
+
+
+@contextmanager
+def _connected(call: Call, progress: Progress, linger: bool = False) -> Iterator[None]:
+    if "ray" not in sys.modules or not sys.modules["ray"].is_initialized():
+        address = call.address or os.environ.get("RAY_ADDRESS") or "local"
+        here = address == "local"
+        progress.say("Starting Ray on this machine..." if here else f"Connecting to {address}...")
+    from distopt_actors import cluster
+
+    with cluster.connect(call.address, linger=linger):
+        progress.say("Starting the study and its workers...")
+        yield
+
+
+def _launched(plan: Plan, address: str | None) -> tuple[Plan, "Link"]:
+    """Its name may be no more than that of its folder, and so be another study's too."""
+    from distopt_actors.client import launch
+
+    with suppress(InputError):
+        return plan, launch(plan, address, detached=False)
+    again = secrets.token_hex(8)
+    plan = replace(plan, id=again, name=f"{plan.name[:95]}-{again[:4]}")
+    return plan, launch(plan, address, detached=False)
 
 
 def _located(plan: Plan) -> Plan:

@@ -1,8 +1,6 @@
 """Shows a running study: live on a terminal, as plain lines in a log or a notebook."""
 
-import sys
 import time
-from contextlib import suppress
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -10,7 +8,10 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from distopt.runtime.status import Status, detail_lines, leader, pool_notes, progress_line
+from distopt.driver.waiting import say
+from distopt.runtime.status import Status, as_of, detail_lines, leader, pool_notes, progress_line
+
+CATCH_UP = 2  # seconds that a plain line waits for the summary to take in the latest result
 
 
 class Progress:
@@ -23,22 +24,24 @@ class Progress:
         self._began = time.monotonic()
         self._last_time = -1e9
         self._last_facts: object = (0, [])
+        self._unchanged_at = self._began
         console = Console(stderr=True, force_jupyter=False)
         if shown and console.is_terminal and not console.is_dumb_terminal:
             self._live = Live(console=console, auto_refresh=False, redirect_stdout=False)
 
     def say(self, text: str) -> None:
         if self._shown:
-            with suppress(OSError):  # a closed terminal must not end the study
-                print(text, file=sys.stderr, flush=True)
+            say(text)
 
     def announce(self, status: Status) -> None:
         self._before = status.evaluations
-        self._last_facts = (status.evaluations, [])
+        self._last_facts = _facts(status)
         if status.store and status.evaluations:
-            self.say(f"Resuming after {status.evaluations} evaluations in {status.store}")
+            self.say(
+                f"Study {status.name}. Resuming after {self._before} evaluations in {status.store}"
+            )
         elif status.store:
-            self.say(f"Saving in {status.store}")
+            self.say(f"Study {status.name}. Saving in {status.store}")
 
     def show(self, status: Status) -> None:
         if status.state == "finished" and status.evaluations == self._before > 0:
@@ -52,16 +55,24 @@ class Progress:
             self._live.start(refresh=True)
             return
         # Lines thin out as a study goes on: every 2 s at first, and each minute in the end.
-        now, facts = time.monotonic(), (status.evaluations, pool_notes(status))
+        now, facts = time.monotonic(), _facts(status)
         due = now - self._last_time >= min(max(2, (now - self._began) / 10), 60)
-        if facts != self._last_facts and (due or status.done):
+        due &= not as_of(status) or now - self._unchanged_at >= CATCH_UP
+        if facts == self._last_facts:
+            self._unchanged_at = now
+        elif due or status.done:
             self._last_time, self._last_facts = now, facts
-            best = [leader(status)] if status.summary and status.summary.x else []
-            self.say(". ".join([progress_line(status), *best, *facts[1]]) + ".")
+            self.say(". ".join([progress_line(status), *facts[1]]) + ".")
 
     def close(self) -> None:
         if self._live:
             self._live.stop()
+
+
+def _facts(status: Status) -> tuple[int, list[str]]:
+    """A change in these is worth a line."""
+    answered = status.evaluations or (status.summary and status.summary.x)
+    return status.evaluations, [leader(status)] * bool(answered) + pool_notes(status)
 
 
 def _panel(status: Status) -> Group:

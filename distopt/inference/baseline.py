@@ -26,7 +26,9 @@ def with_baseline(summary: Summary, models: ModelSet) -> Summary:
         return summary
     x, row = dict(history.as_run(history.problem.start[0])), history.baseline_row
     if row is None or not history.at_target.objective.count[row]:
-        return replace(summary, notes=(*_why_no_value(history, summary), *summary.notes))
+        notes, first = list(summary.notes), int(summary.x is None)  # why it has no answer
+        notes[first:first] = _why_no_value(history, summary)
+        return replace(summary, notes=tuple(notes))
     point = history.point_of(x)
     outputs = history.at_target.means_at(point)
     means = {response: _mean(models, row, response) for response in history.problem.responses}

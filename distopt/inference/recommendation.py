@@ -106,21 +106,18 @@ def _from_all_runs(models: ModelSet, stop_reason: str | None) -> Summary:
     if ranking:
         own += remarks(list(ranking.values()), problem.sign)
         own += _on_common_seeds(models, winner) if stop_reason else ()
-    levels = tuple(_levels(models))
-    at_target = levels[-1].runs
-    new_points = int((seen.allocated > seen.pending)[~seen.is_earlier].sum())
     return Summary(
         x=None if point is None else dict(history.points[point]),
         point=point,
         fun=fun,
         interval=interval,
         outputs=outputs,
-        cost=float(history.charged()),
+        cost=history.spent(),
         stop_reason=stop_reason,
         noisy=noisy if checked else None,
         contenders=tuple(ranking.values()),
-        replicate_share=1 - new_points / at_target if at_target else 0.0,
-        levels=levels,
+        replicate_share=history.replicate_share,
+        levels=tuple(_levels(models)),
         discarded=len(history.discarded),
         notes=tuple(own),
         objective=problem.objective,
@@ -211,6 +208,7 @@ def _levels(models: ModelSet) -> Iterator[Level]:
         np.array([run.started for run in runs], dtype=float),
         np.array([run.finished for run in runs], dtype=float),
         [run.worker for run in runs],
+        [run.status for run in runs],
     )
     one_pool = timeline.one_pool(fidelities)
     for name in history.levels:
@@ -219,7 +217,7 @@ def _levels(models: ModelSet) -> Iterator[Level]:
         dropped = REMOVED if name in history.removed else screening.dropped(verdicts)
         agreements = {r.name: v.agreement for r, v in verdicts.items() if v.agreement is not None}
         failed = sum(runs[row].status != "ok" for row in rows.tolist())
-        cost, busy = float(history.charged(name)), timeline.busy(rows, one_pool)
+        cost, busy = history.spent(name), timeline.busy(rows, one_pool)
         yield Level(
             *(name, len(rows), failed, cost, busy, agreements.get(models.objective.name), dropped),
             agreements=agreements,

@@ -1,7 +1,7 @@
 """Failed runs, grouped by cause."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +16,11 @@ from distopt.util.formatting import cause_of, counted, shown
 MOST_CAUSES = 20
 MOST_TRIALS = 12  # named for each cause
 LONGEST_EXAMPLE = 8000  # characters
-# What differs between two failures of one kind: paths, ids and numbers, but not an exit code.
-_INCIDENTAL = re.compile(r"((?:code|status|signal) -?\d+)|\S*[/\\]\S+|-?\w*\d[\w.+-]*")
+# What may differ between two failures of one kind. An exit code and an output's name may not.
+_VARYING = re.compile(
+    r"(?P<kept>(?:code|status|signal) -?\d+|output (?:'[^']*'|\"[^\"]*\"))|(?<=returned )'.*"
+    r"|\S*[/\\]\S+|(?P<word>\b[^\W\d]+\d\w*)|-?\w*\d(?:[\w.+-]*\w)?"
+)
 
 
 @dataclass(frozen=True)
@@ -33,10 +36,10 @@ def failures(result: Result, runs: Evaluations) -> Section | None:
         return None
     table = runs.table.select(["trial", "fidelity", "status", "error"]).to_pylist()
     groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
-    for row in np.flatnonzero(~runs.ok).tolist():
-        run = table[row]
-        kind = _INCIDENTAL.sub(lambda found: found[1] or "#", cause_of(run["error"]))
-        groups[run["fidelity"], run["status"], kind].append(row)
+    texts = {row: cause_of(table[row]["error"]) for row in np.flatnonzero(~runs.ok).tolist()}
+    names = {column.partition(".")[2] for column in runs.table.column_names}
+    for row, kind in zip(texts, _kinds(list(texts.values()), names), strict=True):
+        groups[table[row]["fidelity"], table[row]["status"], kind].append(row)
     causes = []
     for rows in sorted(groups.values(), key=len, reverse=True)[:MOST_CAUSES]:
         first = table[rows[0]]
@@ -45,7 +48,8 @@ def failures(result: Result, runs: Evaluations) -> Section | None:
         where += f", at {first['fidelity']}." if len(result.levels) > 1 else "."
         good = runs.ok & runs.where("fidelity", first["fidelity"])
         where += _corner(runs, np.isin(np.arange(len(table)), rows), good)
-        text, example = cause_of(first["error"]) or first["status"], first["error"] or ""
+        text = _shared([texts[row] for row in rows]) or first["status"]
+        example = first["error"] or ""
         causes.append(Cause(text, len(rows), where, example[:LONGEST_EXAMPLE] * (example != text)))
     failed = f"{(~runs.ok).sum():,} of {counted(len(table), 'run')}"
     lead = f"{failed} gave no result" + (f", for {len(groups):,} reasons." if causes[1:] else ".")
@@ -55,6 +59,25 @@ def failures(result: Result, runs: Evaluations) -> Section | None:
     if 0 < runs.ok.mean() < 0.8:  # if all failed, the page opens with that
         glance = Glance("What failed?", failed, causes[0].text[:120], "poor")
     return Section("failures", "Failures", lead, glance=glance, details=causes)
+
+
+def _kinds(texts: list[str], names: set[str]) -> list[str]:
+    """Each without its paths, numbers and ids. A word with digits, such as E102, is taken for an
+    id only if no other failure has it, and it is none of the study's `names`."""
+    words = Counter(word for text in texts for word in {m["word"] for m in _VARYING.finditer(text)})
+
+    def lasting(found: re.Match[str]) -> str:
+        word = found["word"]
+        return found[0] if found["kept"] or word in names or (word and words[word] > 1) else "#"
+
+    return [_VARYING.sub(lasting, text) for text in texts]
+
+
+def _shared(texts: list[str]) -> str:
+    """The first, with dots where the others differ from it."""
+    parts = zip(*([found[0] for found in _VARYING.finditer(text)] for text in texts), strict=False)
+    same = (len(set(part)) == 1 for part in parts)
+    return _VARYING.sub(lambda found: found[0] if next(same, False) else "…", texts[0])
 
 
 def _corner(runs: Evaluations, failed: Mask, good: Mask) -> str:

@@ -31,11 +31,11 @@ _TEMPLATES = Path(__file__).parent / "templates"
 def write_report(
     result: Result, path: str | os.PathLike[str] = "report.html", title: str | None = None
 ) -> Path:
-    """Writes the report, and returns its path. The title is by default the store's name."""
+    """Writes the report, and returns its path. The title is by default the study's name."""
     if not isinstance(result, Result):
         raise InputError(f"Pass a distopt.Result, not this {type(result).__name__}.")
     path = Path(path)
-    page = _page(result, title or (result.store.resolve().name if result.store else "Study"))
+    page = _page(result, title or result.name or "Study")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as draft:

@@ -29,7 +29,8 @@ def workers(result: Result, runs: Evaluations) -> Section | None:
     panels, shares, several = [], {}, len(pools) > 1
     for name, own in pools.items():
         rows = np.flatnonzero(timeline.timed & own)
-        if (busy := timeline.busy(rows)) is None:
+        busy = sum(level.busy or 0 for level in result.levels if name in ("", level.name))
+        if not len(rows):
             continue
         lanes, lengths = timeline.lanes(rows), (timeline.finished - timeline.started)[rows]
         count = int(lanes.max()) + 1

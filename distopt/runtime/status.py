@@ -7,6 +7,8 @@ from typing import Any, Literal
 from distopt.result import Summary, agreement_text, noisy_limits, output_text
 from distopt.util.formatting import as_text, chance, counted, shown, with_interval
 
+MOST_LIMITED = 8  # constrained outputs that are shown
+
 State = Literal[
     "starting", "running", "stopping", "not responding", "finished", "interrupted", "failed"
 ]
@@ -119,11 +121,20 @@ def progress_line(status: Status) -> str:
     return ", ".join(parts)
 
 
+def as_of(status: Status) -> str:
+    """Says so if the summary, which may take a fit, has not seen the latest results."""
+    seen = sum(level.runs for level in status.summary.levels) if status.summary else 0
+    return f" after {counted(seen, 'evaluation')}" if 0 < seen < status.evaluations else ""
+
+
 def leader(status: Status) -> str:
     summary = status.summary
     if summary is None or summary.fun is None or summary.interval is None:
-        return "No answer" if status.done else "No answer yet"
-    text = f"Best {summary.objective}: {with_interval(summary.fun, summary.interval)}"
+        why = summary.notes[0] if summary and summary.notes and status.evaluations else ""
+        return f"No answer{' yet' * (not status.done)}{as_of(status)}. {why}".rstrip(". ")
+    text = (
+        f"Best {summary.objective}{as_of(status)}: {with_interval(summary.fun, summary.interval)}"
+    )
     if summary.chance_feasible is not None and noisy_limits(summary):
         text += f", {chance(summary.chance_feasible)} likely to meet the limits"
     if summary.noisy:
@@ -136,7 +147,9 @@ def detail_lines(status: Status) -> list[str]:
     lines = [leader(status)]
     if summary and summary.x:
         lines.append("  at " + ", ".join(f"{k}={shown(v, 5)}" for k, v in summary.x.items()))
-        lines += [f"  {output_text(summary, name)}" for name in noisy_limits(summary)]
+        limited = [name for name in summary.intervals if name != summary.objective]
+        lines += [f"  {output_text(summary, name)}" for name in limited[:MOST_LIMITED]]
+        lines += [f"  and {len(limited) - MOST_LIMITED} more"] * (len(limited) > MOST_LIMITED)
         if len(summary.contenders) > 1:
             own, *others = (contender.chance for contender in summary.contenders)
             lines.append(f"  {chance(own)} likely to be the best; its rival {chance(max(others))}")

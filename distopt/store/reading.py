@@ -98,6 +98,10 @@ class Stored:
             trials[i] = amended(trials[i], data["params"]) if "params" in data else trials[i]
         return trials
 
+    def name(self, folder: Path) -> str:
+        """That of the last run. Only one that is not the folder's own is stored."""
+        return str(self.runs[-1].get("name") or folder.resolve().name)
+
     def last_change(self, problem: Problem) -> tuple[Problem | None, int]:
         """The problem before its space last changed, and the number of trials by then."""
         now, trials = problem.to_json(), len(self.trials)
@@ -213,7 +217,8 @@ def read_result(folder: Path) -> Result:
     stored = read_study(folder)
     reason = stored.ending["reason"] if stored.ending else None
     result = result_of(stored.history(), reason, [*dict.fromkeys(stored.warnings + stored.notes)])
-    return replace(result, store=folder, problem=result.problem.without_code())
+    problem = result.problem.without_code()
+    return replace(result, store=folder, problem=problem, name=stored.name(folder))
 
 
 @contextmanager

@@ -68,6 +68,7 @@ class Store:
         seed_given: bool,
         study_file: str | None = None,
         reruns: bool = False,
+        name: str | None = None,
     ) -> list[str]:
         """Brings the engine to where the stored study stood, and returns any warnings.
 
@@ -91,7 +92,9 @@ class Store:
             run = RUN, fields(**stored.runs[-1])
         else:
             number = stored.runs[-1]["number"] + 1 if stored.runs else 0
-            records.insert(0, run := _run_record(engine, run_id, number, fingerprints, study_file))
+            name = None if name == self.folder.resolve().name else name
+            run = _run_record(engine, run_id, number, fingerprints, study_file, name)
+            records.insert(0, run)
         self.run_number: int = run[1]["number"]
         trials = stored.trials or engine.history.trials
         self._copier = Copier(run, (trial_record(trials[i]) for i in engine.history.pending))
@@ -192,7 +195,12 @@ def save(engine: Engine, folder: Path) -> None:
 
 
 def _run_record(
-    engine: Engine, run_id: str, number: int, prints: Mapping[str, str], study_file: str | None
+    engine: Engine,
+    run_id: str,
+    number: int,
+    prints: Mapping[str, str],
+    study_file: str | None,
+    name: str | None,
 ) -> Record:
     problem, history = engine.problem, engine.history
     levels = history.observations.values() if problem.has_opaque_rules else []
@@ -209,6 +217,7 @@ def _run_record(
         method=engine.method.name,
         simulators=dict(prints),
         study_file=study_file,
+        name=name,
         barred=[trial.id for trial in inside if not problem.allows(trial.params)],
     )
 

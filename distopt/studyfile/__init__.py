@@ -87,7 +87,7 @@ class StudyFile:
         """The arguments of `minimize`, and `direction`."""
         table = self._table
         arguments = self._loaded(self._written()) | {"direction": table.direction}
-        arguments.pop("name", None)  # only a detached study takes it
+        arguments.pop("name", None)  # `minimize` takes none
         if self.store is not None:
             arguments["store"] = self.store
         levels = self.fidelities()

@@ -170,6 +170,18 @@ class History:
             return Fraction(self._seconds[fidelity])
         return sum((exact(cost) * n for cost, n in self._charges[fidelity].items()), Fraction())
 
+    def spent(self, fidelity: str | None = None) -> float:
+        """The cost of the finished trials. One that was interrupted has not been paid for yet."""
+        held = (t.cost or 0.0 for t in self.pending.values() if fidelity in (None, t.fidelity))
+        return float(self.charged(fidelity) - sum(map(exact, held)))
+
+    @property
+    def replicate_share(self) -> float:
+        """Of the study's own finished runs at the target, those at a point that had one before."""
+        seen = self.at_target
+        finished, runs = seen.allocated - seen.pending, seen.runs - seen.earlier_runs
+        return 1 - int((finished > 0)[~seen.is_earlier].sum()) / runs if runs else 0.0
+
     def unit_cost(self, fidelity: str) -> float | None:
         """As given, or else as timed so far."""
         return self.problem.fidelities[fidelity] or self.mean_seconds(fidelity)

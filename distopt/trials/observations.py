@@ -92,7 +92,7 @@ class Observations:
         self.failed: Indices = np.zeros(0, np.intp)
         # Of the failed, those that reported a broken limit: many simulators stop at that.
         self.cut_short: Indices = np.zeros(0, np.intp)
-        self.runs = 0  # finished, whether they failed or not
+        self.runs = self.earlier_runs = 0  # finished, failed or not; the user's own among them
         self.of = {r: Moments(partial(self._rounding, r)) for r in problem.responses}
         self.objective = self.of[problem.responses.objective]
         # The runs that worked, in the order of arrival, each with its seed and all its outputs.
@@ -189,6 +189,7 @@ class Observations:
         for index in np.flatnonzero(failed).tolist():
             cut_short[index] = responses.breaks_a_limit(outcomes[index].outputs)
         self.runs += int(placed.sum())
+        self.earlier_runs += sum(t.kind is Kind.EARLIER for t in compress(trials, placed.tolist()))
         np.subtract.at(self.pending, rows[placed], 1)
         np.add.at(self.failed, rows[failed], 1)
         np.add.at(self.cut_short, rows[cut_short], 1)

@@ -5,20 +5,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from distopt.util.arrays import Array, Indices
+from distopt.util.arrays import Array, Indices, Mask
 
-PAUSE = 60.0  # seconds with nothing running, after which a study counts as stopped and resumed
+PAUSE = 60.0  # seconds with nothing running, that count as a pause even if the workers stay
 
 
 class Timeline:
     """In seconds from the first start, with the pauses cut out. A time that is not known is NaN."""
 
-    def __init__(self, started: Array, finished: Array, workers: Sequence[str | None]) -> None:
+    def __init__(
+        self, started: Array, finished: Array, workers: Sequence[str | None], ends: Sequence[str]
+    ) -> None:
+        """`ends` has the status of each run."""
         self.timed, self._workers = np.isfinite(started) & np.isfinite(finished), workers
         order = np.flatnonzero(self.timed)[np.argsort(started[self.timed])]
         reached = np.maximum.accumulate(finished[order])
         gaps = started[order] - np.append(started[order][:1], reached[:-1])
-        pauses = np.where(gaps > PAUSE, gaps, 0)
+        resumed = _resumes([workers[row] for row in order], [ends[row] for row in order])
+        pauses = np.where((gaps > PAUSE) | ((gaps > 0) & resumed), gaps, 0)
         shift = np.full(len(started), np.nan)
         shift[order] = started[order][:1] + np.cumsum(pauses)
         self.started, self.finished = started - shift, finished - shift
@@ -54,3 +58,12 @@ class Timeline:
         worked = (self.finished - self.started)[rows].sum()
         places = self.lanes(np.flatnonzero(self.timed) if one_pool else rows).max() + 1
         return min(float(worked / (places * self.span)), 1.0)
+
+
+def _resumes(workers: list[str | None], ends: list[str]) -> Mask:
+    """For runs in the order of their starts, whether all workers are new from there on. A study
+    that is resumed has new ones; so has a lone worker's place after it died, which is no pause."""
+    last = {worker: index for index, worker in enumerate(workers)}
+    retired = np.maximum.accumulate([last[worker] for worker in workers]) == np.arange(len(ends))
+    survived = np.array([end not in ("timeout", "lost") for end in ends], dtype=bool)
+    return np.append(False, retired & survived)[:-1]

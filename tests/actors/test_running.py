@@ -9,6 +9,7 @@ from itertools import product
 import duckdb
 import pandas as pd
 import pytest
+import ray
 
 import distopt
 from distopt import DistoptError, DistoptWarning, Fidelity, InputError
@@ -84,7 +85,8 @@ def test_a_small_budget_starts_no_more_than_it_pays_for(tmp_path, alive, monkeyp
     assert result.store.parent == tmp_path / "distopt-runs"
     shown = capsys.readouterr()
     assert f"Saving in {result.store}" in shown.err and "2 of 2 evaluations" in shown.err
-    assert shown.out == ""
+    assert shown.err.startswith(f"Starting the study and its workers...\nStudy {result.name}. ")
+    assert shown.out == "" and result.name == result.store.name
     printed = "".join(path.read_text() for path in (result.store / "logs").iterdir())
     assert printed == "iteration 1\n" * 2
 
@@ -215,3 +217,12 @@ def test_plain_work_is_mapped_over_the_cluster():
     from distopt_actors.mapping import map_unordered
 
     assert dict(map_unordered(lambda n: n * n, [3, 4, 5], workers=2)) == {0: 9, 1: 16, 2: 25}
+
+
+def test_a_study_is_named_after_its_store_unless_that_name_is_taken(tmp_path):
+    other = ray.remote(type("Other", (), {})).options(name="beam", namespace="distopt").remote()
+    try:
+        result = distopt.minimize(bowl, LINE, 1, store=tmp_path / "beam", **QUICK)
+    finally:
+        ray.kill(other)
+    assert result.name.startswith("beam-") and distopt.load(result.store).name == result.name
