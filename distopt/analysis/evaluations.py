@@ -40,13 +40,20 @@ class Evaluations:
         if name not in known:
             raise unknown("output", name, known)
         if pa.types.is_list(self.table[f"outputs.{name}"].type):
-            raise InputError(f"The output {name!r} is an array, not one number a run.")
+            return self._worst_elements(name)
         cells = self.table[f"outputs.{name}"].to_pylist()
         try:
             values = [cell if ok else None for cell, ok in zip(cells, self.ok, strict=True)]
             return np.array(values, dtype=float)
         except ValueError:
             raise InputError(f"The output {name!r} is text, not numbers.") from None
+
+    def _worst_elements(self, name: str) -> Array:
+        limit = next((c for c in self.problem.responses.constraints if c.name == name), None)
+        if limit is None:
+            raise InputError(f"The output {name!r} is an array, not one number a run.")
+        arrays = self.table[f"outputs.{name}"].to_numpy(zero_copy_only=False)
+        return np.where(self.ok, limit.values({name: array} for array in arrays), np.nan)
 
     def means(self, name: str) -> Array:
         """For each run, the mean over all runs of its point at its fidelity."""

@@ -117,7 +117,7 @@ def _repeats_differ(runs: list[Run], problem: Problem) -> bool:
     seen = defaultdict(set)
     for run in runs:
         if run.outcome is not None and run.outcome.status == "ok":
-            values = tuple(run.outcome.outputs.get(name) for name in problem.outputs)
+            values = tuple(response.value(run.outcome.outputs) for response in problem.responses)
             seen[run.fidelity, problem.space.key(run.params)].add(values)
     return any(len(values) > 1 for values in seen.values())
 

@@ -14,6 +14,7 @@ from distopt.inference.model_set import ModelSet
 from distopt.inference.sample_mean import SampleMean, mean_of
 from distopt.problem.responses import Response
 from distopt.result import Baseline, Summary
+from distopt.trials.elements import tightest
 from distopt.trials.history import History
 from distopt.util.formatting import cause_of, estimate, percent
 
@@ -31,7 +32,7 @@ def with_baseline(summary: Summary, models: ModelSet) -> Summary:
         return replace(summary, notes=tuple(notes))
     point = history.point_of(x)
     outputs = history.at_target.means_at(point)
-    means = {response: _mean(models, row, response) for response in history.problem.responses}
+    means = {response: _mean(models, row, response) for response in models.responses}
     fun, interval = means[models.objective].value, means[models.objective].interval
     if summary.fun is None or summary.interval is None:
         comparison = ""
@@ -40,7 +41,7 @@ def with_baseline(summary: Summary, models: ModelSet) -> Summary:
         comparison = "The start itself is the answer: nothing better was found."
     else:
         comparison = compared(SampleMean(summary.fun, summary.interval), means[models.objective])
-        for limit in models.constraints:
+        for limit in tightest({limit: means[limit].interval for limit in models.constraints}):
             mean = means[limit]
             if not limit.low <= mean.value <= limit.high:
                 surely = mean.chance_within(limit.low, limit.high) < 0.025
@@ -102,7 +103,7 @@ def _ratio_interval(answer: SampleMean, start: SampleMean) -> tuple[float, float
 def _mean(models: ModelSet, row: int, response: Response) -> SampleMean:
     seen = models.history.at_target
     own = seen.runs_at(seen.points[row])
-    return mean_of(own, response, models, _noise_sd(models, row, response))
+    return mean_of(own, row, response, models, _noise_sd(models, row, response))
 
 
 def _noise_sd(models: ModelSet, row: int, response: Response) -> float | None:

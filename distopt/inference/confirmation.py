@@ -9,6 +9,7 @@ from distopt.inference.sample_mean import SampleMean, mean_of
 from distopt.problem.responses import Constraint
 from distopt.result import Contender, Summary
 from distopt.trials.confirming import confirming_trials
+from distopt.trials.elements import tightest
 from distopt.trials.observations import means_of
 from distopt.trials.trial import Kind
 from distopt.util.formatting import cause_of, counted, estimate
@@ -36,10 +37,13 @@ def confirmed(whole: Summary, search: Summary, models: ModelSet) -> Summary:
         kept = {name: getattr(search, name) for name in _OF_ANSWER} if same else {}
         return replace(whole, **kept, notes=(*(() if same else whole.notes), *notes))
 
-    means = {response: mean_of(runs, response, models) for response in history.problem.responses}
+    means = {r: mean_of(runs, seen.rows[point], r, models) for r in models.responses}
+    limits = tightest({limit: means[limit].interval for limit in models.constraints})
+    worst = {limit.name: means[limit].value for limit in limits if limit.name in seen.arrays}
+    shown = tightest({response: mean.interval for response, mean in means.items()})
     fresh, x = means[models.objective], dict(history.points[point])
     doubts = list(_against_search(fresh, search, models.objective.sign)) if same else []
-    doubts += (text for limit in models.constraints for text in _against_limit(means[limit], limit))
+    doubts += (text for limit in limits for text in _against_limit(means[limit], limit))
     said = f"The values at the answer rest on {counted(len(runs), 'confirming run')} alone"
     said += "." if doubts or not same else ", which bear the search out."
     # Of being the best, given that it is feasible.
@@ -61,8 +65,8 @@ def confirmed(whole: Summary, search: Summary, models: ModelSet) -> Summary:
         point=point,
         fun=fresh.value,
         interval=fresh.interval,
-        outputs=means_of(runs, history.problem.responses),
-        intervals={response.name: mean.interval for response, mean in means.items()},
+        outputs=means_of(runs, history.problem.responses) | worst,
+        intervals={response.name: means[response].interval for response in shown},
         chance_feasible=float(feasible),
         contenders=ranking if whole.noisy else (),
         notes=(*doubts, said, *notes),

@@ -40,7 +40,7 @@ def compare(models: ModelSet, draws: int = MODELS, repeated: bool | None = None)
     seen, rows = models.history.at_target, _shortlist(models)
     if not len(rows):
         return Comparison(rows, {}, np.zeros(0), np.zeros(0), None)
-    means = {r: true_means(models, r, rows, draws) for r in models.problem.responses}
+    means = {r: true_means(models, r, rows, draws) for r in models.responses}
     rng = np.random.default_rng(0)
     values, meets = means[models.objective].draw(DRAWS, rng), np.ones((DRAWS, len(rows)), bool)
     for constraint in models.constraints:

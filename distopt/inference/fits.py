@@ -43,10 +43,8 @@ class Fits:
         self.history, self.settings, self._rng = history, settings, rng
         self.problem = problem = history.problem
         self.space, self.target = problem.space, problem.target
-        self.objective, self.constraints = (
-            problem.responses.objective,
-            problem.responses.constraints,
-        )
+        self.responses = history.responses
+        self.objective, self.constraints = self.responses.objective, self.responses.constraints
         self.training = {
             name: TrainingData(seen, 0 if name == self.target else screening.false_starts(seen))
             for name, seen in history.observations.items()

@@ -14,6 +14,7 @@ from distopt.inference.model_set import ModelSet
 from distopt.problem.definition import Problem
 from distopt.problem.responses import Response
 from distopt.result import Member
+from distopt.trials.elements import tightest
 from distopt.trials.history import History
 from distopt.trials.observations import means_of
 from distopt.util import pareto
@@ -40,7 +41,7 @@ class Front:
             return cls(rows, seen.objective_means[rows], np.ones(len(rows)), {})
         if not len(rows := _shortlist(models)):
             return cls(rows, seen.objective_means[rows], np.zeros(0), {})
-        means = {r: true_means(models, r, rows, draws) for r in models.problem.responses}
+        means = {r: true_means(models, r, rows, draws) for r in models.responses}
         meets, rng = np.ones((DRAWS, len(rows)), bool), np.random.default_rng(0)
         for constraint in models.constraints:
             meets &= constraint.violation(means[constraint].draw(DRAWS, rng)) == 0
@@ -71,12 +72,13 @@ class Front:
             runs[trial.point].append(outcome)
         for place in self.places.tolist():
             point = int(seen.points[self.rows[place]])
-            outputs = means_of(runs[point], responses)
+            outputs = means_of(runs[point], responses) | seen.worst_elements(point)
             intervals = {r.name: (outputs[r.name], outputs[r.name]) for r in responses}
             # An objective that has a limit too is known by its model as an objective.
-            for response, means in reversed(self.means.items()):
-                low, high = sorted((response.sign * means.intervals[place]).tolist())
-                outputs[response.name] = response.sign * float(means.values[place])
+            ends = {r: means.intervals[place].tolist() for r, means in self.means.items()}
+            for response in reversed(tightest(ends)):
+                low, high = sorted(response.sign * end for end in ends[response])
+                outputs[response.name] = response.sign * float(self.means[response].values[place])
                 intervals[response.name] = low, high
             yield Member(
                 dict(history.points[point]),

@@ -31,8 +31,8 @@ class ModelSet(Fits):
         return {
             name: {
                 response: self._verdict(name, response)
-                for response, moments in seen.of.items()
-                if response == self.objective or moments.count.any()
+                for response in self.responses
+                if response == self.objective or seen.of[response].count.any()
             }
             for name, seen in self.history.observations.items()
             if name != self.target
@@ -47,7 +47,7 @@ class ModelSet(Fits):
                 {name: own[response] for name, own in self.verdicts.items() if response in own},
                 costs,
             )
-            for response in self.problem.responses
+            for response in self.responses
         }
 
     @property

@@ -18,6 +18,7 @@ from distopt.inference.sample_mean import understated
 from distopt.result import RECENT_RUNS, Contender, Level, Member, Result, Summary
 from distopt.state import cached
 from distopt.trials.confirming import before_confirming, confirming_trials
+from distopt.trials.elements import tightest
 from distopt.trials.history import History
 from distopt.trials.standard_errors import pooled
 from distopt.trials.table import history_table, with_front
@@ -65,6 +66,8 @@ def summary_of(
         found = summary.x, summary.outputs, summary.intervals
         only = Member(*found, point=summary.point, runs=runs, chance_feasible=feasible)
         summary = replace(summary, front=(only,))
+    if summary.x is not None and (arrays := ", ".join(history.at_target.arrays)):
+        notes = [f"Of an array with limits ({arrays}), the worst element is shown.", *notes]
     notes = [*notes, *on_bounds(history.problem.space, summary.x or {})]
     return with_baseline(
         replace(summary, notes=(*dict.fromkeys([*summary.notes, *notes]),)), models
@@ -91,9 +94,11 @@ def _from_all_runs(models: ModelSet, stop_reason: str | None) -> Summary:
         point, winner = next(iter(ranking.items()))
         fun, interval, chance_feasible = winner.fun, winner.interval, winner.chance_feasible
         outputs = seen.means_at(point)
-        for constraint in models.constraints:
-            low, high = found.means[constraint].intervals[found.answer].tolist()
-            intervals[constraint.name] = low, high
+        ends = {c: found.means[c].intervals[found.answer].tolist() for c in models.constraints}
+        for limit in tightest(ends):
+            intervals[limit.name] = tuple(ends[limit])
+            if limit.name in seen.arrays:
+                outputs[limit.name] = float(seen.of[limit].mean[seen.rows[point]])
     elif not noisy and (row := seen.best()) is not None:
         point, fun = int(seen.points[row]), models.objective.reported(seen.objective.mean[row])
         interval, chance_feasible, outputs = (fun, fun), 1.0, seen.means_at(point)
@@ -135,7 +140,8 @@ def _why_none(models: ModelSet) -> str:
     if not len(rows):
         return _why_no_value(models.history)
     nearest = seen.ranked(rows)[0]
-    means = {c: seen.of[c].mean[nearest] for c in models.constraints if seen.of[c].count[nearest]}
+    limits = models.problem.responses.constraints
+    means = {c: seen.of[c].mean[nearest] for c in limits if seen.of[c].count[nearest]}
     misses = [
         _miss(c.name, float(mean), c.low if mean < c.low else c.high)
         for c, mean in means.items()
@@ -221,6 +227,6 @@ def _levels(models: ModelSet) -> Iterator[Level]:
         yield Level(
             *(name, len(rows), failed, cost, busy, agreements.get(models.objective.name), dropped),
             agreements=agreements,
-            set_aside=tuple(r.name for r, verdict in verdicts.items() if verdict.dropped),
-            same_mean=tuple(r.name for r, verdict in verdicts.items() if verdict.same_mean),
+            set_aside=(*{r.name: 0 for r, verdict in verdicts.items() if verdict.dropped},),
+            same_mean=(*{r.name: 0 for r, verdict in verdicts.items() if verdict.same_mean},),
         )

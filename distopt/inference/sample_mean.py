@@ -42,18 +42,17 @@ class SampleMean:
 
 
 def mean_of(
-    runs: list[Outcome], response: Response, models: ModelSet, guess: float | None = None
+    runs: list[Outcome], row: int, response: Response, models: ModelSet, guess: float | None = None
 ) -> SampleMean:
-    """Of some good runs at one point of the target, in the user's sign."""
-    values = np.array([run.outputs[response.name] for run in runs], float)
+    """Of some good runs at this row of the target, in the user's sign."""
+    seen = models.history.at_target
+    values = response.sign * seen.values(response, [row] * len(runs), runs)
     errors = np.array([response.error(run.outputs) for run in runs], float)
     if not np.isnan(errors).any() and errors.any():
         return reported_mean(list(zip(values.tolist(), errors.tolist(), strict=True)))
     if not (models.history.noisy(models.target) and models.noisy(models.target, response)):
         return SampleMean(float(values[-1]), (float(values[-1]), float(values[-1])))
-    anywhere = np.array(
-        [run.outputs[response.name] for run in models.history.at_target.outcomes], float
-    )
+    anywhere = response.sign * seen.by_run(response)[1]
     return sample_mean(values, (float(anywhere.min()), float(anywhere.max())), guess)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from distopt.errors import InputError, finite, positive, whole
 from distopt.problem.least_squares import SUM_OF_SQUARES, LeastSquares, SumName
 from distopt.problem.objectives import checked_objectives
-from distopt.problem.responses import Constraint, ErrorName, Objective, Responses
+from distopt.problem.responses import Constraint, ErrorName, LimitedName, Objective, Responses
 from distopt.problem.rules import Rule, Rules
 from distopt.problem.space import Params, Space
 from distopt.problem.start import checked_start
@@ -169,7 +169,9 @@ class Problem:
     @cached_property
     def numbers(self) -> tuple[str, ...]:
         """Those outputs, and then the ones that hold their standard errors."""
-        return (*self.outputs, *map(ErrorName, self.standard_errors.values()))
+        free = self.constraints.keys() - {*self.objectives, *self.standard_errors}
+        outputs = (LimitedName(name) if name in free else name for name in self.outputs)
+        return (*outputs, *map(ErrorName, self.standard_errors.values()))
 
     @cached_property
     def limits(self) -> Array:

@@ -19,6 +19,12 @@ class ErrorName(str):
     __slots__ = ()
 
 
+class LimitedName(str):
+    """Among the required outputs, one that only has limits, and so may be an array."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True)
 class Response:
     name: str
@@ -73,7 +79,7 @@ class Objective(Response):
 
 @dataclass(frozen=True)
 class Constraint(Response):
-    """Limits on the mean of one output. An open end is infinite."""
+    """Limits on the mean of one output, or of each of its elements. An open end is infinite."""
 
     low: float
     high: float
@@ -81,6 +87,16 @@ class Constraint(Response):
     @property
     def limits(self) -> Array:
         return np.array([self.low, self.high])
+
+    def value(self, outputs: Mapping[str, Any]) -> float | None:
+        """Of an array, the element that lies furthest outside the limits, or least far inside."""
+        array = outputs.get(self.name)
+        if not isinstance(array, np.ndarray):
+            return array if isinstance(array, float) else None
+        if not array.size or not np.isfinite(array).all():
+            return None
+        least, most = float(array.min()), float(array.max())
+        return least if least - self.low < self.high - most else most
 
     def violation(self, means: Array) -> Array:
         """How far each mean lies outside the limits."""

@@ -54,7 +54,7 @@ def _early(state: State, seen: Observations, checks: int) -> int | None:
         checks = 1  # another rule, or the earlier runs, did the first
     if checks and len(rows) < 4 * checks:
         return None
-    y, *limited = (moments.mean[rows] for moments in seen.of.values())
+    y, *limited = (seen.of[response].mean[rows] for response in seen.problem.responses)
     tied = [values for values in (y, *limited) if len(np.unique(values)) <= 0.8 * len(rows)]
     if checks and not tied:
         return None

@@ -11,6 +11,7 @@ from distopt.runs.numbers import Numbers, Unreadable
 from distopt.runs.sheet import blank
 from distopt.runs.text import loosely
 from distopt.trials.outcome import Outcome, Status, Value
+from distopt.util.arrays import Array
 
 _NOT_YET = {"", "-", "\u2013", "\u2014", "?", "na", "n/a", "none", "null", "pending", "running"}
 FAILURES: dict[str, Status] = {
@@ -24,9 +25,11 @@ FAILURES: dict[str, Status] = {
 }
 
 
-def modelled_output(numbers: Numbers, cells: Sequence[Any], column: int) -> float | None:
+def modelled_output(numbers: Numbers, cells: Sequence[Any], column: int) -> Value | None:
     """The objective or a constrained output: NaN for a failure, and None if it is not in yet."""
     cell = cells[column]
+    if (array := _array(cell)) is not None:
+        return array
     word = cell.strip().lower() if isinstance(cell, str) else None
     if cell is None or word in _NOT_YET:
         return None
@@ -46,15 +49,21 @@ def other_output(numbers: Numbers, cells: Sequence[Any], column: int, typed: boo
     cell = cells[column]
     if blank(cell):
         return None
-    with suppress(TypeError, ValueError):
-        if isinstance(cell, list | np.ndarray):
-            return np.array(cell, dtype=float)
-        if not typed and isinstance(cell, str) and cell[0] + cell[-1] == "[]":  # as CSV has it
-            return np.array(cell[1:-1].split(",") if cell != "[]" else [], dtype=float)
+    if typed and isinstance(cell, str):
+        return cell
     try:
-        return cell if typed and isinstance(cell, str) else numbers.read(cells, column)
+        return numbers.read(cells, column) if (array := _array(cell)) is None else array
     except Unreadable:
         return str(cell)
+
+
+def _array(cell: Any) -> Array | None:
+    with suppress(TypeError, ValueError):
+        if isinstance(cell, list | tuple | np.ndarray):
+            return np.array(cell, dtype=float)
+        if isinstance(cell, str) and cell[:1] + cell[-1:] == "[]":  # as CSV has it
+            return np.array(cell[1:-1].split(",") if cell != "[]" else [], dtype=float)
+    return None
 
 
 def outcome_of(

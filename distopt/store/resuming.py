@@ -8,6 +8,7 @@ from distopt.engine import Engine
 from distopt.errors import InputError
 from distopt.problem.definition import Problem
 from distopt.problem.least_squares import LeastSquares
+from distopt.problem.responses import Response
 from distopt.simulators.fingerprint import edited
 from distopt.store import spaces
 from distopt.store.levels import conflicts
@@ -103,12 +104,14 @@ def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
     added |= dict.fromkeys(
         new["constraints"].keys() - old["constraints"].keys(), "now has a constraint"
     )
+    limits = {limit.name: limit for limit in problem.responses.constraints}
     for name, role in added.items():
+        response = limits.get(name, Response(name))
         if any(
             outcome.status == "ok"
             and trial_id not in stored.discarded
             and stored.trials[trial_id].fidelity in at_target
-            and not isinstance(outcome.outputs.get(name), float)
+            and response.value(outcome.outputs) is None
             for trial_id, outcome in stored.outcomes.items()
         ):
             yield f"its runs did not record {name!r}, which {role}"

@@ -7,8 +7,11 @@ from fractions import Fraction
 from functools import lru_cache
 from itertools import count
 
+import numpy as np
+
 from distopt.errors import InputError
 from distopt.problem.definition import Problem
+from distopt.problem.responses import Constraint, Responses
 from distopt.problem.space import Params, Space
 from distopt.trials.observations import Observations
 from distopt.trials.outcome import Outcome
@@ -51,6 +54,19 @@ class History:
     @property
     def at_target(self) -> Observations:
         return self.observations[self.problem.target]
+
+    @property
+    def responses(self) -> Responses:
+        """Those to model: the problem's, with a limit on an array as some of its segments."""
+        whole, arrays = self.problem.responses, self.at_target.arrays
+        if not arrays:
+            return whole
+        limits: list[Constraint] = []
+        for limit in whole.constraints:
+            levels = self.observations.values() if limit.name in arrays else ()
+            places = {place for seen in levels for place in seen.arrays[limit.name].worst.values()}
+            limits += [arrays[limit.name].segments[place] for place in sorted(places)] or [limit]
+        return replace(whole, constraints=tuple(limits))
 
     @property
     def baseline_row(self) -> int | None:
@@ -122,7 +138,16 @@ class History:
             self._seconds[name] = sum(timed, self._seconds[name])
             self._timed[name] += len(timed)
             if name in self.observations:
+                self._split_arrays(ends)
                 self.observations[name].finish(trials, ends)
+
+    def _split_arrays(self, ends: Sequence[Outcome]) -> None:
+        """At every level at once, so that they all have the same responses."""
+        for limit in self.problem.responses.constraints:
+            values = (end.outputs.get(limit.name) for end in ends)
+            if limit.name not in self.at_target.arrays and np.ndarray in map(type, values):
+                for seen in self.observations.values():
+                    seen.split(limit)
 
     def discard(self, reasons: Mapping[int, str]) -> list[int]:
         """Strikes out trials, pending or finished, given by id. Returns those that were not yet."""

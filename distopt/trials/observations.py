@@ -13,7 +13,8 @@ from itertools import compress
 import numpy as np
 
 from distopt.problem.definition import Problem
-from distopt.problem.responses import Response, Responses
+from distopt.problem.responses import Constraint, Response, Responses
+from distopt.trials.elements import Elements, Segment
 from distopt.trials.outcome import Outcome
 from distopt.trials.rounding import rounding_error
 from distopt.trials.standard_errors import pooled
@@ -56,6 +57,14 @@ class Moments:
         for row, value in zip(*(np.delete(a, first).tolist() for a in (rows, values)), strict=True):
             self._repeat(row, value)
 
+    def replace(self, row: int, values: Array) -> None:
+        """Takes these for all of a row's values."""
+        self.count[row], self.mean[row], self._spread[row] = 1, values[0], 0
+        if len(values) > 1:
+            self.count[row], self.mean[row] = len(values), values[0] + (values - values[0]).mean()
+            if np.ptp(values) > ROUND_OFF * abs(self.mean[row]):
+                self._spread[row], self.varies = math.hypot(*(values - self.mean[row])), True
+
     def _repeat(self, row: int, value: float) -> None:
         """Welford's update."""
         count, mean = self.count.item(row) + 1, self.mean.item(row)
@@ -95,6 +104,8 @@ class Observations:
         self.runs = self.earlier_runs = 0  # finished, failed or not; the user's own among them
         self.of = {r: Moments(partial(self._rounding, r)) for r in problem.responses}
         self.objective = self.of[problem.responses.objective]
+        self.arrays: dict[str, Elements] = {}  # by limited output; their segments are in `of` too
+        self._stopped: list[tuple[int, Outcome]] = []  # the runs of `cut_short`, with their rows
         # The runs that worked, in the order of arrival, each with its seed and all its outputs.
         self.trials: list[Trial] = []
         self.outcomes: list[Outcome] = []
@@ -158,15 +169,38 @@ class Observations:
 
     def by_run(self, response: Response) -> tuple[Indices, Array]:
         """The row and the value of each run that worked; NaN where it did not report this."""
-        outputs = (outcome.outputs for outcome in self.outcomes)
-        return self._rows_of(self.trials), response.values(outputs)
+        rows = self._rows_of(self.trials)
+        return rows, self.values(response, rows.tolist(), self.outcomes)
+
+    def values(self, response: Response, rows: Sequence[int], runs: Sequence[Outcome]) -> Array:
+        """Of some runs, given with their rows."""
+        if not isinstance(response, Segment):
+            return response.values(run.outputs for run in runs)
+        values, arrays = self.arrays[response.name].values, (_array(response, r) for r in runs)
+        pairs = zip(rows, arrays, strict=True)
+        return np.array([np.nan if a is None else values(n, a)[response.place] for n, a in pairs])
 
     def runs_at(self, point: int) -> list[Outcome]:
         """Those that worked."""
         return [o for t, o in zip(self.trials, self.outcomes, strict=True) if t.point == point]
 
     def means_at(self, point: int) -> dict[str, float]:
-        return means_of(self.runs_at(point), self.problem.responses)
+        return means_of(self.runs_at(point), self.problem.responses) | self.worst_elements(point)
+
+    def worst_elements(self, point: int) -> dict[str, float]:
+        """The mean that stands for each array with limits."""
+        row, limits = self.rows.get(point, -1), self.problem.responses.constraints
+        arrays = (c for c in limits if c.name in self.arrays and row in self.arrays[c.name].worst)
+        return {limit.name: float(self.of[limit].mean[row]) for limit in arrays}
+
+    def split(self, limit: Constraint) -> None:
+        """For an output that has turned out to be an array."""
+        self.arrays[limit.name] = elements = Elements(limit, self._distances)
+        for segment in elements.segments:
+            self.of[segment] = Moments()
+            self.of[segment].grow(len(self))
+        good = zip(self._rows_of(self.trials).tolist(), self.outcomes, strict=True)
+        self._count_elements(limit, [*good, *self._stopped])
 
     def start(self, trials: Sequence[Trial]) -> None:
         """One with no place in the space, as with a choice no longer offered, is left out."""
@@ -195,8 +229,14 @@ class Observations:
         np.add.at(self.cut_short, rows[cut_short], 1)
         self.trials += compress(trials, good.tolist())
         self.outcomes += compress(outcomes, good.tolist())
-        for response, moments in self.of.items():
+        self._stopped += [(int(rows[i]), outcomes[i]) for i in np.flatnonzero(cut_short).tolist()]
+        for response in responses:
+            moments = self.of[response]
             counted = good if response in responses.objectives else good | cut_short
+            if isinstance(response, Constraint) and response.name in self.arrays:
+                own = [(int(rows[i]), outcomes[i]) for i in np.flatnonzero(counted).tolist()]
+                self._count_elements(response, own)
+                continue
             runs = [outcome.outputs for outcome in compress(outcomes, counted.tolist())]
             moments.update(rows[counted], response.values(runs))
             for row, outputs in (
@@ -205,6 +245,19 @@ class Observations:
                 value, error = response.value(outputs), response.error(outputs)
                 if value is not None and error is not None:
                     moments.weigh(int(row), value, error)
+
+    def _count_elements(self, limit: Constraint, runs: list[tuple[int, Outcome]]) -> None:
+        elements, changed = self.arrays[limit.name], dict[int, Array]()
+        for row, run in runs:
+            if (array := _array(limit, run)) is not None:
+                changed |= elements.add(row, array)
+        for row, values in changed.items():
+            self.of[limit].replace(row, values[:, elements.worst[row]])
+            for segment, own in zip(elements.segments, values.T, strict=True):
+                self.of[segment].replace(row, own)
+
+    def _distances(self, row: int, rows: Indices) -> Array:
+        return np.asarray(self.problem.space.distances(self.X[[row]], self.X[rows])[0])
 
     def _rows_of(self, trials: Sequence[Trial]) -> Indices:
         """-1 for a trial that has no place."""
@@ -242,6 +295,11 @@ class Observations:
         )
         for moments in self.of.values():
             moments.grow(len(points))
+
+
+def _array(limit: Constraint, run: Outcome) -> Array | None:
+    usable = limit.value(run.outputs) is not None
+    return np.atleast_1d(np.asarray(run.outputs[limit.name], float)) if usable else None
 
 
 def means_of(runs: Sequence[Outcome], responses: Responses) -> dict[str, float]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from distopt.errors import InputError
 from distopt.problem.least_squares import SumName, reported
-from distopt.problem.responses import ErrorName
+from distopt.problem.responses import ErrorName, LimitedName
 from distopt.util.arrays import Array
 
 # `temporary` ends an attempt but not its trial: the machine was at fault, and not the point.
@@ -60,8 +60,9 @@ class Outcome:
             return cls("failed", error=f"{cause} Return many numbers as one array.")
         outputs: dict[str, Value] = {}
         complaints = []
+        single = {name for name in required if not isinstance(name, LimitedName)}
         for name, value in given.items():
-            if (number := _number(value)) is None and value is not None and name not in required:
+            if (number := _number(value)) is None and value is not None and name not in single:
                 if (size := _size(value)) > MOST_NUMBERS:
                     complaints.append(
                         f"The output {name!r} has {size:,} numbers, and the limit is "
@@ -86,7 +87,12 @@ class Outcome:
                 outputs[str(total)] = total.fit.sum_of_squares(outputs, given)
             except InputError as cause:
                 complaints.append(str(cause))
-        complaints += [_complaint(name, given) for name in required if name not in outputs]
+        for name in required:
+            if isinstance(found := outputs.get(name), np.ndarray):
+                complaints += _flaws(name, found)
+            elif not isinstance(found, float):
+                outputs.pop(name, None)
+                complaints.append(_complaint(name, given))
         complaints += [
             f"The standard error {name!r} is {error:g}, and cannot be negative."
             for name in required
@@ -144,8 +150,21 @@ def _array(value: Any) -> Array | None:
     return numbers
 
 
+def _flaws(name: str, array: Array) -> list[str]:
+    """Why a limit cannot be held against it."""
+    if not array.size:
+        return [f"The output {name!r} is an empty array, so its limits cannot be checked."]
+    return [
+        f"The output {name!r} is {array[index]} at index {index}, not a finite number."
+        for index in np.flatnonzero(~np.isfinite(array))[:1]
+    ]
+
+
 def _complaint(name: str, given: Mapping[Any, Any]) -> str:
     if name not in given:
         names = ", ".join(map(repr, given)) or "nothing"
         return f"The output {name!r} is missing; the simulator returned {names}."
-    return f"The output {name!r} is {reprlib.repr(given[name])}, not a finite number."
+    cause = f"The output {name!r} is {reprlib.repr(given[name])}, not a finite number."
+    if _size(given[name]) > 1 and not isinstance(name, LimitedName):
+        cause += " An objective, a standard error, and an output that has one cannot be arrays."
+    return cause

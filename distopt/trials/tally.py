@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from distopt.trials.observations import Observations
+from distopt.trials.observations import Moments, Observations
 from distopt.util.arrays import Array, Mask
 
 
@@ -23,20 +23,24 @@ class Tally:
         return len(self._observations)
 
     @property
+    def _moments(self) -> list[Moments]:
+        return [self._observations.of[r] for r in self._observations.problem.responses]
+
+    @property
     def count(self) -> Array:
-        return np.column_stack([moments.count for moments in self._observations.of.values()])
+        return np.column_stack([moments.count for moments in self._moments])
 
     @property
     def mean(self) -> Array:
-        return np.column_stack([moments.mean for moments in self._observations.of.values()])
+        return np.column_stack([moments.mean for moments in self._moments])
 
     @property
     def sd(self) -> Array:
-        return np.column_stack([moments.sd for moments in self._observations.of.values()])
+        return np.column_stack([moments.sd for moments in self._moments])
 
     @property
     def varies(self) -> Mask:
-        return np.array([moments.varies for moments in self._observations.of.values()])
+        return np.array([moments.varies for moments in self._moments])
 
     @property
     def violation(self) -> Array:

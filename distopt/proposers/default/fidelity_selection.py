@@ -45,7 +45,7 @@ def in_doubt(step: Step, x: Array, view: View, incumbent: float) -> dict[Respons
     Divided by its slope, each one's error is a distance: that by which its contour may be off."""
     models, weights = step.models, {}
     objective = models.with_pending(models.chain(view)), np.array([incumbent])
-    bounded = zip(models.problem.responses, [objective, *constraints_in(models, view)], strict=True)
+    bounded = zip(models.responses, [objective, *constraints_in(models, view)], strict=True)
     numbers = np.flatnonzero(~models.space.categorical)
     for response, (model, limits) in bounded:
         mean, sd = model.predict(x[None])

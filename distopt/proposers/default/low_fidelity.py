@@ -51,7 +51,7 @@ def low_fidelity_step(step: Step, rival: float) -> Proposal | None:
         for model, limits in constraints_in(models, models.whole)
     ]
     ranked, gain = _most_promising(step, list(chain)[-2], objective, constraints)
-    shares = doubt_removed(step, ranked[0], models.whole, dict.fromkeys(state.problem.responses, 1))
+    shares = doubt_removed(step, ranked[0], models.whole, dict.fromkeys(models.responses, 1))
     level = best_level(step, ranked[0], shares | {models.target: 0})
     runs = cost_of(state, models.target) / cost_of(state, level)  # for the price of the rival
     if level == models.target or shares[level] < settings.negligible or gain * runs < rival:
@@ -63,7 +63,7 @@ def low_fidelity_step(step: Step, rival: float) -> Proposal | None:
 def search_alone(step: Step, name: str) -> Proposal | None:
     """Before the target has run, a step on this level as if it were the target."""
     models = step.models
-    chains = {response: models.alone(name, response) for response in models.problem.responses}
+    chains = {response: models.alone(name, response) for response in models.responses}
     fits = {response: models.with_pending(chain) for response, chain in chains.items() if chain}
     if (objective := fits.pop(models.objective, None)) is None:
         return None
