@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from difflib import get_close_matches
 from numbers import Integral, Real
+from typing import Any
 
 
 class DistoptError(Exception):
@@ -26,7 +27,7 @@ class TemporaryError(DistoptError):
 class PartialResult(DistoptError):
     """A run failed, but gave these outputs."""
 
-    def __init__(self, *args: object, outputs: Mapping[str, float] | None = None) -> None:
+    def __init__(self, *args: object, outputs: Mapping[str, Any] | None = None) -> None:
         super().__init__(*args)
         self.outputs = dict(outputs or {})
 

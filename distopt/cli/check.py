@@ -14,21 +14,26 @@ import typer
 from distopt.errors import DistoptError, DistoptWarning
 
 if TYPE_CHECKING:
-    from distopt.problem.definition import Problem
     from distopt.simulators.command import Definition
-    from distopt.trials.outcome import Outcome
 
 LONGEST_DECK = 80  # lines; of a longer one, only those that were filled in are shown
 
 
-def check(study_file: Annotated[Path, typer.Argument(help="The study file.")]) -> None:
+_AT = "Values in place of the centre's, as NAME=VALUE. Repeat it, or put commas between them."
+
+
+def check(
+    study_file: Annotated[Path, typer.Argument(help="The study file.")],
+    at: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help=_AT)] = None,
+) -> None:
     """Run each fidelity once at the centre of the space, and show what goes in and comes out."""
+    from distopt.cli.readout import measurement_lines, output_lines
     from distopt.optimizer import engine_for
     from distopt.options import OptimizerOptions
     from distopt.simulators.command import Command, field_values
     from distopt.simulators.settings import check_levels
     from distopt.studyfile import StudyFile
-    from distopt.studyfile.rehearsal import SEED, central_point, rehearse
+    from distopt.studyfile.rehearsal import SEED, chosen_point, rehearse
 
     study = StudyFile.read(study_file)
     problem = engine_for(OptimizerOptions(**study.optimizer_arguments())).problem
@@ -38,8 +43,10 @@ def check(study_file: Annotated[Path, typer.Argument(help="The study file.")]) -
     if problem.budget is None and study.time_limit is None:
         warnings.warn("To run, the study needs a budget or a time_limit.", DistoptWarning, 1)
 
-    params = central_point(problem)
+    params = chosen_point(problem, at or [])
     _section("Point", [f"{name} = {value!r}" for name, value in params.items()], first=True)
+    if problem.least_squares:
+        _section("Measurements", list(measurement_lines(problem.least_squares)))
     failed = []
     for number, level in enumerate(levels):
         if len(levels) > 1:
@@ -51,7 +58,13 @@ def check(study_file: Annotated[Path, typer.Argument(help="The study file.")]) -
             )
             _show_inputs(level.simulator.definition, values)
         outcome = rehearse(study, number, params, workdir, level.timeout)
-        _show_outcome(outcome, problem)
+        lines = list(output_lines(outcome, problem, level.simulator, workdir))
+        if outcome.status == "ok":
+            _section(f"Outputs after {outcome.seconds:.2f} s", lines)
+        else:
+            if outcome.outputs:
+                _section("Read", lines)
+            _section("Failed", (outcome.error or "").splitlines())
         if any(workdir.iterdir()):
             print(f"Its files are in {workdir}")
         else:
@@ -75,22 +88,8 @@ def _show_inputs(command: "Definition", values: Mapping[str, Any]) -> None:
         _section("Copied", [*copied[:10], *[f"and {len(copied) - 10} more"] * (len(copied) > 10)])
     argv, env = command.invocation.fill(values)
     settings = [f"{name}={shlex.quote(value)}" for name, value in env.items()]
-    _section("Command", [" ".join([*settings, shlex.join(argv)])])
-
-
-def _show_outcome(outcome: "Outcome", problem: "Problem") -> None:
-    if outcome.status != "ok":
-        _section("Failed", (outcome.error or "").splitlines())
-        return
-    lines = []
-    for name, value in outcome.outputs.items():
-        note = "  (the objective)" if name in problem.objectives else ""
-        if name in problem.constraints and isinstance(value, float):
-            low, high = problem.limits[problem.outputs.index(name, len(problem.objectives))]
-            note += f"  ({'within' if low <= value <= high else 'outside'} its limits)"
-        shown = repr(value) if isinstance(value, float | str) else f"{value.size:,} numbers"
-        lines.append(f"{name} = {shown}{note}")
-    _section(f"Outputs after {outcome.seconds:.2f} s", lines)
+    source = ["<", shlex.quote(command.stdin)] if command.stdin else []
+    _section("Command", [" ".join([*settings, shlex.join(argv), *source])])
 
 
 def _section(title: str, lines: list[str], first: bool = False) -> None:

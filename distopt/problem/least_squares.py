@@ -12,6 +12,7 @@ import numpy as np
 
 from distopt.errors import InputError, unknown
 from distopt.util.arrays import Array
+from distopt.util.curves import interpolated
 
 SUM_OF_SQUARES = "sum_of_squares"  # the output that each run of a fit gains
 MOST_MEASUREMENTS = 1_000_000
@@ -23,10 +24,16 @@ class LeastSquares:
     `data` maps outputs to their measurements, each a number or an array, where NaN means none.
     `sd` is their standard deviation: a number, or for each output a number or an array. Without
     it, all measurements count alike, and their scatter is estimated from the fit.
+
+    With `at={"time": times}`, the measurements were taken at those times, and the simulator gives
+    its own as the output `time`. Its curves are then interpolated.
     """
 
-    def __init__(self, data: Mapping[str, Any], sd: Any = None) -> None:
+    def __init__(
+        self, data: Mapping[str, Any], sd: Any = None, *, at: Mapping[str, Any] | None = None
+    ) -> None:
         self.data = _measurements(data)
+        self.at = {} if at is None else _axis(at, self.data)
         self.sd = None if sd is None else _deviations(sd, self.data)
         masks = {name: ~np.isnan(values.ravel()) for name, values in self.data.items()}
         self._measured = {name: mask for name, mask in masks.items() if mask.any()}
@@ -54,16 +61,33 @@ class LeastSquares:
 
     def residuals(self, outputs: Mapping[str, Any]) -> Array:
         """(output - measurement) / sd for every measurement, in one row."""
-        return (self._joined(outputs) - self._values) / self._scales
+        return (self._joined(self.curves(outputs)) - self._values) / self._scales
+
+    def curves(self, outputs: Mapping[str, Any]) -> dict[str, Any]:
+        """A run's fitted outputs, each with an element for every one of its data."""
+        curves = {name: outputs[name] for name in self.outputs}
+        for axis, places in self.at.items():
+            for name in (name for name in curves if self.data[name].size == places.size):
+                wanted = np.where(self._measured[name], places, np.nan)
+                try:
+                    curves[name] = interpolated(wanted, outputs[axis], outputs[name], axis)
+                except ValueError as cause:
+                    last = ", the last measured" * str(cause).startswith("ends")
+                    first = ", the first measured" * str(cause).startswith("starts")
+                    raise InputError(f"The curve {name!r} {cause}{last}{first}.") from None
+        return curves
 
     def sum_of_squares(self, outputs: Mapping[str, Any], returned: Mapping[Any, Any]) -> float:
         """Of a run's `outputs`, which were read from `returned`. Raises `InputError`, with the
         cause, if they cannot be held against the measurements."""
-        for name in self.outputs:
+        for name in (*self.outputs, *self.at):
             if name not in returned:
                 names = ", ".join(map(repr, returned)) or "nothing"
                 raise InputError(f"The output {name!r} is missing; the simulator returned {names}.")
-            if flaw := self._flaw(name, outputs.get(name), returned[name]):
+            if self.at and not isinstance(outputs.get(name), float | np.ndarray):
+                raise InputError(f"The output {name!r} is {reprlib.repr(returned[name])}.")
+        for name, curve in self.curves(dict.fromkeys(self.outputs) | dict(outputs)).items():
+            if flaw := self._flaw(name, curve, returned[name]):
                 raise InputError(f"The output {name!r} {flaw}.")
         with np.errstate(over="ignore"):
             total = float(np.square(self.residuals(outputs)).sum())
@@ -75,6 +99,8 @@ class LeastSquares:
         if self.data.keys() != new.data.keys():
             yield f"it was fitted to {list(self.data)} and is now fitted to {list(new.data)}"
             return
+        if _places(self.at) != _places(new.at):
+            yield f"the measured values of {next(iter(self.at | new.at))!r} have changed"
         for name in self.data:
             if not np.array_equal(self.data[name].ravel(), new.data[name].ravel(), equal_nan=True):
                 yield f"the measurements of {name!r} have changed"
@@ -86,7 +112,8 @@ class LeastSquares:
     def to_json(self) -> dict[str, Any]:
         """The arguments, with None for NaN."""
         sd = self.sd and {name: _listed(values, short=True) for name, values in self.sd.items()}
-        return {"data": {name: _listed(values) for name, values in self.data.items()}, "sd": sd}
+        data = {name: _listed(values) for name, values in self.data.items()}
+        return {"data": data, "sd": sd} | ({"at": _places(self.at)} if self.at else {})
 
     def _joined(self, arrays: Mapping[str, Any]) -> Array:
         return np.concatenate([np.ravel(arrays[name])[at] for name, at in self._measured.items()])
@@ -107,7 +134,10 @@ class LeastSquares:
         if len(bad := np.flatnonzero(~np.isfinite(np.ravel(value)) & self._measured[name])):
             what = str(np.ravel(value)[bad[0]]).replace("nan", "NaN")
             more = f", and is not finite at {len(bad) - 1:,} more" * (len(bad) > 1)
-            return f"is {what} at index {bad[0]}, where there is a measurement{more}"
+            axes = (f"{axis} = {places[bad[0]]:g}" for axis, places in self.at.items())
+            return (
+                f"is {what} at {next(axes, f'index {bad[0]}')}, where there is a measurement{more}"
+            )
         return None
 
 
@@ -127,7 +157,8 @@ class SumName(str):
 def reported(required: Sequence[str]) -> tuple[str, ...]:
     """What the simulator itself has to give, for a run to have the `required` outputs."""
     first, *others = required
-    return (*first.fit.outputs, *others) if isinstance(first, SumName) else tuple(required)
+    own = (*first.fit.outputs, *first.fit.at) if isinstance(first, SumName) else (first,)
+    return (*own, *others)
 
 
 def _measurements(data: Any) -> dict[str, Array]:
@@ -153,6 +184,28 @@ def _measurements(data: Any) -> dict[str, Array]:
         cause = "all are NaN" if checked else "it is empty"
         raise InputError(f"LeastSquares: data holds no measurement: {cause}.")
     return checked
+
+
+def _axis(at: Any, data: Mapping[str, Array]) -> dict[str, Array]:
+    if not isinstance(at, Mapping) or len(at) != 1 or not isinstance(next(iter(at)), str):
+        raise InputError(
+            "LeastSquares: at must be a dict of one output and its measured values, such as "
+            f"{{'time': [0, 1, 5]}}, not {reprlib.repr(at)}."
+        )
+    [(axis, given)] = at.items()
+    places = _numbers(f"at[{axis!r}]", given, MOST_MEASUREMENTS).ravel()
+    if axis in data:
+        raise InputError(f"LeastSquares: {axis!r} cannot be both in data and in at.")
+    if len(bad := np.flatnonzero(~np.isfinite(places))):
+        raise InputError(f"LeastSquares: at[{axis!r}] is {places[bad[0]]} at index {bad[0]}.")
+    curves = [name for name, values in data.items() if values.size > 1]
+    for name in curves or list(data):
+        if data[name].size != places.size or data[name].squeeze().ndim > 1:
+            raise InputError(
+                f"LeastSquares: data[{name!r}] has the shape {data[name].shape}, but "
+                f"at[{axis!r}] has {places.size:,} numbers."
+            )
+    return {axis: places}
 
 
 def _deviations(sd: Any, data: Mapping[str, Array]) -> dict[str, Array]:
@@ -204,6 +257,10 @@ def _numbers(where: str, given: Any, most: int) -> Array:
     raise InputError(
         f"LeastSquares: {where} must be a number or an array of numbers, not {reprlib.repr(given)}."
     )
+
+
+def _places(at: Mapping[str, Array]) -> dict[str, Any]:
+    return {axis: _listed(places) for axis, places in at.items()}
 
 
 def _listed(values: Array, short: bool = False) -> Any:

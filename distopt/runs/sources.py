@@ -45,7 +45,7 @@ def sheets_of(source: Any) -> list[Sheet]:
 def _file(path: Path) -> list[Sheet]:
     name = str(path)
     if path.is_dir():
-        raise InputError(f"{name} is a folder, and not a file of runs.")
+        raise InputError(f"{name} is a folder, and not a file.")
     try:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)

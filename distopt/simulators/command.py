@@ -8,7 +8,7 @@ import signal
 import subprocess
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -19,12 +19,15 @@ from distopt.simulators.earlier_files import EarlierFiles
 from distopt.simulators.groups import process_group
 from distopt.simulators.inputs import InputFile, Inputs, gather
 from distopt.simulators.invocation import Invocation, texts
+from distopt.simulators.listing import is_inside
 from distopt.simulators.outputs import STDERR, STDOUT, Output, Unreadable
 from distopt.simulators.signs import Signs, Written
 from distopt.simulators.template import Template
+from distopt.util.arrays import Array
 
 StrPath = str | os.PathLike[str]
 
+TYPED = "stdin.log"  # the file that holds a `stdin` which was given as text
 _FROM_OUTSIDE = (1, 2, 9, 15)  # SIGHUP, SIGINT, SIGKILL and SIGTERM; Windows lacks two of the names
 
 
@@ -42,6 +45,7 @@ class Definition:
     temporary_if: Signs
     failed_if: Signs
     succeeded_if: Signs
+    stdin: str | None  # a file among the inputs
 
     @property
     def files(self) -> list[InputFile]:
@@ -71,7 +75,8 @@ class Command:
     `outputs` says how to read each output; without it, the one number printed is the objective.
     With `shell=True`, `argv` is one line for `sh`. `temporary_if` lists exit codes, and patterns in
     what it prints, that mean the same as a `TemporaryError`. A run fails if what it prints holds a
-    pattern of `failed_if`, or lacks one of `succeeded_if`.
+    pattern of `failed_if`, or lacks one of `succeeded_if`. `stdin` is what the program reads: the
+    name of a file or a template, or else the text itself, if that has a line end or a field.
     """
 
     _inactive: Mapping[str, Any] = MappingProxyType({})
@@ -89,6 +94,7 @@ class Command:
         temporary_if: Iterable[int | str] | int | str = (),
         failed_if: Iterable[str] | str | None = None,
         succeeded_if: Iterable[str] | str | None = None,
+        stdin: StrPath | None = None,
     ) -> None:
         start, decks = Path(folder).resolve(), texts("templates", templates)
         readers = _outputs({} if outputs is None else outputs)
@@ -97,13 +103,18 @@ class Command:
         results = {start / output.file for output in readers.values()}
         named = [name for name in invocation.files(start) if start / name not in results]
         listed = [*named, *texts("files", files)]
+        typed, fed = _stdin(stdin)
+        if fed and not any((start / fed).resolve() == (start / deck).resolve() for deck in decks):
+            listed.append(fed)
+        inputs = gather(start, decks, listed, [output.file for output in readers.values()])
         self.definition = Definition(
             invocation,
-            gather(start, decks, listed, [output.file for output in readers.values()]),
+            replace(inputs, files=[*inputs.files, typed]) if typed else inputs,
             readers,
             Signs.define("temporary_if", temporary_if),
             Signs.define("failed_if", failed_if, with_codes=False),
             Signs.define("succeeded_if", succeeded_if, with_codes=False),
+            typed.name if typed else fed and _arriving_as(fed, inputs),
         )
 
     def __call__(self, params: Mapping[str, Any], seed: int, workdir: StrPath) -> Any:
@@ -116,20 +127,20 @@ class Command:
         except InputError as error:
             raise CommandError(str(error)) from None
         earlier = EarlierFiles(folder, definition.results)
-        code = _run(argv, env, folder)
+        code = _run(argv, env, folder, definition.stdin)
         names = [STDOUT, STDERR, *definition.results]
         written = {folder / name: earlier.old_bytes(name) for name in names}
         _judge(definition, argv[0], code, folder, written)
         if not definition.outputs:
             return _read("The objective", Output(), folder, {}, written)
-        found: dict[str, float] = {}
+        found: dict[str, float | Array] = {}
         errors = []
         for name, output in definition.outputs.items():
             try:
                 known = {**params, **found}
                 found[name] = _read(f"The output {name!r}", output, folder, known, written)
             except CommandError as error:
-                errors.append(str(error))
+                errors += [] if output.optional else [str(error)]
         if errors:
             raise CommandError(errors[0], outputs=found)
         return found
@@ -149,7 +160,8 @@ class Command:
         """Changes when the command, a file or a way to read an output does."""
         definition, inputs = self.definition, self.definition.inputs
         signs = definition.failed_if.patterns, definition.succeeded_if.patterns
-        return self._digest(definition.files, inputs.links, signs)
+        stdin = [definition.stdin] if definition.stdin else []
+        return self._digest(definition.files, inputs.links, signs, *stdin)
 
     def first_fingerprint(self) -> str:
         """As the stores of the first release hold it."""
@@ -157,9 +169,7 @@ class Command:
 
     def _digest(self, inputs: Iterable[InputFile], *more: object) -> str:
         files = [(f.name, f.is_template, hashlib.sha256(f.data).hexdigest()) for f in inputs]
-        outputs = {
-            name: list(vars(output).values()) for name, output in self.definition.outputs.items()
-        }
+        outputs = {name: output.settings for name, output in self.definition.outputs.items()}
         parts = [self.definition.invocation.argv, self.definition.invocation.env, files, outputs]
         return hashlib.sha256(ascii([*parts, *more]).encode()).hexdigest()
 
@@ -182,8 +192,28 @@ def _outputs(given: object) -> dict[str, Output]:
     return dict(sorted(outputs.items(), key=lambda item: item[1].formula is not None))
 
 
-def _run(argv: list[str], env: dict[str, str], folder: Path) -> int:
+def _stdin(given: object) -> tuple[InputFile | None, str | None]:
+    """A template made of the text, or else the path of a file."""
+    if given is None:
+        return None, None
+    if not isinstance(given, str | os.PathLike) or not given:
+        raise InputError(f"stdin must be the name of a file, or lines of text, not {given!r}.")
+    if isinstance(given, str) and ("\n" in given or "{{" in given):
+        text = given.removesuffix("\n") + "\n"  # or Fortran meets the end of the file
+        return InputFile(TYPED, text.encode(), executable=False, is_template=True), None
+    return None, texts("stdin", [given])[0]
+
+
+def _arriving_as(path: str, inputs: Inputs) -> str:
+    name = posixpath.normpath(path) if is_inside(path) else Path(path).name
+    if not any(file.name == name for file in inputs.files):
+        raise InputError(f"stdin must name one file, not {path!r}.")
+    return name
+
+
+def _run(argv: list[str], env: dict[str, str], folder: Path, stdin: str | None) -> int:
     with (
+        (folder / stdin if stdin else Path(os.devnull)).open("rb") as source,
         (folder / STDOUT).open("wb") as out,
         (folder / STDERR).open("wb") as err,
         process_group() as group,
@@ -193,7 +223,7 @@ def _run(argv: list[str], env: dict[str, str], folder: Path) -> int:
                 argv,
                 cwd=folder,
                 env={**os.environ, "PWD": str(folder), **env},
-                stdin=subprocess.DEVNULL,
+                stdin=source,
                 stdout=out,
                 stderr=err,
                 process_group=group,
@@ -227,7 +257,7 @@ def _judge(definition: Definition, program: str, code: int, folder: Path, writte
 
 def _read(
     subject: str, output: Output, folder: Path, known: Mapping[str, Any], written: Written
-) -> float:
+) -> float | Array:
     try:
         return output.read(folder, known, written.get(folder / output.file, 0))
     except Unreadable as error:

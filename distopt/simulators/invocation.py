@@ -38,6 +38,7 @@ class Invocation:
             raise InputError(
                 f"command holds {operator!r}, which only a shell understands. "
                 "Give the command as one line of text, with shell = true."
+                + (" Or name the file in stdin." if operator == "<" else "")
             )
         words[0] = os.path.expanduser(words[0])  # noqa: PTH111, as Path would drop a "./"
         if "/" not in words[0] and not shutil.which(words[0]) and _exists(folder / words[0]):

@@ -13,6 +13,7 @@ PIECE = 2**20  # characters; also the longest match
 
 _ESCAPE = re.compile(r"\x1b(?:\[[0-?]{0,40}[@-~]|\(B)")  # colours, and moves of the cursor
 _UNFINISHED = re.compile(r"\x1b(?:\[[0-?]{0,40}|\()?\Z")
+_LINE = re.compile(r"^(?!\Z).*\n?", re.MULTILINE)
 _SPELLS_ESCAPE = re.compile(r"\x1b|\\(?:x1[bB]|033|u001[bB])|\\\[\S{1,12}?m")
 
 
@@ -39,6 +40,10 @@ def matches(
                 return
             cut = max(settled - piece, 0)  # what stays behind `start` is for ^ and look-behinds
             text, start = text[cut:], max(start, settled) - cut
+
+
+def lines(path: Path, skip: int = 0) -> Iterator[str]:
+    return (match[0].removesuffix("\n") for match in matches(_LINE, path, skip=skip))
 
 
 def ending(path: Path, size: int, skip: int = 0) -> str:

@@ -1,4 +1,4 @@
-"""How each output is read: by pattern, from JSON, as the only number there, or by formula."""
+"""How each output is read: by pattern, from JSON or a table, as the only number, or by formula."""
 
 import json
 import os
@@ -6,16 +6,22 @@ import re
 import reprlib
 from collections import deque
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from itertools import islice
+from numbers import Integral
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from distopt.errors import InputError, unknown
 from distopt.simulators import logs
 from distopt.simulators.capture import LATER, whole_around, widened
 from distopt.simulators.listing import is_inside
 from distopt.simulators.numerals import is_numeral, read_number
+from distopt.simulators.tables import Column, TableError, read_column
+from distopt.util.arrays import Array
 from distopt.util.formula import Formula
 
 STDOUT, STDERR = "stdout.log", "stderr.log"
@@ -35,6 +41,10 @@ class Output:
     pattern: str | None = None
     json: str | None = None
     formula: str | None = None
+    column: str | int | None = None
+    after: str | None = None
+    until: str | None = None
+    optional: bool = False
 
     @classmethod
     def define(cls, given: object) -> "Output":
@@ -45,52 +55,95 @@ class Output:
                 f"Give a table such as {{ pattern = 'mass = (\\S+)' }}, not {given!r}."
             )
         keys = [field.name for field in fields(cls)]
-        for key, value in table.items():
+        for key in table:
             if key not in keys:
                 raise unknown("key", key, keys)
-            if not isinstance(value, str | os.PathLike) or not value:
-                raise InputError(f"{key} must be text, not {value!r}.")
-        if len(table.keys() - {"file"}) > 1 or {"file", "formula"} <= table.keys():
+        output = cls(**{key: _checked(key, value) for key, value in table.items()})
+        ways = [key for key in table if key in ("pattern", "json", "formula", "column")]
+        if len(ways) > 1 or {"file", "formula"} <= table.keys():
             raise InputError(f"{' and '.join(table)} do not go together.")
-        output = cls(**{key: os.fspath(value) for key, value in table.items()})
+        if (output.after or output.until) and output.column is None:
+            raise InputError("after and until say where a table is, so they need a column.")
         if not is_inside(output.file):
             raise InputError(
                 f"file must be in the attempt's own folder, not {output.file!r}: "
                 "runs side by side would overwrite each other's."
             )
-        try:
-            re.compile(output.pattern or "")
-        except (re.error, RecursionError, OverflowError) as error:
-            raise InputError(f"The pattern is not a regular expression: {error}.") from None
         return output
 
-    def read(self, workdir: Path, known: Mapping[str, Any], skip: int | None = 0) -> float:
+    @property
+    def settings(self) -> list[object]:
+        """For a fingerprint. The stores of the first release know only the first four."""
+        values = list(vars(self).values())
+        return values if any(values[4:]) else values[:4]
+
+    def read(self, workdir: Path, known: Mapping[str, Any], skip: int | None = 0) -> float | Array:
         """`known` holds the variables and the outputs read so far, for a formula. `skip` is the
         number of bytes in the file that are older than this run; None if all are."""
         path = workdir / self.file
+        found: str | Array
         if self.formula is not None:
-            text = _computed(self.formula, known)
+            found = _computed(self.formula, known)
         elif not path.is_file():
             raise Unreadable(f"cannot be read: the program wrote no {self.file}")
         elif skip is None:
             raise Unreadable(f"cannot be read: {self.file} is older than this run")
+        elif self.column is not None:
+            found = self.column_in(workdir, skip).values
         elif self.pattern is not None:
-            text = _last_match(self.pattern, path, skip)
+            found = _last_match(self.pattern, path, skip)
         elif self.json is not None:
-            text = _json_value(self.json, path, skip)
+            found = _json_value(self.json, path, skip)
         else:
-            text = _only_number(path, skip)
+            found = _only_number(path, skip)
+        if not isinstance(found, str) and found.size != 1:
+            return found
         try:
-            return read_number(text)
+            return read_number(found if isinstance(found, str) else repr(found.item()))
         except ValueError as error:
             raise Unreadable(f"is {error}") from None
 
+    def column_in(self, workdir: Path, skip: int = 0) -> Column:
+        assert self.column is not None
+        try:
+            lines = logs.lines(workdir / self.file, skip)
+            return read_column(lines, self.column, self.after, self.until)
+        except TableError as cause:
+            raise Unreadable(f"cannot be read: {self.file} {cause}") from None
 
-def _computed(formula: str, known: Mapping[str, Any]) -> str:
+
+def _checked(key: str, value: Any) -> Any:
+    if key == "optional":
+        if not isinstance(value, bool):
+            raise InputError(f"optional must be true or false, not {value!r}.")
+        return value
+    if key == "column" and not isinstance(value, str):
+        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+            raise InputError(f"column must be a name, or a number from 1, not {value!r}.")
+        return int(value)
+    if not isinstance(value, str | os.PathLike) or not value:
+        raise InputError(f"{key} must be text, not {value!r}.")
     try:
-        return repr(float(Formula(formula)(known)))
+        re.compile(os.fspath(value) if key in ("pattern", "after", "until") else "")
+    except (re.error, RecursionError, OverflowError) as error:
+        what = "The pattern" if key == "pattern" else key
+        raise InputError(f"{what} is not a regular expression: {error}.") from None
+    return os.fspath(value)
+
+
+def _computed(text: str, known: Mapping[str, Any]) -> str | Array:
+    formula = Formula(text)
+    try:
+        for name in sorted(formula.names - {*known, "pi"}):
+            raise NameError(f"{name!r} has no value")
+        with np.errstate(all="ignore"):
+            value = formula(known)
+        return np.asarray(value, float).ravel() if np.ndim(value) else repr(float(value))
     except (ArithmeticError, NameError, TypeError, ValueError) as error:
-        raise Unreadable(f"cannot be computed as {formula}: {error}") from None
+        sizes = {n: known[n].size for n in sorted(formula.names) if np.ndim(known.get(n, 0))}
+        lengths = ", ".join(f"{name} has {size:,} numbers" for name, size in sizes.items())
+        cause = f"the arrays differ in length: {lengths}" if "broadcast" in str(error) else error
+        raise Unreadable(f"cannot be computed as {text}: {cause}") from None
 
 
 def _last_match(pattern: str, path: Path, skip: int) -> str:
@@ -132,7 +185,7 @@ def _whole(match: re.Match[str], group: int, pattern: str) -> str:
     return match[group]
 
 
-def _json_value(key: str, path: Path, skip: int) -> str:
+def _json_value(key: str, path: Path, skip: int) -> str | Array:
     value = _document(path, skip)
     for step in [key] if isinstance(value, dict) and key in value else key.split("."):
         try:
@@ -142,6 +195,9 @@ def _json_value(key: str, path: Path, skip: int) -> str:
             raise Unreadable(f"was not found: {path.name} has no {step!r} in {there}") from None
     if isinstance(value, bool):
         return str(int(value))
+    if isinstance(value, list) and value:
+        with suppress(TypeError, ValueError):
+            return np.array(value, dtype=float).ravel()  # null becomes NaN
     return value if isinstance(value, str) else "null" if value is None else reprlib.repr(value)
 
 

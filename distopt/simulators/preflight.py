@@ -120,6 +120,8 @@ def _require_outputs(command: Command, problem: Problem, required: tuple[str, ..
             role = "objective" if name == required[0] else "constraint"
             role = "standard error" if isinstance(name, ErrorName) else role
             role = "fitted output" if name in fitted else role
+            if problem.least_squares and name in problem.least_squares.at:
+                role = "axis of the measurements"
             raise InputError(
                 f"The {role} is not among the outputs. {unknown('output', name, known)}"
             )

@@ -6,6 +6,7 @@ Reading one runs none of the user's code. A simulator is loaded only when it is 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,9 +15,11 @@ from pydantic import ValidationError
 from distopt.errors import InputError
 from distopt.options import PATH, REFERENCE, OptimizerOptions
 from distopt.problem.definition import ONLY_FIDELITY, Problem
+from distopt.problem.least_squares import LeastSquares
 from distopt.simulators.command import Command
 from distopt.simulators.fidelity import Fidelity
 from distopt.studyfile.document import read_text, tables
+from distopt.studyfile.measurements import least_squares
 from distopt.studyfile.mistakes import explained
 from distopt.studyfile.references import is_reference, resolve
 from distopt.studyfile.schema import COMMAND_KEYS, OPTIONS, POOL_KEYS, SimulatorTable, StudyTable
@@ -114,9 +117,19 @@ class StudyFile:
             arguments["start"] = _with_none(arguments["start"])
         if table.constraints:
             arguments["constraints"] = {k: (c.low, c.high) for k, c in table.constraints.items()}
+        if self._least_squares:
+            arguments["objective"] = self._least_squares
         if table.fidelities:
             arguments["fidelities"] = {level.name: level.cost for level in table.fidelities}
         return arguments
+
+    @cached_property
+    def _least_squares(self) -> LeastSquares | None:
+        if (table := self._table.measurements) is None:
+            return None
+        with _within("measurements"):
+            given = table.given(["fit", "at", "sd", "within"])
+            return least_squares(self._located(table.file), **given)
 
     def _loaded(self, written: dict[str, Any]) -> dict[str, Any]:
         """With the objects and the paths that their texts stand for."""

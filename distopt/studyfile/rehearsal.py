@@ -1,16 +1,22 @@
 """Runs one of a study file's simulators once, without Ray, much as a worker would."""
 
 import multiprocessing
+import re
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
 import numpy as np
 
+from distopt.errors import InputError, unknown
 from distopt.problem.definition import Problem
 from distopt.problem.satisfiable import allowed_point
 from distopt.problem.space import Params
+from distopt.problem.variables import Choice, Variable
+from distopt.runs.choices import read_choice
+from distopt.runs.numbers import Unreadable
 from distopt.simulators.calling import Runner, described
 from distopt.simulators.preflight import in_space
 from distopt.simulators.processes import ProcessTree, require_unix
@@ -30,6 +36,38 @@ def central_point(problem: Problem) -> Params:
         if problem.allows(params := space.decode(x)):
             return params
     return fallback
+
+
+def chosen_point(problem: Problem, settings: Sequence[str]) -> Params:
+    """The central point, but for values that are given as `name=value`."""
+    space, given = problem.space, {}
+    pairs = (pair for text in settings for pair in re.split(r",\s*(?=[^,=]+=)", text))
+    try:
+        for name, equals, text in (map(str.strip, pair.partition("=")) for pair in pairs):
+            if not equals:
+                raise InputError(f"Write NAME=VALUE, not {name!r}.")
+            if name not in space.variables:
+                raise unknown("variable", name, space.variables)
+            given[name] = _value(name, text, space.variables[name])
+        if not given:
+            return central_point(problem)
+        params = space.checked(space.pruned(space.filled(central_point(problem)) | given))
+        for name in given.keys() - params.keys():
+            raise InputError(f"{name!r} is not active at {params}.")
+        problem.require_allowed(params)
+    except InputError as error:
+        raise InputError(f"--at: {error}") from None
+    return params
+
+
+def _value(name: str, text: str, variable: Variable) -> object:
+    try:
+        if isinstance(variable, Choice):
+            return read_choice(text, variable, as_json=True)
+        number = float(text)
+    except (Unreadable, ValueError):
+        raise InputError(f"{text!r} is not a value for {name!r}.") from None
+    return int(number) if number.is_integer() else number
 
 
 def rehearse(

@@ -29,6 +29,7 @@ COMMAND_KEYS = (
     "temporary_if",
     "failed_if",
     "succeeded_if",
+    "stdin",
 )
 POOL_KEYS = tuple(field.name for field in fields(PoolOptions))
 # The options that stand at the top of the file, each with its type, its meaning and its marks.
@@ -136,6 +137,14 @@ class LimitsTable(Table):
     high: float | None = None
 
 
+class MeasurementsTable(Table):
+    file: str
+    fit: Any
+    at: Any = None
+    sd: Any = None
+    within: Any = None
+
+
 @_with_keys({field.name: get_args(field.type)[0] for field in fields(PoolOptions)})
 class SimulatorTable(Table):
     function: str | None = None
@@ -148,6 +157,7 @@ class SimulatorTable(Table):
     temporary_if: Any = ()
     failed_if: Any = None
     succeeded_if: Any = None
+    stdin: str | None = None
     settings: dict[str, Any] = {}
     workers: int | None = Field(default=None, ge=1)
     resources: dict[str, float] = {}
@@ -191,6 +201,7 @@ class StudyTable(Table):
     simulator: SimulatorTable | None = None
     fidelities: list[FidelityTable] = []
     constraints: dict[str, LimitsTable] = {}
+    measurements: MeasurementsTable | None = None
     direction: Literal["minimize", "maximize"] = "minimize"
     budget: Positive | None = None
     time_limit: Positive | None = None
@@ -228,6 +239,8 @@ class StudyTable(Table):
             level.require_command(f"fidelity {level.name!r}")
             if self.simulator is not None and self.simulator.workers is not None:
                 require_no_own_pool(level.name, level.model_fields_set.__contains__)
+        if self.measurements and "objective" in self.model_fields_set:
+            raise ValueError("Give objective or [measurements], whose misfit is the objective.")
         names = [fidelity.name for fidelity in self.fidelities]
         if len(set(names)) < len(names):
             raise ValueError(f"fidelities: The name {max(names, key=names.count)!r} is repeated.")

@@ -2,21 +2,17 @@
 
 import ast
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from types import CodeType
 from typing import Any
 
 from distopt.errors import InputError, unknown
+from distopt.util.functions import FUNCTIONS, power
 
 LONGEST = 1000  # characters
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{function.__name__: function for function in (abs, max, min, round)},
-    **{name: getattr(math, name) for name in ("ceil", "floor", "sqrt", "exp", "log", "log10")},
-    **{name: getattr(math, name) for name in ("sin", "cos", "tan", "atan2", "hypot", "radians")},
-}
 _SYNTAX = (
     *(ast.Expression, ast.Constant, ast.Name, ast.Load, ast.Call, ast.List, ast.Tuple, ast.IfExp),
     *(ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow),
@@ -48,14 +44,8 @@ class Formula:
         return eval(_compiled(self.text)[0], _SCOPE, values)  # `_Checker` has vetted the code
 
 
-def _power(base: float, exponent: float) -> float:
-    """Whole numbers stay whole, but 9**9**9 overflows at once instead of running for hours."""
-    value = math.pow(base, exponent)
-    return base**exponent if isinstance(base, int) and isinstance(exponent, int) else value
-
-
 # Functions go under names that no formula can spell, so that a variable may be called `max`.
-_SCOPE = {"__builtins__": {}, "pi": math.pi, "**": _power}
+_SCOPE = {"__builtins__": {}, "pi": math.pi, "**": power}
 _SCOPE |= {f"{name}()": function for name, function in FUNCTIONS.items()}
 
 

@@ -6,6 +6,9 @@ import time
 import psutil
 import pytest
 
+from distopt import InputError
+from distopt.cli.check import check as run_check
+
 STUDY = """
 budget = 5
 allowed = "x > 0.6"
@@ -75,3 +78,33 @@ def sleeping(pid):
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def test_check_shows_the_tables_that_it_read_at_the_point_asked_for(tmp_path, capsys):
+    (study := tmp_path / "study.toml").write_text(
+        STUDY
+        + """
+        [constraints]
+        y = { high = 3 }
+        [simulator]
+        command = ["cat"]
+        stdin = "t y\\n0 {{ x }}\\n1 {{ ribs }}"
+        outputs.y = { column = "y" }
+        outputs.z = { column = "z", optional = true }
+        outputs.objective = { formula = "sum(y)" }
+        """
+    )
+    run_check(study, ["x=0.75, ribs = 4"])
+    shown = capsys.readouterr().out
+    assert "cat < stdin.log" in shown and "objective = 4.75" in shown
+    assert (
+        "y = [0.75, 4]  (outside its limits)\n      stdout.log, column 2 (y), lines 2 to 3" in shown
+    )
+    assert "z is optional, and cannot be read: stdout.log has no column 'z'" in shown
+    for at, cause in [
+        ("x=0.1", "allowed refuses"),
+        ("rib=2", "Did you mean"),
+        ("x=2", "not a val"),
+    ]:
+        with pytest.raises(InputError, match=f"--at: .*{cause}"):
+            run_check(study, [at])

@@ -173,6 +173,6 @@ def test_files_past_the_limit_are_refused_unread():
         Command(ONE, files=["mesh"])
 
 
-def test_a_worker_loads_no_numerical_library_for_a_command():
-    code = "import sys, distopt; distopt.Command; print({'numpy', 'pydantic'} & set(sys.modules))"
+def test_a_worker_loads_no_slow_library_for_a_command():
+    code = "import sys, distopt; distopt.Command; print({'scipy', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

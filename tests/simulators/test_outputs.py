@@ -64,7 +64,7 @@ def test_an_output_is_read(read, content, how, value):
         ("1", {"file": "out.txt"}, "wrote no out.txt"),
         ('{"mass": NaN}', {"json": "mass"}, "NaN"),
         ('{"mass": null}', {"json": "mass"}, "'null', which is not a number"),
-        ('{"mass": [1]}', {"json": "mass"}, "not a number"),
+        ('{"mass": []}', {"json": "mass"}, "not a number"),
         ('{"weight": 1}', {"json": "mass"}, "no 'mass' in ['weight']"),
         ('{"mass": 1}\n{"mass": ', {"json": "mass"}, "not JSON"),
         ("[" * 100_000, {"json": "mass"}, "not JSON"),

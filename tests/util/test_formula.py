@@ -1,6 +1,7 @@
 import math
 import pickle
 
+import numpy as np
 import pytest
 
 from distopt import InputError
@@ -50,3 +51,22 @@ def test_a_huge_power_overflows_instead_of_running_for_hours():
 
 def test_a_formula_can_be_sent_to_another_process():
     assert pickle.loads(pickle.dumps(Formula("a < b")))({"a": 1, "b": 2})
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("max(y) - min(y)", 8),
+        ("mean(y) + sum(t) + last(y)", 5 + 4 + 5),
+        ("max(y, 4)", [4, 9, 5]),
+        ("sum(y > 2)", 2),
+        ("sqrt(y ** 2) + 2 ** t", [2, 11, 13]),
+        ("interp(2, t, y)", 7),
+        ("interp(-2, -t, y)", 7),
+        ("interp(t / 2, t, y)", [1, 5, 8]),
+        ("last(3.0) + max(3.0) + mean(3.0)", 9),
+    ],
+)
+def test_a_formula_takes_arrays(text, expected):
+    arrays = {"t": np.array([0.0, 1, 3]), "y": np.array([1.0, 9, 5])}
+    assert np.asarray(Formula(text)(arrays)).tolist() == expected

@@ -1,0 +1,145 @@
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import distopt
+from distopt import InputError, LeastSquares
+from distopt.runs.measurements import read_measurements
+from distopt.studyfile import StudyFile
+
+quick = settings(max_examples=60, derandomize=True, deadline=None)
+SPACE = {"x": distopt.Float(0, 1)}
+NAMES = 'at = "t"\nfit = "v"'
+NUMBERS = "at = { t = 1 }\nfit = { v = 2 }"
+CLEAN = LeastSquares({"v": [1.5, -2, 3]}, at={"t": [0, 0.5, 2]})
+
+
+@pytest.fixture
+def fit(tmp_path):
+    def fit(content, table=NAMES):
+        if content is not None:
+            data = content.encode() if isinstance(content, str) else content
+            (tmp_path / "data").write_bytes(data)
+        text = f'variables.x = {{ low = 0, high = 1 }}\n[measurements]\nfile = "data"\n{table}'
+        return StudyFile.parse(text, tmp_path / "study.toml").problem().least_squares
+
+    return fit
+
+
+@pytest.mark.parametrize("table", [NAMES, NUMBERS])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "t,v\n0,1.5\n0.5,-2\n2,3",
+        "T [s];V [mV]\r\n0;1,5\r\n0,5;\u22122\r\n;\r\n2;3\r\n".encode("utf-16"),
+        "Model,X1\nInterval,0.5\n\nt,v,\ns,V,\n0,1.5,\n0.5,-2,\n1,n/a,\n2,3,\nEnd of file\n",
+        "# t (s)  v (V)\n0 1.5\n# paused\n  5e-1   -2\n1 -\n2 3\n",
+        "t\tv\tremark\n0\t1.5\tswitched on\n0.5\t-2\n\t\tlunch\nt\tv\tremark\n2\t3\t\n",
+    ],
+)
+def test_a_file_as_it_is_saved_reads_like_a_clean_one(fit, content, table):
+    assert fit(content, table) == CLEAN
+
+
+def test_a_workbook_is_searched_for_the_sheet_with_the_columns(fit, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes"])
+    for row in [["Test 4"], ["t", "v"], [0, 1.5], [0.5, -2], [2, 3]]:
+        (book["Data"] if "Data" in book else book.create_sheet("Data")).append(row)
+    book.save(tmp_path / "data")
+    assert fit(None) == CLEAN
+
+
+def test_sd_may_be_a_column_and_a_range_leaves_rows_out(fit):
+    found = fit("t,v,e\n-1,0,\n0,1,0.1\n1,2,0.2\n", f'{NAMES}\nsd = "e"\nwithin = [0, inf]')
+    assert found == LeastSquares({"v": [1, 2]}, {"v": [0.1, 0.2]}, at={"t": [0, 1]})
+
+
+def test_without_at_an_empty_cell_keeps_its_place(fit):
+    assert fit("n,v\n1,\n2,5\n3,6\n", 'fit = "v"') == LeastSquares({"v": [None, 5, 6]})
+
+
+@pytest.mark.parametrize(
+    ("content", "table", "cause"),
+    [
+        (None, NAMES, "Cannot read"),
+        ("", NAMES, "is empty"),
+        ("t,v\n", NAMES, "no measurements below its header"),
+        ("t,v\n0,\n1,\n", NAMES, "no measurement in the column 'v'"),
+        ("Run 4\nt,volts\n0,1\n", NAMES, "no column 'v'. Its header has 't', 'volts'"),
+        ("0,1\n1,2\n", NAMES, "has no header"),
+        ("t,v,v\n0,1,2\n", NAMES, "columns 2 and 3"),
+        ("t,v\n0,1\n,2\n", NAMES, "row 3, column 't': it is empty beside"),
+        ("t,v\n0,1\n1,OVER\n2,3\n", NAMES, "row 3, column 'v': 'OVER' is not a number"),
+        ("t,v\n0,1\nMean,1\n", NAMES, "row 3, column 't': 'Mean' is not a number"),
+        ("t,v\n0,1\n1,2,5\n", NAMES, "row 3: .* decimal comma"),
+        ("t;v\n0;1.234\n", NAMES, "could mean 1.234 or 1234"),
+        ("t v w\n0 1 2\n1 3\n", NAMES, "2 cells between spaces"),
+        ("0,5\n1,5\n", "fit = { v = 1 }", "decimal mark or a delimiter"),
+        ("t,v,e\n0,1,0\n", f'{NAMES}\nsd = "e"', "row 2, column 'e': .* above 0"),
+        ("t,v\n0,1\n", f"{NAMES}\nsd = -1", "sd must be positive"),
+        ("t,v\n0,1\n", f"{NAMES}\nwithin = [1, 2]", "No measurement"),
+        ("t,v\n0,1\n", "fit = 3", "fit must name an output"),
+    ],
+)
+def test_a_file_that_cannot_be_used_is_refused_with_the_cause(fit, content, table, cause):
+    with pytest.raises(InputError, match=f"measurements: .*{cause}"):
+        fit(content, table)
+
+
+@quick
+@given(
+    st.lists(st.tuples(st.floats(-1e30, 1e30), st.floats(-1e30, 1e30)), min_size=1, max_size=5),
+    st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), (" ", "."), (" ", ",")]),
+    st.sampled_from(["", "Bench 2\n\n", "# v against t\n"]),
+)
+def test_any_numbers_come_back(tmp_path_factory, rows, marks, title):
+    lines = [marks[0].join(f"{v:.17e}".replace(".", marks[1]) for v in row) for row in rows]
+    path = tmp_path_factory.getbasetemp() / "measured"
+    path.write_text("\n".join([f"{title}t{marks[0]}v", *lines]))
+    for keys in (["t", "v"], [1, 2]):
+        assert list(zip(*read_measurements(path, keys).columns.values(), strict=True)) == rows
+
+
+@quick
+@given(st.text('tv 01.,;-\t\n"#(', max_size=40), st.sampled_from([["v"], ["t", 2], [1, 2]]))
+def test_any_text_gives_columns_or_a_message(tmp_path_factory, text, keys):
+    (path := tmp_path_factory.getbasetemp() / "measured").write_text(text)
+    try:
+        found = read_measurements(path, keys)
+    except InputError as error:
+        assert str(path) in str(error)
+    else:
+        assert all(len(column) == len(found.rows) for column in found.columns.values())
+
+
+def told(t, v, objective=CLEAN, **options):
+    with distopt.Optimizer(SPACE, 1, objective=objective, **options) as optimizer:
+        optimizer.tell(optimizer.ask(), {"t": t, "v": v})
+        return optimizer.result().table.to_pylist()[0]
+
+
+def test_a_curve_is_interpolated_to_the_measured_times_and_kept_as_it_came(tmp_path):
+    row = told([1e-9, 1, 1.9999999], [0, 2, 2], store=tmp_path)
+    assert row["objective"] == pytest.approx(1.5**2 + 3**2 + 1) and row["outputs.v"] == [0, 2, 2]
+    assert distopt.load(tmp_path).problem.least_squares == CLEAN
+    later = LeastSquares(CLEAN.data, at={"t": [0, 1, 2]})
+    with pytest.raises(InputError, match="measured values of 't' have changed"):
+        told([0, 2], [0, 0], later, store=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("t", "v", "cause"),
+    [
+        ([0, 1.9], [0, 0], "The curve 'v' ends at t = 1.9, before 2, the last measured."),
+        ([0.1, 2], [0, 0], "The curve 'v' starts at t = 0.1, after 0, the first measured."),
+        ([0, 3, 2], [0, 0, 0], "turns back after t = 3"),
+        ([0, 2], [0, 0, 0], "has 3 numbers, but t has 2"),
+        ([0, 1, 2], [0, 0, np.nan], "is NaN at t = 2"),
+        ("late", [0, 0], "The output 't' is 'late'"),
+    ],
+)
+def test_a_curve_that_does_not_reach_the_measurements_fails_its_trial(t, v, cause):
+    assert cause in told(t, v)["error"]
