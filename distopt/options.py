@@ -164,7 +164,8 @@ class RunOptions(PoolOptions, Options, _Simulator):  # the last base's fields co
     ] = None
     keep: Annotated[
         Keep,
-        'Which working folders stay: `"auto"` (those of failed attempts and of the best point), '
+        'Which working folders stay: `"auto"` (those of failed attempts and of the best point or '
+        "the front), "
         '`"all"` or `"none"`.',
     ] = "auto"
     address: Annotated[

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from distopt.front import Member, ends_table, size_and_growth
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params
 from distopt.util.formatting import (
@@ -20,7 +21,6 @@ from distopt.util.formatting import (
 )
 
 MOST_OUTPUTS_SHOWN = 30
-RECENT_RUNS = 10
 
 
 @dataclass(frozen=True)
@@ -33,19 +33,6 @@ class Contender:
     runs: int
     chance: float  # of being feasible, and the best of the feasible points evaluated
     chance_feasible: float = field(default=1.0, kw_only=True)
-
-
-@dataclass(frozen=True)
-class Member:
-    """A point of the front."""
-
-    x: Params
-    outputs: Mapping[str, float]  # on a noisy front, estimated true means where there is a model
-    intervals: Mapping[str, tuple[float, float]]  # 95%, of the objectives and constrained outputs
-    _: KW_ONLY
-    point: int  # its id in the table
-    runs: int
-    chance_feasible: float
 
 
 @dataclass(frozen=True)
@@ -119,9 +106,8 @@ class Summary:
     discarded: int = field(default=0, kw_only=True)  # trials, which no other figure counts
     # From the best value of the first objective to its worst. With one objective, just the answer.
     front: tuple[Member, ...] = field(default=(), kw_only=True)
-    # With several objectives: their directions, and the share of the front's hypervolume that is
-    # owed to the last `RECENT_RUNS` at the target.
-    objectives: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    objectives: Mapping[str, str] = field(default_factory=dict, kw_only=True)  # their directions
+    # With several, the share of the front's hypervolume that the last few target runs added.
     front_growth: float | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
@@ -158,18 +144,32 @@ class Summary:
     def _answer(self) -> list[str | Rows]:
         if self.x is None or self.fun is None or self.interval is None:
             return ["No answer."]
-        headline = f"Best {self.objective}: {with_interval(self.fun, self.interval)}"
-        blocks: list[str | Rows] = [headline, [["  " + k, shown(v)] for k, v in self.x.items()]]
-        if others := [output_text(self, name) for name in self.outputs if name != self.objective]:
+        blocks: list[str | Rows] = [
+            f"Best {self.objective}: {with_interval(self.fun, self.interval)}"
+        ]
+        objectives = self.objectives or [self.objective]
+        if len(objectives) > 1:
+            blocks = self._front()
+        blocks.append([["  " + k, shown(v)] for k, v in self.x.items()])
+        if others := [output_text(self, name) for name in self.outputs if name not in objectives]:
             if (more := len(others) - MOST_OUTPUTS_SHOWN) > 0:
                 others[MOST_OUTPUTS_SHOWN:] = [f"and {more:,} more in `outputs`"]
             blocks.append(f"Other outputs there: {', '.join(others)}")
         if (feasible := self.chance_feasible) is not None and noisy_limits(self):
             blocks.append(f"Chance that it meets the limits: {chance(feasible)}")
         if start := self.baseline:
-            value = with_interval(start.fun, start.interval)
-            blocks += [f"At the start, {self.objective} = {value}", start.comparison]
+            values = [f"{self.objective} = {with_interval(start.fun, start.interval)}"]
+            values += [f"{name} = {shown(start.outputs[name])}" for name in list(objectives)[1:]]
+            blocks += [f"At the start, {', '.join(values)}", start.comparison]
         return blocks
+
+    def _front(self) -> list[str | Rows]:
+        headline = f"Front: {size_and_growth(self.front, self.front_growth)}"
+        if len(self.front) == 1:
+            values = ", ".join(output_text(self, name) for name in self.objectives)
+            return [headline, f"No trade-off was found. One point is best in all: {values}"]
+        table = ends_table(self.front, self.objectives, self.point)
+        return [headline, table, "The compromise is nearest to the best of every objective:"]
 
     def _contender_table(self) -> Rows:
         head, *figures = contender_figures(self)
@@ -190,8 +190,8 @@ class Summary:
 
 def noisy_limits(summary: Summary) -> list[str]:
     """The constrained outputs whose true means at the answer are not known exactly."""
-    intervals = summary.intervals.items()
-    return [name for name, (low, high) in intervals if name != summary.objective and low < high]
+    intervals, objectives = summary.intervals.items(), {summary.objective, *summary.objectives}
+    return [name for name, (low, high) in intervals if name not in objectives and low < high]
 
 
 def output_text(summary: Summary, name: str) -> str:

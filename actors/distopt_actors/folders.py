@@ -100,7 +100,7 @@ class Folders:
                 "holds is safe. Make room, then run the same call again to resume."
             )
 
-    async def finish(self) -> list[str]:
+    async def finish(self, best: str = "the best point") -> list[str]:
         """Tidies up, and returns notes on what is left."""
         if self._background and (await asyncio.wait(self._background, timeout=300))[1]:
             self._warn("Some working folders were not fetched or removed in time.", key="late")
@@ -112,7 +112,7 @@ class Folders:
         for folder in (logs, self._root):
             with suppress(OSError):
                 folder.rmdir()
-        which = "the best point" + " and of failed attempts" * self._any_failed
+        which = best + " and of failed attempts" * self._any_failed
         which = "every attempt" if self._keep == "all" else which
         notes = {
             self._root: f"The working folders of {which} are in {self._root}",

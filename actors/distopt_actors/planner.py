@@ -140,9 +140,10 @@ class Planner:
 
     def _take_snapshot(self, summary: Summary) -> None:
         leaders = {self._history.point_of(contender.x) for contender in summary.contenders}
-        leaders |= set() if summary.point is None else {summary.point}
-        if summary.noisy is not False:
-            tally = self._history.tallies[self._history.problem.target]
-            rows = tally.feasible
-            leaders |= set(tally.points[rows[tally.mean[rows, 0].argsort()[:RUNNERS_UP]]].tolist())
+        leaders |= {member.point for member in summary.front}
+        seen = self._history.at_target
+        if summary.noisy and self._history.problem.further:  # a new fit can move any point onto it
+            leaders |= set(seen.points.tolist())
+        elif summary.noisy is not False:
+            leaders |= set(seen.points[seen.ranked(seen.feasible)[:RUNNERS_UP]].tolist())
         self.snapshot = Snapshot(summary, self._rows, frozenset(leaders))

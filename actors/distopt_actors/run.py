@@ -154,9 +154,11 @@ class Run:
         recorder.discard(await planner.do(planner.discarded))
         recorder.hand_out(of_cancelled_step)
         result = await planner.do(planner.result, recorder.rows, reason)
-        self._prune({result.point} if state == "finished" else None)
+        self._prune({None, *(m.point for m in result.front)} if state == "finished" else None)
         self._relay_warnings()
-        notes = await self._folders.finish()
+        notes = await self._folders.finish(
+            "the front" if result.problem.further else "the best point"
+        )
         for text in notes:
             recorder.note(NOTE, text)
         self._result = replace(result, notes=(*result.notes, *notes))

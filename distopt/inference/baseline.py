@@ -5,7 +5,7 @@ far from the best points, only lends a guess at the noise.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from distopt.problem.responses import Response
 from distopt.result import Baseline, Summary
 from distopt.trials.elements import tightest
 from distopt.trials.history import History
-from distopt.util.formatting import cause_of, estimate, percent
+from distopt.util.formatting import cause_of, counted, estimate, percent
 
 MOST_RATIO = 10  # a change of more than so many times the baseline says little as a percentage
 
@@ -39,8 +39,12 @@ def with_baseline(summary: Summary, models: ModelSet) -> Summary:
     elif point == summary.point:
         fun, interval, outputs = summary.fun, summary.interval, dict(summary.outputs)
         comparison = "The start itself is the answer: nothing better was found."
+        if len(summary.front) > 1:
+            comparison = "The start itself is the compromise."
     else:
         comparison = compared(SampleMean(summary.fun, summary.interval), means[models.objective])
+        if history.problem.further:
+            comparison = _against_front(summary, point, means, history.problem.responses.objectives)
         for limit in tightest({limit: means[limit].interval for limit in models.constraints}):
             mean = means[limit]
             if not limit.low <= mean.value <= limit.high:
@@ -72,6 +76,27 @@ def compared(answer: SampleMean, start: SampleMean) -> str:
     if low < high:
         text += f" (95% interval {shown[1]} to {shown[2]})"
     return text + (", which may be noise." if low <= 0 else ".")
+
+
+def _against_front(
+    summary: Summary,
+    point: int,
+    start: Mapping[Response, SampleMean],
+    objectives: Sequence[Response],
+) -> str:
+    gaps = np.array(
+        [[o.sign * (m.outputs[o.name] - start[o].value) for o in objectives] for m in summary.front]
+    )
+    better = int(((gaps <= 0).all(axis=1) & (gaps < 0).any(axis=1)).sum())
+    text = f"The start is dominated by {better:,} of the front's {counted(len(gaps), 'point')}."
+    if any(member.point == point for member in summary.front):
+        text = "The start is on the front."
+    for own in objectives:
+        change = compared(
+            SampleMean(summary.outputs[own.name], summary.intervals[own.name]), start[own]
+        )
+        text += f" The compromise's {own.name} is {change[0].lower()}{change[1:]}"
+    return text
 
 
 def _halves(mean: SampleMean) -> tuple[float, float]:

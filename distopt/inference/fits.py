@@ -14,7 +14,15 @@ from distopt.gp.outliers import wild
 from distopt.gp.same_mean import Pooled, SameMean, in_units_of, pool
 from distopt.gp.selection import with_orders
 from distopt.gp.subset import SubsetOfData
-from distopt.gp.warping import Warpings, Warps, exact_warps, mean_warps, noisy_warps, ratio_warps
+from distopt.gp.warping import (
+    Warpings,
+    Warps,
+    exact_warps,
+    invertible_warps,
+    mean_warps,
+    noisy_warps,
+    ratio_warps,
+)
 from distopt.inference import screening
 from distopt.inference.settings import DEFAULT_MODELS, ModelSettings
 from distopt.inference.training import TrainingData
@@ -163,7 +171,9 @@ class Fits:
         warps: Warps
         if self.problem.further and response not in self.constraints:  # see `FittedGP.plain`
             kernels = settings.noisy_kernels if noisy else settings.front_kernels
-            warps = mean_warps if noisy else ratio_warps
+            # Shifted warps would bend the relation between two levels.
+            exact = invertible_warps if len(self.training) == 1 else ratio_warps
+            warps = mean_warps if noisy else exact
         elif response != self.objective:  # a warp of its own would move the limits
             kernels, warps = settings.constraint_kernels, mean_warps if noisy else ratio_warps
         elif noisy:

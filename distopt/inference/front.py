@@ -8,12 +8,12 @@ from itertools import islice
 import numpy as np
 from scipy.special import ndtr
 
+from distopt.front import Member
 from distopt.inference.contenders import FEASIBLE, MODELS
 from distopt.inference.intervals import Means, true_means
 from distopt.inference.model_set import ModelSet
 from distopt.problem.definition import Problem
 from distopt.problem.responses import Response
-from distopt.result import Member
 from distopt.trials.elements import tightest
 from distopt.trials.history import History
 from distopt.trials.observations import means_of
@@ -39,7 +39,7 @@ class Front:
         if not models.history.noisy(models.target):
             rows = seen.feasible
             return cls(rows, seen.objective_means[rows], np.ones(len(rows)), {})
-        if not len(rows := _shortlist(models)):
+        if not len(rows := shortlist(models)):
             return cls(rows, seen.objective_means[rows], np.zeros(0), {})
         means = {r: true_means(models, r, rows, draws) for r in models.responses}
         meets, rng = np.ones((DRAWS, len(rows)), bool), np.random.default_rng(0)
@@ -122,7 +122,7 @@ def estimates(models: ModelSet, rows: Indices) -> tuple[Array, Array]:
     return values, chance
 
 
-def _shortlist(models: ModelSet) -> Indices:
+def shortlist(models: ModelSet) -> Indices:
     """Rows that may be feasible, and that those which surely are do not dominate by far."""
     seen, rows = models.history.at_target, models.whole.rows[models.target]
     values, chance = estimates(models, rows := rows[seen.eligible[rows]])

@@ -90,7 +90,7 @@ def true_means(models: ModelSet, response: Response, rows: Indices, draws: int) 
     centres = (weights * each[:, 0]).sum(axis=0) / weights.sum(axis=0)
     between = (weights * (each[:, 0] - centres) ** 2).sum(axis=0) / weights.sum(axis=0)
     variances = (np.median(each[:, 1], axis=0) + between) * (INFLATION if rough else 1)
-    centres += OPTIMISM * np.sqrt(variances) * (rough and response == models.objective)
+    centres += OPTIMISM * np.sqrt(variances) * (rough and response not in models.constraints)
 
     # An output that has never changed its sign, such as a wait, is taken to keep it.
     runs = seen.by_run(response)[1]
@@ -114,7 +114,7 @@ def true_means(models: ModelSet, response: Response, rows: Indices, draws: int) 
     correlation = np.clip(covariance / np.outer(sd, sd), -1, 1)
     np.fill_diagonal(correlation, 1)
     compared, kept = quantiles, 1.0
-    if model.shared and response == models.objective:
+    if model.shared and response not in models.constraints:
         # A seed's offset blurs every estimate alike, so it must not decide between them.
         kept = math.sqrt(1 - model.shared.offset / model.run_variance)
         modelled = model.plain(fitted.mean(axis=0)[:, None] + sd[:, None] * SCORES)

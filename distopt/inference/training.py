@@ -19,7 +19,8 @@ class TrainingData:
         """The failures in the first `false_starts` rows were not the points' fault."""
         self._false_starts = false_starts
         self.seen, observed = seen, seen.observed
-        penalized = penalties(seen.X[observed], seen.objective.mean[observed])
+        columns = seen.objective_means[observed].T
+        penalized = np.any([penalties(seen.X[observed], y) for y in columns], axis=0)
         self.rows: Indices = observed[~penalized]
         self.penalized: Indices = observed[penalized]
 

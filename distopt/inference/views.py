@@ -10,6 +10,7 @@ from distopt.gp.subset import SubsetOfData
 from distopt.inference.settings import ModelSettings
 from distopt.inference.training import TrainingData
 from distopt.problem.space import Space
+from distopt.util import pareto
 from distopt.util.arrays import Array, Indices, Mask
 
 
@@ -23,12 +24,18 @@ class View:
 def whole_rows(
     training: TrainingData, noisy: bool, subset: SubsetOfData, settings: ModelSettings
 ) -> Indices:
-    """Points from all over the space, and under noise the many around the best as well."""
+    """Points from all over the space, and under noise the many around the best as well. With
+    several objectives, those on the front and near it."""
     seen, rows = training.seen, training.rows
     if len(rows) <= (settings.most_noisy_points if noisy else subset.size):
         return rows
     kept = [subset.of(rows, seen.X, seen.objective.mean), training.ranked[:1]]
-    if noisy and len(training.ranked):
+    if seen.problem.further:
+        most = settings.most_noisy_points - settings.most_points if noisy else subset.size // 2
+        members = pareto.nondominated(seen.objective_means[seen.feasible]).sum()
+        kept.append(training.ranked[: max(members, most) : max(-(-members // most), 1)])
+        kept.append(rows[np.argsort(-seen.objective.count[rows])[: settings.most_repeated * noisy]])
+    elif noisy and len(training.ranked):
         near = settings.most_noisy_points - settings.most_points
         kept.append(training.nearest(seen.X[training.ranked[0]], near)[0])
         kept.append(rows[np.argsort(-seen.objective.count[rows])[: settings.most_repeated]])

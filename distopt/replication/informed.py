@@ -8,6 +8,7 @@ from distopt.inference.model import modelling
 from distopt.proposers.default.settings import DEFAULT, Settings
 from distopt.proposers.default.step import Step
 from distopt.proposers.default.top_two import TopTwo
+from distopt.replication.front import front_repeat
 from distopt.replication.simple import searched
 from distopt.state import Proposal, State
 from distopt.trials.seeds import NEW_SEED
@@ -25,9 +26,11 @@ class Informed:
     def replicate(self, state: State) -> Proposal | None:
         seen = state.observations
         started = searched(state) > 0 or len(seen) - seen.earlier >= state.space.size
-        if not state.noisy or state.problem.further or not len(seen.observed):
+        if not state.noisy or not len(seen.observed):
             return None
         step = Step.of(state, self.settings)
+        if state.problem.further:
+            return front_repeat(step)
         if (not started or len(seen.observed) < 3) and not _only_cheap_runs_searched(step):
             last = state.runs_left == 1 and len(state.history.trials) > 1
             return _closing(step) if last else None

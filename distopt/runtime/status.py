@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
+from distopt.front import ranges, size_and_growth
 from distopt.result import Summary, agreement_text, noisy_limits, output_text
 from distopt.util.formatting import as_text, chance, counted, shown, with_interval
 
@@ -95,6 +96,8 @@ def list_lines(statuses: list[Status]) -> list[str]:
     for s in statuses:
         spent = f"{s.spent:.6g}" + (f" of {s.budget:g}" if s.budget else "")
         best = "-" if s.summary is None or s.summary.fun is None else shown(s.summary.fun)
+        if s.summary and s.summary.front and len(s.summary.objectives) > 1:
+            best = f"front of {len(s.summary.front):,}"
         rows.append([s.name, s.state, spent, str(s.running), best, s.store or "-"])
     return as_text([rows]).splitlines() if statuses else ["The cluster has no studies."]
 
@@ -135,7 +138,10 @@ def leader(status: Status) -> str:
     text = (
         f"Best {summary.objective}{as_of(status)}: {with_interval(summary.fun, summary.interval)}"
     )
-    if summary.chance_feasible is not None and noisy_limits(summary):
+    if len(summary.objectives) > 1:
+        size = size_and_growth(summary.front, summary.front_growth)
+        text = f"Front{as_of(status)} ({ranges(summary.front, summary.objectives)}): {size}"
+    elif summary.chance_feasible is not None and noisy_limits(summary):
         text += f", {chance(summary.chance_feasible)} likely to meet the limits"
     if summary.noisy:
         text += f", {summary.replicate_share:.0%} of runs are replicates"
@@ -146,8 +152,9 @@ def detail_lines(status: Status) -> list[str]:
     summary = status.summary
     lines = [leader(status)]
     if summary and summary.x:
-        lines.append("  at " + ", ".join(f"{k}={shown(v, 5)}" for k, v in summary.x.items()))
-        limited = [name for name in summary.intervals if name != summary.objective]
+        at = "  compromise at " if (several := len(summary.objectives) > 1) else "  at "
+        lines.append(at + ", ".join(f"{k}={shown(v, 5)}" for k, v in summary.x.items()))
+        limited = [name for name in summary.intervals if several or name != summary.objective]
         lines += [f"  {output_text(summary, name)}" for name in limited[:MOST_LIMITED]]
         lines += [f"  and {len(limited) - MOST_LIMITED} more"] * (len(limited) > MOST_LIMITED)
         if len(summary.contenders) > 1:

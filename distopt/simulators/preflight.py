@@ -117,7 +117,7 @@ def _require_outputs(command: Command, problem: Problem, required: tuple[str, ..
     known = list(command.definition.outputs) or required[:1]
     for name in required:
         if name not in known:
-            role = "objective" if name == required[0] else "constraint"
+            role = "objective" if name in problem.objectives else "constraint"
             role = "standard error" if isinstance(name, ErrorName) else role
             role = "fitted output" if name in fitted else role
             if problem.least_squares and name in problem.least_squares.at:

@@ -8,12 +8,16 @@ import numpy as np
 
 from distopt import models
 from distopt.errors import InputError, finite, whole
+from distopt.inference.front import Front
 from distopt.inference.model import modelling
+from distopt.inference.model_set import ModelSet
 from distopt.inference.recommendation import summary_of
 from distopt.inference.surrogate import SurrogateFitter
 from distopt.state import State
 from distopt.trials.trial import Kind
 from distopt.util.arrays import Array, Indices
+
+LEAST_GROWTH = 0.002
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,10 @@ class Target:
 class NoProgress:
     """Stops when the last `runs` runs at the target found no point that is better than the older
     ones by more than `tolerance`. The initial design does not count. Under noise, points are
-    compared by a model's estimates; until one is feasible, by how far they miss."""
+    compared by a model's estimates; until one is feasible, by how far they miss.
+
+    With several objectives, `tolerance` is the share of the front's hypervolume that those runs
+    may have added. A continuous front always gains a little, so 0 stands for 0.002."""
 
     runs: int
     tolerance: float = 0.0
@@ -63,13 +70,20 @@ class NoProgress:
         latest = Counter(islice(counted, int(self.runs)))
         if latest.total() < self.runs:
             return None
+        reason = f"no progress in {self.runs} evaluations"
+        if state.problem.further:
+            front = Front.of(ModelSet(history, state.cached(Front, dict)), draws=0)
+            if (growth := front.growth(history, int(self.runs))) is not None:
+                return reason if growth <= (self.tolerance or LEAST_GROWTH) else None
+            if len(seen.feasible):  # by chance, going by the models
+                return None
         done = seen.objective.count + seen.failed
         new = [seen.rows[p] for p, runs in latest.items() if done[seen.rows[p]] == runs]
         rows, values, tolerance = self._ranking(state)
         is_new = np.isin(rows, new)
         if is_new.all() or values[~is_new].min() - values.min() > tolerance:
             return None
-        return f"no progress in {self.runs} evaluations"
+        return reason
 
     def _ranking(self, state: State) -> tuple[Indices, Array, float]:
         seen, rows = state.observations, state.observations.feasible

@@ -155,8 +155,10 @@ class Observations:
         return np.flatnonzero(usable & ~self.violation.any(axis=1))
 
     def best(self) -> int | None:
-        """The feasible row with the best sample mean."""
+        """The feasible row with the best sample mean; of several objectives, the compromise."""
         rows = self.feasible
+        if self.problem.further and len(rows):
+            return int(self.ranked(rows)[0])
         return int(rows[self.objective.mean[rows].argmin()]) if len(rows) else None
 
     def ranked(self, rows: Indices) -> Indices:

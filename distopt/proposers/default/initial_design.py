@@ -9,6 +9,7 @@ from distopt.inference.model import modelling
 from distopt.inference.screening import HOPELESS, false_starts, hopeless
 from distopt.inference.training import TrainingData
 from distopt.proposers.default.fidelity_selection import cost_of, only_checks, scarce
+from distopt.proposers.default.front import front_alone
 from distopt.proposers.default.low_fidelity import search_alone
 from distopt.proposers.default.settings import DEFAULT, Settings
 from distopt.proposers.default.step import Step
@@ -16,6 +17,7 @@ from distopt.proposers.design import LatinHypercube, designed, hypercube, next_o
 from distopt.proposers.filling import fill
 from distopt.state import Proposal, State
 from distopt.trials.trial import Kind
+from distopt.util import pareto
 
 RETRIES = 3  # runs in each later call, of a cheap level that has never worked
 
@@ -117,7 +119,8 @@ def _cheapest(state: State, name: str, settings: Settings) -> Proposal | None:
     spent = float(state.history.charged(name)) + cost_of(state, name)
     if spent > settings.first_search_share * budget or len(seen) >= 2 * size:
         return None
-    return None if state.history.noisy(name) else search_alone(Step.of(state, settings), name)
+    alone = front_alone if state.problem.further else search_alone
+    return None if state.history.noisy(name) else alone(Step.of(state, settings), name)
 
 
 @modelling()
@@ -169,6 +172,10 @@ def _contrasting(state: State, cheap: str) -> Proposal | None:
     if not taken.any():
         best = np.append(TrainingData(seen).ranked, rows)[0]
         return state.repeat(seen.points[best], Kind.DESIGN)
+    if state.problem.further:  # a front's points differ anyway, and each may become a member
+        on_front = seen.feasible[pareto.nondominated(seen.objective_means[seen.feasible])]
+        if (wanted := np.isin(rows, on_front) & ~taken).any():
+            rows, taken = rows[wanted | taken], taken[wanted | taken]
     y = seen.objective.mean[rows]
     y = np.minimum(y, np.quantile(y, 0.9))
     y = (y - y.min()) / (np.ptp(y) or 1)

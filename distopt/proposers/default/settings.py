@@ -66,6 +66,15 @@ class Settings:
     few_repeats: float = 0.3  # the share of the runs below which repeats are few
     fewest_points: int = 15  # before which it matters more to see the space
 
+    # Several objectives. The reference point lies `first_margin` further beyond the front at
+    # first, in its ranges, and a quarter of that after `margin_steps` steps for each objective.
+    first_margin: float = 3.0
+    margin_steps: float = 2.0
+    least_span: float = 0.1  # of an objective's sd over all runs, taken as a short front's range
+    front_repeats: float = 0.2  # under noise, for each new point
+    front_closing_share: float = 0.1  # of the runs: the last ones are all repeats
+    front_seed_runs: int = 6  # the most on one common seed, after the design
+
     # Fidelity selection
     low_fidelity_search: bool = True
     decided: float = (
