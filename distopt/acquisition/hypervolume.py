@@ -69,7 +69,7 @@ def boxes(front: Array, reference: Array, most: int = MOST_BOXES) -> tuple[Indic
     below `reference`. A corner holds ranks among the front's values: -1 is minus infinity, and the
     size of the front is the reference. Past `most` boxes, the smallest are left out.
 
-    There is one box for each local upper bound (Klamroth, Lacour and Vanderpooten 2015). Such a
+    There is one box for each local upper bound (Lacour, Klamroth and Fonseca 2017). Such a
     bound is held in each column by one point, whose other columns give the lower corner.
     """
     size, count = front.shape

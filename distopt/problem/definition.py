@@ -11,7 +11,7 @@ import numpy as np
 
 from distopt.errors import InputError, finite, positive, whole
 from distopt.problem.least_squares import SUM_OF_SQUARES, LeastSquares, SumName
-from distopt.problem.objectives import checked_objectives
+from distopt.problem.objectives import NO_CONFIRMING, checked_objectives
 from distopt.problem.responses import Constraint, ErrorName, LimitedName, Objective, Responses
 from distopt.problem.rules import Rule, Rules
 from distopt.problem.space import Params, Space
@@ -99,11 +99,7 @@ class Problem:
             further=dict(further),
         )
         if problem.confirm and further:
-            raise InputError(
-                "confirm cannot be used with several objectives: it repeats one answer, and a "
-                "front has many. To confirm the member that you pick, run a study of one "
-                "objective with that point as its start."
-            )
+            raise InputError(NO_CONFIRMING)
         if problem.confirm and problem.target_runs + 1e-9 < max(len(problem.start), 1):
             raise InputError(
                 f"confirm ({problem.confirm} runs) leaves nothing of budget ({budget:g}) for the "

@@ -8,6 +8,10 @@ from distopt.problem.least_squares import LeastSquares
 
 DIRECTIONS = ("minimize", "maximize")
 MOST_OBJECTIVES = 6
+NO_CONFIRMING = (
+    "confirm cannot be used with several objectives: it repeats one answer, and a front has many. "
+    "To confirm the member that you pick, run a study of one objective with it as the start."
+)
 
 
 def checked_objectives(given: object, direction: str) -> dict[str, str]:

@@ -1,5 +1,5 @@
 """The default's repeats with several objectives. They go where it is most in doubt whether a point
-is on the front, as in multi-objective OCBA (Lee, Chew, Teng and Goldsman 2010)."""
+is on the front."""
 
 from dataclasses import replace
 

@@ -4,6 +4,7 @@ import tarfile
 
 import pytest
 
+import distopt
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Trial
 from distopt_actors import archives, folders
@@ -94,3 +95,16 @@ def test_an_interrupted_attempts_folder_stays(tmp_path, monkeypatch, keep):
     assert f"{tmp_path / 'scratch'} on host" in said
     assert (tmp_path / "scratch" / "00000-1" / "deck").exists()
     assert (tmp_path / "store" / "work" / "00000-1" / "deck").exists() == (keep == "all")
+
+
+def test_the_folders_of_the_front_are_kept(cluster, tmp_path):
+    def simulate(params, workdir):
+        (workdir / "deck").write_text("")
+        return {"f": params["a"] + params["b"], "g": 1 - params["a"] + params["b"]}
+
+    space = {"a": distopt.Choice([0, 0.5, 1]), "b": distopt.Choice([0, 1])}
+    options = {"objective": ["f", "g"], "noisy": False, "store": tmp_path, "progress": False}
+    result = distopt.minimize(simulate, space, 6, **options)
+    marked = [row["trial"] for row in result.table.to_pylist() if row["front"]]
+    assert len(marked) == 3
+    assert sorted(int(path.name[:5]) for path in (tmp_path / "work").iterdir()) == marked

@@ -106,3 +106,22 @@ def test_the_study_finds_a_design_within_the_limit(bracket, demo, on_virtual_clo
     )
     again = bracket.analyse(result.x, bracket.FINE)
     assert max(again["corner_stress"], again["arm_stress"]) <= demo["LIMIT"]
+
+
+def test_the_trade_off_prints_a_front_of_fine_runs(bracket, monkeypatch, capsys):
+    def in_this_process(levels, space, **options):
+        costs, meshes = ({f.name: getattr(f, key) for f in levels} for key in ("cost", "settings"))
+        optimizer = distopt.Optimizer(space, fidelities=costs, seed=0, **options)
+        while trial := optimizer.ask():
+            optimizer.tell(trial, bracket.simulate(trial.params | meshes[trial.fidelity]))
+        return optimizer.result()
+
+    monkeypatch.setattr(bracket, "FINE", 4)
+    monkeypatch.setattr(distopt, "minimize", in_this_process)
+    example = runpy.run_path(str(FOLDER / "trade_off.py"))
+    example["main"](budget=8)
+    rows = [line.split()[:7] for line in capsys.readouterr().out.splitlines()[2:]]
+    mass, stress, *design = np.array(rows, float).T
+    assert len(rows) >= 2 and (np.diff(mass) >= 0).all() and (np.diff(stress) <= 0).all()
+    again = bracket.analyse(dict(zip(example["SPACE"], np.array(design)[:, 0], strict=True)), 4)
+    assert again["corner_stress"] == pytest.approx(stress[0], rel=0.02)
