@@ -9,12 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from distopt.util.arrays import Array
 
 INK, MUTED, FAINT, RULE = "#1b2430", "#5b6675", "#a9b3c1", "#e4e8ee"
-BLUE, PALE_BLUE, ORANGE, RED = "#2563c9", "#a9c4ee", "#e07b00", "#c62f3e"
+BLUE, PALE_BLUE, ORANGE, RED, GREEN = "#2563c9", "#a9c4ee", "#e07b00", "#c62f3e", "#1d8a55"
 PANEL = (3.6, 2.6)  # inches; as wide as a phone
 TEXT = 9  # points
 MOST_SHAPES = 1000  # past this, a layer is drawn as pixels to keep a page small
@@ -47,13 +48,15 @@ def styled(axes: Axes) -> Axes:
     return axes
 
 
-def number_ticks(axis: Axis, whole: bool = False) -> None:
-    if axis.get_scale() == "log":
-        low, high = sorted(axis.get_view_interval())
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 50 * low else (1,), numticks=6))
-        axis.set_minor_locator(NullLocator())
+def number_ticks(axis: Axis, whole: bool = False, most: int = 5) -> None:
+    low, high = sorted(axis.get_view_interval())
+    axis.set_minor_locator(NullLocator())
+    if axis.get_scale() == "log" and high > 6 * low:
+        axis.set_major_locator(
+            LogLocator(subs=(1, 2, 5) if high < 2 * most**2 * low else (1,), numticks=most + 1)
+        )
     else:
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole))
+        axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole))
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value, axis)))
 
 
@@ -69,10 +72,20 @@ def legend(axes: Axes, handles: Sequence[Any]) -> None:
     axes.figure.legend(handles=handles, loc="outside upper right", ncols=4, **style, **spacing)
 
 
+def key(label: str, color: str, **style: Any) -> Line2D:
+    """For a legend; by default a dot."""
+    usual: dict[str, Any] = {"ls": "", "marker": "o", "ms": 4}
+    return Line2D([], [], color=color, label=label, **(usual | style))
+
+
+def cut(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: width - 1] + "…"
+
+
 def plain(text: Any, width: int = 44) -> str:
     """A user's text, cut to fit, and kept from being read as mathematics."""
     line = "".join(c if c.isprintable() else " " for c in str(text))
-    return (line if len(line) <= width else line[: width - 1] + "…").replace("$", r"\$")
+    return cut(line, width).replace("$", r"\$")
 
 
 def dots(axes: Axes, x: Array, y: Array, color: Any = BLUE, **style: Any) -> None:

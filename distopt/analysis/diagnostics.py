@@ -92,6 +92,7 @@ def diagnose(result: Result, output: str | None = None) -> Diagnosis:
     return Diagnosis(verdict, _HEADLINES[verdict], tuple(findings), r2, formula, table)
 
 
+@once
 def easier_scale(result: Result, name: str, fidelity: str | None = None) -> tuple[str, float]:
     """`name`, or its logarithm if that is predicted better, with the share that is predicted."""
 

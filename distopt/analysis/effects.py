@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 from scipy.stats import qmc
 
-from distopt.analysis.model import Model, model_of
+from distopt.analysis.model import Model, NoModel, model_of
 from distopt.errors import InputError, unknown
 from distopt.gp.dataset import centre_and_scale
 from distopt.gp.fanova import total_interactions
@@ -107,12 +107,12 @@ def _effect(model: Model, names: list[str], steps: int, power: int) -> pa.Table:
     cells = box.low[columns] + box.width[columns] * cells
     mean, std = np.full((2, len(cells)), np.nan)
     for row, codes in enumerate(cells):
-        if len(X := _with_codes(space, others, columns, codes)):
+        if len(X := with_codes(space, others, columns, codes)):
             mean[row] = model.predict(X).mean()
             few = X[: len(X) // 4 or 1][:128]  # costs their square; fewer only widen the band
             std[row] = model.error_of_average(few)
     if len(names) > 1 and np.isnan(mean).all():
-        raise InputError(f"{names[0]!r} and {names[1]!r} are never active together.")
+        raise NoModel(f"{names[0]!r} and {names[1]!r} are never active together.")
     table: dict[str, Any] = {}
     for name, codes in zip(names, cells.T, strict=True):
         values = [space.columns[name].decode(code) for code in codes]
@@ -137,7 +137,7 @@ def _activate(space: Space, X: Array, names: list[str]) -> None:
                 X[:, list(space.columns).index(name)] = rng.choice(codes, len(X))
 
 
-def _with_codes(space: Space, others: Array, columns: list[int], codes: Array) -> Array:
+def with_codes(space: Space, others: Array, columns: list[int], codes: Array) -> Array:
     """Those rows of `others` that can be made valid with these codes in these columns."""
     X, low, high = others.copy(), np.zeros(space.dim), np.ones(space.dim)
     X[:, columns] = low[columns] = high[columns] = codes

@@ -1,12 +1,14 @@
 """A result's table as arrays, with an entry for each of its rows."""
 
 import json
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import ArrayLike
 
 from distopt.errors import InputError, unknown
 from distopt.problem.space import Params
@@ -15,6 +17,13 @@ from distopt.result import Result
 from distopt.trials.table import shared_type
 from distopt.trials.timeline import Timeline
 from distopt.util.arrays import Array, Indices, Mask
+
+FARTHEST = 1e150
+
+
+def drawable(values: ArrayLike) -> Array:
+    """A simulator may give the largest float for "no value", and any sum of those overflows."""
+    return np.asarray(np.clip(values, -FARTHEST, FARTHEST), dtype=float)
 
 
 class Evaluations:
@@ -26,6 +35,9 @@ class Evaluations:
         self.ok = self.where("status", "ok")
         self.earlier: Mask = np.isin(self.table["trial"].to_numpy(), result.earlier_trials)
         self.at_target = self.where("fidelity", self.problem.target)
+        # The good runs of the answer, or of every member of the front.
+        members = [member.point for member in result.front]
+        self.answers: Mask = self.ok & self.at_target & np.isin(self.point, members)
 
     def where(self, column: str, value: str) -> Mask:
         return np.asarray(pc.equal(self.table[column], value), dtype=bool)
@@ -57,12 +69,50 @@ class Evaluations:
 
     def means(self, name: str) -> Array:
         """For each run, the mean over all runs of its point at its fidelity."""
-        values, means = self.output(name), np.full(len(self.point), np.nan)
+        values, means = drawable(self.output(name)), np.full(len(self.point), np.nan)
         for fidelity in self.problem.fidelities:
             rows = self.where("fidelity", fidelity) & np.isfinite(values)
             groups = np.unique(self.point[rows], return_inverse=True)[1]
             means[rows] = (np.bincount(groups, values[rows]) / np.bincount(groups))[groups]
         return means
+
+    def arrays(self, names: Iterable[str], row: int) -> dict[str, Array]:
+        """These outputs of one run. A number counts as an array of one."""
+        cells = {name: self.table[f"outputs.{name}"][row].as_py() for name in names}
+        # A column is text throughout if any run gave text, and has arrays written out.
+        return {
+            name: np.array(
+                own.strip("[]").split(",") if isinstance(own, str) else own, float, ndmin=1
+            )
+            for name, own in cells.items()
+        }
+
+    def firsts(self, rows: Mask) -> Indices:
+        """Of these runs, the first at each point."""
+        return np.flatnonzero(rows)[np.unique(self.point[rows], return_index=True)[1]]
+
+    def meets_limits(self, but: str | None = None) -> Mask:
+        """Going by the means of each run's point."""
+        meets = np.ones(len(self.point), dtype=bool)
+        for limit in self.problem.responses.constraints:
+            if limit.name != but:
+                meets &= limit.violation(self.means(limit.name)) == 0
+        return meets
+
+    @cached_property
+    def eligible(self) -> Mask:
+        """Inside the space, and allowed."""
+        problem, placed = self.problem, np.isfinite(self.X).all(axis=1)
+        eligible = placed & problem.space.holds(np.nan_to_num(self.X))
+        doubtful = self.earlier | problem.has_opaque_rules | (~eligible & bool(problem.space.rules))
+        for row in np.flatnonzero(placed & doubtful):
+            eligible[row] = self.params[row] in problem.space and problem.allows(self.params[row])
+        return eligible
+
+    @cached_property
+    def feasible(self) -> Mask:
+        """The good runs at the target whose point could be the answer, going by its own runs."""
+        return self.ok & self.at_target & self.eligible & self.meets_limits()
 
     @cached_property
     def timeline(self) -> Timeline:

@@ -98,7 +98,8 @@ def model_of(result: Result, output: str | None = None, fidelity: str | None = N
 
 def sign_of(result: Result, output: str) -> float:
     """-1 if more of this output is better."""
-    return result.problem.sign if output in (result.objective, f"log({result.objective})") else 1.0
+    objectives = result.problem.responses.objectives
+    return next((own.sign for own in objectives if output in (own.name, f"log({own.name})")), 1.0)
 
 
 @once

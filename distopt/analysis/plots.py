@@ -171,8 +171,15 @@ def draw_graph(axes: Axes, shares: pa.Table, edges: pa.Table) -> None:
 
 def _variable_axis(axis: Axis, result: Result, table: pa.Table, name: str) -> tuple[Any, Any]:
     """Sets up an axis for a variable. Gives the places of its values, and that of the answer."""
+    variable_axis(axis, result, name)
+    variable, x = result.problem.space.columns[name], result.x or {}
+    if isinstance(variable, Choice):
+        return np.arange(variable.size), variable.index(x[name]) if name in x else None
+    return np.unique(table[f"params.{name}"].to_numpy()), x.get(name)
+
+
+def variable_axis(axis: Axis, result: Result, name: str) -> None:
     variable = result.problem.space.columns[name]
-    x = result.x or {}
     letter = "x" if axis is axis.axes.xaxis else "y"
     if isinstance(variable, Choice):
         places = np.arange(variable.size)
@@ -182,10 +189,9 @@ def _variable_axis(axis: Axis, result: Result, table: pa.Table, name: str) -> tu
         else:
             axis.set_ticks(places, labels)
         axis.axes.set(**{f"{letter}lim": (-0.5, variable.size - 0.5)})
-        return places, variable.index(x[name]) if name in x else None
+        return
     assert isinstance(variable, Range)
     scale = "log" if variable.log else "linear"
     axis.axes.set(**{f"{letter}scale": scale})
     axis.set_view_interval(variable.low, variable.high, ignore=True)
     canvas.number_ticks(axis, whole=variable.integer)
-    return np.unique(table[f"params.{name}"].to_numpy()), x.get(name)

@@ -1,25 +1,16 @@
 """The top of the page: the answer, how sure it is, and why the study stopped."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from distopt.analysis.evaluations import Evaluations
-from distopt.inference.bounds import AT_END
-from distopt.problem.definition import Limits
-from distopt.problem.variables import Range, Variable
-from distopt.report.parts import duration
+from distopt.analysis.subjects import is_noisy
+from distopt.front import RECENT_RUNS
+from distopt.report.parts import duration, listed
+from distopt.report.settings import Setting, output_setting, shown_outputs, variable_setting
 from distopt.report.trials import MOST_OUTPUTS
-from distopt.result import Result, noisy_limits
+from distopt.result import Result
 from distopt.store import live
-from distopt.util.formatting import chance, counted, estimate, shown
-
-
-@dataclass(frozen=True)
-class Setting:
-    name: str
-    value: str
-    remark: str = ""
-    ends: tuple[str, str] | None = None  # of its range
-    place: float = 0.0  # in the range, from 0 to 1
+from distopt.util.formatting import chance, counted, estimate, percent, shown
 
 
 @dataclass(frozen=True)
@@ -30,64 +21,81 @@ class Answer:
     gain: str  # on the baseline
     ending: str
     facts: list[tuple[str, str]]
-    settings: list[Setting]
+    settings: list[Setting]  # these two are empty for a front, whose designs are picked
     outputs: list[Setting]
     start: list[Setting]
     notes: tuple[str, ...]
 
 
 def answer_of(result: Result, runs: Evaluations) -> Answer:
-    problem, value, settings, notes = result.problem, None, [], result.notes
+    problem, value, settings, outputs, notes = result.problem, None, [], [], result.notes
     if result.x is None or result.fun is None or result.interval is None:
         certainty, notes = notes[0], notes[1:]  # the first says why there is no answer
+    elif problem.further:
+        value, certainty = counted(len(result.front), "design"), _of_front(result)
     else:
-        value, low, high = estimate(result.fun, result.interval)
-        count = int((runs.ok & runs.at_target & (runs.point == result.point)).sum())
-        if result.interval[0] < result.interval[1]:
-            certainty = f"95% interval {low} to {high}, with {counted(count, 'run')} at this point"
-        elif result.noisy:
-            certainty = f"The same in every run; {counted(count, 'run')} at this point"
-        elif problem.noisy is False:
-            certainty = "As evaluated, and taken to be free of noise"
-        else:
-            certainty = "As evaluated"
-        settings = [_setting(n, value, problem.space.variables[n]) for n, value in result.x.items()]
-    return Answer(
-        f"{'Lowest' if problem.sign > 0 else 'Highest'} {result.objective}",
-        value,
-        certainty,
-        result.baseline.comparison if result.baseline else "",
-        _ending(result, runs),
-        _facts(result, runs),
-        settings,
-        [
-            _output(name, result)
-            for index, name in enumerate(result.outputs)
-            if name in problem.constraints or (name != result.objective and index <= MOST_OUTPUTS)
-        ],
-        _start(result),
-        notes,
+        value, certainty = estimate(result.fun, result.interval)[0], _of_value(result)
+        variables, names = problem.space.variables, shown_outputs(result, MOST_OUTPUTS)
+        intervals = getattr(result, "x_intervals", {})
+        settings = [variable_setting(n, result.x, variables[n], intervals) for n in result.x]
+        names = [name for name in names if name != result.objective or name in problem.constraints]
+        member = replace(result.front[0], outputs={**result.outputs, result.objective: result.fun})
+        outputs = [output_setting(name, member, problem) for name in names]
+    gain = result.baseline.comparison if result.baseline else ""
+    head = _heading(result), value, certainty, gain, _ending(result, runs), _facts(result, runs)
+    return Answer(*head, settings, outputs, _start(result), notes)
+
+
+def _heading(result: Result) -> str:
+    problem = result.problem
+    if problem.further:
+        return f"The trade-off between {listed(list(problem.objectives))}"
+    if problem.least_squares:
+        return "Lowest sum of squares"
+    return f"{'Lowest' if problem.sign > 0 else 'Highest'} {result.objective}"
+
+
+def _of_value(result: Result) -> str:
+    assert result.fun is not None and result.interval is not None
+    (_, low, high), runs = (
+        estimate(result.fun, result.interval),
+        counted(result.front[0].runs, "run"),
     )
+    if result.interval[0] < result.interval[1]:
+        return f"95% interval {low} to {high}, with {runs} at this point"
+    if result.noisy:
+        return f"The same in every run; {runs} at this point"
+    return "As evaluated" + ", and taken to be free of noise" * (result.problem.noisy is False)
+
+
+def _of_front(result: Result) -> str:
+    points = "feasible point" if result.problem.constraints else "point"
+    text = f"No other {points} that was run is better in every objective"
+    if len(result.front) == 1:
+        text = f"No other {points} that was run is better in any objective"
+    return text + ", going by estimated means" * bool(result.noisy)
 
 
 def _ending(result: Result, runs: Evaluations) -> str:
     if result.stop_reason:
         return f"Stopped: {result.stop_reason}"
-    if result.store and live.read(result.store) is not None:
-        return "Still running"
+    if result.store and (facts := live.read(result.store)) is not None:
+        return "Not responding" if facts.get("state") == live.NOT_RESPONDING else "Still running"
     only_earlier = runs.point.size and runs.earlier.all()
     return "From earlier runs" if only_earlier else "Not finished"
 
 
 def _facts(result: Result, runs: Evaluations) -> list[tuple[str, str]]:
-    earlier, budget = int(runs.earlier.sum()), result.problem.budget
+    problem, earlier, growth = result.problem, int(runs.earlier.sum()), result.front_growth
     own, several, span = len(runs.point) - earlier, len(result.levels) > 1, runs.timeline.span
-    of_budget = "" if budget is None else f" of {budget:,g}"
+    of_budget = "" if problem.budget is None else f" of {problem.budget:,g}"
+    doubt = not problem.further and any(is_noisy(result, name) for name in problem.constraints)
     feasible = result.chance_feasible
     facts = {
-        "Chance feasible": feasible is not None and noisy_limits(result) and chance(feasible),
+        "Chance feasible": feasible is not None and doubt and chance(feasible),
         "Evaluations": (own or not earlier) and f"{own:,}{'' if several else of_budget}",
-        "Cost": own and several and f"{result.cost:,.4g}{of_budget}",
+        "Cost": own and several and f"{result.cost:,.6g}{of_budget}",
+        f"Hypervolume from the last {RECENT_RUNS}": growth is not None and percent(growth),
         "Earlier runs": earlier and f"{earlier:,}",
         "Failed": not runs.ok.all() and f"{(~runs.ok).sum():,}",
         "Discarded": result.discarded and f"{result.discarded:,}",
@@ -97,27 +105,9 @@ def _facts(result: Result, runs: Evaluations) -> list[tuple[str, str]]:
     return [(name, str(text)) for name, text in facts.items() if text]
 
 
-def _setting(name: str, value: float, variable: Variable) -> Setting:
-    if variable.size == 1:
-        return Setting(name, shown(value), "fixed")
-    if not isinstance(variable, Range):
-        return Setting(name, shown(value), f"of {variable.size} choices")
-    place = variable.encode(value) or 0.0
-    remark = "at an end of its range" if min(place, 1 - place) < AT_END else ""
-    return Setting(name, shown(value), remark, (shown(variable.low), shown(variable.high)), place)
-
-
-def _output(name: str, result: Result) -> Setting:
-    mean, limits = result.outputs[name], _limits(result.problem.constraints.get(name, (None, None)))
-    if name not in noisy_limits(result):
-        return Setting(name, shown(mean, 5), limits)
-    value, low, high = estimate(mean, result.intervals[name])
-    return Setting(name, value, f"{limits}; 95% interval {low} to {high}")
-
-
 def _start(result: Result) -> list[Setting]:
-    """What it gave, and where it differs from the answer."""
-    if (start := result.baseline) is None or start.x == result.x:
+    """What it gave, and where it differs from the answer. A front's plot shows it instead."""
+    if (start := result.baseline) is None or start.x == result.x or result.problem.further:
         return []
     value, low, high = estimate(start.fun, start.interval)
     remark = f"95% interval {low} to {high}" * bool(start.interval[0] < start.interval[1])
@@ -129,8 +119,3 @@ def _start(result: Result) -> list[Setting]:
         Setting(result.objective, value, remark),
         *(Setting(name, shown(start.outputs[name], 5), mean) for name in limited),
     ]
-
-
-def _limits(limits: Limits) -> str:
-    ends = zip(("at least", "at most"), limits, strict=True)
-    return ", ".join(f"{words} {end:g}" for words, end in ends if end is not None)

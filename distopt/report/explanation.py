@@ -1,6 +1,5 @@
 """The sections that rest on a model: what the variables do, and whether to believe it."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 
@@ -9,16 +8,17 @@ import pyarrow as pa
 
 from distopt import analysis
 from distopt.analysis import plots
-from distopt.analysis.diagnostics import FAIR, easier_scale, in_words
+from distopt.analysis.diagnostics import easier_scale, in_words
 from distopt.analysis.evaluations import Evaluations
-from distopt.analysis.model import NoModel
+from distopt.analysis.model import NoModel, model_of, once
+from distopt.analysis.subjects import is_noisy, limited
 from distopt.report.parts import Glance, Panel, Section, listed, panel
 from distopt.result import Result
 
 MOST_EFFECTS, MOST_JOINT, MOST_CONSTRAINTS = 9, 3, 2
 NOTABLE = 0.03  # share of the variance
-_HINT = " The model behind this predicts poorly, so take it as a first hint."
-_VERDICTS = {"good": "Yes", "fair": "For the trend", "poor": "Not yet"}
+HINT = " The model behind this predicts poorly, so take it as a first hint."
+_VERDICTS = {"poor": "Not yet", "fair": "For the trend", "good": "Yes"}  # the worst first
 _READINGS = {
     "Prediction": "Dots should lie near the line.",
     "Error bars": "Dots should stay within the band.",
@@ -28,61 +28,92 @@ _READINGS = {
 
 
 def effects(result: Result, runs: Evaluations) -> Section | None:
-    try:
-        shares, edges = analysis.variance_shares(result), analysis.interactions(result)
-    except NoModel:
+    if not (scales := _subjects(result)):
         return None
-    name, leading = result.objective, _leading(shares)
+    name, *others = scales
+    shares = {own: analysis.variance_shares(result, scale) for own, scale in scales.items()}
+    edges, leading = analysis.interactions(result, scales[name]), _leading(shares[name])
     strong = [edge for edge in edges.to_pylist() if edge["share"] >= NOTABLE][:MOST_JOINT]
     about = f"How {name} changes with each variable, averaged over the others, with a 95% band."
-    space = result.problem.space
+    space, answer = result.problem.space, "compromise" if result.problem.further else "answer"
     about += " A conditional variable counts where it is active." * bool(space.conditions)
     about += " The others give way as the rules demand." * bool(space.rules)
-    about += " The dashed line marks the answer." * (result.x is not None)
-    curves = _curves(result, name, shares, MOST_EFFECTS)
-    limited = [_limited(result, *constraint) for constraint in _constraints(result)]
-    if len(shares) == 1:
-        return Section("effects", "Effects", about, groups=[("", curves), *limited])
+    about += f" The dashed line marks the {answer}." * (result.x is not None)
+    curves = _curves(result, name, shares[name], MOST_EFFECTS)
+    further = [_further(result, own, shares[own]) for own in others]
+    if space.dim == 1:
+        return Section("effects", "Effects", about, groups=[("", curves), *further])
 
-    groups = [("", _overview(shares, edges if strong else None)), (about, curves)]
+    groups = [("", _overview(shares[name], edges if strong else None)), (about, curves)]
     names = listed(list(leading))
     lead = f"Over the whole of the ranges, {name} depends most on {names}."
     if strong:
         lead += f" The strongest interaction is of {strong[0]['first']} with {strong[0]['second']}."
-        joint = [_joint(result, edge["first"], edge["second"]) for edge in strong]
-        groups.append(("Pairs that act together. Darker is better.", joint))
+        joint = [_joint(result, name, edge["first"], edge["second"]) for edge in strong]
+        darker = "better" if name in result.problem.objectives else "lower"
+        groups.append((f"Pairs that act together. Darker is {darker}.", list(filter(None, joint))))
     else:
         lead += " No two variables act together to any notable degree."
-    detail = f"{listed([f'{share:.0%}' for share in leading.values()])} of the variance in {name}"
+    detail = f"{listed([f'{share:.0%}' for share in leading.values()])} of its variance"
     detail += ", interactions included" * bool(strong)
-    if analysis.diagnose(result).verdict == "poor":
-        lead += _HINT
+    if _diagnosis(result, scales[name]).verdict == "poor":
+        lead += HINT
         detail += ", by a poor model"
-    glance = Glance("Which variables matter?", names, detail)
-    return Section("effects", "Effects", lead, groups=[*groups, *limited], glance=glance)
+    detail += "".join(f". For {own}: {listed(list(_leading(shares[own])))}" for own in others[:2])
+    glance = Glance(f"Which variables matter for {name}?", names, detail)
+    return Section("effects", "Effects", lead, groups=[*groups, *further], glance=glance)
 
 
 def diagnostics(result: Result, runs: Evaluations) -> Section | None:
-    try:
-        found = analysis.diagnose(result)
-    except NoModel:
+    """Of the output that is predicted worst: a formula for the cost proves nothing of the rest."""
+    if not (scales := _subjects(result)):
         return None
-    draw = partial(plots.draw_diagnostic, table=found.table, name=result.objective)
+    every = {name: _diagnosis(result, scale) for name, scale in scales.items()}
+    name = min(every, key=lambda own: list(_VERDICTS).index(every[own].verdict))
+    found = every[name]
+    draw = partial(plots.draw_diagnostic, table=found.table, name=scales[name])
+    readings = dict(_READINGS)
+    if name not in result.problem.objectives:
+        del readings["Guidance"]
+    width = "quarter" if len(readings) == 4 else "third"
     panels = [
-        panel(partial(draw, title=title), "quarter", title, reading, height=2.4)
-        for title, reading in _READINGS.items()
+        panel(partial(draw, title=title), width, title, reading, height=2.4)
+        for title, reading in readings.items()
     ]
-    lead, shares = str(found), [f"{in_words(found.r2)} of the variation in {result.objective}"]
-    answer, tone = _VERDICTS[found.verdict], found.verdict
-    for name, r2 in _constraints(result):
-        shares.append(f"{in_words(r2)} in {name}")
-        if r2 < FAIR and tone == "good":
-            answer, tone = f"For {result.objective} only", "fair"
-    if shares[1:]:
-        lead += f" Among the constrained outputs, it predicts {listed(shares[1:])}."
-    detail = f"It predicts {listed(shares)}"
-    glance = Glance("Can the model be trusted?", answer, detail, tone)
+    lead = str(found)
+    others = [f"{in_words(every[own].r2)} in {own}" for own in every if own != name]
+    lead += f" Of the other outputs, it predicts {listed(others)}." if others else ""
+    detail = f"It predicts {listed([f'{in_words(found.r2)} of the variation in {name}', *others])}"
+    question = f"Can the model{f' of {name}' * bool(others)} be trusted?"
+    glance = Glance(question, _VERDICTS[found.verdict], detail, found.verdict)
     return Section("diagnostics", "Diagnostics", lead, groups=[("", panels)], glance=glance)
+
+
+def predicts_poorly(result: Result, name: str) -> bool:
+    with suppress(NoModel):
+        return _diagnosis(result, easier_scale(result, name)[0]).verdict == "poor"
+    return False
+
+
+@once
+def _subjects(result: Result) -> dict[str, str]:
+    """The outputs to explain, the noisy ones first, each with the scale that it is modelled on.
+    A fit has none: its search models the residuals, and its intervals say what matters."""
+    objectives, scales = result.problem.objectives, {}
+    names = (
+        [] if result.problem.least_squares else [*objectives, *limited(result)[:MOST_CONSTRAINTS]]
+    )
+    for name in sorted(names, key=lambda name: not is_noisy(result, name)):
+        with suppress(NoModel):
+            model_of(result, name)
+            alone = list(objectives) == [name]  # its diagnosis names a better scale, if any
+            scales[name] = name if alone else easier_scale(result, name)[0]
+    return scales
+
+
+@once
+def _diagnosis(result: Result, scale: str) -> analysis.Diagnosis:
+    return analysis.diagnose(result, scale)
 
 
 def _leading(shares: pa.Table) -> dict[str, float]:
@@ -103,28 +134,34 @@ def _overview(shares: pa.Table, edges: pa.Table | None) -> list[Panel]:
 
 
 def _curves(result: Result, output: str, shares: pa.Table, most: int) -> list[Panel]:
-    curves = analysis.main_effects(result, shares["variable"].to_pylist()[:most], output)
+    scale = _subjects(result)[output]
+    curves = analysis.main_effects(result, shares["variable"].to_pylist()[:most], scale)
+    curves = {name: _unscaled(table, scale != output) for name, table in curves.items()}
     draw = partial(plots.draw_main_effect, result=result, effects=curves, output=output)
     return [panel(partial(draw, name=name), "third", height=2.2) for name in curves]
 
 
-def _constraints(result: Result) -> Iterator[tuple[str, float]]:
-    """The constrained outputs that have a model, each with the share that it predicts."""
-    names = [name for name in result.problem.constraints if name != result.objective]
-    for name in names[:MOST_CONSTRAINTS]:
-        with suppress(NoModel):
-            yield easier_scale(result, name)
+def _unscaled(table: pa.Table, logarithmic: bool) -> pa.Table:
+    """In the output's own units, where the average of its logarithm is a geometric mean."""
+    for name in ("effect", "low", "high") if logarithmic else ():
+        values = np.exp(np.minimum(table[name].to_numpy(), 300))
+        table = table.set_column(table.column_names.index(name), name, [values])
+    return table
 
 
-def _limited(result: Result, name: str, r2: float) -> tuple[str, list[Panel]]:
-    """A limit often decides the answer more than the objective does."""
-    shares = analysis.variance_shares(result, name)
-    about = f"The constrained output {name} depends most on {listed(list(_leading(shares)))}."
-    return about + _HINT * (r2 < FAIR), _curves(result, name, shares, 3)
+def _further(result: Result, name: str, shares: pa.Table) -> tuple[str, list[Panel]]:
+    role = "objective" if name in result.problem.objectives else "constrained output"
+    about = f"The {role} {name} depends most on {listed(list(_leading(shares)))}."
+    poor = _diagnosis(result, _subjects(result)[name]).verdict == "poor"
+    return about + HINT * poor, _curves(result, name, shares, 3)
 
 
-def _joint(result: Result, first: str, second: str) -> Panel:
-    table = analysis.joint_effect(result, first, second)
+def _joint(result: Result, name: str, first: str, second: str) -> Panel | None:
+    scale = _subjects(result)[name]
+    try:
+        table = _unscaled(analysis.joint_effect(result, first, second, scale), scale != name)
+    except NoModel:  # they are never active together
+        return None
     doubt = np.nanmax(table["high"].to_numpy() - table["effect"].to_numpy())
-    draw = partial(plots.draw_joint_effect, result=result, table=table, output=result.objective)
+    draw = partial(plots.draw_joint_effect, result=result, table=table, output=name)
     return panel(draw, "third", caption=f"The 95% band is at most ± {float(f'{doubt:.2g}'):g}.")

@@ -27,7 +27,7 @@ def fidelities(result: Result, runs: Evaluations) -> Section | None:
         own = runs.where("fidelity", level.name)
         agreement = "" if level.name == target else agreement_text(level, most=20)
         counts = [f"{own.sum():,}", f"{(own & ~runs.ok).sum():,}"]
-        rows.append([level.name, *counts, f"{level.cost:,.4g}", agreement])
+        rows.append([level.name, *counts, f"{level.cost:,.6g}", agreement])
     lead = (
         f"Agreement is a level's correlation with {target}, output by output. A cheaper level "
         "helps if its dots follow a line, whatever the offset or slope."
@@ -37,14 +37,15 @@ def fidelities(result: Result, runs: Evaluations) -> Section | None:
             lead += f" {level.name} was dropped: {level.dropped.rstrip('.')}."
         elif level.set_aside:
             lead += f" {level.name} was set aside for {', '.join(level.set_aside)}."
-    pairs = product(list(result.problem.fidelities)[:-1], result.problem.outputs[:3])
+    pairs = product(
+        list(result.problem.fidelities)[:-1], list(dict.fromkeys(result.problem.outputs))[:3]
+    )
     panels = [found for pair in pairs if (found := _agreement(result, runs, *pair))]
     return Section("fidelities", "Fidelities", lead, rows, [("", panels)])
 
 
 def _agreement(result: Result, runs: Evaluations, level: str, name: str) -> Panel | None:
-    rows = np.flatnonzero(runs.ok & runs.at_target & np.isfinite(runs.X).all(axis=1))
-    rows = rows[np.unique(runs.point[rows], return_index=True)[1]]
+    rows = runs.firsts(runs.ok & runs.at_target & np.isfinite(runs.X).all(axis=1))
     means, there = runs.means(name), runs.ok & runs.where("fidelity", level)
     known = dict(zip(runs.point[there], means[there], strict=True))
     cheap = np.array([known.get(point, np.nan) for point in runs.point[rows]])

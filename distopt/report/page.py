@@ -3,10 +3,12 @@
 import base64
 import hashlib
 import os
+import time
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 from threadpoolctl import threadpool_limits
 
@@ -17,15 +19,23 @@ from distopt.report.contenders import contenders
 from distopt.report.explanation import diagnostics, effects
 from distopt.report.failures import failures
 from distopt.report.fidelities import fidelities
+from distopt.report.fit import fit
+from distopt.report.front import front
+from distopt.report.limits import limits
 from distopt.report.progress import progress
+from distopt.report.slices import slices
 from distopt.report.trials import trials
 from distopt.report.workers import workers
 from distopt.result import Result
 from distopt.util.files import replacing
 from distopt.util.version import VERSION
 
-SECTIONS = (progress, workers, contenders, fidelities, effects, diagnostics, failures, trials)
-_TEMPLATES = Path(__file__).parent / "templates"
+SECTIONS = (
+    *(progress, workers, contenders, limits, fidelities),
+    *(slices, effects, diagnostics, failures, trials),
+)
+RELOAD_EVERY = 3  # seconds, for a watched page; a large one takes longer to load, and waits longer
+_SCRIPTS = ("place.js", "parallel.js", "front.js", "trials.js", "watch.js")
 
 
 def write_report(
@@ -34,24 +44,37 @@ def write_report(
     """Writes the report, and returns its path. The title is by default the study's name."""
     if not isinstance(result, Result):
         raise InputError(f"Pass a distopt.Result, not this {type(result).__name__}.")
-    path = Path(path)
-    page = _page(result, title or result.name or "Study")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as draft:
-            draft.write_text(page, encoding="utf-8", errors="replace", newline="\n")
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-    return path
+    return Page(result, title).write(Path(path))
 
 
-def _page(result: Result, title: str) -> str:
-    runs = evaluations_of(result)
-    with threadpool_limits(1):
-        sections = [section for make in SECTIONS if (section := make(result, runs))]
-    if not runs.ok.any():
-        sections.sort(key=lambda section: section.anchor != "failures")
-    script = (_TEMPLATES / "trials.js").read_text(encoding="utf-8")
+class Page:
+    def __init__(self, result: Result, title: str | None = None) -> None:
+        began, runs = time.process_time(), evaluations_of(result)
+        with threadpool_limits(1):
+            self.opening = front(result, runs) or fit(result, runs)
+            self.sections = [section for make in SECTIONS if (section := make(result, runs))]
+        if not runs.ok.any():
+            self.sections.sort(key=lambda section: section.anchor != "failures")
+        self.title, self.answer = title or result.name or "Study", answer_of(result, runs)
+        self.written, self.seconds = datetime.now(UTC), time.process_time() - began
+        self.every = RELOAD_EVERY * (1 + len(runs.point) // 1000)
+
+    def write(self, path: Path, watched: bool = False) -> Path:
+        """A page that is `watched` reloads itself."""
+        text = _template().render(vars(self), watched=watched)
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with replacing(path) as draft:
+                draft.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+        return path
+
+
+@cache
+def _template() -> Template:
+    folder = Path(__file__).parent / "templates"
+    script = "\n".join((folder / name).read_text(encoding="utf-8") for name in _SCRIPTS)
     templates = Environment(
         loader=PackageLoader("distopt.report"),
         autoescape=True,
@@ -59,12 +82,7 @@ def _page(result: Result, title: str) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return templates.get_template("page.html").render(
-        title=title,
-        answer=answer_of(result, runs),
-        sections=sections,
-        script=Markup(script),
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        version=VERSION,
-        written=datetime.now(UTC),
-    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    shared = {"script": Markup(script), "script_hash": digest, "version": VERSION}
+    return templates.get_template("page.html", globals=shared)

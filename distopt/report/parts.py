@@ -13,7 +13,10 @@ from matplotlib.axes import Axes
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from distopt.analysis import canvas
+from distopt.util.arrays import Array
+from distopt.util.formatting import shown
 
+LONGEST_CELL = 80
 _WIDTHS = {"quarter": 2.75, "third": canvas.PANEL[0], "half": 5.5, "full": 11.2}  # inches
 
 
@@ -53,7 +56,10 @@ def panel(
     title: str = "",
     caption: str = "",
     height: float = canvas.PANEL[1],
+    spots: Array | None = None,
 ) -> Panel:
+    """`spots` are rows of (x, y), whose places in the image the page's script is told."""
+
     def drawn(inches: float) -> Markup:
         figure, (axes,) = canvas.panels(size=(inches, height))
         text = io.StringIO()
@@ -64,24 +70,35 @@ def panel(
             ConstrainedLayoutEngine().execute(figure)
             figure.set_layout_engine(None)  # or else saving draws everything twice
             figure.savefig(text, format="svg", dpi=150, transparent=True)
-        return _inline(text.getvalue())
+        return _inline(text.getvalue(), "" if spots is None else _places(axes, spots))
 
     phone = canvas.PANEL[0]
     small = drawn(phone) if _WIDTHS[width] > phone else None
     return Panel(title, caption, width, drawn(_WIDTHS[width]), small)
 
 
-def _inline(svg: str) -> Markup:
+def _places(axes: Axes, spots: Array) -> str:
+    """In thousandths of the image, from its top left."""
+    shares = (axes.transData + axes.figure.transFigure.inverted()).transform(spots)
+    places = ",".join(f"[{1000 * x:.0f},{1000 * (1 - y):.0f}]" for x, y in shares)
+    return f' data-spots="[{places}]"'
+
+
+def _inline(svg: str, attributes: str) -> Markup:
     """matplotlib has escaped all text. What goes is the part that only a file of its own needs."""
     box = re.findall(r'viewBox="[^"]*"', svg)[0]
     body = svg[svg.index("</defs>") + len("</defs>") :]
     body = re.sub(r'<g id="[^"]*"', "<g", body)
     body = re.sub(r"<[^>]*>\s*", lambda tag: _shorter(tag[0]), body)
-    return Markup(f"<svg {box}>{body}")
+    return Markup(f"<svg {box}{attributes}>{body}")
 
 
 def _shorter(tag: str) -> str:
     return re.sub(r"(?<=\d\.\d\d)\d+|font-family:[^;\"]*;?", "", " ".join(tag.split()))
+
+
+def cell_text(value: Any) -> str:
+    return canvas.cut(shown(value), LONGEST_CELL)
 
 
 def listed(words: Sequence[str]) -> str:

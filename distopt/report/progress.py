@@ -1,28 +1,34 @@
-"""The best value so far, against cost and against time."""
+"""The best value so far, or the front's hypervolume, against cost and against time."""
 
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
+from matplotlib.ticker import PercentFormatter
 
 from distopt.analysis import canvas
+from distopt.analysis.best import best_so_far, hindsight
 from distopt.analysis.canvas import BLUE, FAINT, ORANGE, PALE_BLUE, RED
-from distopt.analysis.evaluations import Evaluations
-from distopt.analysis.model import NoModel, model_of
-from distopt.inference.training import penalties
+from distopt.analysis.evaluations import Evaluations, drawable
+from distopt.analysis.subjects import is_noisy
 from distopt.report.parts import Section, panel, time_unit
-from distopt.result import Result, noisy_limits
-from distopt.util.arrays import Array, Mask
+from distopt.report.scales import showing_progress
+from distopt.result import Result
+from distopt.util.arrays import Array, Indices
+
+_SCALES = {
+    "linear": "",
+    "log": " The scale is logarithmic.",
+    "stretched": " The scale is stretched around the answer.",
+}
 
 
 def progress(result: Result, runs: Evaluations) -> Section | None:
-    if (runs.ok & runs.at_target).sum() < 2:
+    if (runs.ok & runs.at_target).sum() < 2 or (result.problem.further and not result.front):
         return None
-    timeline, count, curve = runs.timeline, len(runs.point), _Curve(result, runs)
+    timeline, count = runs.timeline, len(runs.point)
     finished = np.where(runs.earlier, 0, timeline.finished)
     # A run without times takes its turn after the one before it.
     finished = np.where(np.isnan(finished), np.fmax.accumulate(np.nan_to_num(finished)), finished)
@@ -34,85 +40,96 @@ def progress(result: Result, runs: Evaluations) -> Section | None:
     if timeline.span:
         unit, length = time_unit(timeline.span)
         across[f"Time in {unit}"] = finished / length
+    curve = (_Growth if result.problem.further else _Best)(result, runs, order)
     width = "half" if len(across) == 2 else "full"
     panels = [panel(partial(curve.draw, x, name), width, height=3) for name, x in across.items()]
-    runs_shown = f"run of {result.problem.target}" if len(result.levels) > 1 else "run"
-    feasible = "feasible " * bool(result.problem.constraints)
-    lead = f"Each dot is a {runs_shown}, and the line is the best {feasible}point so far."
-    if result.noisy:
-        lead += " As single runs are noisy, it follows each point's mean, estimated in hindsight."
-    if (curve.clipped != curve.y)[curve.shown].any():
-        lead += " Triangles lie beyond the edge."
-    return Section("progress", "Progress", lead, groups=[("", panels)])
+    return Section("progress", "Progress", curve.lead, groups=[("", panels)])
 
 
 class _Curve:
-    def __init__(self, result: Result, runs: Evaluations) -> None:
-        self.result, self.sign = result, result.problem.sign
-        self.y, self.shown = runs.output(result.objective), runs.ok & runs.at_target
-        self.failed = runs.at_target & ~runs.ok
-        self.feasible = self.shown & _feasible(runs)
-        self.score = runs.means(result.objective)
-        if result.noisy:
-            with suppress(NoModel):
-                self.score[self.feasible] = model_of(result).predict(runs.X[self.feasible])
-        if (answer := self.feasible & (runs.point == result.point)).any() and noisy_limits(result):
-            # A point that beats the answer was not judged feasible, however lucky its few runs.
-            self.feasible &= self.sign * (self.score - self.score[answer][0]) >= -1e-9 * abs(
-                self.score[answer][0]
-            )
-        edge = _edge(np.nan_to_num(runs.X[self.shown]), self.sign * self.y[self.shown])
-        if result.fun is not None:
-            edge = max(edge, self.sign * result.fun)
-        self.clipped = self.sign * np.minimum(self.sign * self.y, edge)
+    lead: str
+    _line = "best"
+
+    def __init__(self, result: Result, runs: Evaluations, order: Indices) -> None:
+        self.result, self.failed = result, runs.at_target & ~runs.ok
+        self.rows, best = best_so_far(result, order)
+        self.best = drawable(best)
 
     def draw(self, x: Array, label: str, axes: Axes) -> None:
-        beyond = self.clipped != self.y
-        keys: list[Artist] = []
-        for kind, color in ((~self.feasible, FAINT), (self.feasible, BLUE)):
-            inside, outside = (self.shown & kind & part for part in (~beyond, beyond))
-            size = {"s": 5} if self.shown.sum() > canvas.MOST_SHAPES else {}
-            canvas.dots(axes, x[inside], self.y[inside], color, **size)
-            marker = "^" if self.sign > 0 else "v"
-            canvas.dots(axes, x[outside], self.clipped[outside], color, marker=marker)
-        if (self.shown & ~self.feasible).any():
-            keys.append(Line2D([], [], ls="", marker="o", ms=4, color=FAINT, label="infeasible"))
-        order = np.flatnonzero(self.feasible)[np.argsort(x[self.feasible], kind="stable")]
-        if len(order):
-            best = self.sign * np.minimum.accumulate(self.sign * self.score[order])
-            steps = np.append(True, np.diff(best) != 0)
-            line = np.append(x[order][steps], x.max()), np.append(best[steps], best[-1])
-            keys += axes.step(*line, where="post", color=ORANGE, lw=2, label="best", zorder=0.9)
-        if self.result.interval and self.result.interval[0] < self.result.interval[1]:
-            band: dict[str, Any] = {"color": PALE_BLUE, "alpha": 0.4, "lw": 0, "zorder": 0.8}
-            keys.append(axes.axhspan(*self.result.interval, **band, label="interval"))
+        keys = self._draw_values(x, axes)
+        if len(self.rows):
+            line = np.append(x[self.rows], x.max()), np.append(self.best, self.best[-1])
+            keys += axes.step(*line, where="post", color=ORANGE, lw=2, label=self._line, zorder=0.9)
         if self.failed.any():
             at, floor = x[self.failed], {"transform": axes.get_xaxis_transform(), "marker": "|"}
             canvas.dots(axes, at, np.full(len(at), 0.02), RED, **floor, linewidths=1.2, s=40)
-            keys.append(Line2D([], [], ls="", marker="|", mew=1.2, color=RED, label="failed"))
-        axes.set_ylim(
-            canvas.padded([*self.clipped[self.shown], *(self.result.interval or ())], 0.08)
-        )
+            keys.append(canvas.key("failed", RED, marker="|", ms=6, mew=1.2))
         axes.set_xlim(canvas.padded([0, x.max()], 0.02))
         canvas.number_ticks(axes.xaxis, whole=label == "Evaluations")
-        canvas.name_axes(axes, label, self.result.objective)
-        canvas.legend(axes, keys)
+        canvas.name_axes(axes, label, self._name)
+        if keys:
+            canvas.legend(axes, keys)
+
+    @property
+    def _name(self) -> str:
+        return "Hypervolume" if self.result.problem.further else self.result.objective
+
+    def _draw_values(self, x: Array, axes: Axes) -> list[Artist]:
+        raise NotImplementedError
 
 
-def _edge(X: Array, y: Array) -> float:
-    """The worst value to draw in its place. A few terrible runs must not flatten the rest."""
-    y = y[~penalties(X, y)] if X.size else y
-    spread = max(np.quantile(y, 0.75), np.median(y[:5])) - y.min()
-    return float(min(y.min() + 5 * spread, y.max()) if spread else y.max())
+class _Growth(_Curve):
+    _line = "front"
+    lead = (
+        "The line is the hypervolume that the points so far dominate, as a share of that of the "
+        "front as it stands. If it is still climbing at the end, more runs would improve the front."
+    )
+
+    def _draw_values(self, x: Array, axes: Axes) -> list[Artist]:
+        axes.set_ylim(-0.04, 1.04)
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        return []
 
 
-def _feasible(runs: Evaluations) -> Mask:
-    problem = runs.problem
-    feasible = np.ones(len(runs.point), dtype=bool)
-    for name, (low, high) in ((c.name, c.limits) for c in problem.responses.constraints):
-        means = runs.means(name)
-        feasible &= (low <= means) & (means <= high)
-    feasible &= runs.earlier | problem.space.holds(np.nan_to_num(runs.X))
-    for row in np.flatnonzero(runs.earlier | problem.has_opaque_rules):
-        feasible[row] &= runs.params[row] in problem.space and problem.allows(runs.params[row])
-    return feasible & np.isfinite(runs.X).all(axis=1)
+class _Best(_Curve):
+    def __init__(self, result: Result, runs: Evaluations, order: Indices) -> None:
+        super().__init__(result, runs, order)
+        sign, self.y = result.problem.sign, drawable(runs.output(result.objective))
+        self.shown, noisy = runs.ok & runs.at_target, is_noisy(result, result.objective)
+        self.counted = hindsight(result).counted
+        self.doubted = (runs.feasible & ~self.counted).any()
+        best, gain = sign * (sign * self.y[self.shown]).min(), 0.0
+        if result.interval and len(self.rows):  # what was gained after the first third of the runs
+            early = np.isin(self.rows, order[: len(order) // 3]).sum()
+            best, gain = self.best[-1], abs(self.best[max(early - 1, 0)] - self.best[-1])
+            gain *= gain > result.interval[1] - result.interval[0]
+        X = np.nan_to_num(runs.X[self.shown])
+        self.scale = showing_progress(X, self.y[self.shown], sign, best, gain)
+        self.clipped = np.clip(self.y, self.scale.low, self.scale.high)
+
+        run = f"run of {result.problem.target}" if len(result.levels) > 1 else "run"
+        feasible = "feasible " * bool(result.problem.constraints)
+        self.lead = f"Each dot is a {run}"
+        self.lead += f", and the line is the best {feasible}point so far." if result.front else "."
+        if noisy and result.front:
+            self.lead += " As runs are noisy, it follows each point's mean, estimated in hindsight."
+        self.lead += _SCALES[self.scale.kind]
+        self.lead += " Triangles lie beyond the edge." * bool(
+            (self.clipped != self.y)[self.shown].any()
+        )
+
+    def _draw_values(self, x: Array, axes: Axes) -> list[Artist]:
+        keys: list[Artist] = []
+        beyond, marker = self.clipped != self.y, "^" if self.result.problem.sign > 0 else "v"
+        for kind, color in ((~self.counted, FAINT), (self.counted, BLUE)):
+            inside, outside = (self.shown & kind & part for part in (~beyond, beyond))
+            size = {"s": 5} if self.shown.sum() > canvas.MOST_SHAPES else {}
+            canvas.dots(axes, x[inside], self.y[inside], color, **size)
+            canvas.dots(axes, x[outside], self.clipped[outside], color, marker=marker)
+        if (self.shown & ~self.counted).any():
+            keys.append(canvas.key("may be infeasible" if self.doubted else "infeasible", FAINT))
+        if self.result.interval and self.result.interval[0] < self.result.interval[1]:
+            band: dict[str, Any] = {"color": PALE_BLUE, "alpha": 0.4, "lw": 0, "zorder": 0.8}
+            keys.append(axes.axhspan(*self.result.interval, **band, label="interval"))
+        self.scale.apply(axes, "y")
+        return keys

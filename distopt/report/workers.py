@@ -17,7 +17,7 @@ from distopt.util.arrays import Indices
 from distopt.util.formatting import counted
 
 QUICK = 1.0  # seconds; choosing a run takes a notable share of this
-_KINDS = {"new point": BLUE, "replicate": PALE_BLUE, "the answer": ORANGE, "failed": RED}
+_KINDS = {"new point": BLUE, "replicate": PALE_BLUE, "": ORANGE, "failed": RED}
 
 
 def workers(result: Result, runs: Evaluations) -> Section | None:
@@ -26,6 +26,7 @@ def workers(result: Result, runs: Evaluations) -> Section | None:
         return None
     pools = {level.name: runs.where("fidelity", level.name) for level in result.levels}
     pools = {"": timeline.timed} if runs.one_pool else pools
+    answer = "the front" if result.problem.further else "the answer"
     panels, shares, several = [], {}, len(pools) > 1
     for name, own in pools.items():
         rows = np.flatnonzero(timeline.timed & own)
@@ -40,7 +41,7 @@ def workers(result: Result, runs: Evaluations) -> Section | None:
             f"{counted(count, 'worker')}, {busy:.0%} busy. {counted(len(rows), 'run')} of "
             f"typically {typical}, the longest {longest}."
         )
-        draw = partial(_draw, timeline, rows, lanes, _kinds(result, runs, rows))
+        draw = partial(_draw, timeline, rows, lanes, _kinds(runs, rows), answer)
         height = 0.85 + min(0.24 * count, 2.4)
         panels.append(panel(draw, "full", name if several else "", summary, height))
     lead = "Each row is a worker, and each bar a simulation. White is time spent waiting."
@@ -62,16 +63,18 @@ def workers(result: Result, runs: Evaluations) -> Section | None:
     )
 
 
-def _kinds(result: Result, runs: Evaluations, rows: Indices) -> Indices:
+def _kinds(runs: Evaluations, rows: Indices) -> Indices:
     """Indices into `_KINDS`."""
     kinds = np.ones(len(rows), dtype=np.intp)
     kinds[np.unique(runs.point[rows], return_index=True)[1]] = 0
-    kinds[(runs.point[rows] == result.point) & runs.at_target[rows]] = 2
+    kinds[runs.answers[rows]] = 2
     kinds[~runs.ok[rows]] = 3
     return kinds
 
 
-def _draw(timeline: Timeline, rows: Indices, lanes: Indices, kinds: Indices, axes: Axes) -> None:
+def _draw(
+    timeline: Timeline, rows: Indices, lanes: Indices, kinds: Indices, answer: str, axes: Axes
+) -> None:
     unit, length = time_unit(timeline.span)
     left, right = timeline.started[rows] / length, timeline.finished[rows] / length
     top, bottom = lanes - 0.39, lanes + 0.39
@@ -88,7 +91,7 @@ def _draw(timeline: Timeline, rows: Indices, lanes: Indices, kinds: Indices, axe
                 rasterized=len(rows) > canvas.MOST_SHAPES,
             )
             axes.add_collection(bars)
-            keys.append(Patch(color=color, label=name))
+            keys.append(Patch(color=color, label=name or answer))
     axes.set(xlim=(0, timeline.span / length), ylim=(lanes.max() + 0.6, -0.6), yticks=[])
     canvas.name_axes(axes, f"Time in {unit}")
     canvas.legend(axes, keys)

@@ -60,6 +60,23 @@ class Browser:
     def click(self, selector):
         self.value(f"document.querySelector({json.dumps(selector)}).click()")
 
+    def drag(self, selector, *places):
+        """With the mouse, through shares of an element's width and height. One place is a click."""
+        found = (
+            f"[...document.querySelectorAll({json.dumps(selector)})].find(e => e.checkVisibility())"
+        )
+        self.value(f"{found}.scrollIntoView({{block: 'center', inline: 'center'}})")
+        box = self.value(f"{found}.getBoundingClientRect().toJSON()")
+        moves = [("mouseMoved", place) for place in places[1:]]
+        for kind, (x, y) in [("mousePressed", places[0]), *moves, ("mouseReleased", places[-1])]:
+            at = {"x": box["x"] + x * box["width"], "y": box["y"] + y * box["height"]}
+            self.call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **at)
+
+    def await_reload(self):
+        loads = len(self._seen("Page.loadEventFired"))
+        while len(self._seen("Page.loadEventFired")) == loads:
+            self._receive()
+
     def requests(self):
         urls = [event["request"]["url"] for event in self._seen("Network.requestWillBeSent")]
         return [url for url in urls if not url.startswith("data:")]

@@ -67,7 +67,9 @@ def test_it_opens_with_the_answer_and_has_every_section_in_order(browser, full):
     assert browser.texts("h1") == [f"Lowest $y$ {value}"]
     assert f"95% interval {low} to {high}" in browser.texts(".certainty")[0]
     assert browser.texts(".ending") == ["Stopped: budget spent"]
-    titles = "Progress Workers Contenders Fidelities Effects Diagnostics Failures Trials"
+    titles = (
+        "Progress Workers Contenders Limits Fidelities Slices Effects Diagnostics Failures Trials"
+    )
     assert browser.texts("h2") == titles.split()
     assert browser.texts("#trials tr.best")
 
@@ -77,6 +79,7 @@ def test_users_text_stays_text_on_the_page_and_in_its_plots(browser, full):
     assert {SCRIPT, MATHS, "$y$", "<i>", "<b>"} <= set(browser.texts("svg text"))
     assert {SCRIPT, MATHS, "<b>"} <= set(browser.texts(".settings th"))
     assert {IMAGE, "None"} <= set(browser.texts("#trials td"))
+    assert {SCRIPT, MATHS, IMAGE, "<i>"} <= set(browser.texts(".axis b, .axis span"))
     assert browser.value("[document.scripts.length, document.images.length]") == [1, 0]
 
 
@@ -101,6 +104,26 @@ def test_trials_sort_as_numbers_either_way_with_empty_cells_last(browser, full):
         "filter = document.querySelector('input'); filter.value = 'FAIL'; filter.oninput()"
     )
     assert len(browser.texts("#trials tbody tr")) == result.table["objective"].null_count
+    assert browser.complaints() == []
+
+
+def test_a_range_on_an_axis_keeps_its_trials_in_the_table_and_a_line_picks_its_row(browser, full):
+    result, page = full
+    browser.open(page)
+    browser.click(".more button")
+    browser.click(".more button")
+    axis = browser.texts(".axis b").index(SCRIPT) + 2  # after the canvas
+    browser.drag(track := f".axis:nth-child({axis}) .track", (0.5, 0.75), (0.5, 0.5))
+    rows = result.table.to_pylist()
+    expected = [row for row in rows if 0.25 <= row[f"params.{SCRIPT}"] <= 0.5]
+    assert browser.texts("#trials td:first-child") == [str(row["trial"]) for row in expected]
+    assert 3 < len(expected) < RUNS / 2
+
+    browser.drag(track, (1.2, 1 - expected[0][f"params.{SCRIPT}"]))
+    [picked] = browser.texts("tr.picked td:first-child")
+    assert rows[int(picked)] in expected
+    browser.click(".clear")
+    assert len(browser.texts("#trials tbody tr")) == RUNS
     assert browser.complaints() == []
 
 

@@ -1,0 +1,80 @@
+"""How the best point, or the front, improved as a study went on. It ends at the `Result`'s."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from distopt.analysis.diagnostics import easier_scale
+from distopt.analysis.model import NoModel, evaluations_of, model_of, once
+from distopt.analysis.subjects import is_noisy
+from distopt.result import Result
+from distopt.util import pareto
+from distopt.util.arrays import Array, Indices, Mask
+
+MOST_STEPS = 60  # at which the hypervolume is worked out
+MOST_WORK = 15_000  # steps times members
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    """With a row for each run."""
+
+    values: Array  # a signed column for each objective: the estimated mean of the run's point
+    counted: Mask  # whether that point was a candidate for the answer
+
+
+@once
+def hindsight(result: Result) -> Hindsight:
+    """A point that seems to beat the answer was passed over for a reason: its luck, or doubt about
+    a limit. So it counts as no better than the answer, or not at all."""
+    runs, objectives = evaluations_of(result), result.problem.responses.objectives
+    values = np.column_stack([own.sign * _means(result, own.name) for own in objectives])
+    if not result.front:
+        return Hindsight(values, np.zeros(len(values), bool))
+    front, counted = front_values(result), runs.feasible.copy()
+    if len(objectives) == 1:
+        front[:] = objectives[0].sign * (result.fun or 0.0)
+        if not any(is_noisy(result, name) for name in result.problem.constraints):
+            values = np.maximum(values, front)
+    for rows in np.array_split(np.flatnonzero(counted), 1 + len(values) // 256):
+        counted[rows] = (front[:, None] <= values[rows]).all(axis=2).any(axis=0)
+    places = {member.point: place for place, member in enumerate(result.front)}
+    values[runs.answers] = front[[places[point] for point in runs.point[runs.answers]]]
+    return Hindsight(values, counted | runs.answers)
+
+
+def front_values(result: Result) -> Array:
+    """Signed, with a row for each member."""
+    outputs = [member.outputs for member in result.front]
+    return np.column_stack([own.values(outputs) for own in result.problem.responses.objectives])
+
+
+def best_so_far(result: Result, order: Indices) -> tuple[Indices, Array]:
+    """For runs that finished in this order: some of them, and the best value once each had. With
+    several objectives that is the share of the final front's hypervolume."""
+    found = hindsight(result)
+    rows = order[found.counted[order]]
+    if not result.problem.further or not len(rows):
+        best = np.minimum.accumulate(found.values[rows, 0])
+        steps = np.diff(best, prepend=np.inf) != 0
+        return rows[steps], result.problem.sign * best[steps]
+    final, front, shares = front_values(result), found.values[:0], []
+    steps = min(MOST_STEPS, max(MOST_WORK // len(final), 5), len(rows))
+    for block in (blocks := np.array_split(rows, steps)):
+        front = np.vstack([front, found.values[block]])
+        front = front[pareto.nondominated(front)]
+        shares.append(1 - pareto.growth(front, final))
+    return np.array([block[-1] for block in blocks]), np.array(shares)
+
+
+def _means(result: Result, name: str) -> Array:
+    runs = evaluations_of(result)
+    means, rows = runs.means(name), runs.feasible
+    if is_noisy(result, name) and rows.any() and not result.problem.least_squares:
+        with suppress(NoModel):
+            scale, _ = easier_scale(result, name)
+            found = model_of(result, scale).predict(runs.X[rows])
+            found = found if scale == name else np.exp(found)
+            means[rows] = np.clip(found, means[rows].min(), means[rows].max())
+    return means
