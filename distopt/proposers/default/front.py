@@ -13,7 +13,7 @@ import numpy as np
 
 from distopt.acquisition.feasibility import log_feasibility, log_success
 from distopt.acquisition.hypervolume import LogExpectedHypervolumeImprovement
-from distopt.acquisition.search import STEPS, Acquisition, search
+from distopt.acquisition.search import Acquisition, search
 from distopt.acquisition.terms import log_within
 from distopt.gp.fitted import FittedGP
 from distopt.inference.front import accepted, estimates
@@ -40,7 +40,10 @@ def front_step(step: Step) -> Proposal | None:
     limits = NoisyLimits(step)
     values, chance = estimates(models, rows := models.at_target.ranked)
     pending = seen.X[models.at_target.pending]
-    pending = pending[(limits.feasibility(pending) > LIKELY)] if len(pending) else pending
+    if len(pending):  # by models that do not take them as back, and so as sure
+        before = {c: models.chain(models.whole, c)[target] for c in models.constraints}
+        feasibility = log_feasibility([(fit, fit.own(c.limits)) for c, fit in before.items()])
+        pending = pending[feasibility(pending) > math.log(step.settings.pending_member)]
     known = np.vstack([values[accepted(chance)], _predicted(fits, pending)])
     X = np.vstack([seen.X[rows[accepted(chance)]], pending])
     gain = _Gain(step, target, fits, limits.log_accepted, X, known)
@@ -123,10 +126,8 @@ class _Gain:
 
     @cached_property
     def ranked(self) -> Array:
-        state, settings = self.step.state, self.step.settings
-        hasty = len(self.step.models.at_target.pending) > settings.few_pending
-        steps = settings.hasty_steps if hasty else STEPS
-        return search(self, state.problem, state.rng, self.near, steps=steps)[0]
+        state = self.step.state
+        return search(self, state.problem, state.rng, self.near)[0]
 
     def doubts(self, x: Array) -> Iterator[tuple[Response, float, float]]:
         """For each response that matters at `x`, the share of the gain that it puts in doubt, and

@@ -71,6 +71,7 @@ class Settings:
     first_margin: float = 3.0
     margin_steps: float = 2.0
     least_span: float = 0.1  # of an objective's sd over all runs, taken as a short front's range
+    pending_member: float = 0.1  # the chance of being feasible from which a pending run counts
     front_repeats: float = 0.2  # under noise, for each new point
     front_closing_share: float = 0.1  # of the runs: the last ones are all repeats
     front_seed_runs: int = 6  # the most on one common seed, after the design
