@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from itertools import combinations
 from pathlib import Path
 
 import pyarrow as pa
@@ -9,6 +10,7 @@ import pyarrow as pa
 from distopt.front import Member, ends_table, size_and_growth
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params
+from distopt.util.arrays import Array
 from distopt.util.formatting import (
     Rows,
     as_html,
@@ -33,6 +35,20 @@ class Contender:
     runs: int
     chance: float  # of being feasible, and the best of the feasible points evaluated
     chance_feasible: float = field(default=1.0, kw_only=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """One fitted output at the answer, in flat arrays. NaN stands where there is no measurement."""
+
+    measured: Array
+    fitted: Array
+    sd: Array | None
+
+    @property
+    def residuals(self) -> Array:
+        """Fitted less measured."""
+        return self.fitted - self.measured
 
 
 @dataclass(frozen=True)
@@ -109,6 +125,9 @@ class Summary:
     objectives: Mapping[str, str] = field(default_factory=dict, kw_only=True)  # their directions
     # With several, the share of the front's hypervolume that the last few target runs added.
     front_growth: float | None = field(default=None, kw_only=True)
+    # After a fit, of its numeric variables: 95% intervals, and the correlation of each pair.
+    x_intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict, kw_only=True)
+    x_correlations: Mapping[str, Mapping[str, float]] = field(default_factory=dict, kw_only=True)
 
     def __repr__(self) -> str:
         return as_text(self._blocks())
@@ -150,7 +169,9 @@ class Summary:
         objectives = self.objectives or [self.objective]
         if len(objectives) > 1:
             blocks = self._front()
-        blocks.append([["  " + k, shown(v)] for k, v in self.x.items()])
+        blocks.append(_variable_rows(self))
+        if pairs := _strong_correlations(self):
+            blocks.append(f"Strongly correlated: {pairs}")
         if others := [output_text(self, name) for name in self.outputs if name not in objectives]:
             if (more := len(others) - MOST_OUTPUTS_SHOWN) > 0:
                 others[MOST_OUTPUTS_SHOWN:] = [f"and {more:,} more in `outputs`"]
@@ -186,6 +207,24 @@ class Summary:
             agreement = agreement_text(level)
             rows.append([level.name, str(level.runs), f"{level.cost:.6g}", busy, agreement])
         return rows
+
+
+def _variable_rows(summary: Summary) -> Rows:
+    rows = []
+    for name, value in (summary.x or {}).items():
+        text, (low, high) = shown(value), summary.x_intervals.get(name, (0, 0))
+        if low < high:  # the value keeps its digits, since correlated ones cannot be rounded alone
+            ends = estimate(value, (low, high))[1:] if isinstance(value, float) else (low, high)
+            text += " (95% interval {} to {})".format(*ends)
+        rows.append(["  " + name, text])
+    return rows
+
+
+def _strong_correlations(summary: Summary, most: int = 5) -> str:
+    matrix = summary.x_correlations
+    pairs = [(matrix[a][b], a, b) for a, b in combinations(matrix, 2) if abs(matrix[a][b]) >= 0.9]
+    texts = [f"{a} and {b} ({r:+.3f})" for r, a, b in sorted(pairs, key=lambda p: -abs(p[0]))]
+    return ", ".join(texts[:most]) + ", ..." * (len(texts) > most)
 
 
 def noisy_limits(summary: Summary) -> list[str]:
@@ -225,6 +264,7 @@ class Result(Summary):
     store: Path | None = field(default=None, compare=False)
     earlier_trials: tuple[int, ...] = field(default=(), kw_only=True)  # ids: the rows of `initial`
     name: str | None = field(default=None, kw_only=True, compare=False)  # of the study
+    curves: Mapping[str, Curve] = field(default_factory=dict, kw_only=True, compare=False)
 
     def _earlier(self) -> int:
         return int(self.table.num_rows) - self.discarded - sum(level.runs for level in self.levels)

@@ -24,6 +24,23 @@ def log_expected_improvement(mean: Array, std: Array, best: float) -> Array:
     return np.asarray(np.log(std) + np.where(z > -1, direct, tail))
 
 
+def log_improvement_of_squares(
+    residuals: Array, variance: Array, scatter: Array, best: float
+) -> Array:
+    """log E[max(best - |r|^2, 0)], where each row's r is normal, with the mean `residuals` and the
+    covariance `variance` times scatter' scatter. |r|^2 is taken as a gamma variable with the same
+    two moments, whose cube root is nearly normal (Wilson and Hilferty 1931). The improvement is
+    that of the root, scaled back to first order."""
+    best = max(best, 1e-150)
+    residuals, scatter = residuals / math.sqrt(best), scatter / math.sqrt(best)
+    mean = (residuals**2).sum(axis=1) + variance * (scatter**2).sum() + 1e-150
+    aligned = np.square(residuals @ scatter.T).sum(axis=1)
+    squares = 4 * variance * aligned + 2 * variance**2 * np.square(scatter @ scatter.T).sum()
+    root, spread = np.cbrt(mean), squares / mean**2 / 9
+    gain = log_expected_improvement(root * (1 - spread), root * np.sqrt(spread), 1.0)
+    return np.asarray(gain + math.log(3 * best))
+
+
 def log_within(mean: Array, std: Array, low: float, high: float) -> Array:
     """log P(low <= Y <= high) for a normal Y. Either limit may be infinite."""
     std = np.maximum(std, 1e-150)

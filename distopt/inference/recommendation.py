@@ -15,6 +15,7 @@ from distopt.inference.confirmation import confirmed
 from distopt.inference.contenders import compare, contenders, remarks
 from distopt.inference.front import Front, compromise
 from distopt.inference.model_set import ModelSet
+from distopt.inference.parameters import curves_at, with_parameters
 from distopt.inference.sample_mean import understated
 from distopt.result import Contender, Level, Result, Summary
 from distopt.state import cached
@@ -33,7 +34,10 @@ REMOVED = "it was removed from the study"
 def result_of(history: History, stop_reason: str | None, notes: Sequence[str] = ()) -> Result:
     summary = summary_of(history, stop_reason, notes)
     table, earlier = table_of(history, summary), tuple(t.id for t in history.by_kind[Kind.EARLIER])
-    return Result(**vars(summary), table=table, problem=history.problem, earlier_trials=earlier)
+    problem, curves = history.problem, curves_at(history, summary.point)
+    return Result(
+        **vars(summary), table=table, problem=problem, earlier_trials=earlier, curves=curves
+    )
 
 
 def table_of(history: History, summary: Summary | None = None) -> pa.Table:
@@ -69,6 +73,7 @@ def summary_of(
         summary = replace(summary, front=(only,))
     if summary.x is not None and (arrays := ", ".join(history.at_target.arrays)):
         notes = [f"Of an array with limits ({arrays}), the worst element is shown.", *notes]
+    summary = with_parameters(summary, models)
     notes = [*notes, *on_bounds(history.problem.space, summary.x or {})]
     return with_baseline(
         replace(summary, notes=(*dict.fromkeys([*summary.notes, *notes]),)), models

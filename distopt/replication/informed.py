@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from distopt.inference.contenders import compare
 from distopt.inference.model import modelling
+from distopt.proposers.default.fit.steps import closing_point
 from distopt.proposers.default.settings import DEFAULT, Settings
 from distopt.proposers.default.step import Step
 from distopt.proposers.default.top_two import TopTwo
@@ -31,6 +32,11 @@ class Informed:
         step = Step.of(state, self.settings)
         if state.problem.further:
             return front_repeat(step)
+        if state.problem.least_squares:
+            point = closing_point(step)
+            return (
+                None if point is None else replace(state.repeat(point, Kind.CLOSING), seed=NEW_SEED)
+            )
         if (not started or len(seen.observed) < 3) and not _only_cheap_runs_searched(step):
             last = state.runs_left == 1 and len(state.history.trials) > 1
             return _closing(step) if last else None

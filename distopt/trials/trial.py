@@ -23,6 +23,7 @@ class Kind(StrEnum):
     LOCAL = "local"
     GLOBAL = "global"
     FRONT = "front"  # with several objectives
+    SENSITIVITY = "sensitivity"  # beside the best fit, for its Jacobian
     TOP_TWO = "top two"
     PREDICTED_BEST = "model's best"
     LOW_FIDELITY = "lookout"

@@ -12,6 +12,7 @@ from distopt.inference import screening
 from distopt.inference.model import modelling
 from distopt.inference.training import TrainingData
 from distopt.proposers.default.fidelity_selection import next_pair, payable, plan_pairs
+from distopt.proposers.default.fit.steps import fit_step
 from distopt.proposers.default.front import front_step
 from distopt.proposers.default.improvement import Improvement
 from distopt.proposers.default.initial_design import still_designing
@@ -50,6 +51,8 @@ class Adaptive:
             for response in (response for response in verdicts if verdicts[response].dropped):
                 why = verdicts[response].dropped
                 state.warn(f"Fidelity {name!r} was set aside for {response.name!r}: {why}.")
+        if state.problem.least_squares:
+            return fit_step(step)
         if pair := next_pair(step):
             return pair
         training, at_target = models.at_target, models.target in state.free

@@ -9,6 +9,7 @@ from distopt.inference.model import modelling
 from distopt.inference.screening import HOPELESS, false_starts, hopeless
 from distopt.inference.training import TrainingData
 from distopt.proposers.default.fidelity_selection import cost_of, only_checks, scarce
+from distopt.proposers.default.fit.design import fit_design, fit_waits
 from distopt.proposers.default.front import front_alone
 from distopt.proposers.default.low_fidelity import search_alone
 from distopt.proposers.default.settings import DEFAULT, Settings
@@ -31,6 +32,8 @@ class InitialDesign:
         cheap = [n for n in problem.fidelities if n != problem.target and not hopeless(levels[n])]
         if proposal := _second_chance(state):
             return proposal
+        if problem.least_squares:
+            return fit_design(Step.of(state, self.settings))
         if not cheap:
             return _alone(state, self.settings)
         free = [name for name in cheap if name in state.free]
@@ -51,6 +54,8 @@ class InitialDesign:
 
     def waits(self, state: State) -> bool:
         """Whether target runs are too few to make one before it is known how the levels relate."""
+        if state.problem.least_squares:
+            return fit_waits(Step.of(state, self.settings))
         seen = state.observations
         early = len(seen.observed) < 3 <= len(seen.observed) + seen.pending.sum()
         return bool(early) and scarce(state, self.settings)

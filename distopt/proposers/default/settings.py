@@ -95,5 +95,14 @@ class Settings:
     scarce_runs: int = 24
     worth_waiting: float = 0.3
 
+    # Fits. What a step promises is taken as a share of the sum of squares where it starts.
+    fit_step: float = 0.15  # of each range, between the points of the first simplex
+    fit_settled: float = 3e-3  # below this, the best basin gets only every third run,
+    fit_converged: float = 1e-6  # and below this, only those that sharpen its Jacobian
+    fit_behind: float = 0.05  # another basin is left when a step promises less than this of its lag
+    jacobian_error: float = 0.02  # the relative error at which it is sharp enough
+    fit_cheap_share: float = 0.3  # of the budget: the most for a search before the target's runs
+    worth_a_cheap_run: float = 0.3  # the share of the variance at a point that it has to remove
+
 
 DEFAULT = Settings()

@@ -1,0 +1,1 @@
+"""The default method on a `LeastSquares` objective, where it models the residuals."""

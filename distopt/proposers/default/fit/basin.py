@@ -1,0 +1,194 @@
+"""The runs that a model of the residuals suggests around one good point."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from distopt.acquisition.feasibility import Limited, constraints_in, log_feasibility, log_success
+from distopt.acquisition.gauss_newton import levenberg_marquardt, within_limits
+from distopt.acquisition.search import search
+from distopt.acquisition.terms import log_improvement_of_squares
+from distopt.inference.residuals import ResidualModel
+from distopt.problem.region import Region
+from distopt.proposers.default.step import Step
+from distopt.util.arrays import Array
+
+RADII = np.array([30, 3, 1, 0.5, 0.25, 0.12, 0.06, 0.03, 0.01, 0.003])  # of the trust regions
+SCATTERED = 200  # candidates around the Gauss-Newton points
+MOST_NEIGHBOURS = 30  # in integers and choices
+MOST_PENDING = 60
+ROOM = 0.1  # around a run that failed or is in flight, as a share of its distance from the centre
+PROBE = 0.05  # of a range: the farthest that a run goes to show a slope; 5 times that under noise
+NEAREST_PROBE = 1e-4  # or it would show the solver's round-off
+
+
+class Basin:
+    """Around that `row` of `level`, which is the model's centre."""
+
+    def __init__(self, step: Step, level: str, row: int, model: ResidualModel) -> None:
+        models, self.space = step.models, step.state.space
+        self.step, self.level, self.centre = step, level, model.centre
+        training = models.training[level]
+        self.seen, self.noisy = training.seen, step.state.history.noisy(level)
+        self.value = float(model.sum_of_squares(self.centre[None])[0]) + 1e-300
+        self.movable = (
+            ~self.space.categorical & ~self.space.conditions.inactive(self.centre[None])[0]
+        )
+        self.limits = self._limits()
+        self.feasibility, self.success = log_feasibility(self.limits), log_success(models, level)
+        # Where a run has failed there is nothing to learn either.
+        self.taken = self._nearest(self.seen.X[np.append(training.pending, training.broken)])
+        self.model = model.with_pending(self.taken)
+        for name in model.features.levels:
+            own = models.training[name]
+            self.model = self.model.with_pending(self._nearest(own.seen.X[own.pending]), name)
+        # A pending point that looks better is the incumbent, or every free worker would go there.
+        rivals = self._nearest(self.seen.X[training.pending])
+        rivals = rivals[self.feasibility(rivals) > math.log(0.5)] if len(rivals) else rivals
+        if not self.seen.violation[row].any():
+            rivals = np.vstack([rivals, self.centre])
+        self.incumbent = float(model.sum_of_squares(rivals).min(initial=math.inf))
+
+    def __call__(self, X: Array) -> Array:
+        """Log expected improvement. Until a point is feasible, mainly the chance of being so."""
+        residuals, variance = self.model.predict(X)
+        value = self.feasibility(X) + self.success(X)
+        if math.isinf(self.incumbent):
+            value -= np.log1p((residuals**2).sum(axis=1) / self.value) / 10
+        else:
+            scatter = self.model.gp.scatter
+            value += log_improvement_of_squares(residuals, variance, scatter, self.incumbent)
+        if len(self.taken):
+            room = ROOM**2 * np.minimum(self.space.distances(self.taken, self.centre[None]), 0.1)
+            nearest = (self.space.distances(X, self.taken) / (room.T + 1e-30)).min(axis=1)
+            value -= 1e3 * np.minimum(np.log(nearest + 1e-9), 0) ** 2
+        return value
+
+    @property
+    def ranked(self) -> Array:
+        """New points, the most promising first."""
+        return self._found[0]
+
+    @property
+    def gain(self) -> float:
+        """What the first of those promises to take off the sum of squares."""
+        values = self._found[1]
+        if not len(values):
+            return 0.0
+        return math.inf if math.isinf(self.incumbent) else math.exp(min(values[0], 700))
+
+    def predicted_best(self) -> Array:
+        """Points by their predicted sum of squares; those that are safely feasible first."""
+        X = np.vstack([self.space.snap(self._leads), self.ranked[:50], self.centre])
+        residuals, variance = self.model.predict(X)
+        risk = np.maximum(self.step.settings.safe - self.feasibility(X) - self.success(X), 0)
+        return X[np.lexsort([(residuals**2).sum(axis=1) + variance * self.model.spread, risk])]
+
+    def probes(self) -> Array:
+        """Points about a standard error from the centre, along the axes of the confidence
+        ellipsoid, where the model is not yet sure of the slope. The least sure comes first."""
+        fit, model = self.step.state.problem.least_squares, self.model
+        assert fit is not None
+        unit = self.value / fit.size
+        if self.noisy:  # the change has to stand out from the noise
+            unit = max(unit, model.gp.nugget[0] * model.spread)
+        lengths = np.sqrt(unit / (self._axes[0] + 1e-300))
+        lengths = np.clip(lengths, NEAREST_PROBE, PROBE * (5 if self.noisy else 1))
+        moves = (self._axes[1] * lengths).T
+        X = self.space.snap(self.centre + np.vstack([moves, -moves]))
+        offsets = self.space.offsets(X, self.centre)
+        errors = ((offsets @ model.jacobian_error()) * offsets).sum(axis=1)
+        errors /= np.maximum(np.square(offsets @ self._jacobian.T).sum(axis=1), unit)
+        apart = self.space.distances(X, self.seen.X).min(axis=1) / np.tile(lengths, 2) ** 2
+        wanted = (errors > self.step.settings.jacobian_error**2) & (apart > 0.1)
+        wanted &= self.success(X) > math.log(0.2)
+        return X[wanted][np.argsort(-errors[wanted])]
+
+    @cached_property
+    def _jacobian(self) -> Array:
+        return np.asarray(self.model.linearized(self.centre[None])[1][0])
+
+    @cached_property
+    def _axes(self) -> tuple[Array, Array]:
+        """The eigenvalues of J'J, and its eigenvectors as moves in the codes."""
+        J = self._jacobian[:, self.movable]
+        values, vectors = np.linalg.eigh(J.T @ J)
+        return np.maximum(values, 0), np.eye(self.space.dim)[:, self.movable] @ vectors
+
+    @cached_property
+    def _leads(self) -> Array:
+        """The least of the model in each trust region, and at each neighbour in an integer or a
+        choice. Integers are first taken as real; after rounding, the reals move again."""
+        space, centre, model = self.space, self.centre, self.model.linearized
+        ridges, starts = self.value / RADII**2, np.tile(centre, (len(RADII), 1))
+        X = levenberg_marquardt(
+            model, starts, np.tile(self.movable, (len(RADII), 1)), centre, ridges
+        )
+        if not space.continuous.all():
+            others = space.neighbours(centre[None])[0]
+            others = self.step.state.rng.permutation(others)[:MOST_NEIGHBOURS]
+            X, ridges = (
+                space.snap(np.vstack([X, others])),
+                np.append(ridges, [ridges[3]] * len(others)),
+            )
+            X = levenberg_marquardt(model, X, space.movable(X), centre, ridges)
+        if (self.limits or space.polytope) and (real := space.movable(centre[None])[0]).any():
+            held = [within_limits(model, self._slacks, centre, real, r) for r in ridges[[1, 4, 6]]]
+            X = np.vstack([X, *held])
+        return X
+
+    @cached_property
+    def _found(self) -> tuple[Array, Array]:
+        state, space, leads = self.step.state, self.space, self._leads
+        # Scattered in the shape of the valley, so that a run may also mend the model.
+        values, vectors = self._axes
+        moves = state.rng.standard_normal((SCATTERED, len(values))) / np.sqrt(
+            values / self.value + 10
+        )
+        moves = moves @ vectors.T * 10 ** state.rng.uniform(-2, -0.3, (SCATTERED, 1))
+        X = np.vstack([leads, leads[state.rng.integers(len(leads), size=SCATTERED)] + moves])
+        X, values = self._new(space.snap(X))
+        if len(X) and (self.limits or state.problem.has_opaque_rules):  # the best is on an edge
+            reach = 2 * np.abs(space.offsets(X[:5], self.centre)[:, self.movable]).max(initial=0)
+            near, region = np.vstack([X[:3], self.centre]), Region.around(space, self.centre, reach)
+            X, values = self._new(
+                np.vstack([X, search(self, state.problem, state.rng, near, region)[0]])
+            )
+        if state.problem.has_opaque_rules:
+            allowed = (i for i, x in enumerate(X) if state.problem.allows(space.decode(x)))
+            first = next(allowed, len(X))
+            X, values = X[first:], values[first:]
+        return X, values
+
+    def _new(self, X: Array) -> tuple[Array, Array]:
+        """Those that have not been run, and their values, best first."""
+        known = self._nearest(self.seen.X, 200) - self.centre  # offsets keep more digits
+        squares = np.square(X - self.centre)
+        nearest = (
+            squares.sum(axis=1)[:, None] + (known**2).sum(axis=1) - 2 * (X - self.centre) @ known.T
+        ).min(axis=1)
+        X = X[nearest > 1e-22 + 1e-12 * squares.sum(axis=1)]
+        values = self(X) if len(X) else np.zeros(0)
+        order = np.argsort(-values, kind="stable")
+        return X[order], values[order]
+
+    def _slacks(self, X: Array) -> Array:
+        """A limit has to hold by a standard deviation, or half of all steps would break it."""
+        columns = [self.space.slacks(X)]
+        for model, (low, high) in self.limits:
+            mean, sd = model.predict(X)
+            margin = np.minimum((1.5 if self.noisy else 1) * sd, (high - low) / 3)
+            columns += [mean - margin - low] * math.isfinite(low)
+            columns += [high - mean - margin] * math.isfinite(high)
+        return np.column_stack(columns)
+
+    def _limits(self) -> list[Limited]:
+        models = self.step.models
+        if self.level == models.target:
+            return list(constraints_in(models, models.whole)) if models.constraints else []
+        fits = {c: models.alone(self.level, c).get(self.level) for c in models.constraints}
+        return [(model, model.own(c.limits)) for c, model in fits.items() if model]
+
+    def _nearest(self, X: Array, most: int = MOST_PENDING) -> Array:
+        return X[np.argsort(self.space.distances(X, self.centre[None])[:, 0])[:most]]
