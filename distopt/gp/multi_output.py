@@ -70,9 +70,23 @@ class MultiOutputGP:
 
     def gradient_covariance(self) -> Array:
         """Of an output's gradient at the centre, in the units of `predict`'s variance."""
-        slope = _variogram(self._squares(self.Z[:1]))[1]
-        known = self._whitener @ self._gradients(self.Z[:1], slope)[0]
+        known = self._known_gradient
         return np.asarray(np.diag(self.weights + self.trend) - known.T @ known)
+
+    def gradient_gains(self, Z: Array, nugget: Array) -> Array:
+        """For a run at each row, the u such that it takes uu' off `gradient_covariance`."""
+        g, slope = _variogram(self._squares(Z))
+        prior = (2 * slope[:, :1] * self.weights + self.trend) * Z
+        covariance = prior - self._covariances(Z, g) @ self._whitener.T @ self._known_gradient
+        return np.asarray(covariance / np.sqrt(self.predict(Z)[1] + nugget)[:, None])
+
+    def covariance(self, Z: Array) -> Array:
+        """Between the rows, in the units of `predict`'s variance."""
+        g, scaled = _variogram(self._squares(Z))[0], Z * np.sqrt(self.weights)
+        among = _variogram(cdist(scaled, scaled, "sqeuclidean"))[0]
+        prior = g[:, :1] + g[:, 0] - among + Z * self.trend @ Z.T + self.nugget[0]
+        known = self._covariances(Z, g) @ self._whitener.T
+        return np.asarray(prior - known @ known.T)
 
     def with_pending(self, Z: Array) -> "MultiOutputGP":
         """The Kriging believer: as if runs at these rows had come back as predicted."""
@@ -87,6 +101,11 @@ class MultiOutputGP:
     @cached_property
     def _from_centre(self) -> Array:
         return _variogram(self.Z[1:] ** 2 @ self.weights)[0]
+
+    @cached_property
+    def _known_gradient(self) -> Array:
+        slope = _variogram(self._squares(self.Z[:1]))[1]
+        return np.asarray(self._whitener @ self._gradients(self.Z[:1], slope)[0])
 
     def _covariances(self, Z: Array, g: Array) -> Array:
         linear = Z * self.trend @ self.Z[1:].T
@@ -115,7 +134,7 @@ def fitted(
             value, gradient = likelihood(mean + sd * scores)
         except np.linalg.LinAlgError:
             return 1e12, np.zeros(len(scores))
-        return value + scores @ scores / 2, sd * gradient + scores
+        return value + float(scores @ scores) / 2, sd * gradient + scores
 
     def descend(start: Array) -> tuple[Array, float]:
         bounds, options = [(-4, 4)] * len(start), {"maxfun": EVALUATIONS, "ftol": 1e-4}

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from distopt.inference.intervals import Means, true_means
 from distopt.inference.model_set import ModelSet
+from distopt.inference.noisy_fit import true_sums
 from distopt.problem.responses import Response
 from distopt.result import Contender
 from distopt.trials.trial import Kind
@@ -41,6 +42,8 @@ def compare(models: ModelSet, draws: int = MODELS, repeated: bool | None = None)
     if not len(rows):
         return Comparison(rows, {}, np.zeros(0), np.zeros(0), None)
     means = {r: true_means(models, r, rows, draws) for r in models.responses}
+    if models.problem.least_squares:
+        means[models.objective] = true_sums(models, rows) or means[models.objective]
     rng = np.random.default_rng(0)
     values, meets = means[models.objective].draw(DRAWS, rng), np.ones((DRAWS, len(rows)), bool)
     for constraint in models.constraints:

@@ -134,7 +134,7 @@ class Linearization:
         covariance = self._information.covariance(self.variance)
         left = self.model.predict(self.model.centre[None])[1][0]
         moves = self.model.gp.scatter @ self._linear[1] @ self._information.inverse()
-        return np.asarray(covariance + left * moves.T @ moves)
+        return np.asarray(covariance + left * moves.T @ moves, float)
 
     @cached_property
     def _halves(self) -> Array:

@@ -72,10 +72,11 @@ def _remarks(found: Linearization) -> Iterator[str]:
         return
     if undetermined := names[found.undetermined & ~found.unseen].tolist():
         which = "it" if len(undetermined) == 1 else "each"
+        the = "The" if found.converged else "So far, the"
         yield (
-            f"The data do not determine {_listed(undetermined)}: {which} can change by half its "
-            "range and fit about as well. Fix a parameter at a known value, or measure more."
-        )
+            f"{the} data do not determine {_listed(undetermined)}: "
+            f"{which} can change by half its range and fit about as well."
+        ) + " Fix a parameter at a known value, or measure more." * found.converged
     if found.unseen.any():
         yield _too_few(names[found.unseen].tolist())
     if not found.converged:

@@ -13,6 +13,7 @@ from distopt.util.arrays import Array, Indices
 
 POINTS_PER_VARIABLE = 6  # of each level
 MOST_POINTS = 120  # of each level, and the number under noise
+NEAR = 0.3
 MOST_ROTATED = 30  # variables
 
 
@@ -52,6 +53,23 @@ class ResidualModel:
         covariance = self.gp.gradient_covariance()[: len(inner), : len(inner)]
         return np.asarray(self.spread * inner.T @ covariance @ inner)
 
+    def jacobian_gains(self, X: Array) -> Array:
+        """For a run at each row, the u such that it takes uu' off `jacobian_error`."""
+        gp, inner = self.gp, self.features.jacobians(self.centre[None])[0]
+        # It would count for as much as the points whose residuals are as far from the centre's.
+        known, new = (np.square(Y - gp.Y[0]).sum(axis=1) for Y in (gp.Y, self.predict(X)[0]))
+        nugget = np.interp(new, np.sort(known), gp.nugget[np.argsort(known)])
+        gains = gp.gradient_gains(self.features(X), nugget)[:, : len(inner)]
+        return np.asarray(np.sqrt(self.spread) * gains @ inner)
+
+    def draws(self, X: Array, count: int, rng: np.random.Generator) -> Array:
+        """Of the true residuals at all rows together: (draws, rows, residuals)."""
+        values, vectors = np.linalg.eigh(self.gp.covariance(self.features(X)))
+        scatter = np.linalg.qr(self.gp.scatter, mode="r")
+        scores = rng.standard_normal((count, len(X), len(scatter)))
+        errors = vectors * np.sqrt(np.maximum(values, 0)) @ scores @ scatter
+        return np.asarray(self.predict(X)[0] + errors)
+
     def with_pending(self, X: Array, level: str | None = None) -> "ResidualModel":
         return replace(self, gp=self.gp.with_pending(self.features(X, level))) if len(X) else self
 
@@ -64,11 +82,14 @@ def cheap_levels(models: ModelSet) -> list[str]:
 def residual_model(models: ModelSet, level: str, row: int) -> ResidualModel | None:
     """Around that `row` of `level`; the target's also has the runs of the cheap levels. None if
     there is no other point."""
-    helpers = cheap_levels(models) if level == models.target else []
+    seen, space = models.history.observations[level], models.space
+    centre = seen.X[row]
+    # Where the target has enough runs of its own, a level that differs could only mislead.
+    near = (space.distances(seen.X[seen.observed], centre[None]) < NEAR**2).sum()
+    helped = level == models.target and (models.history.noisy(level) or near < 2 * space.dim + 3)
+    helpers = cheap_levels(models) if helped else []
     levels = {name: models.training[name] for name in (level, *helpers)}
     noisy = any(map(models.history.noisy, levels))
-    seen = levels[level].seen
-    space, centre = seen.problem.space, seen.X[row]
     count = MOST_POINTS if noisy else min(POINTS_PER_VARIABLE * (space.dim + 1), MOST_POINTS)
     count = max(count, 2 * space.dim + 2)
     others = tuple(name for name in levels if name != level and len(levels[name].rows))

@@ -19,7 +19,7 @@ SCATTERED = 200  # candidates around the Gauss-Newton points
 MOST_NEIGHBOURS = 30  # in integers and choices
 MOST_PENDING = 60
 ROOM = 0.1  # around a run that failed or is in flight, as a share of its distance from the centre
-PROBE = 0.05  # of a range: the farthest that a run goes to show a slope; 5 times that under noise
+PROBE = {False: 0.05, True: 0.25}  # the farthest that a run goes to show a slope, and under noise
 NEAREST_PROBE = 1e-4  # or it would show the solver's round-off
 
 
@@ -86,33 +86,38 @@ class Basin:
         return X[np.lexsort([(residuals**2).sum(axis=1) + variance * self.model.spread, risk])]
 
     def probes(self) -> Array:
-        """Points about a standard error from the centre, along the axes of the confidence
-        ellipsoid, where the model is not yet sure of the slope. The least sure comes first."""
-        fit, model = self.step.state.problem.least_squares, self.model
+        """Points on the axes of the confidence ellipsoid, by how much a run there would sharpen
+        the Jacobian. None once that is sharp enough."""
+        fit, model, (values, vectors) = (
+            self.step.state.problem.least_squares,
+            self.model,
+            self._axes,
+        )
         assert fit is not None
-        unit = self.value / fit.size
-        if self.noisy:  # the change has to stand out from the noise
-            unit = max(unit, model.gp.nugget[0] * model.spread)
-        lengths = np.sqrt(unit / (self._axes[0] + 1e-300))
-        lengths = np.clip(lengths, NEAREST_PROBE, PROBE * (5 if self.noisy else 1))
-        moves = (self._axes[1] * lengths).T
+        unit = self.value / fit.size + model.gp.nugget[0] * model.spread * self.noisy
+        farthest = PROBE[self.noisy]
+        # Each axis in the units in which the residuals change by 1, unless they hardly change.
+        axes = vectors / np.sqrt(
+            values + self.value / fit.size / 0.5**2 + 1e-12 * values.max(initial=0) + 1e-300
+        )
+        if np.trace(axes.T @ model.jacobian_error() @ axes) <= self.step.settings.jacobian_error**2:
+            return np.zeros((0, self.space.dim))
+        lengths = np.sqrt(unit / (values + 1e-300)) * np.array([[1], [3], [10]])
+        moves = np.vstack(np.clip(lengths, NEAREST_PROBE, farthest)[..., None] * vectors.T)
         X = self.space.snap(self.centre + np.vstack([moves, -moves]))
-        offsets = self.space.offsets(X, self.centre)
-        errors = ((offsets @ model.jacobian_error()) * offsets).sum(axis=1)
-        errors /= np.maximum(np.square(offsets @ self._jacobian.T).sum(axis=1), unit)
-        apart = self.space.distances(X, self.seen.X).min(axis=1) / np.tile(lengths, 2) ** 2
-        wanted = (errors > self.step.settings.jacobian_error**2) & (apart > 0.1)
-        wanted &= self.success(X) > math.log(0.2)
-        return X[wanted][np.argsort(-errors[wanted])]
-
-    @cached_property
-    def _jacobian(self) -> Array:
-        return np.asarray(self.model.linearized(self.centre[None])[1][0])
+        gains = np.log(
+            np.square(model.jacobian_gains(X) @ axes).sum(axis=1) + 1e-300
+        ) + self.success(X)
+        apart = self.space.distances(X, self.seen.X).min(axis=1)
+        new = apart > (
+            1e-12 if self.noisy else 0.1 * np.square(X - self.centre).sum(axis=1) + 1e-14
+        )
+        return np.asarray(X[new][np.argsort(-gains[new])])
 
     @cached_property
     def _axes(self) -> tuple[Array, Array]:
         """The eigenvalues of J'J, and its eigenvectors as moves in the codes."""
-        J = self._jacobian[:, self.movable]
+        J = self.model.linearized(self.centre[None])[1][0][:, self.movable]
         values, vectors = np.linalg.eigh(J.T @ J)
         return np.maximum(values, 0), np.eye(self.space.dim)[:, self.movable] @ vectors
 

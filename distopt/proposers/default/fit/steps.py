@@ -60,7 +60,16 @@ def is_settled(basin: Basin) -> bool:
     least = basin.step.settings.fit_converged if few else basin.step.settings.fit_settled
     if basin.noisy:  # a gain that one run's noise could feign
         least += basin.model.gp.nugget[0] * basin.model.spread / basin.value / 10
-    return basin.gain <= least * basin.value
+        return basin.gain <= least * basin.value
+    return basin.gain <= least * basin.value or _has_stalled(basin)
+
+
+def _has_stalled(basin: Basin) -> bool:
+    """Whatever the model promises, as it may for ever along a valley with a flat floor."""
+    seen, rows = basin.seen, basin.seen.feasible
+    y = seen.objective.mean[rows]
+    as_good = rows[y <= (1 + basin.step.settings.fit_settled) * y.min(initial=math.inf)]
+    return bool(len(as_good) and (seen.observed > as_good[0]).sum() > 2 * basin.space.dim + 3)
 
 
 def elsewhere(step: Step, level: str) -> Proposal | None:
@@ -148,7 +157,7 @@ def _cheap_step(step: Step) -> Proposal | None:
 
 def _basin(step: Step, level: str, row: int) -> Basin | None:
     model = residual_model(step.models, level, row)
-    return model and Basin(step, level, row, model)
+    return Basin(step, level, row, model) if model else None
 
 
 def _centres(step: Step, level: str) -> Iterator[int]:
