@@ -85,7 +85,7 @@ def test_a_parameter_on_a_bound_is_named_and_its_interval_ends_there():
 
 
 def test_a_fit_that_was_cut_short_says_so():
-    assert "has not converged" in notes(fit(budget=5))
+    assert "has not converged" in notes(fit(budget=5, start={"a": 4.5, "k": 0.1}))
     assert fit(budget=1).x_intervals == {"a": (0.5, 5), "k": (0.1, 10)}
 
 

@@ -13,6 +13,7 @@ from distopt.util.arrays import Array
 
 RESOLVED = 9.0  # |Jv|^2 over its error, below which the change along v may well be none
 FINEST = 1e-7  # of the strongest direction's change: the least error that J is trusted to
+STRAY = 1e-3  # a parameter's part in an unresolved direction, below which it is J's error
 WIDEST = 4.0  # ranges: the standard error along a direction of which nothing is known
 
 
@@ -52,4 +53,5 @@ class Information:
         changes = np.where(resolved, self.changes, hopeful * (self.changes + self.errors))
         # Along an unresolved direction alone, a weak prior stands in for the data.
         variances = np.minimum(variance / (changes + 1e-290), np.where(changes, 1e12, WIDEST**2))
-        return np.asarray(self.directions * variances @ self.directions.T)
+        directions = np.where(resolved | (np.abs(self.directions) > STRAY), self.directions, 0)
+        return np.asarray(directions * variances @ directions.T)

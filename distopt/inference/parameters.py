@@ -66,7 +66,7 @@ def _remarks(found: Linearization) -> Iterator[str]:
     if not found.has_scale:
         yield (
             f"With {counted(found.fit.size, 'measurement')} for "
-            f"{counted(found.free.sum(), 'parameter')}, the data cannot show their own scatter, "
+            f"{counted(int(found.free.sum()), 'parameter')}, the data cannot show their own scatter, "
             "so each interval is the whole range. Give LeastSquares an sd."
         )
         return

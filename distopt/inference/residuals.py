@@ -110,7 +110,7 @@ def residual_model(models: ModelSet, level: str, row: int) -> ResidualModel | No
     features = Features(centre, plain, linear, np.reshape(sorted(pairs), (-1, 2)), others)
     squares = np.square(space.offsets(every, centre)).sum(axis=1)
     remoteness = np.concatenate(
-        [_remoteness(Y[names == name], squares[names == name], space.dim) for name in rows]
+        [_remoteness(Y[names == name], squares[names == name]) for name in rows]
     )
 
     def fit(features: Features) -> ResidualModel:
@@ -169,9 +169,12 @@ def compressed(R: Array, rank: int) -> Array:
     return np.column_stack([Y @ basis, np.full(len(Y), rest)])
 
 
-def _remoteness(Y: Array, squares: Array, dim: int) -> Array:
+def _remoteness(Y: Array, squares: Array) -> Array:
     """It grows as the square of a linear model's error would, but by how far a point's residuals
     are from those of the nearest: a curve that has blown up says little about the centre."""
-    changes, typical = np.square(Y - Y[0]).sum(axis=1), min(dim + 1, len(Y) - 1)
-    relative = np.minimum(changes / (np.sort(changes)[typical] or changes.max() or 1), 1e20)
-    return np.asarray((relative * np.sort(squares)[typical]) ** 2)
+    changes = np.square(Y - Y[0]).sum(axis=1)
+    slopes = changes[squares > 0] / squares[squares > 0]  # squared
+    if not slopes.any():
+        return np.zeros(len(Y))
+    typical = np.quantile(slopes[slopes > 0], 0.75)
+    return np.asarray(np.minimum(changes / typical, 1e20) ** 2)

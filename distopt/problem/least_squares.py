@@ -59,6 +59,11 @@ class LeastSquares:
         """The number of measurements."""
         return len(self._values)
 
+    @property
+    def round_off(self) -> float:
+        """A sum of squares below which the outputs match the data in eight digits."""
+        return 1e-16 * float(np.square(self._values / self._scales).sum()) + 1e-300
+
     def residuals(self, outputs: Mapping[str, Any]) -> Array:
         """(output - measurement) / sd for every measurement, in one row."""
         return (self._joined(self.curves(outputs)) - self._values) / self._scales

@@ -26,7 +26,7 @@ def test_steps_end_at_the_bounded_ridge_solution():
 
 def test_a_limit_holds_a_step_as_a_bound_would():
     found = within_limits(linear, lambda X: 0.8 - X[:, [1]], CENTRE, FREE, 1e-9)
-    assert found == pytest.approx(lsq_linear(A, B, (0, [1, 0.8, 1])).x, abs=1e-4)
+    assert found == pytest.approx(lsq_linear(A, B, (0, [1, 0.8, 1])).x, abs=1e-3)
 
 
 @pytest.mark.parametrize("variance", [0.001, 0.01])

@@ -29,9 +29,10 @@ class Basin:
     def __init__(self, step: Step, level: str, row: int, model: ResidualModel) -> None:
         models, self.space = step.models, step.state.space
         self.step, self.level, self.centre = step, level, model.centre
-        training = models.training[level]
+        assert models.problem.least_squares is not None
+        self.fit, training = models.problem.least_squares, models.training[level]
         self.seen, self.noisy = training.seen, step.state.history.noisy(level)
-        self.value = float(model.sum_of_squares(self.centre[None])[0]) + 1e-300
+        self.value = float(model.sum_of_squares(self.centre[None])[0]) + self.fit.round_off
         self.movable = (
             ~self.space.categorical & ~self.space.conditions.inactive(self.centre[None])[0]
         )
@@ -74,7 +75,7 @@ class Basin:
     def gain(self) -> float:
         """What the first of those promises to take off the sum of squares."""
         values = self._found[1]
-        if not len(values):
+        if not len(values) or self.incumbent <= self.fit.round_off:
             return 0.0
         return math.inf if math.isinf(self.incumbent) else math.exp(min(values[0], 700))
 
@@ -88,12 +89,7 @@ class Basin:
     def probes(self) -> Array:
         """Points on the axes of the confidence ellipsoid, by how much a run there would sharpen
         the Jacobian. None once that is sharp enough."""
-        fit, model, (values, vectors) = (
-            self.step.state.problem.least_squares,
-            self.model,
-            self._axes,
-        )
-        assert fit is not None
+        fit, model, (values, vectors) = self.fit, self.model, self._axes
         unit = self.value / fit.size + model.gp.nugget[0] * model.spread * self.noisy
         farthest = PROBE[self.noisy]
         # Each axis in the units in which the residuals change by 1, unless they hardly change.
@@ -104,6 +100,7 @@ class Basin:
             return np.zeros((0, self.space.dim))
         lengths = np.sqrt(unit / (values + 1e-300)) * np.array([[1], [3], [10]])
         moves = np.vstack(np.clip(lengths, NEAREST_PROBE, farthest)[..., None] * vectors.T)
+        moves = np.vstack([moves, np.diag(self.space.steps)[self.movable & ~self.space.continuous]])
         X = self.space.snap(self.centre + np.vstack([moves, -moves]))
         gains = np.log(
             np.square(model.jacobian_gains(X) @ axes).sum(axis=1) + 1e-300
