@@ -66,8 +66,8 @@ def _remarks(found: Linearization) -> Iterator[str]:
     if not found.has_scale:
         yield (
             f"With {counted(found.fit.size, 'measurement')} for "
-            f"{counted(int(found.free.sum()), 'parameter')}, the data cannot show their own scatter, "
-            "so each interval is the whole range. Give LeastSquares an sd."
+            f"{counted(int(found.free.sum()), 'parameter')}, the data cannot show their own "
+            "scatter, so each interval is the whole range. Give LeastSquares an sd."
         )
         return
     if undetermined := names[found.undetermined & ~found.unseen].tolist():
