@@ -62,6 +62,7 @@ class Fitting:
     low: np.ndarray
     high: np.ndarray
     least: float  # sum of squares
+    near_best: tuple = ()  # no solver sees it
 
 
 def pinene(powers):
@@ -84,7 +85,14 @@ def pelts(b):
 def fitting(name, seed):
     """The seed places NIST's ranges, so that the best fit is not at their centre."""
     if name == "pinene":
-        return Fitting(pinene, np.ravel(PINENE), np.full(5, -6.0), np.full(5, -3.0), 19.8721669)
+        return Fitting(
+            pinene,
+            np.ravel(PINENE),
+            np.full(5, -6.0),
+            np.full(5, -3.0),
+            19.8721669,
+            (-4.2, -4.5, -4.7, -3.6, -4.4),
+        )
     if name == "pelts":
         ranges = np.array([*[(0.1, 1.5), (0.005, 0.08)] * 2, (15, 50), (1, 12)])
         return Fitting(pelts, np.array(f"{HARES} {LYNXES}".split(), float), *ranges.T, 594.744565)
@@ -93,4 +101,6 @@ def fitting(name, seed):
     spans = np.array([NARROWER.get(name, {}).get(i, SPAN) for i in range(len(best))])
     end = best / spans ** np.random.default_rng([seed, 1]).uniform(0.1, 0.9, len(best))
     ends = np.sort([end, end * spans], axis=0)
-    return Fitting(lambda b: MODELS[name](b, x), np.array(known["y"]), *ends, known["least"])
+    return Fitting(
+        lambda b: MODELS[name](b, x), np.array(known["y"]), *ends, known["least"], tuple(best)
+    )

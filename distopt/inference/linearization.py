@@ -139,8 +139,8 @@ class Linearization:
     @cached_property
     def _halves(self) -> Array:
         if not self.has_scale:
-            return self.free * 2.0
-        return np.asarray(self._score * np.sqrt(self._covariance.diagonal()))
+            return np.where(self.free, 2.0, 0.0)
+        return np.asarray(self._score * np.sqrt(self._covariance.diagonal()), float)
 
     @cached_property
     def _shift(self) -> Array:

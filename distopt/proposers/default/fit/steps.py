@@ -60,7 +60,7 @@ def is_settled(basin: Basin) -> bool:
     least = basin.step.settings.fit_converged if few else basin.step.settings.fit_settled
     if basin.noisy:  # a gain that one run's noise could feign
         least += basin.model.gp.nugget[0] * basin.model.spread / basin.value / 10
-        return basin.gain <= least * basin.value
+        return bool(basin.gain <= least * basin.value)
     return basin.gain <= least * basin.value or _has_stalled(basin)
 
 
