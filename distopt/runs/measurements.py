@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from itertools import dropwhile, islice, pairwise
+from itertools import dropwhile, islice, pairwise, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -36,6 +36,8 @@ class _Layout(NamedTuple):
 
 def read_measurements(path: Path, keys: Sequence[Key]) -> Measured:
     sheet, start, titles, _ = _layout(sheets_of(path), keys)
+    if not any(titles):
+        _require_clear_start(sheet, start, len(titles), keys)
     where = {key: _place(sheet, start - 1, titles, key) for key in keys}
     rows = _body(sheet, start, titles, list(where.values()))
     if not rows:
@@ -106,11 +108,26 @@ def _bare(sheet: Sheet, rows: list[Row], columns: list[int]) -> Iterator[_Layout
     ]
     if usable:
         last = usable[-1][1]
-        start = next(n for n, cells in usable if _is_number(cells[0]) == _is_number(last[0]))
+        start = next(
+            n
+            for n, row in usable
+            if not _is_number(last[0]) or _is_number(row[0]) or _missing(row[0])
+        )
         above = [cells for number, cells in rows if number < start][-1:]
         joined = sum(bool(re.search(r"\d[;|\s]+\d", str(cell))) for cell in last)
         fit = len(usable) + sum(len(cells) == len(last) > 1 for cells in above) - 2 * joined
         yield _Layout(sheet, start, [""] * len(last), fit)
+
+
+def _require_clear_start(sheet: Sheet, start: int, width: int, keys: Sequence[Key]) -> None:
+    """With no header to go by, a first row that is damaged must not pass for a title."""
+    for number, cells in list(takewhile(lambda row: row[0] < start, sheet.rows()))[-1:]:
+        own = (cells[key - 1] for key in keys if isinstance(key, int))
+        if len(cells) == width and any(map(_is_number, own)) and not _remark(cells):
+            cause = (
+                "it has both text and numbers. Correct it or, if it is a title, put # before it."
+            )
+            raise sheet.error(number, None, cause)
 
 
 def _body(sheet: Sheet, start: int, titles: list[str], columns: list[int]) -> list[Row]:

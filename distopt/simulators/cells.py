@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 from distopt.simulators.numerals import is_numeral, read_number
 
@@ -44,7 +45,7 @@ class Line:
         cells = [word.strip('"') for word in words]
         return cls(number, text, cells, list(map(_value, cells)))
 
-    @property
+    @cached_property
     def numbers(self) -> int:
         return sum(
             v is not None and c.lower() not in MISSING
@@ -114,8 +115,10 @@ def _value(cell: str) -> float | None:
     if cell.lower() in MISSING:
         return math.nan
     with suppress(ValueError):
-        return read_number(cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell)
+        return float(cell)
+    if cell[0].isalpha() and "nan" not in cell.lower():  # most words of a log
+        return None
     with suppress(ValueError):
-        return float(cell)  # NaN and the infinities
+        return read_number(cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell)
     broken = is_numeral(cell) and not re.fullmatch(r"[-+\u2212]?\.?\d[^#]*", cell)
     return math.nan if broken else None

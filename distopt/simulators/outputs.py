@@ -121,7 +121,11 @@ def _checked(key: str, value: Any) -> Any:
         if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
             raise InputError(f"column must be a name, or a number from 1, not {value!r}.")
         return int(value)
-    if not isinstance(value, str | os.PathLike) or not value:
+    if (
+        not isinstance(value, str | os.PathLike)
+        or not value
+        or (key == "column" and not str(value).strip())
+    ):
         raise InputError(f"{key} must be text, not {value!r}.")
     try:
         re.compile(os.fspath(value) if key in ("pattern", "after", "until") else "")

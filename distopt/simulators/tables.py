@@ -63,11 +63,15 @@ class _Table:
         self.offered = next((titles for titles in headers if any(titles)), None)
         self.flaw: str | None = None
         self.ended = False  # by `until`
-        self.values, self._keys = array("d"), array("d")  # those are of the first column
+        self.values = array("d")
+        self._steps = (0.0, 0.0)  # the least and the greatest in the first column, and 0
+        if len(above.text) > 1 and _is_damaged_row(*list(above.text)[-2:], first):
+            self.fail(above.text[-1], f"has {reprlib.repr(above.text[-1].cells[0])}, not a number")
 
     def add(self, row: Line) -> None:
+        if not self._steps[0] <= (step := _key(row) - _key(self.last)) <= self._steps[1]:
+            self._steps = min(self._steps[0], step), max(self._steps[1], step)
         self.last = row
-        self._keys.append(math.nan if row.values[0] is None else row.values[0])
         if not self.places:
             return
         if (value := row.values[self.places[0]]) is None:
@@ -84,11 +88,10 @@ class _Table:
         """Whether this row, which is like its own, belongs to it. None if that is in doubt."""
         if not gap.text and not gap.marked:
             return True
-        steps, key = np.diff(self._keys), row.values[0]
-        sign = -1 if (steps < 0).any() else 1
-        ordered = key is not None and (sign * steps >= 0).all() and (steps.any() or not len(steps))
-        step = math.nan if key is None else sign * (key - self._keys[-1])
-        if ordered and (step < 0 or key == self._keys[0]):
+        fall, rise = self._steps
+        step = (_key(row) - _key(self.last)) * (-1 if fall else 1)
+        ordered = bool(fall) != bool(rise) or (self.last is self.first and not math.isnan(step))
+        if ordered and (step < 0 or _key(row) == _key(self.first)):
             return False
         new = [line for line in gap.text if line.text.strip() not in self.heading]
         if gap.marked and new:
@@ -97,8 +100,18 @@ class _Table:
         if next_page or all(is_comment(line.text) for line in new):
             only_remarks = not gap.marked and len(new) == len(gap.text)
             return True if ordered or next_page or only_remarks else False if gap.marked else None
-        near = ordered and step <= NEAR * np.abs(steps).max(initial=0)
+        near = ordered and step <= NEAR * (rise - fall)
         return None if near or not gap.blank else False
+
+
+def _key(row: Line) -> float:
+    return math.nan if row.values[0] is None else row.values[0]
+
+
+def _is_damaged_row(header: Line, line: Line, row: Line) -> bool:
+    """The line between these two, which would otherwise pass for a row of units."""
+    widths = {len(own.cells) for own in (header, line, row)}
+    return len(widths) == 1 and not header.numbers and line.is_mostly_numbers
 
 
 def read_column(
@@ -186,16 +199,17 @@ class _Reader:
         same_width = len(below.cells) == len(line.cells)
         if same_width and line.values[0] is None and below.values[0] is not None:
             return False  # a header with numbers in it
-        headers = [titles for above in self.gap.text for titles in above.titles(line)]
-        name = self.column
-        named = (n for own in headers if isinstance(name, str) for n in places(name, own))
-        if "=" not in line.cells and any(line.values[n] is not None for n in named):
-            return True
+        if isinstance(name := self.column, str) and "=" not in line.cells:
+            word = name.casefold().split()[0]
+            above = (text for text in self.gap.text if word in text.text.casefold())
+            named = (n for text in above for own in text.titles(line) for n in places(name, own))
+            if any(line.values[n] is not None for n in named):
+                return True
         if line.is_mostly_numbers:  # but for a count of the rows above them
             return len(line.cells) > 1 or same_width or not below.is_mostly_numbers
         kinds = [[value is None for value in row.values] for row in (line, below)]
         pair = kinds[0] == kinds[1] and not any(cell[-1:] in ("=", ":") for cell in line.cells)
-        return pair or (line.delimited and bool(headers))
+        return pair or (line.delimited and any(any(text.titles(line)) for text in self.gap.text))
 
     def _new_table(self, first: Line) -> _Table:
         self.table = table = _Table(first, self.gap, self.column)

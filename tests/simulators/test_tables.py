@@ -104,6 +104,7 @@ def test_a_column_is_read(text, how, values):
         ("t y\n0 5\n1 6\n\nWarning\n\n2 7\n", ["y"], "may or may not end it"),
         ("t y\n0 5\n1 6\n", ["y", None, "END"], "matches until"),
         ("t y\n0 5\n1 6k\n", ["y"], "line 3 has '6k', not a number"),
+        ("t a y\nx0 1 5\n1 1 6\n", ["y"], "line 2 has 'x0', not a number"),
         ("y y\n0 5\n1 6\n", ["y"], "columns 1 and 2"),
         ("t,y\n0,5\n1,6,5\n", ["y"], "line 3 has 3 cells"),
         ("Index f v(out)\n0\t1e1\t1.0e0,\t-1e-3\n", ["v(out)"], "each of its 4 columns"),

@@ -70,6 +70,8 @@ def test_without_at_an_empty_cell_keeps_its_place(fit):
         ("t,v\n0,\n1,\n", NAMES, "no measurement in the column 'v'"),
         ("Run 4\nt,volts\n0,1\n", NAMES, "no column 'v'. Its header has 't', 'volts'"),
         ("0,1\n1,2\n", NAMES, "has no header"),
+        ("about 0,1\n1,2\n", NUMBERS, "row 1: it has both text and numbers"),
+        ("t,v\n,1\n1,2\n", NUMBERS, "row 2, column '1': it is empty beside"),
         ("t,v,v\n0,1,2\n", NAMES, "columns 2 and 3"),
         ("t,v\n0,1\n,2\n", NAMES, "row 3, column 't': it is empty beside"),
         ("t,v\n0,1\n1,OVER\n2,3\n", NAMES, "row 3, column 'v': 'OVER' is not a number"),
