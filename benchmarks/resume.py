@@ -6,7 +6,8 @@ Optuna loads the same trials from its JournalStorage, if it is installed.
 
 A study of this size has many workers, whose records share writes; `--per-write 1` is the worst
 case, in which every trial and every result was written alone. Last comes a store of 1,000 runs
-that each returned a curve of 10,000 numbers.
+that each returned a curve of 10,000 numbers: resumed, resumed with a limit on that curve, and
+opened by `distopt.load`, which also builds the table. `--per-write` with no number runs only that.
 """
 
 import argparse
@@ -30,8 +31,9 @@ from distopt.trials.trial import Trial
 NAMES = [f"x{i}" for i in range(6)]
 
 
-def optimizer():
-    return distopt.Optimizer(dict.fromkeys(NAMES, distopt.Float(0, 1)), 10**6, noisy=False)
+def optimizer(constraints=None):
+    space = dict.fromkeys(NAMES, distopt.Float(0, 1))
+    return distopt.Optimizer(space, 10**6, noisy=False, constraints=constraints)
 
 
 def write(folder, rows, per_write, curve=0):
@@ -75,7 +77,8 @@ def write_optuna(folder, points):
 
 
 def measure(folder, which):
-    study = optimizer()
+    study = optimizer({"curve": (None, 0.5)} if which == "curves, with a limit" else None)
+    load = distopt.load  # which imports what it needs
     if which == "Optuna":
         import optuna
     memory, began, cpu = (
@@ -86,6 +89,8 @@ def measure(folder, which):
     if which == "Optuna":
         loaded = optuna.load_study(storage=optuna_storage(folder), study_name="study")
         rows = len(loaded.get_trials(deepcopy=False))
+    elif which == "curves, loaded":
+        rows = load(folder).table.num_rows
     else:
         Store(folder).begin(study.engine, "second", {}, seed_given=False)
         rows = len(study.engine.history.outcomes)
@@ -96,14 +101,15 @@ def measure(folder, which):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--per-write", type=int, nargs="+", default=[4, 1])
+    parser.add_argument("--per-write", type=int, nargs="*", default=[4, 1])
     parser.add_argument("--no-peer", action="store_true")
     parser.add_argument("--measure", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.measure:
         return measure(Path(options.measure[0]), options.measure[1])
     cases = [(f"distopt, {n} per write", n) for n in options.per_write]
-    cases += [("Optuna", 1)] * (not options.no_peer and find_spec("optuna") is not None)
+    if cases and not options.no_peer and find_spec("optuna"):
+        cases.append(("Optuna", 1))
     print(f"{'':24}{'rows':>8}{'wall s':>8}{'CPU s':>8}{'MB':>7}")
     for which, per_write in cases:
         for rows in (10_000, 100_000):
@@ -117,8 +123,9 @@ def main():
             print("{:24}{:8}{:8.2f}{:8.2f}{:7.0f}".format(which, *json.loads(said)), flush=True)
     with tempfile.TemporaryDirectory() as folder:
         write(Path(folder), 1000, 1, curve=10_000)
-        said = subprocess.check_output([sys.executable, __file__, "--measure", folder, "curves"])
-    print("{:24}{:8}{:8.2f}{:8.2f}{:7.0f}".format("distopt, with curves", *json.loads(said)))
+        for which in ("curves, loaded", "curves", "curves, with a limit"):
+            said = subprocess.check_output([sys.executable, __file__, "--measure", folder, which])
+            print("{:24}{:8}{:8.2f}{:8.2f}{:7.0f}".format(which, *json.loads(said)))
     return None
 
 
