@@ -68,20 +68,31 @@ def test_an_array_that_cannot_be_judged_fails_its_run(stress, options, cause):
     assert cause in optimizer.result().table["error"][0].as_py()
 
 
-def test_noise_in_many_elements_is_not_taken_for_a_broken_limit(tmp_path):
-    """The largest element of one run is about three standard deviations too high."""
-    rng, shape = np.random.default_rng(0), 1 - (ALONG - 0.3) ** 2
+def test_noise_in_many_elements_does_not_add_to_the_worst_but_a_spike_does():
+    """The largest element of one run is more than three standard deviations too high."""
+    rng, shape, xs = np.random.default_rng(0), 1 - (ALONG - 0.3) ** 2, np.linspace(0.8, 1.2, 32)
+    optimizer = Optimizer({"x": Float(0.5, 1.5)}, 1, constraints=LIMIT, noisy=True)
+    for x in [*xs, *xs, 0.5]:
+        stress = x * shape + rng.normal(0, 0.05, len(shape))
+        stress[4000] += 0.8 * (x == 0.5)
+        optimizer.tell({"x": x}, {"objective": -x, "stress": stress})
+    *worst, spike = optimizer.engine.history.tallies["default"].mean[:, 1]
+    assert abs(np.mean(worst - xs)) < 0.05 and spike > 1
+
+
+def test_a_noisy_answer_is_confirmed_and_the_store_gives_the_same(tmp_path):
+    rng, shape = np.random.default_rng(0), 1 - ALONG[::25]
     options = {"constraints": LIMIT, "noisy": True, "confirm": 4, "seed": 0, "store": tmp_path}
-    with Optimizer({"x": Float(0.5, 1.5)}, 26, **options) as optimizer:
+    with Optimizer({"x": Float(0.5, 1.5)}, 16, start={"x": 1.4}, **options) as optimizer:
         result = finished(
             optimizer,
             lambda t: {
                 "objective": -t.params["x"],
-                "stress": t.params["x"] * shape + rng.normal(0, 0.05, len(shape)),
+                "stress": t.params["x"] * shape + rng.normal(0, 0.02, len(shape)),
             },
         )
-    assert 0.87 < result.x["x"] <= 1
-    assert result.intervals.keys() == {"objective", "stress"}
+    assert result.x["x"] <= 1 and "breaks the limit on stress" in result.baseline.comparison
+    assert result.outputs["stress"] == pytest.approx(result.x["x"], abs=0.06)
     assert result.intervals["stress"][0] < result.outputs["stress"] < result.intervals["stress"][1]
     assert distopt.load(tmp_path).intervals == result.intervals
 

@@ -65,7 +65,7 @@ class _Table:
         self.ended = False  # by `until`
         self.values = array("d")
         self._steps = (0.0, 0.0)  # the least and the greatest in the first column, and 0
-        if len(above.text) > 1 and _is_damaged_row(*list(above.text)[-2:], first):
+        if len(above.text) > 1 and _is_damaged_row(above.text[-2], above.text[-1], first):
             self.fail(above.text[-1], f"has {reprlib.repr(above.text[-1].cells[0])}, not a number")
 
     def add(self, row: Line) -> None:

@@ -21,6 +21,7 @@ from distopt.util.arrays import Array, Indices
 SHORT = 16  # up to this length, each element is a segment
 SEGMENTS = 8  # of a longer array
 NEIGHBOURS = 16  # points that help to tell which element is the worst under noise
+HALF_WINDOWS = (2048, 128, 32, 8, 2, 0)  # elements on each side
 
 R = TypeVar("R", bound=Response)
 
@@ -82,18 +83,26 @@ class Elements:
 
     def _denoised(self, row: int) -> Array:
         """The largest of many noisy elements lies far above any true mean. So which one counts is
-        left to the shape of the array at the points nearby, but only as far as noise could explain
-        the difference: Donoho and Johnstone's universal threshold."""
+        left to the shape of the array at the points nearby, whose noise is another. This row's own
+        runs correct that shape only where they differ by more than noise could, over wide windows
+        and then narrow ones: Donoho and Johnstone's universal threshold."""
         own = self._means[row]
         if not self._squares or len(own) <= SHORT:
             return own
-        rows = np.array([other for other, mean in self._means.items() if len(mean) == len(own)])
-        near = rows[np.argsort(self._distances(row, rows), kind="stable")[:NEIGHBOURS]].tolist()
-        counts = [len(self._runs[other]) for other in near]
-        shape = np.average([self._means[other] for other in near], axis=0, weights=counts)
+        alike = [n for n, mean in self._means.items() if n != row and len(mean) == len(own)]
+        shape = np.zeros(len(own))
+        if alike:
+            rows = np.array(alike)
+            near = rows[np.argsort(self._distances(row, rows), kind="stable")[:NEIGHBOURS]].tolist()
+            counts = [len(self._runs[other]) for other in near]
+            shape = np.average([self._means[other] for other in near], axis=0, weights=counts)
+        shape += (own - shape).mean()
         variance = self._squares / self._repeats / len(self._runs[row])
         reach = math.sqrt(2 * variance * math.log(len(own)))
-        return np.asarray(np.clip(shape + (own - shape).mean(), own - reach, own + reach))
+        for half in (half for half in HALF_WINDOWS if half < len(own) / SEGMENTS):
+            gap, counted = _moving_mean(own - shape, half)
+            shape += np.sign(gap) * np.maximum(np.abs(gap) - reach / np.sqrt(counted), 0)
+        return shape
 
     def _extremes(self, array: Array) -> Indices:
         parts = len(array) if len(array) <= SHORT else SEGMENTS
@@ -103,6 +112,13 @@ class Elements:
             for sign in self._signs
         ]
         return np.array(found)[:, np.arange(SHORT) * parts // SHORT].ravel()
+
+
+def _moving_mean(values: Array, half: int) -> tuple[Array, Indices]:
+    """And the number of values in each window, which is less at the ends."""
+    sums, places = np.append(0, np.cumsum(values)), np.arange(len(values))
+    start, stop = np.maximum(places - half, 0), np.minimum(places + half + 1, len(values))
+    return (sums[stop] - sums[start]) / (stop - start), stop - start
 
 
 def tightest(intervals: Mapping[R, Sequence[float]]) -> list[R]:
