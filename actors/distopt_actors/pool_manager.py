@@ -11,8 +11,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from ray.exceptions import RayError
-
 from distopt.errors import DistoptError
 from distopt.problem.definition import ONLY_FIDELITY
 from distopt.trials.outcome import Outcome
@@ -62,13 +60,12 @@ class PoolManager:
             self._changed.clear()
             await self._review(time.monotonic())
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._changed.wait(), 1)
+                async with asyncio.timeout(1):  # Python 3.11's `wait_for` may lose a cancellation
+                    await self._changed.wait()
 
     async def kill_all(self) -> None:
         handles = list(self._tasks)
         await asyncio.gather(*(handle.kill() for handle in handles), return_exceptions=True)
-        with suppress(RayError):  # an owner that has died has taken its workers with it
-            await self._services.ask_owner("kill_remaining")
         for handle in handles:
             handle.abandon_folder()
             handle.pool.members.remove(handle)

@@ -84,7 +84,8 @@ async def _ask_node(info: WorkerInfo) -> Shortage | None:
     task: Any = ray.remote(_take_report)
     task = task.options(num_cpus=0, scheduling_strategy=there, max_retries=0)
     with suppress(RayError, TimeoutError):
-        found: Shortage | None = await asyncio.wait_for(task.remote(info.name), NODE_ANSWERS_WITHIN)
+        async with asyncio.timeout(NODE_ANSWERS_WITHIN):
+            found: Shortage | None = await task.remote(info.name)
         return found
     return None
 

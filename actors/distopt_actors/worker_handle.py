@@ -51,6 +51,7 @@ class WorkerHandle(Member):
         super().__init__(pool)
         self._services, self.key, self._actor = services, key, actor
         self._has_folders = self._has_replied = False
+        self._creation: asyncio.Future[Any] | None = None
 
     def reattach(self, job: Job, began: float, info: WorkerInfo, folders: bool) -> None:
         """After a restart of the coordinator: this worker is in the middle of an attempt."""
@@ -68,6 +69,8 @@ class WorkerHandle(Member):
     async def kill(self) -> bool:
         """Returns whether the owner still had this worker."""
         self.ready_since, self.leaving = None, True
+        if self._creation:  # calls to an async actor may overtake each other
+            await asyncio.wait([self._creation])
         owned: bool = await self._services.ask_owner("kill_worker", self.key)
         if self.info:
             await wait_until_gone(self.info)
@@ -81,9 +84,10 @@ class WorkerHandle(Member):
     async def _start(self) -> bool:
         pool, services = self.pool, self._services
         try:
-            self._actor = self._actor or await services.ask_owner(
-                "create_worker", self.key, pool.plan.name, pool.claims
-            )
+            if self._actor is None:
+                call = services.ask_owner("create_worker", self.key, pool.plan.name, pool.claims)
+                self._creation = asyncio.ensure_future(call)
+                self._actor = await asyncio.shield(self._creation)
             self.info = await self._call(
                 "set_up", services.assignments.path, services.nodes.memory_threshold
             )

@@ -56,11 +56,6 @@ class WorkerOwner:
             ray.kill(worker[1])
         return worker is not None
 
-    async def kill_remaining(self) -> None:
-        """Calls to an async actor may overtake each other, so a kill can precede its creation."""
-        for key in list(self._workers):
-            await self.kill_worker(key)
-
     async def _follow(self, coordinator: Any) -> None:
         # Ray retries this call across restarts, so it fails only when there will be no more.
         with suppress(RayError, TimeoutError):
