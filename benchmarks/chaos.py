@@ -20,6 +20,7 @@ import os
 import random
 import re
 import secrets
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -88,10 +89,8 @@ class Chaos:
 
     def strike(self, fault):
         """Returns whether the fault landed; it does not if the study ends first."""
-        known, least = (
-            len(self.starts()),
-            1 if fault == "node" else 0,
-        )  # the target's runs are there
+        known = len(self.starts())
+        least = 1 if fault == "node" else 0  # the cost of the target, whose runs are there
         # A kill may well come during a start or a recovery.
         if fault not in VICTIMS or self.rng.random() < 0.8:
             self.wait(lambda: any(cost >= least for _, cost, _ in self.starts()[known:]))
@@ -154,7 +153,7 @@ class Chaos:
     def fill_scratch(self):
         fill(ballast := self.folder / "scratch" / "ballast")
         os.truncate(ballast, ballast.stat().st_size - self.rng.choice([0, 80_000]))
-        time.sleep(self.rng.uniform(0.3, 1))
+        time.sleep(self.rng.uniform(0.5, 2))
         ballast.unlink()
         return True
 
@@ -219,11 +218,17 @@ def campaign(plan, budget, rng, site=False, note=lambda *row: None, deadline=mat
                 stack.callback(subprocess.run, ["umount", disk])
             chaos = Chaos(folder, budget, rng, site)
             stack.callback(chaos.kill_all)
-            while plan and time.monotonic() < deadline and chaos.is_running():
-                if chaos.strike(plan[0]):
-                    note(plan[0], chaos)
-                    tally[plan.pop(0)] += 1
-            chaos.finish()
+            try:
+                while plan and time.monotonic() < deadline and chaos.is_running():
+                    if chaos.strike(plan[0]):
+                        note(plan[0], chaos)
+                        tally[plan.pop(0)] += 1
+                chaos.finish()
+            except AssertionError as error:
+                with suppress(shutil.Error):  # Ray's sockets cannot be copied
+                    shutil.copytree(folder, kept := f"{folder}-failed", symlinks=True)
+                error.add_note(f"The study's files are kept in {kept}.")
+                raise
             note("checked", chaos)
     return tally
 

@@ -19,6 +19,7 @@ import psutil
 import distopt
 
 COSTS = {"coarse": 0.2, "fine": 1.0}
+SECONDS = {"coarse": 0.1, "fine": 0.4}
 TIMEOUT = 4  # seconds, of the coarse level
 ROOM = 3e9  # bytes of memory, Ray's own included
 HOG = "import time; held = [b'x' * 2**26 for _ in range(80)]; time.sleep(2)"
@@ -47,8 +48,8 @@ def simulator(folder, level, seconds):
     return simulate
 
 
-def optimize(folder, budget, resources=None, address=None):
-    coarse, fine = simulator(folder, "coarse", 0.1), simulator(folder, "fine", 0.4)
+def optimize(folder, budget, resources=None, address=None, slowness=1):
+    coarse, fine = (simulator(folder, level, slowness * SECONDS[level]) for level in COSTS)
     levels = [
         distopt.Fidelity("coarse", coarse, COSTS["coarse"], timeout=TIMEOUT),
         distopt.Fidelity("fine", fine, COSTS["fine"], workers=2, resources=resources),
@@ -81,7 +82,8 @@ def on_two_nodes(folder, budget):
     with quiet_nodes():
         site, node = Cluster(initialize_head=True, head_node_args=head), None
         needs = {"CPU": 0, "spot": 1}
-        study = ThreadPoolExecutor().submit(optimize, folder, budget, needs, site.address)
+        # With longer runs more faults meet one, and less CPU goes to the trials between faults.
+        study = ThreadPoolExecutor().submit(optimize, folder, budget, needs, site.address, 4)
         while not wait([study], timeout=0.1).done:
             if node is None or node.all_processes["raylet"][0].process.poll() is not None:
                 with suppress(Exception):  # Ray raises a bare one for a node killed as it starts
