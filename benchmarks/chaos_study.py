@@ -77,8 +77,10 @@ def on_two_nodes(folder, budget):
         RAY_memory_usage_threshold=str(1 - (memory.available - ROOM) / memory.total),
     )
     small = {"object_store_memory": 2**27}
-    checks = {"health_check_period_ms": 500, "health_check_initial_delay_ms": 0}
-    head = {"num_cpus": 1, "include_dashboard": False, "_system_config": checks, **small}
+    config = {"health_check_period_ms": 500, "health_check_initial_delay_ms": 0}
+    # Or Ray starts a new Python for nearly every working folder that is removed.
+    config["idle_worker_killing_time_threshold_ms"] = 60_000
+    head = {"num_cpus": 1, "include_dashboard": False, "_system_config": config, **small}
     with quiet_nodes():
         site, node = Cluster(initialize_head=True, head_node_args=head), None
         needs = {"CPU": 0, "spot": 1}
