@@ -35,7 +35,7 @@ VICTIMS = ("worker", "coordinator", "driver", "everything")  # of a SIGKILL
 # Of 50 faults. Those that take long to recover from are rarer.
 MIX = {"worker": 12, "coordinator": 4, "driver": 1, "everything": 1, "node": 5, "memory": 6}
 MIX |= {"pause": 5, "full scratch": 14, "full store": 2}
-PAUSE = 5  # seconds, which is longer than the study's timeout
+PAUSE = 10  # seconds, which is longer than the study's timeout
 MARK = "CHAOS_STUDY"
 HERE = Path(__file__).parent
 
@@ -84,7 +84,7 @@ class Chaos:
         deadline = time.monotonic() + 240
         while self.is_running() and not condition():
             assert time.monotonic() < deadline, "The study hangs."
-            time.sleep(0.1)
+            time.sleep(0.25)
         return self.is_running()
 
     def strike(self, fault):
@@ -94,7 +94,7 @@ class Chaos:
         # A kill may well come during a start or a recovery.
         if fault not in VICTIMS or self.rng.random() < 0.8:
             self.wait(lambda: any(cost >= least for _, cost, _ in self.starts()[known:]))
-        time.sleep(self.rng.uniform(0, 0.8))
+        time.sleep(self.rng.uniform(0, 1.5 if self.site else 0.5))
         self.note_results()
         others = {"memory": self.take_memory, "pause": self.pause}
         others |= {"full scratch": self.fill_scratch, "full store": self.fill_store}
@@ -153,7 +153,7 @@ class Chaos:
     def fill_scratch(self):
         fill(ballast := self.folder / "scratch" / "ballast")
         os.truncate(ballast, ballast.stat().st_size - self.rng.choice([0, 80_000]))
-        time.sleep(self.rng.uniform(0.5, 2))
+        time.sleep(self.rng.uniform(1, 3))
         ballast.unlink()
         return True
 
@@ -237,7 +237,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--budget", type=float, default=120)
+    parser.add_argument("--budget", type=float, default=200)
     parser.add_argument("--minutes", type=float, default=math.inf, help="then no new fault comes")
     parser.add_argument("--rows", type=Path, default=HERE / "results" / "chaos.csv")
     options = parser.parse_args()

@@ -2,6 +2,7 @@
 
 It is noisy and has two fidelities. With `site`, its target runs on a second Ray node, which is
 replaced whenever it is lost, and memory is taken for short a little above what is in use now.
+Its points are then drawn at random, so that both levels keep running and the faults get the CPU.
 """
 
 import os
@@ -17,10 +18,10 @@ from pathlib import Path
 import psutil
 
 import distopt
+from distopt.proposers import LatinHypercube
 
 COSTS = {"coarse": 0.2, "fine": 1.0}
-SECONDS = {"coarse": 0.1, "fine": 0.4}
-TIMEOUT = 4  # seconds, of the coarse level
+TIMEOUT = 8  # seconds, of the coarse level
 ROOM = 3e9  # bytes of memory, Ray's own included
 HOG = "import time; held = [b'x' * 2**26 for _ in range(80)]; time.sleep(2)"
 # Like many solvers, it ignores a failed write, and its log then ends at an early iteration.
@@ -48,14 +49,20 @@ def simulator(folder, level, seconds):
     return simulate
 
 
-def optimize(folder, budget, resources=None, address=None, slowness=1):
-    coarse, fine = (simulator(folder, level, slowness * SECONDS[level]) for level in COSTS)
+class AtRandom:
+    def propose(self, state):
+        time.sleep(0.2)  # as a fit would, so that faults also come during a proposal
+        return state.new(state.rng.random((5, 2)), "random", state.free[-1])
+
+
+def optimize(folder, budget, seconds=0.2, resources=None, **options):
+    coarse, fine = simulator(folder, "coarse", seconds / 2), simulator(folder, "fine", seconds)
     levels = [
         distopt.Fidelity("coarse", coarse, COSTS["coarse"], timeout=TIMEOUT),
         distopt.Fidelity("fine", fine, COSTS["fine"], workers=2, resources=resources),
     ]
     space = {"x": distopt.Float(0, 1), "y": distopt.Float(0, 1)}
-    options = {"noisy": True, "store": folder / "store", "address": address, "progress": False}
+    options |= {"noisy": True, "store": folder / "store", "progress": False}
     while True:
         try:
             return distopt.minimize(levels, space, budget, **options)
@@ -83,9 +90,9 @@ def on_two_nodes(folder, budget):
     head = {"num_cpus": 1, "include_dashboard": False, "_system_config": config, **small}
     with quiet_nodes():
         site, node = Cluster(initialize_head=True, head_node_args=head), None
-        needs = {"CPU": 0, "spot": 1}
-        # With longer runs more faults meet one, and less CPU goes to the trials between faults.
-        study = ThreadPoolExecutor().submit(optimize, folder, budget, needs, site.address, 4)
+        method = distopt.Method(design=LatinHypercube(0), proposer=AtRandom())
+        options = {"resources": {"CPU": 0, "spot": 1}, "address": site.address, "method": method}
+        study = ThreadPoolExecutor().submit(optimize, folder, budget, seconds=3, **options)
         while not wait([study], timeout=0.1).done:
             if node is None or node.all_processes["raylet"][0].process.poll() is not None:
                 with suppress(Exception):  # Ray raises a bare one for a node killed as it starts
