@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests fill the cores, and idle BLAS threads spin in each process that they start.
+test quick: export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: install demo test quick lint
 

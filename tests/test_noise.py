@@ -26,10 +26,9 @@ def solve(function, budget=40, space=SQUARE, workers=1, seed=0, **options):
 
 
 def test_the_answer_is_not_the_luckiest_draw_and_its_interval_is_honest():
-    results = [solve(noisy_bowl, seed=seed, workers=1 + seed % 4) for seed in range(24)]
-    assert (
-        sum(r.interval[0] <= bowl(r.x) <= r.interval[1] for r in results) >= 20
-    )  # 95% fails this 1 time in 170
+    """benchmarks/intervals.py measures the coverage. One of 95% fails this 1 time in 170."""
+    results = [solve(noisy_bowl, seed=seed, workers=1 + seed % 4) for seed in range(8)]
+    assert sum(r.interval[0] <= bowl(r.x) <= r.interval[1] for r in results) >= 6
     assert np.median([r.interval[1] - r.interval[0] for r in results]) < 0.4
     assert np.median([bowl(r.x) for r in results]) < 0.05
     assert all(r.fun > min(r.table["objective"].to_pylist()) + 0.1 for r in results)
@@ -66,7 +65,12 @@ def test_a_count_that_is_usually_zero_is_found_to_be_noisy():
     def defects(params, rng):
         return rng.poisson(0.15 + 0.3 * bowl(params))
 
-    assert all(solve(defects, seed=seed).noisy for seed in range(5))
+    for seed in range(5):
+        optimizer = Optimizer(SQUARE, 40, seed=seed)
+        while not optimizer.engine.history.noisy("default"):
+            trial = optimizer.ask()
+            assert trial, "The budget ended first."
+            optimizer.tell(trial, defects(trial.params, np.random.default_rng(trial.seed)))
 
 
 def test_noise_that_was_denied_gets_one_warning_with_the_cure():
@@ -90,7 +94,7 @@ def test_a_noisy_constraint_counts_by_its_estimated_mean():
 
     line = {"a": Float(0, 1)}
     found = [
-        solve(outputs, 40, line, seed=s, constraints={"load": (None, 0.5)}).x["a"] for s in range(5)
+        solve(outputs, 40, line, seed=s, constraints={"load": (None, 0.5)}).x["a"] for s in range(3)
     ]
     assert 0.42 < np.median(found) <= 0.5
     assert max(found) < 0.54

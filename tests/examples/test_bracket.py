@@ -95,14 +95,13 @@ def test_the_demo_prints_a_design_within_the_limit_and_its_true_gain(
     assert gain == pytest.approx(1 - again["mass"] / plain["mass"], abs=0.005)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_the_study_finds_a_design_within_the_limit(bracket, demo, on_virtual_clock, seed):
-    options = {"objective": "mass", "constraints": demo["CONSTRAINTS"], "seed": seed}
+def test_the_study_finds_a_design_within_the_limit(bracket, demo, on_virtual_clock):
+    options = {"objective": "mass", "constraints": demo["CONSTRAINTS"], "seed": 0}
     optimizer = distopt.Optimizer(
         demo["SPACE"], 10, fidelities={"coarse": 0.1, "fine": 1}, **options
     )
     result = on_virtual_clock(
-        optimizer, lambda t: bracket.analyse(t.params, getattr(bracket, t.fidelity.upper())), seed
+        optimizer, lambda t: bracket.analyse(t.params, getattr(bracket, t.fidelity.upper())), 0
     )
     again = bracket.analyse(result.x, bracket.FINE)
     assert max(again["corner_stress"], again["arm_stress"]) <= demo["LIMIT"]

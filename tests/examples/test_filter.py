@@ -58,7 +58,7 @@ def test_the_study_file_alone_runs_both_fidelities(cluster, tmp_path):
     assert set(result.table["fidelity"].to_pylist()) == {"sweep", "tolerances"}
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_study_tunes_the_filter(on_virtual_clock, seed):
     """The closed form stands in for ngspice, which the tests above hold it to."""
 

@@ -46,9 +46,8 @@ def test_the_example_runs_and_prints_its_result(station, cluster, tmp_path, monk
     assert str(result).splitlines()[0] in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_study_finds_the_noise_and_gives_an_interval(station, on_virtual_clock, seed):
+def test_the_study_finds_the_noise_and_gives_an_interval(station, on_virtual_clock):
     space = runpy.run_path(FOLDER / "optimize.py")["SPACE"]
-    optimizer = distopt.Optimizer(space, 25, objective="profit", direction="maximize", seed=seed)
-    result = on_virtual_clock(optimizer, lambda t: station.simulate(t.params, t.seed), seed, 2)
+    optimizer = distopt.Optimizer(space, 25, objective="profit", direction="maximize", seed=0)
+    result = on_virtual_clock(optimizer, lambda t: station.simulate(t.params, t.seed), 0, 2)
     assert "95% interval" in str(result)

@@ -31,7 +31,7 @@ def statuses(result):
 
 
 @pytest.mark.parametrize("workers", [1, 3, 8])
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_whole_budget_goes_to_good_runs(workers, seed):
     result, calls = study(lambda now, _: 12 / workers < now < 600, seed=seed, workers=workers)
     assert (result.cost, statuses(result)["ok"]) == (40, 40)

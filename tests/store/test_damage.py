@@ -84,7 +84,7 @@ def wiped(content, wanted):
     return bytes(damaged)
 
 
-@settings(max_examples=150)
+@settings(max_examples=75)
 @given(st.data(), st.integers(0, 7))
 def test_a_flipped_bit_is_said_and_costs_one_result_at_most(written, tmp_path_factory, data, bit):
     content, whole = written

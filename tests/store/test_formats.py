@@ -66,7 +66,11 @@ def test_a_crash_at_any_step_of_a_migration_loses_nothing(tmp_path, monkeypatch,
     """What is on disk before and after each sync and rename is what a crash there would leave."""
     (folder := tmp_path / "store").mkdir()
     (folder / JOURNAL).write_bytes(FIRST)
-    moments = []
+    moments, whole = [], Stored.read(folder)
+
+    def is_whole(copy):
+        stored = Stored.read(copy)
+        return (stored.trials, stored.outcomes) == (whole.trials, whole.outcomes)
 
     def watched(step):
         def call(*arguments):
@@ -86,9 +90,9 @@ def test_a_crash_at_any_step_of_a_migration_loses_nothing(tmp_path, monkeypatch,
         (left := tmp_path / str(number)).mkdir()
         for name, content in moment.items():  # a draft may be half written
             (left / name).write_bytes(content[: len(content) // 2 if name[0] == "." else None])
-        assert distopt.load(left).table.equals(first.table)
+        assert is_whole(left)
         assert resume(left, first.problem)[1] == []
-        assert distopt.load(left).table.equals(first.table)
+        assert is_whole(left)
         assert (left / ORIGINAL).read_bytes() == FIRST
 
 
@@ -99,11 +103,12 @@ def test_a_flipped_bit_in_format_1_gives_no_raw_exception(tmp_path_factory, firs
     (folder / JOURNAL).write_bytes(FIRST[:at] + bytes([FIRST[at] ^ 1 << bit]) + FIRST[at + 1 :])
     with warnings.catch_warnings(action="ignore"):
         try:
-            before = distopt.load(folder).table
+            distopt.load(folder)
+            before = Stored.read(folder).outcomes
             resume(folder, first.problem)
         except DistoptError:
             return
-        assert distopt.load(folder).table["objective"].equals(before["objective"])
+        assert Stored.read(folder).outcomes == before
 
 
 def test_a_result_of_format_1_is_left_out_with_its_damaged_trial(tmp_path, first):

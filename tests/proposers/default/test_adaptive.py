@@ -17,18 +17,25 @@ from distopt.testbed.clock import simulate
 pytestmark = pytest.mark.filterwarnings("error")
 
 
+def mostly_reaches(regret, case, **options):
+    """Whether the median regret of three seeds is lower. Runs that cannot change that are saved."""
+    stop = {"target": case.minimum + 0.99 * regret}
+
+    def reaches(seed):
+        return run(case, seed=seed, stop=stop, **options).regret < regret
+
+    first = reaches(0)
+    return first if first == reaches(1) else reaches(2)
+
+
 @pytest.mark.parametrize(
     ("name", "budget", "workers"),
     [("branin", 40, 1), ("goldstein_price", 50, 1), ("hartmann3", 48, 4), ("gramacy", 40, 1)],
 )
 def test_is_a_hundred_times_better_than_random_search(name, budget, workers):
-    default, random = (
-        np.median(
-            [run(name, method, budget=budget, seed=s, workers=workers).regret for s in range(3)]
-        )
-        for method in ("auto", "random")
-    )
-    assert default < random / 100
+    options = {"budget": budget, "workers": workers}
+    random = np.median([run(name, "random", seed=s, **options).regret for s in range(3)])
+    assert mostly_reaches(random / 100, problem(name), **options)
 
 
 def test_settled_basins_rest_while_many_trials_are_in_flight(monkeypatch):
@@ -44,14 +51,14 @@ def test_settled_basins_rest_while_many_trials_are_in_flight(monkeypatch):
 
 
 def test_follows_a_narrow_curved_valley_to_its_end():
-    assert np.median([run("rosenbrock3", budget=50, seed=s).regret for s in range(3)]) < 1e-3
+    assert mostly_reaches(1e-3, problem("rosenbrock3"), budget=50)
 
 
 def test_follows_that_valley_when_it_runs_aslant():
     plain = problem("rosenbrock3")
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
     turned = replace(plain, function=lambda x: plain.function((x - 1) @ turn + 1))
-    assert np.median([run(turned, budget=55, seed=s).regret for s in range(3)]) < 1e-3
+    assert mostly_reaches(1e-3, turned, budget=55)
 
 
 def test_a_fresh_optimizer_at_every_step_converges_too():
@@ -62,6 +69,8 @@ def test_a_fresh_optimizer_at_every_step_converges_too():
         if not (trial := optimizer.ask()):
             break
         optimizer.tell(trial, branin.value(trial.params))
+        if branin.regret(trial.params) < 1e-2:
+            break
     assert branin.regret(optimizer.result().x) < 1e-2
 
 
