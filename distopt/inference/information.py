@@ -52,6 +52,6 @@ class Information:
         resolved = self.changes > RESOLVED * self.errors
         changes = np.where(resolved, self.changes, hopeful * (self.changes + self.errors))
         # Along an unresolved direction alone, a weak prior stands in for the data.
-        variances = np.minimum(variance / (changes + 1e-290), np.where(changes, 1e12, WIDEST**2))
+        variances = np.where(changes, variance / (changes + 1e-12 * variance + 1e-290), WIDEST**2)
         directions = np.where(resolved | (np.abs(self.directions) > STRAY), self.directions, 0)
         return np.asarray(directions * variances @ directions.T)

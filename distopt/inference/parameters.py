@@ -26,7 +26,7 @@ def with_parameters(summary: Summary, models: ModelSet) -> Summary:
     ranges = {n: v for n, v in space.columns.items() if isinstance(v, Range) and n in x}
     row, free = models.history.at_target.rows[summary.point], np.isin([*space.columns], [*ranges])
     found = None
-    with suppress(np.linalg.LinAlgError):  # the result of hours of runs must not be lost to that
+    with suppress(ValueError):  # of linear algebra: hours of runs must not be lost to that
         if ranges and (model := residual_model(models, models.target, row)):
             found = Linearization(problem, problem.least_squares, model, free).with_steps_held()
     if found is None:

@@ -14,6 +14,7 @@ from distopt.util.arrays import Array, Indices
 POINTS_PER_VARIABLE = 6  # of each level
 MOST_POINTS = 120  # of each level, and the number under noise
 NEAR = 0.3
+NONE = np.zeros(0, np.intp)
 MOST_ROTATED = 30  # variables
 
 
@@ -79,9 +80,11 @@ def cheap_levels(models: ModelSet) -> list[str]:
     return [name for name, own in models.verdicts.items() if not own[models.objective].dropped]
 
 
-def residual_model(models: ModelSet, level: str, row: int) -> ResidualModel | None:
-    """Around that `row` of `level`; the target's also has the runs of the cheap levels. None if
-    there is no other point."""
+def residual_model(
+    models: ModelSet, level: str, row: int, hidden: Indices = NONE
+) -> ResidualModel | None:
+    """Around that `row` of `level`; the target's also has the runs of the cheap levels. It does
+    not see the `hidden` rows. None if there is no other point."""
     seen, space = models.history.observations[level], models.space
     centre = seen.X[row]
     # Where the target has enough runs of its own, a level that differs could only mislead.
@@ -94,7 +97,8 @@ def residual_model(models: ModelSet, level: str, row: int) -> ResidualModel | No
     count = max(count, 2 * space.dim + 2)
     others = tuple(name for name in levels if name != level and len(levels[name].rows))
     rows = {name: levels[name].nearest(centre, count)[0] for name in (level, *others)}
-    rows[level] = np.append(row, rows[level][rows[level] != row])
+    own = levels[level].nearest(centre, count + len(hidden))[0]
+    rows[level] = np.append(row, own[(own != row) & ~np.isin(own, hidden)])[:count]
     names = np.repeat(list(rows), [len(own) for own in rows.values()])
     if len(names) < 2:
         return None

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from distopt.acquisition.feasibility import constraints_in, log_feasibility, log_success
-from distopt.inference.residuals import cheap_levels, residual_model
+from distopt.inference.residuals import NONE, cheap_levels, residual_model
 from distopt.proposers.default.fit.basin import Basin
 from distopt.proposers.default.fit.levels import (
     at_best_level,
@@ -17,8 +17,9 @@ from distopt.proposers.default.step import Step
 from distopt.proposers.filling import RECENT, fill
 from distopt.state import Proposal
 from distopt.trials.trial import Kind
+from distopt.util.arrays import Indices
 
-DRAWS = 20  # for a global step; the farthest of many more would always be a corner
+DRAWS = 5  # for a global step; the farthest of many more would always be a corner
 
 
 def fit_step(step: Step) -> Proposal | None:
@@ -28,18 +29,27 @@ def fit_step(step: Step) -> Proposal | None:
     training = step.models.at_target
     # Many workers start long before enough results are back to steer them.
     early = len(training.rows) <= min(state.space.dim, len(training.pending))
-    if (early and not cheap_levels(step.models)) or not (best := best_basin(step, target)):
+    if (early and not cheap_levels(step.models)) or not len(training.ranked):
         return fill(state)
-    if state.noisy and _is_closing(step) and _closing_trial(step) is None:
-        return state.new(best.predicted_best(), Kind.PREDICTED_BEST) or fill(state)
-    if not is_settled(best) and (proposal := at_best_level(best, Kind.LOCAL)):
-        return proposal
-    if proposal := best_of_cheap(step, _apart(step, target)):
-        return proposal
+    # Once it has settled, the best basin is looked at only in its turn.
     turn = state.noisy or _is_closing(step) or len(state.observations) % 3 == 0
-    if turn and (proposal := _polish(best)):
-        return proposal
-    return _cheap_step(step) or elsewhere(step, target) or fill(state)
+    settled, row = state.cached("settled fits", set[int]), int(training.ranked[0])
+    best = best_basin(step, target) if turn or row not in settled else None
+    if best and state.noisy and _is_closing(step) and _closing_trial(step) is None:
+        return state.new(best.predicted_best(), Kind.PREDICTED_BEST) or fill(state)
+    if best and not is_settled(best):
+        settled.discard(row)
+        if proposal := at_best_level(best, Kind.LOCAL):
+            return proposal
+    elif best and not len(training.pending):
+        settled.add(row)
+    return (
+        best_of_cheap(step, _apart(step, target))
+        or (_polish(best) if best and turn else None)
+        or _cheap_step(step)
+        or elsewhere(step, target)
+        or fill(state)
+    )
 
 
 def best_basin(step: Step, level: str) -> Basin | None:
@@ -80,8 +90,10 @@ def elsewhere(step: Step, level: str) -> Proposal | None:
     for row in rows[: settings.most_fits]:
         lag = y[row] - y[training.ranked[0]]
         least = max(settings.fit_settled * y[row], settings.fit_behind * lag)
-        basin = _basin(step, level, row)
-        promising = basin and least < basin.gain < math.inf and not _joins(basin, row)
+        # A model that knew the better points would lead straight back to them.
+        better = training.ranked[: np.flatnonzero(training.ranked == row)[0]]
+        basin = _basin(step, level, row, better)
+        promising = basin and least < basin.gain < math.inf and not _joins(basin, better)
         if basin and promising and (found := at_best_level(basin, Kind.LOCAL)):
             return found
         left.add(row)
@@ -95,11 +107,11 @@ def elsewhere(step: Step, level: str) -> Proposal | None:
     return state.new(X[np.argsort(-value)], Kind.GLOBAL, level)
 
 
-def _joins(basin: Basin, row: int) -> bool:
+def _joins(basin: Basin, better: Indices) -> bool:
     """Whether its next step leads to where a better point is already."""
-    ranked = basin.step.models.training[basin.level].ranked
-    better = basin.seen.X[ranked[: np.flatnonzero(ranked == row)[0]]]
-    squares = basin.space.distances(np.vstack([basin.centre, better]), basin.ranked[:1])
+    squares = basin.space.distances(
+        np.vstack([basin.centre, basin.seen.X[better]]), basin.ranked[:1]
+    )
     return bool(squares[1:].min() < min(squares[0, 0], _apart(basin.step, basin.level) ** 2))
 
 
@@ -155,8 +167,8 @@ def _cheap_step(step: Step) -> Proposal | None:
     return None
 
 
-def _basin(step: Step, level: str, row: int) -> Basin | None:
-    model = residual_model(step.models, level, row)
+def _basin(step: Step, level: str, row: int, hidden: Indices = NONE) -> Basin | None:
+    model = residual_model(step.models, level, row, hidden)
     return Basin(step, level, row, model) if model else None
 
 
