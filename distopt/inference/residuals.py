@@ -13,7 +13,7 @@ from distopt.util.arrays import Array, Indices
 
 POINTS_PER_VARIABLE = 6  # of each level
 MOST_POINTS = 120  # of each level, and the number under noise
-NEAR = 0.3
+NEAR = 0.3  # in codes
 NONE = np.zeros(0, np.intp)
 MOST_ROTATED = 30  # variables
 
@@ -34,6 +34,11 @@ class ResidualModel:
     def spread(self) -> float:
         """Times `predict`'s variance, the expected square of the model's error."""
         return float(np.square(self.gp.scatter).sum())
+
+    @property
+    def noise(self) -> float:
+        """The expected sum of squares of the noise in the centre's runs, once averaged."""
+        return float(self.gp.nugget[0] * self.spread)
 
     def predict(self, X: Array) -> tuple[Array, Array]:
         """The residuals, and the variance that they share."""
@@ -96,9 +101,9 @@ def residual_model(
     count = MOST_POINTS if noisy else min(POINTS_PER_VARIABLE * (space.dim + 1), MOST_POINTS)
     count = max(count, 2 * space.dim + 2)
     others = tuple(name for name in levels if name != level and len(levels[name].rows))
-    rows = {name: levels[name].nearest(centre, count)[0] for name in (level, *others)}
     own = levels[level].nearest(centre, count + len(hidden))[0]
-    rows[level] = np.append(row, own[(own != row) & ~np.isin(own, hidden)])[:count]
+    rows = {level: np.append(row, own[(own != row) & ~np.isin(own, hidden)])[:count]}
+    rows |= {name: levels[name].nearest(centre, count)[0] for name in others}
     names = np.repeat(list(rows), [len(own) for own in rows.values()])
     if len(names) < 2:
         return None

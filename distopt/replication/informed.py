@@ -34,9 +34,8 @@ class Informed:
             return front_repeat(step)
         if state.problem.least_squares:
             point = closing_point(step)
-            return (
-                None if point is None else replace(state.repeat(point, Kind.CLOSING), seed=NEW_SEED)
-            )
+            repeat = None if point is None else state.repeat(point, Kind.CLOSING)
+            return repeat and replace(repeat, seed=NEW_SEED)
         if (not started or len(seen.observed) < 3) and not _only_cheap_runs_searched(step):
             last = state.runs_left == 1 and len(state.history.trials) > 1
             return _closing(step) if last else None

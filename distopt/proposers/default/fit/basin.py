@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from distopt.acquisition.feasibility import Limited, constraints_in, log_feasibility, log_success
 from distopt.acquisition.gauss_newton import levenberg_marquardt, within_limits
@@ -19,8 +20,6 @@ SCATTERED = 200  # candidates around the Gauss-Newton points
 MOST_NEIGHBOURS = 30  # in integers and choices
 MOST_PENDING = 60
 ROOM = 0.1  # around a run that failed or is in flight, as a share of its distance from the centre
-PROBE = {False: 0.05, True: 0.25}  # the farthest that a run goes to show a slope, and under noise
-NEAREST_PROBE = 1e-4  # or it would show the solver's round-off
 
 
 class Basin:
@@ -33,9 +32,8 @@ class Basin:
         self.fit, training = models.problem.least_squares, models.training[level]
         self.seen, self.noisy = training.seen, step.state.history.noisy(level)
         self.value = float(model.sum_of_squares(self.centre[None])[0]) + self.fit.round_off
-        self.movable = (
-            ~self.space.categorical & ~self.space.conditions.inactive(self.centre[None])[0]
-        )
+        inactive = self.space.conditions.inactive(self.centre[None])[0]
+        self.movable = ~(self.space.categorical | inactive)
         self.limits = self._limits()
         self.feasibility, self.success = log_feasibility(self.limits), log_success(models, level)
         # Where a run has failed there is nothing to learn either.
@@ -86,33 +84,8 @@ class Basin:
         risk = np.maximum(self.step.settings.safe - self.feasibility(X) - self.success(X), 0)
         return X[np.lexsort([(residuals**2).sum(axis=1) + variance * self.model.spread, risk])]
 
-    def probes(self) -> Array:
-        """Points on the axes of the confidence ellipsoid, by how much a run there would sharpen
-        the Jacobian. None once that is sharp enough."""
-        fit, model, (values, vectors) = self.fit, self.model, self._axes
-        unit = self.value / fit.size + model.gp.nugget[0] * model.spread * self.noisy
-        farthest = PROBE[self.noisy]
-        # Each axis in the units in which the residuals change by 1, unless they hardly change.
-        axes = vectors / np.sqrt(
-            values + self.value / fit.size / 0.5**2 + 1e-12 * values.max(initial=0) + 1e-300
-        )
-        if np.trace(axes.T @ model.jacobian_error() @ axes) <= self.step.settings.jacobian_error**2:
-            return np.zeros((0, self.space.dim))
-        lengths = np.sqrt(unit / (values + 1e-300)) * np.array([[1], [3], [10]])
-        moves = np.vstack(np.clip(lengths, NEAREST_PROBE, farthest)[..., None] * vectors.T)
-        moves = np.vstack([moves, np.diag(self.space.steps)[self.movable & ~self.space.continuous]])
-        X = self.space.snap(self.centre + np.vstack([moves, -moves]))
-        gains = np.log(
-            np.square(model.jacobian_gains(X) @ axes).sum(axis=1) + 1e-300
-        ) + self.success(X)
-        apart = self.space.distances(X, self.seen.X).min(axis=1)
-        new = apart > (
-            1e-12 if self.noisy else 0.1 * np.square(X - self.centre).sum(axis=1) + 1e-14
-        )
-        return np.asarray(X[new][np.argsort(-gains[new])])
-
     @cached_property
-    def _axes(self) -> tuple[Array, Array]:
+    def axes(self) -> tuple[Array, Array]:
         """The eigenvalues of J'J, and its eigenvectors as moves in the codes."""
         J = self.model.linearized(self.centre[None])[1][0][:, self.movable]
         values, vectors = np.linalg.eigh(J.T @ J)
@@ -124,16 +97,13 @@ class Basin:
         choice. Integers are first taken as real; after rounding, the reals move again."""
         space, centre, model = self.space, self.centre, self.model.linearized
         ridges, starts = self.value / RADII**2, np.tile(centre, (len(RADII), 1))
-        X = levenberg_marquardt(
-            model, starts, np.tile(self.movable, (len(RADII), 1)), centre, ridges
-        )
+        movable = np.tile(self.movable, (len(RADII), 1))
+        X = levenberg_marquardt(model, starts, movable, centre, ridges)
         if not space.continuous.all():
             others = space.neighbours(centre[None])[0]
             others = self.step.state.rng.permutation(others)[:MOST_NEIGHBOURS]
-            X, ridges = (
-                space.snap(np.vstack([X, others])),
-                np.append(ridges, [ridges[3]] * len(others)),
-            )
+            X = space.snap(np.vstack([X, others]))
+            ridges = np.append(ridges, np.full(len(others), ridges[3]))
             X = levenberg_marquardt(model, X, space.movable(X), centre, ridges)
         if (self.limits or space.polytope) and (real := space.movable(centre[None])[0]).any():
             held = [within_limits(model, self._slacks, centre, real, r) for r in ridges[[1, 4, 6]]]
@@ -144,19 +114,17 @@ class Basin:
     def _found(self) -> tuple[Array, Array]:
         state, space, leads = self.step.state, self.space, self._leads
         # Scattered in the shape of the valley, so that a run may also mend the model.
-        values, vectors = self._axes
-        moves = state.rng.standard_normal((SCATTERED, len(values))) / np.sqrt(
-            values / self.value + 10
-        )
+        values, vectors = self.axes
+        widths = 1 / np.sqrt(values / self.value + 10)
+        moves = state.rng.normal(0, widths, (SCATTERED, len(values)))
         moves = moves @ vectors.T * 10 ** state.rng.uniform(-2, -0.3, (SCATTERED, 1))
         X = np.vstack([leads, leads[state.rng.integers(len(leads), size=SCATTERED)] + moves])
         X, values = self._new(space.snap(X))
         if len(X) and (self.limits or state.problem.has_opaque_rules):  # the best is on an edge
             reach = 2 * np.abs(space.offsets(X[:5], self.centre)[:, self.movable]).max(initial=0)
             near, region = np.vstack([X[:3], self.centre]), Region.around(space, self.centre, reach)
-            X, values = self._new(
-                np.vstack([X, search(self, state.problem, state.rng, near, region)[0]])
-            )
+            polished = search(self, state.problem, state.rng, near, region)[0]
+            X, values = self._new(np.vstack([X, polished]))
         if state.problem.has_opaque_rules:
             allowed = (i for i, x in enumerate(X) if state.problem.allows(space.decode(x)))
             first = next(allowed, len(X))
@@ -165,12 +133,7 @@ class Basin:
 
     def _new(self, X: Array) -> tuple[Array, Array]:
         """Those that have not been run, and their values, best first."""
-        known = self._nearest(self.seen.X, 200) - self.centre  # offsets keep more digits
-        squares = np.square(X - self.centre)
-        nearest = (
-            squares.sum(axis=1)[:, None] + (known**2).sum(axis=1) - 2 * (X - self.centre) @ known.T
-        ).min(axis=1)
-        X = X[nearest > 1e-22 + 1e-12 * squares.sum(axis=1)]
+        X = X[cdist(X, self._nearest(self.seen.X, 200)).min(axis=1) > 1e-11]
         values = self(X) if len(X) else np.zeros(0)
         order = np.argsort(-values, kind="stable")
         return X[order], values[order]

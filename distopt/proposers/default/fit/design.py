@@ -25,8 +25,7 @@ def fit_design(step: Step) -> Proposal | None:
         if proposal := _simplex(step, level):
             return proposal
         best = best_basin(step, level)
-        settled = not best or is_settled(best)
-        if best and not settled:
+        if best and not is_settled(best):
             return at_best_level(best, Kind.LOCAL)
     if models.target not in state.free or fit_waits(step):
         idle = state.free if state.problem.budget is None and len(models.at_target.rows) < 2 else ()
@@ -76,14 +75,11 @@ def _simplex(step: Step, level: str) -> Proposal | None:
         return state.new(_first(step), Kind.DESIGN, level) or fill(state, Kind.DESIGN, level)
     if level == step.models.target and len(seen) - seen.earlier >= 2 * state.runs_left:
         return None
-    if not len(
-        rows := np.append(training.ranked, training.pending[seen.eligible[training.pending]])
-    ):
+    rows = np.append(training.ranked, training.pending[seen.eligible[training.pending]])
+    if not len(rows):
         return None if level == step.models.target else fill(state, Kind.DESIGN, level)
-    x, length = (
-        seen.X[rows[0]],
-        settings.fit_step * (NOISY_STEP if state.history.noisy(level) else 1),
-    )
+    x = seen.X[rows[0]]
+    length = settings.fit_step * (NOISY_STEP if state.history.noisy(level) else 1)
     moves = np.diag(np.maximum(length, space.steps))[~space.categorical]
     signs = np.random.default_rng([state.seed, 0, 4]).choice([-1, 1], (len(moves), 1))
     X = space.snap(x + np.vstack([signs * moves, -signs * moves]))

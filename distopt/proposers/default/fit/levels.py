@@ -29,7 +29,7 @@ def payable_levels(step: Step) -> list[str]:
 def at_best_level(basin: Basin, kind: Kind) -> Proposal | None:
     """The basin's next run. A cheap level goes first if it would remove much of the variance."""
     step, state, model, x = basin.step, basin.step.state, basin.model, basin.ranked[:1]
-    if basin.level != step.models.target:
+    if basin.level != step.models.target or not len(x):
         return state.new(basin.ranked, kind, basin.level)
     variance = model.predict(x)[1][0]
     if variance * model.spread > 0.1 * basin.gain:  # or else the step is as good as sure

@@ -8,11 +8,8 @@ import numpy as np
 from distopt.acquisition.feasibility import constraints_in, log_feasibility, log_success
 from distopt.inference.residuals import NONE, cheap_levels, residual_model
 from distopt.proposers.default.fit.basin import Basin
-from distopt.proposers.default.fit.levels import (
-    at_best_level,
-    best_of_cheap,
-    payable_levels,
-)
+from distopt.proposers.default.fit.levels import at_best_level, best_of_cheap, payable_levels
+from distopt.proposers.default.fit.sensitivity import sensitivity_run
 from distopt.proposers.default.step import Step
 from distopt.proposers.filling import RECENT, fill
 from distopt.state import Proposal
@@ -69,7 +66,7 @@ def is_settled(basin: Basin) -> bool:
     few = len(basin.model.gp.Z) < 2 * basin.space.dim + 3
     least = basin.step.settings.fit_converged if few else basin.step.settings.fit_settled
     if basin.noisy:  # a gain that one run's noise could feign
-        least += basin.model.gp.nugget[0] * basin.model.spread / basin.value / 10
+        least += basin.model.noise / basin.value / 10
         return bool(basin.gain <= least * basin.value)
     return basin.gain <= least * basin.value or _has_stalled(basin)
 
@@ -79,7 +76,9 @@ def _has_stalled(basin: Basin) -> bool:
     seen, rows = basin.seen, basin.seen.feasible
     y = seen.objective.mean[rows]
     as_good = rows[y <= (1 + basin.step.settings.fit_settled) * y.min(initial=math.inf)]
-    return bool(len(as_good) and (seen.observed > as_good[0]).sum() > 2 * basin.space.dim + 3)
+    since = seen.first_trial[seen.observed[seen.observed > as_good.min(initial=len(seen))]]
+    trials = basin.step.state.history.trials
+    return sum(trials[i].kind is Kind.LOCAL for i in since.tolist()) > 2 * basin.space.dim + 3
 
 
 def elsewhere(step: Step, level: str) -> Proposal | None:
@@ -98,10 +97,8 @@ def elsewhere(step: Step, level: str) -> Proposal | None:
             return found
         left.add(row)
     X = state.space.sample(DRAWS, state.rng)
-    value = np.log(
-        state.space.distances(X, training.seen.X[-RECENT:]).min(axis=1, initial=1e9) + 1e-12
-    )
-    value += log_success(step.models, level)(X)
+    nearest = state.space.distances(X, training.seen.X[-RECENT:]).min(axis=1, initial=1e9)
+    value = np.log(nearest + 1e-12) + log_success(step.models, level)(X)
     if step.models.constraints and level == step.models.target:
         value += log_feasibility(constraints_in(step.models, step.models.whole))(X)
     return state.new(X[np.argsort(-value)], Kind.GLOBAL, level)
@@ -109,9 +106,8 @@ def elsewhere(step: Step, level: str) -> Proposal | None:
 
 def _joins(basin: Basin, better: Indices) -> bool:
     """Whether its next step leads to where a better point is already."""
-    squares = basin.space.distances(
-        np.vstack([basin.centre, basin.seen.X[better]]), basin.ranked[:1]
-    )
+    known = np.vstack([basin.centre, basin.seen.X[better]])
+    squares = basin.space.distances(known, basin.ranked[:1])
     return bool(squares[1:].min() < min(squares[0, 0], _apart(basin.step, basin.level) ** 2))
 
 
@@ -143,16 +139,16 @@ def _is_closing(step: Step) -> bool:
 
 
 def _polish(best: Basin) -> Proposal | None:
-    """The last digits of the best fit, and the Jacobian there, on which its intervals rest."""
-    state, turn = best.step.state, len(best.seen) % 3
-    if best.noisy and not _is_closing(best.step):
-        if turn == 0:
+    """The last digits of the best fit, or its Jacobian. Under noise neither is ever done."""
+    turn, settings = len(best.seen), best.step.settings
+    if best.noisy:
+        if turn % 3 == 0:  # that of the other basins
             return None
-        probe = state.new(best.probes(), Kind.SENSITIVITY) if turn == 1 else None
-        return probe or at_best_level(best, Kind.LOCAL) if len(best.ranked) else probe
-    if best.gain > best.step.settings.fit_converged * best.value:
-        return at_best_level(best, Kind.LOCAL)
-    return state.new(best.probes(), Kind.SENSITIVITY)
+        return (sensitivity_run(best) if turn % 3 == 1 else None) or at_best_level(best, Kind.LOCAL)
+    if best.gain <= settings.fit_converged * best.value:
+        return sensitivity_run(best)
+    in_vain = turn % 2 and _has_stalled(best)
+    return (sensitivity_run(best) if in_vain else None) or at_best_level(best, Kind.LOCAL)
 
 
 def _cheap_step(step: Step) -> Proposal | None:
