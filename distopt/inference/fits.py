@@ -147,15 +147,18 @@ class Fits:
         own, target = self.history.unit_cost(name), self.history.unit_cost(self.target)
         return own / target if own and target else 1.0
 
-    def _data(self, view: View, name: str, response: Response) -> Dataset:
-        training, rows = self.training[name], self._rows(view, name, response)
-        data = training.dataset(rows, response)
-        if self._seeded(name, response) and len(data):
-            data = training.by_seed(rows, response, self.settings.most_noisy_points)
-        return data if name == self.target else data[~wild(data, self.space.categorical)]
+    def dataset(self, name: str, rows: Indices, response: Response) -> Dataset:
+        data = self.training[name].dataset(rows, response)
+        if self.seeded(name, response) and len(data):
+            return self.training[name].by_seed(rows, response, self.settings.most_noisy_points)
+        return data
 
-    def _seeded(self, name: str, response: Response) -> bool:
+    def seeded(self, name: str, response: Response) -> bool:
         return self.problem.common_seeds and self.noisy(name, response)
+
+    def _data(self, view: View, name: str, response: Response) -> Dataset:
+        data = self.dataset(name, self._rows(view, name, response), response)
+        return data if name == self.target else data[~wild(data, self.space.categorical)]
 
     def _rows(self, view: View, name: str, response: Response) -> Indices:
         training = self.training[name]
@@ -187,4 +190,4 @@ class Fits:
             warps = warps if settings.warping else Warpings.plain
         kernels = settings.difference_kernels if on_top else kernels
         specs = with_orders(kernels, self.space.numeric_choices)
-        return Fitter(self.space.levels, specs, noisy, warps, self._seeded(name, response))
+        return Fitter(self.space.levels, specs, noisy, warps, self.seeded(name, response))

@@ -57,18 +57,24 @@ class ModelSet(Fits):
     def chain(self, view: View, response: Response | None = None) -> Chain:
         response = response or self.objective
         names = [name for name in (*self.helpers[response], self.target) if name in view.rows]
-        same = [n for n in names if n == self.target or self.verdicts[n][response].same_mean]
-        return self.stack(view, response, names, same)
+        return self.stack(view, response, names, self.pooled_levels(response))
+
+    def pooled_levels(self, response: Response | None = None) -> list[str]:
+        """The levels whose runs share one mean, up to the target; none if it stands alone."""
+        response = response or self.objective
+        same = [name for name in self.helpers[response] if self.verdicts[name][response].same_mean]
+        return [*same, self.target] if same else []
 
     def alone(self, name: str, response: Response) -> Chain:
         """Of a cheap level by itself; empty if it has too few values."""
         return self.stack(self.whole, response, [name])
 
     def _verdict(self, name: str, response: Response) -> Verdict:
-        """It stands until there is a new run to go by."""
-        runs = [self.training[level].seen.runs for level in (name, self.target)]
+        """It stands until there is a new run to go by. A proof stands for longer."""
+        runs = np.array([self.training[level].seen.runs for level in (name, self.target)])
         key = ("verdict", name, response, self.noisy(name, response), self.noisy(self.target))
-        if self.cache.get(key, [None])[0] != runs:
+        then, old = self.cache.get(key, (-1, Verdict()))
+        if (np.abs(runs - then) > screening.PROOF_LASTS * old.proven * runs).any():
             self.cache[key] = runs, self._screen(name, response)
         verdict: Verdict = self.cache[key][1]
         return verdict
@@ -76,8 +82,10 @@ class ModelSet(Fits):
     def _screen(self, name: str, response: Response) -> Verdict:
         if screening.hopeless(self.history.observations[name]):
             return Verdict(dropped="all its runs failed")
-        data = self.at_target.dataset(self.whole.rows[self.target], response)
-        data = data[spaced(self.space, data.X, screening.CROWDED)]
+        training, rows = self.at_target, self.whole.rows[self.target]
+        rows = rows[training.seen.of[response].count[rows] > 0]
+        rows = rows[spaced(self.space, training.seen.X[rows], screening.CROWDED)]
+        data = training.dataset(rows, response)
         if len(data) < 2 or not (alone := self.alone(name, response)):
             return Verdict()
         if self._has_targets_mean(name, response):
@@ -85,11 +93,14 @@ class ModelSet(Fits):
             return Verdict(agreement, proven=True, same_mean=True)
         if len(data) < 3:
             return Verdict()
-        noisy = self.noisy(self.target, response)
-        make = partial(Fitter, self.space.levels, self.settings.difference_kernels, noisy)
+        known = rows[screening.known(alone[name].posterior, data.X)]
+        noisy, seeded = self.noisy(self.target, response), self.seeded(self.target, response)
+        kernels = self.settings.difference_kernels
+        make = partial(Fitter, self.space.levels, kernels, noisy, seeded=seeded)
         fitter = cached(self.cache, ("screening", name, response, noisy), make)
-        fit = fitter.fit(data, self.at_target.seen.runs, lower=alone[name])
-        return screening.verdict(fit.posterior)
+        runs = self.dataset(self.target, known, response)
+        fit = fitter.fit(runs, training.seen.runs, lower=alone[name])
+        return screening.verdict(fit.posterior, training.dataset(known, response), len(rows))
 
     def _has_targets_mean(self, name: str, response: Response) -> bool:
         """A level in the middle has few runs, so it is held against a cheaper one if it can be."""

@@ -3,20 +3,22 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, takewhile
 
 import numpy as np
 from scipy.special import stdtrit
 
 from distopt.gp.autoregressive import Autoregressive
+from distopt.gp.dataset import Dataset
 from distopt.gp.posterior import Posterior
 from distopt.gp.same_mean import Pooled
 from distopt.problem.responses import Response
 from distopt.trials.observations import Observations
-from distopt.util.arrays import Array
+from distopt.util.arrays import Array, Mask
 
 HOPELESS = 8  # runs of a level that has never worked
 CROWDED = 0.01  # target points closer than this say next to nothing more, and swamp the others
+KNOWN = 0.2  # the greatest sd of a cheap level, in standardized values, at a point that tests it
 JUDGE_FROM = 5  # target points, and one more for each variable, before a level can be set aside,
 JUDGE_BY = 10  # but no more than these
 SIGNIFICANT = 2.0  # standard errors by which rho has to differ from 0, for the level to be modelled
@@ -24,6 +26,7 @@ LEAST_RHO = 0.25  # between standardized values
 CLOSE = 0.8  # a level with this agreement stays in the model, though a trend could stand in for it
 # The chance of so large a rho by luck, for the level to be paid for. A negative one is rarely real.
 BY_LUCK, NEGATIVE_BY_LUCK = 0.02, 0.002
+PROOF_LASTS = 0.15  # until this share of either level's runs are new
 POOR_FIT = 0.002  # the chance below which two levels do not have the same mean
 EVIDENCE = 3.0  # the log Bayes factor that it takes to say that they do
 MOST_LEVELS = 2  # under the target, in one model, whose cost grows with the square of their number
@@ -65,15 +68,23 @@ def agreement(lower: Posterior, X: Array, y: Array) -> float | None:
     return float(np.corrcoef(mean, y)[0, 1]) if len(y) > 2 and np.ptp(mean) and np.ptp(y) else None
 
 
-def verdict(target: Posterior) -> Verdict:
-    """`target` was fitted on top of the cheap level alone, and without a warp."""
-    points, dim = target.X.shape
-    enough = points >= min(JUDGE_FROM + dim, JUDGE_BY)
+def known(lower: Posterior, X: Array) -> Mask:
+    """Marks the points that can test a cheap level. Where it has not run nearby, its model's errors
+    would be held against it. Under noise it is known nowhere, so the bar follows the third best."""
+    sd = lower.predict(X)[1]
+    return np.asarray(sd <= max(KNOWN, 2 * np.sort(sd)[2]))
+
+
+def verdict(target: Posterior, means: Dataset, tried: int) -> Verdict:
+    """`target` was fitted on top of the cheap level alone, without a warp, and at the points of
+    `means`. The target has `tried` points in all."""
+    points, dim = means.X.shape
+    enough = tried >= min(JUDGE_FROM + dim, JUDGE_BY)
     if not np.ptp(target.y):
         return Verdict()
     if not isinstance(target.prior, Autoregressive):
         return Verdict(dropped="its value hardly changes" if enough else None)
-    found = agreement(target.prior.lower, target.X, target.y)
+    found = agreement(target.prior.lower, means.X, means.y)
     rho, sd = target.beta[1], target.beta_sd[1]
     if abs(rho) <= max(SIGNIFICANT * sd, LEAST_RHO):
         useless = enough and abs(found or 0) < CLOSE
@@ -93,4 +104,7 @@ def most_useful(verdicts: Mapping[str, Verdict], costs: Mapping[str, float]) -> 
         return sum(math.sqrt(cost * abs(upper - lower)) for cost, (lower, upper) in steps)
 
     usable = [name for name, verdict in verdicts.items() if not verdict.dropped]
+    # Above a level that has the target's mean, one that lacks it would only come between them.
+    below = list(takewhile(lambda name: not verdicts[name].same_mean, usable))
+    usable = below + [name for name in usable if verdicts[name].same_mean]
     return list(min(combinations(usable, min(len(usable), MOST_LEVELS)), key=error))

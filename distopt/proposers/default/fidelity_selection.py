@@ -8,8 +8,6 @@ import numpy as np
 
 from distopt.acquisition.feasibility import constraints_in
 from distopt.gp.gradients import with_gradients
-from distopt.gp.same_mean import SameMean
-from distopt.inference.fits import Chain
 from distopt.inference.model import Model
 from distopt.inference.views import View
 from distopt.problem.responses import Response
@@ -31,11 +29,11 @@ def payable(step: Step) -> list[str]:
     ahead = sum(cost_of(state, t.fidelity) for t in recent if t.fidelity in models.verdicts)
 
     def allowed(name: str) -> bool:
-        verdicts = [verdict for verdict in models.verdicts[name].values() if verdict.proven]
-        pooled = bool(verdicts) and all(verdict.same_mean for verdict in verdicts)
+        helped = [response for response, own in models.verdicts[name].items() if own.proven]
+        pooled = all(name in models.pooled_levels(response) for response in helped)
         pace = settings.pooled_pace if pooled else settings.pace
         in_step = ahead + cost_of(state, name) <= (pace + 1e-9) * unit
-        return bool(verdicts) and (in_step or _only_change_left(step))
+        return bool(helped) and (in_step or _only_change_left(step))
 
     return [name for name in models.trusted if _affordable(step, name) and allowed(name)]
 
@@ -71,23 +69,22 @@ def doubt_removed(
         chain = models.chain(view, response)
         before = variance(models.with_pending(chain))
         total += weight * before
-        for name in [cheapest_precision(step, chain, x)] if is_pooled(chain) else chain:
+        names = [name for name in chain if name not in models.pooled_levels(response)]
+        for name in names if models.target in names else [*names, stand_in(step, response, x)]:
             if name == models.target or models.verdicts[name][response].proven:
                 after = variance(models.with_pending(chain, {name: x[None]}))
                 removed[name] += weight * max(before - after, 0)
     return {name: amount / total for name, amount in removed.items()}
 
 
-def is_pooled(chain: Chain) -> bool:
-    upper = list(chain.values())[1:]
-    return bool(upper) and all(isinstance(model.posterior.prior, SameMean) for model in upper)
-
-
-def cheapest_precision(step: Step, chain: Chain, x: Array) -> str:
-    """Of levels that share their mean, the one with the least noise for its cost. A dearer one has
-    to be clearly better, since many rough runs at different points show more than one fine one."""
+def stand_in(step: Step, response: Response, x: Array) -> str:
+    """Of the pooled levels, the one with the least noise for its cost. A dearer one has to be
+    clearly better, since many rough runs at different points show more than one fine one."""
+    models = step.models
     prices = {
-        name: fit.noise(x[None])[0] * cost_of(step.state, name) for name, fit in chain.items()
+        name: fit.noise(x[None])[0] * cost_of(step.state, name)
+        for name, fit in models.chain(models.whole, response).items()
+        if name in models.pooled_levels(response)
     }
     bar = step.settings.dearer_precision * min(prices.values())
     return next(name for name, price in prices.items() if price <= bar)
@@ -139,8 +136,7 @@ def only_checks(step: Step) -> bool:
     """Whether the target's few runs are better spent at a cheaper level that has its mean. Then two
     test that, and one confirms the answer. A limit needs more, to fix its offset."""
     models = step.models
-    helpers = models.helpers[models.objective]
-    pooled = bool(helpers) and models.verdicts[helpers[0]][models.objective].same_mean
+    pooled = bool(models.pooled_levels())
     return pooled and not models.constraints and scarce(step.state, step.settings)
 
 

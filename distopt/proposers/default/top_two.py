@@ -21,13 +21,12 @@ from distopt.acquisition.terms import difference_variance, log_improvement_on, l
 from distopt.problem.region import Region
 from distopt.proposers.default.fidelity_selection import (
     best_level,
-    cheapest_precision,
     cost_of,
     doubt_removed,
     in_doubt,
-    is_pooled,
     only_checks,
     payable,
+    stand_in,
 )
 from distopt.proposers.default.noisy_limits import NoisyLimits
 from distopt.proposers.default.step import Step
@@ -50,8 +49,8 @@ class TopTwo:
         self.chain = models.chain(models.whole)
         self.model = models.with_pending(self.chain)
         self._sampled = self.model  # of the level that runs are expected to go to
-        if is_pooled(self.chain):
-            upto = list(self.chain).index(cheapest_precision(step, self.chain, seen.X[0])) + 1
+        if models.pooled_levels():
+            upto = list(self.chain).index(stand_in(step, models.objective, seen.X[0])) + 1
             lower = models.with_pending(dict(list(self.chain.items())[:upto]))
             self._sampled = self.model if lower.shared else lower
         self.limits = NoisyLimits(step)
@@ -224,7 +223,8 @@ class TopTwo:
         state, seen = self.state, self.state.history.observations[name]
         rows = self.step.models.whole.rows[name]
         # Unless it stands in for the target, it repeats only so that its model can use every run.
-        repeats = is_pooled(self.chain) or len(seen) > self.settings.models.most_points
+        pooled = name in self.step.models.pooled_levels()
+        repeats = pooled or len(seen) > self.settings.models.most_points
         rows = rows[seen.eligible[rows] & repeats]
         worth = self.worth(np.vstack([seen.X[rows], site]))
         worth[-1] += math.log(self.enough_for_a_repeat(seen))
