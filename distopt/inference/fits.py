@@ -60,6 +60,7 @@ class Fits:
         self.cache: dict[Hashable, Any] = cached(cache, settings, dict)
         self.study_cache = cache
         self._fits: dict[Hashable, FittedGP] = {}
+        self._with_pending: dict[Hashable, FittedGP] = {}  # by the id of one of those
 
     @property
     def at_target(self) -> TrainingData:
@@ -87,29 +88,33 @@ class Fits:
 
         Where a run has failed there is nothing to learn either.
         """
-        lower: FittedGP | None = None
-        for name, model in chain.items():
-            training = self.training[name]
-            rows = np.append(training.pending, training.broken[-self.settings.most_points :])
-            X, runs = training.seen.X[rows], np.maximum(training.seen.pending[rows], 1.0)
-            seeds: list[int] = []
-            if model.shared:  # a row for each run
-                known = training.seen.rows
-                own = [t for t in self.history.pending.values() if t.fidelity == name]
-                own = [t for t in own if t.point in known]
-                X = np.vstack(
-                    [training.seen.X[[known[t.point] for t in own]], X[len(training.pending) :]]
-                )
-                runs, seeds = np.ones(len(X)), [UNSHARED if t.seed is None else t.seed for t in own]
-            if extra and name in extra:
-                X, runs = np.vstack([X, extra[name]]), np.append(runs, np.ones(len(extra[name])))
-            near = (np.abs(model.frame(X) - 0.5) < 1.5)[:, ~self.space.categorical].all(axis=1)
-            seeds += [UNSHARED] * (len(X) - len(seeds))
-            lower = model.on(lower).with_pending(
-                X[near], runs[near], np.array(seeds, np.intp)[near]
+        *below, (name, model) = chain.items()
+        extra = {level: X for level, X in (extra or {}).items() if level in chain}
+
+        def believing() -> FittedGP:
+            lower = self.with_pending(dict(below), extra) if below else None
+            return self._believing(name, model.on(lower), extra.get(name))
+
+        return believing() if extra else cached(self._with_pending, id(model), believing)
+
+    def _believing(self, name: str, model: FittedGP, more: Array | None) -> FittedGP:
+        training = self.training[name]
+        rows = np.append(training.pending, training.broken[-self.settings.most_points :])
+        X, runs = training.seen.X[rows], np.maximum(training.seen.pending[rows], 1.0)
+        seeds: list[int] = []
+        if model.shared:  # a row for each run
+            known = training.seen.rows
+            own = [t for t in self.history.pending.values() if t.fidelity == name]
+            own = [t for t in own if t.point in known]
+            X = np.vstack(
+                [training.seen.X[[known[t.point] for t in own]], X[len(training.pending) :]]
             )
-        assert lower is not None
-        return lower
+            runs, seeds = np.ones(len(X)), [UNSHARED if t.seed is None else t.seed for t in own]
+        if more is not None:
+            X, runs = np.vstack([X, more]), np.append(runs, np.ones(len(more)))
+        near = (np.abs(model.frame(X) - 0.5) < 1.5)[:, ~self.space.categorical].all(axis=1)
+        seeds += [UNSHARED] * (len(X) - len(seeds))
+        return model.with_pending(X[near], runs[near], np.array(seeds, np.intp)[near])
 
     def stack(
         self, view: View, response: Response, names: list[str], same_mean: Collection[str] = ()

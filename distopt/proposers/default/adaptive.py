@@ -16,6 +16,7 @@ from distopt.proposers.default.fit.steps import fit_step
 from distopt.proposers.default.front import front_step
 from distopt.proposers.default.improvement import Improvement
 from distopt.proposers.default.initial_design import still_designing
+from distopt.proposers.default.low_fidelity import low_fidelity_step
 from distopt.proposers.default.settings import DEFAULT, Settings
 from distopt.proposers.default.step import Step
 from distopt.proposers.default.top_two import TopTwo
@@ -71,6 +72,8 @@ class Adaptive:
             if (fresh := TopTwo.of(step).fresh) and fresh.fidelity == models.target:
                 plan_pairs(step, fresh)
             return fresh or fill(state)
+        if cheap := low_fidelity_step(step):
+            return cheap
         if self.settings.local_steps and (local := _local(step)):
             proposal = local.proposal(Kind.LOCAL)
             if proposal or not at_target or local.premature:

@@ -114,7 +114,11 @@ def _cheapest(state: State, name: str, settings: Settings) -> Proposal | None:
     point, whose contrast with the others also shows best whether the level helps."""
     seen, budget = state.history.observations[name], state.problem.search_budget
     size = _cheap_size(state, name, settings) + false_starts(seen)
-    if proposal := next_of(state, name, size, hypercube(state, size)):
+    # The target runs the points of `start` anyway, so there the relation is tested for nothing.
+    starts = [t.point for t in state.history.by_kind[Kind.START]][: settings.target_design]
+    target = state.observations
+    shared = target.X[np.isin(target.points, starts) & target.eligible]
+    if proposal := next_of(state, name, size, np.vstack([shared, hypercube(state, size)])):
         return proposal
     started = any(
         trial.fidelity == state.problem.target for trial in state.history.by_kind[Kind.DESIGN]

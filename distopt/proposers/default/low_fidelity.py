@@ -37,8 +37,23 @@ class _KnownDifference(FittedGP):
         return self.mean(X), abs(prior.rho) * prior.lower.predict(X)[1]
 
 
-def low_fidelity_step(step: Step, rival: float) -> Proposal | None:
-    """A cheap run that promises more for its cost than a target run that promises `rival`."""
+def low_fidelity_step(step: Step, rival: float | None = None) -> Proposal | None:
+    """A cheap run that promises more for its cost than a target run that promises `rival`.
+
+    Without one, it goes on from the last such step if the target has had no result since. That
+    saves the search for a target run that would only be put off again.
+    """
+    rivals: dict[int, float] = step.state.cached("rival of the cheap levels", dict)
+    runs = step.state.observations.runs
+    rival = rivals.get(runs) if rival is None else rival
+    rivals.clear()
+    if rival is None or not (proposal := _cheap_run(step, rival)):
+        return None
+    rivals[runs] = rival
+    return proposal
+
+
+def _cheap_run(step: Step, rival: float) -> Proposal | None:
     state, models, settings = step.state, step.models, step.settings
     chain = models.chain(models.whole)
     if not settings.low_fidelity_search or not chain.keys() & payable(step):
@@ -111,6 +126,7 @@ def _most_promising(
             return safety(X)
         return safety(X) + log_expected_improvement(*objective.predict(X), incumbent)
 
-    ranked, promised = search(promise, state.problem, state.rng, np.vstack([near, lead]))
+    near, steps = np.vstack([near, lead]), step.settings.hasty_steps  # as befits a cheap run
+    ranked, promised = search(promise, state.problem, state.rng, near, steps=steps)
     gain = objective.in_output_units(math.exp(promised[0]))
     return ranked, math.inf if incumbent == np.inf else gain
