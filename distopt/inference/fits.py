@@ -189,7 +189,8 @@ class Fits:
             own = partial(noisy_warps, categorical=self.space.categorical)
             warps = Warpings.plain if on_top else own
         else:
-            kernels = settings.exact_kernels if view.role == "whole" else settings.local_kernels
+            kernels = settings.exact_kernels if name == self.target else settings.cheap_kernels
+            kernels = kernels if view.role == "whole" else settings.local_kernels
             # A warp of its own would bend a cheap level's relation to the target.
             warps = exact_warps if name == self.target else ratio_warps
             warps = warps if settings.warping else Warpings.plain

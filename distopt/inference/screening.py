@@ -22,7 +22,7 @@ KNOWN = 0.2  # the greatest sd of a cheap level, in standardized values, at a po
 JUDGE_FROM = 5  # target points, and one more for each variable, before a level can be set aside,
 JUDGE_BY = 10  # but no more than these
 SIGNIFICANT = 2.0  # standard errors by which rho has to differ from 0, for the level to be modelled
-LEAST_RHO = 0.25  # between standardized values
+LEAST_RHO = 0.25  # between standardized values, with the target's noise taken out
 CLOSE = 0.8  # a level with this agreement stays in the model, though a trend could stand in for it
 # The chance of so large a rho by luck, for the level to be paid for. A negative one is rarely real.
 BY_LUCK, NEGATIVE_BY_LUCK = 0.02, 0.002
@@ -86,7 +86,7 @@ def verdict(target: Posterior, means: Dataset, tried: int) -> Verdict:
         return Verdict(dropped="its value hardly changes" if enough else None)
     found = agreement(target.prior.lower, means.X, means.y)
     rho, sd = target.beta[1], target.beta_sd[1]
-    if abs(rho) <= max(SIGNIFICANT * sd, LEAST_RHO):
+    if abs(rho) <= max(SIGNIFICANT * sd, LEAST_RHO * target.mean(means.X).std()):
         useless = enough and abs(found or 0) < CLOSE
         return Verdict(found, "it does not help to predict the target" if useless else None)
     needed = stdtrit(points - 2, 1 - (BY_LUCK if rho > 0 else NEGATIVE_BY_LUCK))

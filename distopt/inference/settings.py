@@ -1,6 +1,6 @@
 """The tuning constants of the models."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from distopt.gp.selection import (
     GAUSSIAN,
@@ -23,6 +23,11 @@ class ModelSettings:
     # The candidate kernels of an exact objective, over the whole space and in a trust region.
     exact_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL, SEPARABLE, QUARTIC)
     local_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL, ROTATED)
+    # A cheap level has runs enough to show that many variables act apart.
+    cheap_kernels: Kernels = (
+        *(MATERN, GAUSSIAN, POLYNOMIAL, QUARTIC),
+        replace(SEPARABLE, most_variables=20),
+    )
     noisy_kernels: Kernels = (MATERN, GAUSSIAN, GAUSSIAN_TREND)  # of a noisy objective
     front_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL)  # of one of several exact objectives
     constraint_kernels: Kernels = (MATERN, GAUSSIAN)

@@ -120,16 +120,17 @@ def _cheapest(state: State, name: str, settings: Settings) -> Proposal | None:
     shared = target.X[np.isin(target.points, starts) & target.eligible]
     if proposal := next_of(state, name, size, np.vstack([shared, hypercube(state, size)])):
         return proposal
-    started = any(
-        trial.fidelity == state.problem.target for trial in state.history.by_kind[Kind.DESIGN]
-    )
-    if budget is None or started or len(state.observations) >= settings.target_design:
+    if budget is None or _target_started(state) or len(target) >= settings.target_design:
         return None
     spent = float(state.history.charged(name)) + cost_of(state, name)
     if spent > settings.first_search_share * budget or len(seen) >= 2 * size:
         return None
     alone = front_alone if state.problem.further else search_alone
     return None if state.history.noisy(name) else alone(Step.of(state, settings), name)
+
+
+def _target_started(state: State) -> bool:
+    return any(t.fidelity == state.problem.target for t in state.history.by_kind[Kind.DESIGN])
 
 
 @modelling()
@@ -178,8 +179,8 @@ def _contrasting(state: State, cheap: str) -> Proposal | None:
     taken = np.isin(seen.points[rows], state.observations.points)
     if taken.all():
         return None
-    if not taken.any():
-        best = np.append(TrainingData(seen).ranked, rows)[0]
+    best = np.append(TrainingData(seen).ranked, rows)[0]
+    if not taken.any() or not (_target_started(state) or taken[rows == best].any()):
         return state.repeat(seen.points[best], Kind.DESIGN)
     if state.problem.further:  # a front's points differ anyway, and each may become a member
         on_front = seen.feasible[pareto.nondominated(seen.objective_means[seen.feasible])]

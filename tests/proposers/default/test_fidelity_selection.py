@@ -8,7 +8,7 @@ import pytest
 from distopt import Float
 from distopt.inference.screening import Verdict
 from distopt.problem.definition import Problem
-from distopt.proposers.default.fidelity_selection import best_level, cheapest_precision, payable
+from distopt.proposers.default.fidelity_selection import best_level, payable, stand_in
 from distopt.proposers.default.settings import DEFAULT
 from distopt.proposers.default.step import Step
 from distopt.state import State
@@ -28,7 +28,7 @@ def step(runs=(), coarse=HELPS, free=tuple(COSTS)):
         objective="objective",
         constraints=(),
         trusted=list(verdicts),
-        helpers={"objective": list(verdicts)},
+        pooled_levels=lambda response=None: list(COSTS) if coarse.same_mean else [],
         verdicts=verdicts,
         noisy=lambda level: False,
     )
@@ -76,4 +76,6 @@ def test_what_cannot_buy_a_target_run_goes_to_a_cheap_one():
 )
 def test_precision_is_bought_where_it_is_cheapest(noises, level):
     fits = [SimpleNamespace(noise=lambda X, noise=noise: [noise]) for noise in noises]
-    assert cheapest_precision(step(), dict(zip(COSTS, fits, strict=True)), X) == level
+    given = step(coarse=Verdict(proven=True, same_mean=True))
+    given.models.whole, given.models.chain = None, lambda *_: dict(zip(COSTS, fits, strict=True))
+    assert stand_in(given, "objective", X) == level
