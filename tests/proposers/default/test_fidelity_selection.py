@@ -28,7 +28,7 @@ def step(runs=(), coarse=HELPS, free=tuple(COSTS)):
         objective="objective",
         constraints=(),
         trusted=list(verdicts),
-        pooled_levels=lambda response=None: list(COSTS) if coarse.same_mean else [],
+        pooled_levels=lambda response=None: ["coarse", "fine"] * coarse.same_mean,
         verdicts=verdicts,
         noisy=lambda level: False,
     )
@@ -76,6 +76,7 @@ def test_what_cannot_buy_a_target_run_goes_to_a_cheap_one():
 )
 def test_precision_is_bought_where_it_is_cheapest(noises, level):
     fits = [SimpleNamespace(noise=lambda X, noise=noise: [noise]) for noise in noises]
-    given = step(coarse=Verdict(proven=True, same_mean=True))
+    given = step()
+    given.models.pooled_levels = lambda response: list(COSTS)
     given.models.whole, given.models.chain = None, lambda *_: dict(zip(COSTS, fits, strict=True))
     assert stand_in(given, "objective", X) == level
