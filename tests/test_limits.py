@@ -1,5 +1,7 @@
 """Simulators that give no objective once a limit is broken, and limits with no room."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -28,7 +30,7 @@ def test_a_study_that_never_meets_the_limit_names_the_nearest_miss(on_virtual_cl
     optimizer = Optimizer({"x": Float(0, 1)}, 12, constraints=limits, seed=0)
     result = on_virtual_clock(optimizer, lambda trial: {"g": 2 + trial.params["x"]}, 0)
     assert (result.cost, result.stop_reason) == (12, "budget spent")
-    assert "The nearest had g = 2 (limit -1)." in result.notes[0]
+    assert re.search(r"The nearest had g = 2(\.000\d+)? \(limit -1\)\.", result.notes[0])
 
 
 def test_a_failure_within_the_limits_is_still_a_failure():

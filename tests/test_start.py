@@ -122,8 +122,8 @@ def test_a_start_that_fails_breaks_a_limit_or_wins_is_said_to():
 
 
 def test_the_default_steps_from_the_start_along_each_number():
-    space = {f"x{i}": Float(0, 4) for i in range(11)} | {"n": Int(0, 2)}
-    start = dict.fromkeys(space, 2) | {"x0": 0, "x1": 4}
+    space = {f"x{i}": Float(0, 10) for i in range(11)} | {"n": Int(0, 2)}
+    start = dict.fromkeys(space, 2) | {"x0": 0, "x1": 10}
     optimizer = Optimizer(space, 60, start=start, noisy=False)
     trials = [optimizer.ask() for _ in range(14)]
     steps = [[abs(trial.params[name] - start[name]) for name in space] for trial in trials[1:13]]

@@ -16,7 +16,7 @@ from distopt.inference.model import Model
 from distopt.problem.region import Region
 from distopt.util.arrays import Array
 
-STEPS = 40
+STEPS = 15
 
 
 def descend(
@@ -41,19 +41,24 @@ def descend(
             rows += list(slacks[np.isfinite(limits)])
         return np.hstack([np.transpose(rows), region.space.slacks(X)])
 
+    # SLSQP takes the curvature to be 1 at first, so each slope starts with a length of about 1.
+    first = np.clip((start[columns] - low) / width, 0, 1)
+    scales = np.linalg.norm(with_gradients(means, point(first), columns, width)[1][0], axis=0)
+    scales = np.maximum(scales, 1e-6)
+
     @lru_cache(maxsize=1)
     def at(*shares: float) -> tuple[Array, Array]:
         values, slopes = with_gradients(means, point(np.array(shares)), columns, width)
-        return values[0], np.ascontiguousarray(slopes[0].T)
+        return values[0] / scales, np.ascontiguousarray((slopes[0] / scales).T)
 
     slack = {"type": "ineq", "fun": lambda u: at(*u)[0][1:], "jac": lambda u: at(*u)[1][1:]}
     found = minimize(  # type: ignore[call-overload]
         lambda u: at(*u)[0][0],
-        np.clip((start[columns] - low) / width, 0, 1),
+        first,
         jac=lambda u: at(*u)[1][0],
         method="SLSQP",
         bounds=[(0, 1)] * len(columns),
         constraints=[slack] if constraints or region.space.polytope else [],
-        options={"maxiter": STEPS, "ftol": 1e-10},
+        options={"maxiter": STEPS, "ftol": 1e-6},
     )
     return region.snap(point(found.x)) if np.isfinite(found.x).all() else start[None]

@@ -33,11 +33,17 @@ def log_safety(state: State) -> Acquisition:
     return lambda X: feasibility(X) + success(X)
 
 
-def constraints_in(models: ModelSet, view: View) -> list[tuple[FittedGP, Array]]:
+def constraints_in(
+    models: ModelSet, view: View, *, with_pending: bool = True
+) -> list[tuple[FittedGP, Array]]:
     training = models.at_target  # while every run stops at one limit, the others are unknown
     rows = np.append(training.rows, training.cut_short)
     known = [c for c in models.constraints if training.seen.of[c].count[rows].any()]
-    fits = {c: models.with_pending(models.chain(view, c)) for c in known}
+    chains = {c: models.chain(view, c) for c in known}
+    fits = {
+        c: models.with_pending(chain) if with_pending else chain[models.target]
+        for c, chain in chains.items()
+    }
     return [(model, model.own(constraint.limits)) for constraint, model in fits.items()]
 
 

@@ -19,6 +19,7 @@ Acquisition = Callable[[Array], Array]
 
 CANDIDATES = 600
 STARTS = 3
+STENCIL = 24  # points in all starts' gradients together, so that many variables get fewer starts
 PROBES = 40  # random candidates; if none is allowed, the others are not worth scoring
 STEPS = 25  # evaluations of the acquisition's gradient, for all starts at once
 
@@ -73,7 +74,7 @@ def _starts(problem: Problem, ranked: Array, region: Region) -> Array:
     space = problem.space
     starts: list[Array] = []
     apart = 0.01 * (region.width**2).sum()
-    while len(ranked) and len(starts) < STARTS:
+    while len(ranked) and len(starts) < np.clip(STENCIL // (space.dim + 1), 1, STARTS):
         x, ranked = ranked[0], ranked[1:]
         if not problem.has_opaque_rules or problem.allows(space.decode(x)):
             starts.append(x)

@@ -15,6 +15,7 @@ from distopt.gp.common_seeds import WithSharedNoise
 from distopt.gp.dataset import Dataset, centre_and_scale
 from distopt.gp.fitted import WHOLE, FittedGP, Frame
 from distopt.gp.heteroscedastic import HeteroscedasticNoise, fit_heteroscedastic
+from distopt.gp.input_warping import LogInputs
 from distopt.gp.known_noise import FREEDOM, KnownNoise
 from distopt.gp.likelihood import NOISE, ROUGHNESS, Fit, Likelihood
 from distopt.gp.rotated import Rotated, principal_axes
@@ -25,6 +26,7 @@ from distopt.util.arrays import Array, Indices
 
 REFIT = 0.05  # the share of new runs after which the winner is refitted
 RESELECT = 0.2  # and after which every kernel is
+FORESEEN = 1e-5  # runs that were predicted to this share of the values' sd do not count as new
 WARP_FROM = 5  # points for each variable, before a level on top of another has a warp of its own
 
 
@@ -36,11 +38,15 @@ class Fitter:
         noisy: bool,
         warps: Warps = Warpings.plain,
         seeded: bool = False,
+        zeros: Array | None = None,
     ) -> None:
-        """`seeded` says that the data will come with their seeds."""
+        """`seeded` says that the data will come with their seeds. `zeros` is for `LogInputs`."""
+        self._zeros = np.full(len(levels), np.nan) if zeros is None else zeros
+        specs = [s for s in specs if not (s.logarithmic and np.isnan(self._zeros).all())]
         self._selection = ModelSelection(specs, levels, common_seeds.START[: 3 * seeded])
         self._noisy, self._warps = noisy, warps
         self._refitted = self._selected = -np.inf
+        self._age = 0
         self._levels = levels
         self._heteroscedastic: HeteroscedasticNoise | None = None
         self._last: FittedGP | None = None
@@ -60,6 +66,10 @@ class Fitter:
         """
         centre, scale = centre_and_scale(data.y)
         points, last = data.X, self._last
+        if lower is None and self._foresaw(data, scale):
+            self._refitted += age - self._age
+            self._selected += age - self._age
+        self._age = age
         data = replace(data.rescaled(centre, scale), X=frame(points))
         if not self._noisy:
             data = replace(data, count=np.ones(len(data)), sd=np.zeros(len(data)))
@@ -77,6 +87,8 @@ class Fitter:
             own, kernel = warpings if candidate.warped else None, candidate.kernel
             if candidate.rotated and last:
                 kernel = Rotated(kernel, principal_axes(last, points, frame, self._levels))
+            if candidate.logarithmic:
+                kernel = LogInputs(kernel, frame(self._zeros))
             if isinstance(kernel, ShiftKernel) and below:
                 kernel = kernel.over(below)
             if data.seeds is not None:
@@ -98,18 +110,25 @@ class Fitter:
                 fit, posterior, frame, centre, scale, slopes, self._heteroscedastic, warp, shared
             )
 
-        if age - self._selected >= RESELECT * len(data):
+        size = max(len(data), age / 4)  # in a long study, few new runs change a bounded view
+        if age - self._selected >= RESELECT * size:
             self._selected = self._refitted = age
             fit = self._selection.select(likelihood)
             if self._noisy and not known and self._refit_heteroscedastic(data, fitted(fit)):
                 relative_noise = self._relative_noise(data.X)
                 fit = self._selection.select(likelihood, restarts=False)
         else:
-            due, winner = age - self._refitted >= REFIT * len(data), self._selection.winner
+            due, winner = age - self._refitted >= REFIT * size, self._selection.winner
             self._refitted = age if due else self._refitted
             fit = winner.search(likelihood(winner), WARM_STEPS if due else 0)
         self._last = fitted(fit if rng is None else self._selection.draw(likelihood, rng))
         return self._last
+
+    def _foresaw(self, data: Dataset, scale: float) -> bool:
+        """Whether the last model knew the new values, as it does on a plane or a power law."""
+        if self._noisy or (last := self._last) is None:
+            return False
+        return bool(np.abs(last.plain(last.mean(data.X)) - data.y).max() < FORESEEN * scale)
 
     def _refit_heteroscedastic(self, data: Dataset, model: FittedGP) -> bool:
         """False if the noise was constant, and still is."""

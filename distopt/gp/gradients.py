@@ -1,4 +1,4 @@
-"""Gradients by central differences, from one call of a function that takes many points."""
+"""Gradients by forward differences, from one call of a function that takes many points."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from distopt.util.arrays import Array, Indices
 
-STEP = 1e-4  # as a share of a column's width
+STEP = 1e-5  # as a share of a column's width
 
 
 def with_gradients(
@@ -14,10 +14,8 @@ def with_gradients(
 ) -> tuple[Array, Array]:
     """The values at the rows of `X`, and for each row the change over `width` along `columns`.
     The function may give several values for a point; their axis comes last."""
-    shifts = np.zeros((len(columns), X.shape[1]))
-    shifts[np.arange(len(columns)), columns] = STEP * width
-    stencil = np.vstack([np.zeros(X.shape[1]), shifts, -shifts])
+    stencil = np.zeros((1 + len(columns), X.shape[1]))
+    stencil[np.arange(1, len(stencil)), columns] = STEP * width
     values = function((X[:, None] + stencil).reshape(-1, X.shape[1]))
     values = values.reshape(len(X), len(stencil), *values.shape[1:])
-    ahead, behind = values[:, 1 : 1 + len(columns)], values[:, 1 + len(columns) :]
-    return values[:, 0], (ahead - behind) / (2 * STEP)
+    return values[:, 0], (values[:, 1:] - values[:, :1]) / STEP

@@ -22,6 +22,8 @@ MANY_CHOICES = 100
 TYPICAL_LENGTH = 0.3  # times the root of the dimension, as distances in a cube grow with it
 LEVEL_SD = 1.2
 DEPARTURE_SD = 0.8
+# With more variables, a few runs for each are easily explained by lengths that differ by chance.
+FEW_VARIABLES, DEPARTURE_SD_OF_MANY = 10, 0.3
 
 
 class Kernel(Protocol):
@@ -104,12 +106,13 @@ class Radial:
         return values, pullback
 
     def penalty(self, theta: Array) -> tuple[float, Array]:
-        level = theta.mean()
-        off, departures = (level - self._typical) / LEVEL_SD, (theta - level) / DEPARTURE_SD
+        level = theta.sum() / self.dim
+        sd = DEPARTURE_SD if self.dim <= FEW_VARIABLES else DEPARTURE_SD_OF_MANY
+        off, departures = (level - self._typical) / LEVEL_SD, (theta - level) / sd
         # Departures have heavy tails (Student's t, 3 degrees), so that a variable can drop out.
-        pulls = 4 * departures / (3 + departures**2) / DEPARTURE_SD
+        pulls = 4 * departures / (3 + departures**2) / sd
         value = off**2 / 2 + 2 * np.log1p(departures**2 / 3).sum()
-        return float(value), pulls - pulls.mean() + off / LEVEL_SD / self.dim
+        return float(value), pulls + (off / LEVEL_SD - pulls.sum()) / self.dim
 
     def _embed(self, theta: Array, X: Array, known: Array) -> tuple[Array, Indices]:
         """Coordinates in which the kernel is round, and the column that each comes from. A choice

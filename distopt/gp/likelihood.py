@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from distopt.gp.dataset import Dataset
 from distopt.gp.kernels import Kernel
@@ -100,10 +100,10 @@ class Likelihood:
 
     def maximize(self, start: Array | None = None, steps: int = 100) -> Fit:
         """The best fit within `steps` evaluations from `start`, or from the priors' centre."""
-        bounds = [*self.kernel.bounds, (self.nugget.low, self.nugget.high)]
+        low, high = np.transpose([*self.kernel.bounds, (self.nugget.low, self.nugget.high)])
         if start is None:
             start = np.append(self.kernel.start, self.nugget.mean)
-        start = np.clip(start, *np.transpose(bounds))
+        start = np.clip(start, low, high)
         if not steps:
             return self.evaluate(start)[0]
         fits: list[Fit] = []
@@ -115,7 +115,9 @@ class Likelihood:
             return (fit.loss - fits[0].loss) / scale, gradient / scale
 
         options = {"maxfun": steps, "maxls": 6, "ftol": 2e-3 / scale, "gtol": 0.03 / scale}
-        minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)  # type: ignore[call-overload]
+        minimize(
+            loss, start, jac=True, method="L-BFGS-B", bounds=Bounds(low, high), options=options
+        )  # type: ignore[call-overload]
         return min(fits, key=lambda fit: fit.loss)
 
     def spread(self, parameters: Array) -> Array:

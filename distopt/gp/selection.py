@@ -11,6 +11,7 @@ from scipy.special import softmax
 from distopt.gp.additive import Additive
 from distopt.gp.kernels import Kernel, Profile, Radial, gaussian, matern52
 from distopt.gp.likelihood import Fit, Likelihood
+from distopt.gp.linear import Linear
 from distopt.gp.ordinal import Ordinal
 from distopt.gp.polynomial import Polynomial
 from distopt.gp.shift import ShiftKernel
@@ -19,6 +20,7 @@ from distopt.util.arrays import Array, Indices
 WARM_STEPS = 12  # evaluations of the likelihood, from the last fit
 FRESH_STEPS = 30  # and from a fresh start
 FRESH_NUGGET = -8.0  # its log: high enough for the likelihood to feel which way to go
+FAR_BEHIND = 1e-3  # the posterior probability of such a candidate
 ANGLE_PENALTY = 0.25  # in log likelihood, for each angle of a rotated kernel
 
 
@@ -31,6 +33,7 @@ class KernelSpec:
     lift: float = 0.0  # how far above their priors the parameters past the lengths start
     most_variables: float = math.inf
     rotated: bool = False  # to the axes of the last fit
+    logarithmic: bool = False  # in the variables that are positive
 
     def suits(self, levels: Indices) -> bool:
         return len(levels) <= self.most_variables and (not self.rotated or _angles(levels) > 0)
@@ -45,6 +48,10 @@ def _with_trend(profile: Profile, levels: Indices, complete: bool = False) -> Ke
     return Polynomial(Radial(profile, levels), complete)
 
 
+def _with_plane(levels: Indices) -> Kernel:
+    return Linear(Radial(matern52, levels))
+
+
 def _shifted(levels: Indices) -> Kernel:
     return ShiftKernel(Radial(matern52, levels), levels)
 
@@ -57,6 +64,8 @@ MATERN = KernelSpec(partial(Radial, matern52))
 GAUSSIAN = KernelSpec(partial(Radial, gaussian))
 MATERN_TREND = KernelSpec(partial(_with_trend, matern52), penalty=2)
 GAUSSIAN_TREND = KernelSpec(partial(_with_trend, gaussian), penalty=2)
+LINEAR = KernelSpec(_with_plane)
+POWER_LAW = replace(LINEAR, logarithmic=True)
 POLYNOMIAL = replace(MATERN_TREND, warped=False, lift=4)
 # Four variables have 69 terms, and few studies could pin down more.
 QUARTIC = replace(POLYNOMIAL, build=partial(_with_trend, matern52, complete=True), most_variables=4)
@@ -74,6 +83,7 @@ def with_orders(specs: Sequence[KernelSpec], places: Mapping[int, Array]) -> lis
 class Candidate:
     def __init__(self, spec: KernelSpec, levels: Indices, more: Array) -> None:
         self.kernel, self.warped, self.rotated = spec.build(levels), spec.warped, spec.rotated
+        self.logarithmic = spec.logarithmic
         self.penalty = spec.penalty + spec.rotated * ANGLE_PENALTY * _angles(levels)
         self.fresh = self.kernel.start.copy()
         self.fresh[len(levels) :] += spec.lift
@@ -111,17 +121,19 @@ class ModelSelection:
         """`more` is where the parameters start that the likelihood adds to each kernel's."""
         self.candidates = [Candidate(spec, levels, more) for spec in specs if spec.suits(levels)]
         self.winner = self.candidates[0]
-        self._odds = np.ones(1)
+        self._odds = np.full(len(self.candidates), 1 / len(self.candidates))
         self._rounds = 0
 
     def select(self, likelihood: Callable[[Candidate], Likelihood], restarts: bool = True) -> Fit:
-        """Refits every candidate. Each also starts afresh in every other round."""
+        """Refits the candidates. Each starts afresh in every other round, and one that was far
+        behind takes part in only those."""
         self._rounds += restarts
-        fits = [
-            candidate.search(likelihood(candidate), WARM_STEPS, restarts and turn % 2 == 0)
-            for turn, candidate in enumerate(self.candidates, self._rounds)
-        ]
-        losses = np.add([fit.loss for fit in fits], [e.penalty for e in self.candidates])
+        fits, losses = {}, np.full(len(self.candidates), np.inf)
+        for i, candidate in enumerate(self.candidates):
+            afresh = restarts and (i + self._rounds) % 2 == 0
+            if afresh or self._odds[i] > FAR_BEHIND:
+                fits[i] = candidate.search(likelihood(candidate), WARM_STEPS, afresh)
+                losses[i] = fits[i].loss + candidate.penalty
         self.winner, self._odds = self.candidates[losses.argmin()], softmax(-losses)
         return fits[int(losses.argmin())]
 

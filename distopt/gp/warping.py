@@ -16,6 +16,8 @@ KNEE_SHIFTS = (3.0, 1.0, 0.3, 0.1)  # times the gap from the least value to the 
 INVERTIBLE_SHIFTS = (3.0, 1.0, 0.3, 0.1)
 PENALTY = 1.0  # in log likelihood: what a warp has to gain over none
 KNEE_PENALTY = 3.0
+ORIGIN_SHIFTS = np.geomspace(0.01, 10, 15)  # times the gap from an extreme value to the median
+ORIGIN_PENALTY = 2.0
 MEAN_SHIFTS = (1.0, 0.3, 0.1)  # times the gap from an extreme value to the median
 
 
@@ -68,7 +70,7 @@ class Warpings:
         return cls(data.y[:, None], np.ones((len(data), 1)), np.zeros(1))
 
     @classmethod
-    def of(cls, data: Dataset, values: Array, slopes: Array, penalty: float) -> "Warpings":
+    def of(cls, data: Dataset, values: Array, slopes: Array, penalty: Array | float) -> "Warpings":
         runs = data.count if data.sd.any() else np.ones(len(data))
         costs = penalty - (1 - 1 / runs.sum()) * runs @ np.log(slopes)
         return cls(
@@ -118,6 +120,25 @@ def invertible_warps(data: Dataset, zero: float) -> Warpings:
         np.column_stack(c) for c in zip(*((w(y), w.slope(y)) for w in warps), strict=True)
     )
     return replace(Warpings.of(data, values, slopes, PENALTY), functions=tuple(warps))
+
+
+def limit_warps(data: Dataset, zero: float) -> Warpings:
+    """For an exact output with a limit. It is often a stress less the allowed one, or the other
+    way round, so the logarithm is taken from many origins on either side, and from 0."""
+    y, shifts = data.y, ORIGIN_SHIFTS
+    low, high = y.min(), y.max()
+    gaps = np.append(shifts * _typical(y - low), shifts * _typical(high - y))
+    signs = np.repeat([1.0, -1.0], len(shifts))
+    if low > zero:
+        gaps, signs = np.append(gaps, low - zero), np.append(signs, 1)
+    origins = np.where(signs > 0, low - gaps, high + gaps)
+    distances = np.maximum(signs * (y[:, None] - origins), 1e-100)
+    logs = signs * np.log(distances)
+    centres, scales = logs.mean(axis=0), np.maximum(logs.std(axis=0), 1e-9)
+    penalties = np.where(np.arange(len(gaps)) < 2 * len(shifts), ORIGIN_PENALTY, 0)
+    warpings = Warpings.of(data, (logs - centres) / scales, 1 / distances / scales, penalties)
+    fields = np.column_stack([origins, signs, gaps / 10, centres, scales]).tolist()
+    return replace(warpings, functions=tuple(LogWarp(*row) for row in fields))
 
 
 def mean_warps(data: Dataset, zero: float, signs: Sequence[float] = (1, -1)) -> Warpings:

@@ -19,6 +19,7 @@ from distopt.gp.warping import (
     Warps,
     exact_warps,
     invertible_warps,
+    limit_warps,
     mean_warps,
     noisy_warps,
     ratio_warps,
@@ -113,8 +114,9 @@ class Fits:
         if more is not None:
             X, runs = np.vstack([X, more]), np.append(runs, np.ones(len(more)))
         near = (np.abs(model.frame(X) - 0.5) < 1.5)[:, ~self.space.categorical].all(axis=1)
+        kept = np.flatnonzero(near)[-self.settings.most_pending :]
         seeds += [UNSHARED] * (len(X) - len(seeds))
-        return model.with_pending(X[near], runs[near], np.array(seeds, np.intp)[near])
+        return model.with_pending(X[kept], runs[kept], np.array(seeds, np.intp)[kept])
 
     def stack(
         self, view: View, response: Response, names: list[str], same_mean: Collection[str] = ()
@@ -182,8 +184,10 @@ class Fits:
             # Shifted warps would bend the relation between two levels.
             exact = invertible_warps if len(self.training) == 1 else ratio_warps
             warps = mean_warps if noisy else exact
-        elif response != self.objective:  # a warp of its own would move the limits
-            kernels, warps = settings.constraint_kernels, mean_warps if noisy else ratio_warps
+        elif response != self.objective:  # only warps that can take the limits along
+            kernels = settings.noisy_constraint_kernels if noisy else settings.constraint_kernels
+            alone = name == self.target and not on_top
+            warps = mean_warps if noisy else limit_warps if alone else ratio_warps
         elif noisy:
             kernels = settings.noisy_kernels
             own = partial(noisy_warps, categorical=self.space.categorical)
@@ -196,4 +200,5 @@ class Fits:
             warps = warps if settings.warping else Warpings.plain
         kernels = settings.difference_kernels if on_top else kernels
         specs = with_orders(kernels, self.space.numeric_choices)
-        return Fitter(self.space.levels, specs, noisy, warps, self.seeded(name, response))
+        seeded = self.seeded(name, response)
+        return Fitter(self.space.levels, specs, noisy, warps, seeded, self.space.zeros)

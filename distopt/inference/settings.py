@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from distopt.gp.selection import (
     GAUSSIAN,
     GAUSSIAN_TREND,
+    LINEAR,
     MATERN,
     MATERN_TREND,
     POLYNOMIAL,
+    POWER_LAW,
     QUARTIC,
     ROTATED,
     SEPARABLE,
@@ -21,7 +23,7 @@ Kernels = tuple[KernelSpec, ...]
 @dataclass(frozen=True, kw_only=True)
 class ModelSettings:
     # The candidate kernels of an exact objective, over the whole space and in a trust region.
-    exact_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL, SEPARABLE, QUARTIC)
+    exact_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL, SEPARABLE, QUARTIC, POWER_LAW)
     local_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL, ROTATED)
     # A cheap level has runs enough to show that many variables act apart.
     cheap_kernels: Kernels = (
@@ -30,13 +32,15 @@ class ModelSettings:
     )
     noisy_kernels: Kernels = (MATERN, GAUSSIAN, GAUSSIAN_TREND)  # of a noisy objective
     front_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL)  # of one of several exact objectives
-    constraint_kernels: Kernels = (MATERN, GAUSSIAN)
+    constraint_kernels: Kernels = (LINEAR, POWER_LAW)
+    noisy_constraint_kernels: Kernels = (MATERN, GAUSSIAN)
     difference_kernels: Kernels = (MATERN, MATERN_TREND, SHIFT)  # what a level adds to the last
     warping: bool = True  # whether an exact objective may be warped
 
     # A model's points are bounded, so that the cost of a step does not grow.
     most_points: int = 160  # of an exact simulator, unless there are many variables
     most_noisy_points: int = 300
+    most_pending: int = 300  # and failed points together, that a model takes as back
     most_repeated: int = 20  # noisy points that are kept for their many runs, wherever they lie
 
     def capacity(self, dim: int) -> int:

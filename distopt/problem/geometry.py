@@ -11,9 +11,10 @@ import numpy as np
 
 from distopt.gp import distance
 from distopt.problem.conditions import Conditions
-from distopt.problem.variables import Variable
+from distopt.problem.variables import Range, Variable
 from distopt.util.arrays import Array, Indices, Mask
 
+WIDE = 1.2  # the ratio of a range's ends
 MOST_ALTERNATIVES = 30  # of a choice, among a point's neighbours
 
 
@@ -64,6 +65,17 @@ class Geometry:
             for column, v in enumerate(self.columns.values())
             if v.categorical and v.size > 3 and all(type(n) in (int, float) for n in v.extremes)
         }
+
+    @cached_property
+    def zeros(self) -> Array:
+        """The code that 0 would have, for each positive range on a linear scale that is wide
+        enough for its logarithm to differ from it; NaN for the other columns."""
+
+        def zero(v: Variable) -> float:
+            wide = isinstance(v, Range) and not v.log and 0 < WIDE * v.low <= v.high
+            return v.codes([0]).item() if wide else np.nan
+
+        return np.array([zero(v) for v in self.columns.values()])
 
     def distances(self, A: Array, B: Array) -> Array:
         """Squared distances between rows. Two different choices are 1 apart."""

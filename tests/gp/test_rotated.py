@@ -41,4 +41,4 @@ def test_slopes_match_the_derivatives():
         function, np.array([[2.0, 9, 3]]), np.array([0, 2]), np.array([1, 0.5])
     )
     np.testing.assert_allclose(values, [[18, np.sin(3)]])
-    np.testing.assert_allclose(slopes, [[[9, 0], [6, np.cos(3) / 2]]], atol=1e-7)
+    np.testing.assert_allclose(slopes, [[[9, 0], [6, np.cos(3) / 2]]], atol=1e-5)

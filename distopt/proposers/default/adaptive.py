@@ -11,6 +11,7 @@ from distopt.errors import InputError
 from distopt.inference import screening
 from distopt.inference.model import modelling
 from distopt.inference.training import TrainingData
+from distopt.proposers.default import batches
 from distopt.proposers.default.fidelity_selection import next_pair, payable, plan_pairs
 from distopt.proposers.default.fit.steps import fit_step
 from distopt.proposers.default.front import front_step
@@ -43,6 +44,8 @@ class Adaptive:
 
     @modelling()
     def propose(self, state: State) -> Proposal | None:
+        if planned := batches.next_of(state):
+            return planned
         step = Step.of(state, self.settings)
         models = step.models
         for name, verdicts in models.verdicts.items():
@@ -74,7 +77,10 @@ class Adaptive:
             return fresh or fill(state)
         if cheap := low_fidelity_step(step):
             return cheap
-        if self.settings.local_steps and (local := _local(step)):
+        if at_target and not models.trusted and (size := batches.size(state, self.settings)):
+            batches.plan(state, {Kind.LOCAL: _local(step), Kind.GLOBAL: _global(step)}, size)
+            return batches.next_of(state) or fill(state)
+        if _is_local_turn(step) and (local := _local(step)):
             proposal = local.proposal(Kind.LOCAL)
             if proposal or not at_target or local.premature:
                 return proposal
@@ -82,34 +88,32 @@ class Adaptive:
         return search.proposal(Kind.GLOBAL) or (None if search.premature else fill(state))
 
 
-def _local(step: Step) -> Improvement | None:
-    """A search of the best basin that still promises something, if it is a local step's turn."""
-    state, models, settings = step.state, step.models, step.settings
-    seen, left = state.observations, state.runs_left
+def _is_closing(step: Step) -> bool:
+    seen, left = step.state.observations, step.state.runs_left
     runs = seen.runs - seen.earlier + left
-    last_runs = max(settings.closing_share * runs, min(state.space.dim + 2, runs / 4))
-    closing = left <= last_runs < math.inf
-    modelled = filter(state.history.is_modelled, reversed(state.history.trials))
+    last_runs = max(step.settings.closing_share * runs, min(step.state.space.dim + 2, runs / 4))
+    return left <= last_runs < math.inf
+
+
+def _is_local_turn(step: Step) -> bool:
+    """Local steps go on while they find better points, and at the end."""
+    history, models = step.state.history, step.models
+    modelled = filter(history.is_modelled, reversed(history.trials))
     last = next(trial for trial in modelled if trial.fidelity == models.target)
     # Up to the end, a cheap level may point to a better basin, which only a global step can reach.
-    if last.kind is Kind.LOCAL and (models.trusted or not closing):
-        return None
-    training, gained = models.at_target, _gained(models.at_target)
-    # With many trials in flight, a basin's points change at every step, but its verdict seldom
-    # does. So a look that found nothing holds for some steps, unless the best value moves.
-    rests: dict[bool, tuple[int, float]] = state.cached("rests", dict)
-    until, then = rests.get(closing, (0, 0.0))
-    best = float(seen.objective.mean[training.ranked[0]])
-    if seen.runs < until and abs(best - then) <= settings.settled * gained:
-        return None
-    found = _promising(step, gained, closing)
-    rest = 0 if found else min(len(training.pending) - settings.few_pending, settings.longest_rest)
-    rests[closing] = seen.runs + rest, best
-    return found
+    if last.kind is not Kind.LOCAL or models.trusted:
+        return last.kind is not Kind.LOCAL
+    best = step.state.observations.points[models.at_target.ranked[0]]
+    recent = islice(reversed(history.trials), int(step.settings.local_patience * models.space.dim))
+    return _is_closing(step) or any(t.kind is Kind.LOCAL and t.point == best for t in recent)
 
 
-def _promising(step: Step, gained: float, closing: bool) -> Improvement | None:
+def _local(step: Step) -> Improvement | None:
+    """A search of the best basin that still promises something."""
     seen, models, settings = step.state.observations, step.models, step.settings
+    if not settings.local_steps:
+        return None
+    gained, closing = _gained(models.at_target), _is_closing(step)
     y, best, pending = seen.objective.mean, models.at_target.ranked[0], models.at_target.pending
     # By the row of a basin's centre: what a step there promised, and given which runs.
     promises: dict[int, tuple[list[int], float]] = step.state.cached("promises", dict)

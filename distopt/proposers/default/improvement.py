@@ -7,7 +7,7 @@ import numpy as np
 
 from distopt.acquisition.descent import descend
 from distopt.acquisition.feasibility import constraints_in, log_feasibility, log_success
-from distopt.acquisition.search import STEPS, search
+from distopt.acquisition.search import search
 from distopt.acquisition.terms import log_expected_improvement
 from distopt.inference.views import View
 from distopt.problem.region import Region
@@ -24,6 +24,7 @@ from distopt.state import Proposal
 from distopt.trials.trial import Kind
 from distopt.util.arrays import Array, Indices
 
+LIKELY = math.log(0.5)  # of a pending point to be feasible, for it to be the incumbent
 HOPELESS = -100.0  # a log value below which only the order matters
 
 
@@ -33,61 +34,62 @@ class Improvement:
     def __init__(self, step: Step, view: View, near: Indices, region: Region | None = None) -> None:
         models, seen = step.models, step.state.observations
         self.step, self.view, self.region = step, view, region or Region.whole(models.space)
-        helped = region is not None and any(
-            v.proven for own in models.verdicts.values() for v in own.values()
-        )
-        self._doubt = step.settings.local_doubt if helped else 1.0
         self.near, self.feasible = seen.X[near], not seen.violation[near[0]].any()
         self.model = models.with_pending(models.chain(view))
-        self.constraints = constraints_in(models, view)
+        # A run in flight does not make its neighbours any safer until it is back.
+        self.constraints = constraints_in(models, view, with_pending=False)
         self.feasibility = log_feasibility(self.constraints)
         self.success = log_success(models, models.target)
         # A model that is too sure of itself would put pending points on top of each other.
         self.room = step.settings.room / max(seen.runs, 10)
         pending = seen.X[models.at_target.pending]
         self.pending = pending[self.region.holds(pending, margin=self.room)]
+        self._doubt = _local_doubt(step, crowded=len(self.pending) > 0) if region else 1.0
+        self.caution = step.settings.caution
         # A pending point that looks better is the incumbent, or every free worker would go there.
         rivals = self.near[:1]
         if len(self.pending):
-            likely = self.pending[self.feasibility(self.pending) > math.log(0.5)]
+            likely = self.pending[self.feasibility(self.pending) > LIKELY]
             rivals = np.vstack([rivals, likely]) if self.feasible or not len(likely) else likely
             self.feasible |= len(likely) > 0
         self.incumbent = float(self.model.mean(rivals).min())
 
     def __call__(self, X: Array) -> Array:
-        value = self.feasibility(X) + self.success(X)
+        value = self.caution * self.feasibility(X) + self.success(X)
         if self.feasible:
             mean, sd = self.model.predict(X)
             value += log_expected_improvement(mean, self._doubt * sd, self.incumbent)
         if len(self.pending):
-            nearest = self.region.space.distances(X, self.pending).min(axis=1)
-            intrusion = np.minimum(np.log(nearest / self.room**2 + 1e-9), 0)
-            # A sure model's log values fall without bound, and would outweigh any penalty.
-            below = np.maximum(HOPELESS - value, 0)
-            value = np.maximum(value, HOPELESS) - np.log1p(below) - 1e3 * intrusion**2
+            value = self.spaced(value, self.region.space.distances(X, self.pending).min(axis=1))
         return value
 
+    def spaced(self, value: Array, nearest: Array) -> Array:
+        """Less a penalty where the squared distance to the `nearest` pending point is too small."""
+        intrusion = np.minimum(np.log(nearest / self.room**2 + 1e-9), 0)
+        # A sure model's log values fall without bound, and would outweigh any penalty.
+        below = np.maximum(HOPELESS - value, 0)
+        return np.asarray(np.maximum(value, HOPELESS) - np.log1p(below) - 1e3 * intrusion**2)
+
     @cached_property
-    def _found(self) -> tuple[Array, Array]:
+    def found(self) -> tuple[Array, Array]:
         state, settings, near = self.step.state, self.step.settings, self.near
         if settings.descent:
             near = np.vstack([near, descend(self.model, self.constraints, near[0], self.region)])
-        # The last digits of a maximum mean little when many results are about to move it.
-        hasty = len(self.step.models.at_target.pending) > settings.few_pending
-        steps = settings.hasty_steps if hasty else STEPS
-        return search(self, state.problem, state.rng, near, self.region, steps=steps)
+        return search(
+            self, state.problem, state.rng, near, self.region, steps=settings.search_steps
+        )
 
     @property
     def gain(self) -> float:
         """What the best point promises, in the objective's units."""
         if not self.feasible:
             return math.inf
-        return self.model.in_output_units(math.exp(self._found[1][0]))
+        return self.model.in_output_units(math.exp(self.found[1][0]))
 
     def proposal(self, kind: Kind) -> Proposal | None:
         """None if the level that is worth its cost has no free worker, or should wait."""
         step, state, models = self.step, self.step.state, self.step.models
-        ranked, target = self._found[0], models.target
+        ranked, target = self.found[0], models.target
         if not models.trusted:
             return state.new(ranked, kind) if target in state.free else None
         x = ranked[:1]
@@ -116,3 +118,12 @@ class Improvement:
         promises = log_expected_improvement(*model.predict(X), float(model.mean(best)[0]))
         promise = model.in_output_units(math.exp(promises.max()))
         return self.gain < step.settings.worth_waiting * promise
+
+
+def _local_doubt(step: Step, crowded: bool) -> float:
+    """How much of its model's sd a local step counts. Among many variables, nearly every direction
+    is in doubt, and exploring them would take the whole budget. Steps in flight together have to
+    spread out, though."""
+    if any(v.proven for own in step.models.verdicts.values() for v in own.values()):
+        return step.settings.local_doubt
+    return 1.0 if crowded else min(step.settings.explored_variables / step.state.space.dim, 1.0)

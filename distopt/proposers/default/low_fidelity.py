@@ -126,7 +126,7 @@ def _most_promising(
             return safety(X)
         return safety(X) + log_expected_improvement(*objective.predict(X), incumbent)
 
-    near, steps = np.vstack([near, lead]), step.settings.hasty_steps  # as befits a cheap run
+    near, steps = np.vstack([near, lead]), step.settings.search_steps  # as befits a cheap run
     ranked, promised = search(promise, state.problem, state.rng, near, steps=steps)
     gain = objective.in_output_units(math.exp(promised[0]))
     return ranked, math.inf if incumbent == np.inf else gain

@@ -13,7 +13,7 @@ class Settings:
     # The initial design
     noisy_design_share: float = 0.3  # of the budget, up to so many points for each variable:
     noisy_design_per_variable: int = 5
-    start_step: float = 0.25  # of each range, from a start to the points beside it
+    start_step: float = 0.1  # of each range, from a start to the points beside it
     design_with_start: int = 10  # points, if those leave room: the rest are all over the space
     cheap_design_share: float = 0.08  # of the budget, for the cheapest level's hypercube
     first_search_share: float = 0.12  # and for the cheapest, with its search before the target runs
@@ -28,10 +28,11 @@ class Settings:
     settled: float = 1e-4
     converged: float = 1e-7
     closing_share: float = 0.15  # of the runs: all of these are local
+    # After a local step has found the best point, so many more follow for each variable.
+    local_patience: float = 0.25
     behind: float = 0.01  # another basin is left when a step promises less than this of its lag
     basins: int = 30  # looked at in one step
     most_fits: int = 2  # of local models, in one step
-    longest_rest: int = 8  # results, before settled basins are looked at again
 
     # The trust region
     neighbours_per_variable: int = 8
@@ -42,8 +43,16 @@ class Settings:
     # Expected improvement
     descent: bool = True  # whether its search also starts from the optimum of the means
     room: float = 0.3  # between pending points, divided by the number of results so far
-    few_pending: int = 3  # with more trials in flight, a step saves time where it can
-    hasty_steps: int = 8  # of the search, in that case
+    search_steps: int = 12
+    explored_variables: float = 5  # a local step counts its sd by this over all the variables
+    # A run past a limit gains nothing, and a model is too sure when it extrapolates. So the chance
+    # of meeting the constraints counts to this power.
+    caution: float = 5.0
+
+    # Batches, for many workers
+    batch_share: float = 0.25  # of the trials in flight: so many are chosen at once
+    smallest_batch: int = 4
+    largest_batch: int = 200
 
     # Top-two sampling, under noise
     beside_pair: bool = True  # whether a run may go elsewhere than to the challenger

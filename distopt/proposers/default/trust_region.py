@@ -43,6 +43,8 @@ def trust_region(step: Step, centre: Array, role: str) -> tuple[View, Region]:
     choices = space.categorical
     frame = Frame(np.where(choices, 0, centre - half), np.where(choices, 1, 2 * half))
     view = View(role, {name: rows for name, (rows, _) in found.items()}, frame)
+    if all(len(models.training[name].rows) <= count for name in chain):
+        view = models.whole  # the same points, so there is no need for other fits
 
     distances = np.unique(np.linalg.norm(offsets / lengths, axis=1))
     distance = distances[min(space.dim + 1, len(distances) - 1)]

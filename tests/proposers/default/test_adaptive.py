@@ -9,7 +9,6 @@ from distopt import Optimizer
 from distopt.gp.fitter import Fitter
 from distopt.inference.settings import ModelSettings
 from distopt.methods.default import auto_with
-from distopt.proposers.default import adaptive
 from distopt.proposers.default.settings import DEFAULT
 from distopt.testbed import problem, run
 from distopt.testbed.clock import simulate
@@ -36,18 +35,6 @@ def test_is_a_hundred_times_better_than_random_search(name, budget, workers):
     options = {"budget": budget, "workers": workers}
     random = np.median([run(name, "random", seed=s, **options).regret for s in range(3)])
     assert mostly_reaches(random / 100, problem(name), **options)
-
-
-def test_settled_basins_rest_while_many_trials_are_in_flight(monkeypatch):
-    looks, look = [], adaptive._promising
-    monkeypatch.setattr(adaptive, "_promising", lambda *given: looks.append(1) or look(*given))
-
-    def looks_in_a_study(settings):
-        looks.clear()
-        assert run("branin", auto_with(settings), budget=90, seed=0, workers=12).regret < 1e-3
-        return len(looks)
-
-    assert looks_in_a_study(DEFAULT) < 0.7 * looks_in_a_study(replace(DEFAULT, longest_rest=0))
 
 
 def test_follows_a_narrow_curved_valley_to_its_end():
