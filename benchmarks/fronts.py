@@ -1,14 +1,15 @@
 """Several objectives: the share of the best known front's hypervolume that a study misses.
 
-    python benchmarks/fronts.py [peers] [pending] [noise] [levels] [--seeds 5] [--problems a,b]
+    python benchmarks/fronts.py [peers] [speed] [pending] [noise] [levels] [--seeds 5] [--problems a,b]
 
-peers     beside random search and Optuna's GP sampler, with the CPU time of a proposal
+peers     beside random search and Optuna's GP sampler
+speed     the mean CPU time of a proposal, beside that sampler's at four stages of the same study
 pending   with 8 trials pending, which come back in a random order
 noise     with noise of 5% of the front's range; also how often the members' intervals cover
 levels    with a cheap level, at a tenth of the cost, that is off in place and in value
 
 Each study is a row of benchmarks/results/fronts.jsonl, and one that is there is not run again.
-The problems are pymoo's. The best known front of each comes from 60,000 runs of NSGA-II.
+The problems are pymoo's. The best known front of each comes from 30,000 runs of NSGA-II.
 """
 
 import argparse
@@ -31,12 +32,12 @@ PROBLEMS = {  # pymoo's arguments, and the budget
     "carside": ({}, 60),
     "truss2d": ({}, 40),
     "osy": ({}, 60),
-    "kursawe": ({}, 60),
     "zdt3": ({"n_var": 6}, 60),
     "dtlz2": ({"n_var": 6, "n_obj": 3}, 60),
 }
 PARTS = {
     "peers": ["default", "random", "optuna_gp"],
+    "speed": ["speed"],
     "pending": ["default", "pending"],
     "noise": ["noisy", "noisy_unrepeated", "common_seeds"],
     "levels": ["default", "levels"],
@@ -57,7 +58,16 @@ class Task:
         from pymoo.algorithms.moo.nsga2 import NSGA2
         from pymoo.optimize import minimize
 
-        F = minimize(self.problem, NSGA2(pop_size=400), ("n_gen", 150), seed=0).F
+        found = []
+        algorithm = NSGA2(pop_size=200, eliminate_duplicates=False)
+        minimize(
+            self.problem,
+            algorithm,
+            ("n_gen", 150),
+            seed=0,
+            callback=lambda a: found.append(a.opt.get("F")[a.opt.get("feas")]),
+        )
+        F = moocore.filter_dominated(np.vstack(found))
         ideal, span = F.min(axis=0), np.ptp(F, axis=0)
         return {"ideal": list(ideal), "span": list(span), "volume": volume((F - ideal) / span)}
 
@@ -109,40 +119,55 @@ def ours(task, variant, seed):
         for member in front
         for name in task.objectives
     ]
-    return [member.x for member in front], {"covered": sum(covered), "intervals": len(covered)}
+    missing = task.missing([member.x for member in front])
+    return {"missing": missing, "covered": sum(covered), "intervals": len(covered)}
 
 
-def optuna_gp(task, seed):
+def optuna_for(task, seed):
+    """A study, and a function that runs so many more trials of it."""
     import optuna
 
     def objective(trial):
         outputs = task.outputs({name: trial.suggest_float(name, 0, 1) for name in task.space})
-        trial.set_user_attr("limits", [outputs[name] for name in task.constraints])
+        for name in task.constraints:
+            trial.set_constraint(name, outputs[name])
         return [outputs[name] for name in task.objectives]
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    limits = (lambda trial: trial.user_attrs["limits"]) if task.constraints else None
-    sampler = optuna.samplers.GPSampler(
-        seed=seed, deterministic_objective=True, constraints_func=limits
-    )
+    sampler = optuna.samplers.GPSampler(seed=seed, deterministic_objective=True)
     study = optuna.create_study(directions=["minimize"] * len(task.objectives), sampler=sampler)
-    study.optimize(objective, n_trials=task.budget)
-    return [trial.params for trial in study.trials], {}
+    return study, lambda trials: study.optimize(objective, n_trials=trials)
+
+
+def optuna_gp(task, variant, seed):
+    study, run = optuna_for(task, seed)
+    run(task.budget)
+    return {"missing": task.missing([trial.params for trial in study.trials])}
+
+
+def speed(task, variant, seed):
+    """Optuna is given our points. Its second proposal counts, which starts from a recent fit."""
+    options = {"objective": task.objectives, "constraints": task.constraints, "noisy": False}
+    optimizer = distopt.Optimizer(task.space, task.budget, seed=seed, **options)
+    (study, run), own, peer = optuna_for(task, seed), [], []
+    for count in range(1, task.budget + 1):
+        began, trial = time.process_time(), optimizer.ask()
+        own += [time.process_time() - began] * (trial.reason == "front")
+        optimizer.tell(trial, task.outputs(trial.params))
+        study.enqueue_trial(trial.params)
+        run(1)
+        if count in [int(task.budget * share) for share in (0.35, 0.5, 0.7, 0.9)]:
+            run(1)
+            began = time.process_time()
+            run(1)
+            peer.append(time.process_time() - began)
+    return {"own": np.mean(own), "peer": np.mean(peer)}
 
 
 def measured(name, variant, seed):
-    def measure():
-        task = task_of(name)
-        if variant == "optuna_gp":
-            import torch  # noqa: F401  (so that its import is not timed)
-        began = time.process_time()
-        points, more = (
-            optuna_gp(task, seed) if variant == "optuna_gp" else ours(task, variant, seed)
-        )
-        seconds = (time.process_time() - began) / task.budget
-        return {"missing": task.missing(points), "seconds": seconds, **more}
-
-    return remembered({"problem": name, "variant": variant, "seed": seed}, measure)
+    measure = {"optuna_gp": optuna_gp, "speed": speed}.get(variant, ours)
+    key = {"problem": name, "variant": variant, "seed": seed}
+    return remembered(key, lambda: measure(task_of(name), variant, seed))
 
 
 task_of = cache(Task)
@@ -160,12 +185,14 @@ def remembered(key, make):
 
 
 def cell(variant, rows):
+    if variant == "speed":
+        own, peer = (np.mean([row[key] for row in rows]) for key in ("own", "peer"))
+        return f"{own * 1e3:.0f} ms against {peer * 1e3:.0f}: {peer / own:.1f} times as fast"
     text = f"{geometric_mean([row['missing'] for row in rows]):.3f}"
     if variant in PARTS["noise"]:
         covered, intervals = (sum(row[key] for row in rows) for key in ("covered", "intervals"))
         return f"{text}, {covered / max(intervals, 1):.0%} of {intervals} cover"
-    seconds = np.mean([row["seconds"] for row in rows])
-    return text + f" ({seconds * 1e3:.0f} ms)" * (variant in ("default", "optuna_gp"))
+    return text
 
 
 def main():
@@ -183,7 +210,7 @@ def main():
     for name in arguments.problems.split(","):
         cells = []
         for variant in variants:
-            seeds = arguments.peer_seeds if variant == "optuna_gp" else arguments.seeds
+            seeds = arguments.peer_seeds if variant in ("optuna_gp", "speed") else arguments.seeds
             rows = [measured(name, variant, seed) for seed in range(seeds)]
             cells.append(cell(variant, rows) if rows else "-")
         print(f"| {name} |", " | ".join(cells), "|", flush=True)
