@@ -13,7 +13,6 @@ from distopt.util.arrays import Array, Mask
 LOG_SHIFTS = (10.0, 3.0, 1.0, 0.3, 0.1, 0.03)  # times the gap from the least value to the median
 MIRROR_SHIFTS = (3.0, 1.0, 0.3, 0.1, 0.03)  # times the gap from the median to the greatest
 KNEE_SHIFTS = (3.0, 1.0, 0.3, 0.1)  # times the gap from the least value to the knee
-INVERTIBLE_SHIFTS = (3.0, 1.0, 0.3, 0.1)
 PENALTY = 1.0  # in log likelihood: what a warp has to gain over none
 KNEE_PENALTY = 3.0
 ORIGIN_SHIFTS = np.geomspace(0.01, 10, 15)  # times the gap from an extreme value to the median
@@ -105,21 +104,6 @@ def ratio_warps(data: Dataset, zero: float) -> Warpings:
     return replace(
         Warpings.of(data, warp(data.y), warp.slope(above + zero), 0.0), functions=(warp,)
     )
-
-
-def invertible_warps(data: Dataset, zero: float) -> Warpings:
-    """For one of several exact objectives, whose predictions are needed in its own units: shifted
-    logarithms that open up its best values, and the plain one if it keeps its sign."""
-    y = data.y
-    shifts = np.array(INVERTIBLE_SHIFTS) * _typical(y - y.min())
-    warps = [LogWarp(y.min() - shift, 1, shift / 2) for shift in shifts]
-    if np.ptp(y) > 0.5 * (gap := max(y.min() - zero, zero - y.max())) > 0:
-        warps.append(LogWarp(zero, math.copysign(1, y[0] - zero), gap / 10))
-    warps = [warp.standardized(y) for warp in warps]
-    values, slopes = (
-        np.column_stack(c) for c in zip(*((w(y), w.slope(y)) for w in warps), strict=True)
-    )
-    return replace(Warpings.of(data, values, slopes, PENALTY), functions=tuple(warps))
 
 
 def limit_warps(data: Dataset, zero: float) -> Warpings:

@@ -18,7 +18,6 @@ from distopt.gp.warping import (
     Warpings,
     Warps,
     exact_warps,
-    invertible_warps,
     limit_warps,
     mean_warps,
     noisy_warps,
@@ -179,13 +178,11 @@ class Fits:
     def _fitter(self, view: View, response: Response, name: str, on_top: bool) -> Fitter:
         settings, noisy = self.settings, self.noisy(name, response)
         warps: Warps
-        if self.problem.further and response not in self.constraints:  # see `FittedGP.plain`
-            kernels = settings.noisy_kernels if noisy else settings.front_kernels
-            # Shifted warps would bend the relation between two levels.
-            exact = invertible_warps if len(self.training) == 1 else ratio_warps
-            warps = mean_warps if noisy else exact
-        elif response != self.objective:  # only warps that can take the limits along
+        if response != self.objective or self.problem.further:
+            # Only warps that have an inverse, for the sake of limits and of hypervolumes.
             kernels = settings.noisy_constraint_kernels if noisy else settings.constraint_kernels
+            if response not in self.constraints:
+                kernels = settings.noisy_kernels if noisy else settings.front_kernels
             alone = name == self.target and not on_top
             warps = mean_warps if noisy else limit_warps if alone else ratio_warps
         elif noisy:

@@ -31,7 +31,7 @@ class ModelSettings:
         replace(SEPARABLE, most_variables=20),
     )
     noisy_kernels: Kernels = (MATERN, GAUSSIAN, GAUSSIAN_TREND)  # of a noisy objective
-    front_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL)  # of one of several exact objectives
+    front_kernels: Kernels = (LINEAR, POWER_LAW, POLYNOMIAL)  # of one of several exact objectives
     constraint_kernels: Kernels = (LINEAR, POWER_LAW)
     noisy_constraint_kernels: Kernels = (MATERN, GAUSSIAN)
     difference_kernels: Kernels = (MATERN, MATERN_TREND, SHIFT)  # what a level adds to the last

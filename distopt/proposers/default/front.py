@@ -126,8 +126,8 @@ class _Gain:
 
     @cached_property
     def ranked(self) -> Array:
-        state = self.step.state
-        return search(self, state.problem, state.rng, self.near)[0]
+        state, steps = self.step.state, self.step.settings.front_steps
+        return search(self, state.problem, state.rng, self.near, steps=steps)[0]
 
     def doubts(self, x: Array) -> Iterator[tuple[Response, float, float]]:
         """For each response that matters at `x`, the share of the gain that it puts in doubt, and

@@ -79,6 +79,7 @@ class Settings:
     # first, in its ranges, and a quarter of that after `margin_steps` steps for each objective.
     first_margin: float = 3.0
     margin_steps: float = 2.0
+    front_steps: int = 16  # of the criterion's search
     least_span: float = 0.1  # of an objective's sd over all runs, taken as a short front's range
     pending_member: float = 0.1  # the chance of being feasible from which a pending run counts
     front_repeats: float = 0.2  # under noise, for each new point
