@@ -1,6 +1,6 @@
 """Several objectives: the share of the best known front's hypervolume that a study misses.
 
-    python benchmarks/fronts.py [peers] [speed] [pending] [noise] [levels] [--seeds 5] [--problems a,b]
+    python benchmarks/fronts.py [PART ...] [--seeds 5] [--problems a,b]
 
 peers     beside random search and Optuna's GP sampler
 speed     the mean CPU time of a proposal, beside that sampler's at four stages of the same study

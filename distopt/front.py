@@ -55,7 +55,7 @@ def ends_table(
     middle = [("compromise", member) for member in front if member.point == compromise]
     place = 1 if len(chosen) == 2 else len(chosen)
     chosen[place:place] = middle
-    rows = [["  Member", *objectives, "point"]]
+    rows = [["  Member", *objectives, "point in the table"]]
     for label, member in chosen:
         rows.append(
             [f"  {label}", *(_value(member, name) for name in objectives), str(member.point)]

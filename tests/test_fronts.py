@@ -127,6 +127,19 @@ def test_pending_trials_spread_along_the_front_past_failures_and_choices():
     assert np.diff([0, *sorted(good), 1]).max() < 0.25
 
 
+@pytest.mark.parametrize(
+    ("simulator", "options"),
+    [
+        (lambda p, seed: trade(p) | ({"g": 1e30} if p["b"] > 0.7 else {}), {}),
+        (lambda p, seed: trade(p) | {"s": [*p.values()]}, {"constraints": {"s": (None, 0.9)}}),
+    ],
+    ids=["a penalty in the second objective", "a limit on an array"],
+)
+def test_the_front_is_found_despite(simulator, options):
+    f, g = values(solve(simulator, 13, **options)).T
+    assert len(f) >= 6 and np.median(g - (1 - np.sqrt(f))) < 0.03
+
+
 def test_a_run_that_lacks_an_objective_fails_by_its_name():
     optimizer = Optimizer(SPACE, 5, objective=BOTH)
     optimizer.tell(optimizer.ask(), {"f": 1.0})

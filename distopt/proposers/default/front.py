@@ -115,10 +115,9 @@ class _Gain:
         front = values[best := pareto.nondominated(values)]
         training = step.models.training[level]
         self.near = np.vstack([X[best], training.seen.X[training.ranked[: 5 - min(len(front), 5)]]])
-        self.span = np.array([fit.scale for fit in fits])
         if len(front):
-            self.span = np.maximum(np.ptp(front, axis=0), step.settings.least_span * self.span)
-            reference = front.max(axis=0) + self._margin() * self.span
+            least = [step.settings.least_span * fit.scale for fit in fits]
+            reference = front.max(axis=0) + _margin(step) * np.maximum(np.ptp(front, axis=0), least)
             self.volume = LogExpectedHypervolumeImprovement(fits, front, reference)
 
     def __call__(self, X: Array) -> Array:
@@ -146,13 +145,17 @@ class _Gain:
             if chance < 0.99:
                 yield constraint, math.sqrt(1 - chance), sd[0]
 
-    def _margin(self) -> float:
-        """How far the reference point lies beyond the front. At first that is far, which sends
-        runs to the ends: a young front is short, and would otherwise only creep outwards."""
-        settings, kinds = self.step.settings, self.step.state.history.by_kind
-        target = self.step.models.target
-        steps = sum(t.fidelity == target for t in kinds[Kind.FRONT]) / len(self.fits)
-        return pareto.MARGIN + settings.first_margin / (1 + steps / settings.margin_steps) ** 2
+
+def _margin(step: Step) -> float:
+    """How far the reference point lies beyond the front, in its ranges. At first that is far,
+    which sends runs to the ends: a young front is short, and would otherwise only creep outwards.
+    Earlier runs have no steps to count, so those on their own front stand in."""
+    state, settings, seen = step.state, step.settings, step.state.observations
+    earlier = seen.feasible[seen.is_earlier[seen.feasible]]
+    steps = int(pareto.nondominated(seen.objective_means[earlier]).sum())
+    steps += sum(t.fidelity == state.problem.target for t in state.history.by_kind[Kind.FRONT])
+    age = steps / len(state.problem.objectives) / settings.margin_steps
+    return pareto.MARGIN + settings.first_margin / (1 + age) ** 2
 
 
 def _predicted(fits: list[FittedGP], X: Array) -> Array:
