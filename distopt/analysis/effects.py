@@ -26,6 +26,7 @@ from distopt.util.arrays import Array
 
 Z95 = 1.959964
 MAIN_STEPS, JOINT_STEPS = 25, 13  # values of a variable at which its effect is worked out
+LARGE_MODEL = 200  # runs; a larger one is averaged over a quarter of the points, to save time
 MOST_INTERACTING = 10  # the variables with the largest shares are searched for interactions
 
 
@@ -33,7 +34,7 @@ def variance_shares(result: Result, output: str | None = None) -> pa.Table:
     """Each `variable`'s share of the variance, the largest first: `main` by itself, and `total`
     with all its interactions. Estimators of Saltelli et al. (2010) and Jansen (1999)."""
     model = model_of(result, output)
-    A, B = _sample(model.space, 2, 13 if model.space.dim <= 10 else 11)
+    A, B = _sample(model, 2, 13 if model.space.dim <= 10 else 11)
     centre, scale = centre_and_scale(_predict(model, np.vstack([A, B])))
     at_A, at_B = ((_predict(model, X) - centre) / scale for X in (A, B))
     main, total = np.zeros((2, model.space.dim))
@@ -56,7 +57,7 @@ def interactions(result: Result, output: str | None = None) -> pa.Table:
     if len(names) > MOST_INTERACTING:
         chosen = variance_shares(result, output)["variable"].to_pylist()[:MOST_INTERACTING]
     columns = [names.index(name) for name in chosen]
-    A, B = _sample(model.space, 2, 13 if len(names) <= 4 else 11)
+    A, B = _sample(model, 2, 13 if len(names) <= 4 else 11)
     centre, scale = centre_and_scale(model.y)
 
     def predict(part: Array) -> Array:
@@ -100,7 +101,7 @@ def _effect(model: Model, names: list[str], steps: int, power: int) -> pa.Table:
         if name not in space.columns:
             raise unknown("variable", name, space.columns)
     columns = [list(space.columns).index(name) for name in names]
-    others = _sample(space, 1, 0 if len(names) == space.dim else power)[0]
+    others = _sample(model, 1, 0 if len(names) == space.dim else power)[0]
     _activate(space, others, names)
     box = Region.whole(space)
     cells = np.array(list(product(*(space.columns[name].grid(steps) for name in names))))
@@ -109,7 +110,7 @@ def _effect(model: Model, names: list[str], steps: int, power: int) -> pa.Table:
     for row, codes in enumerate(cells):
         if len(X := with_codes(space, others, columns, codes)):
             mean[row] = model.predict(X).mean()
-            few = X[: len(X) // 4 or 1][:128]  # costs their square; fewer only widen the band
+            few = X[: min(2**power // 4, 128)]  # costs their square; fewer only widen the band
             std[row] = model.error_of_average(few)
     if len(names) > 1 and np.isnan(mean).all():
         raise NoModel(f"{names[0]!r} and {names[1]!r} are never active together.")
@@ -153,10 +154,11 @@ def _predict(model: Model, X: Array) -> Array:
     return model.predict(space.snap(X) if space.rules or space.conditions else X)
 
 
-def _sample(space: Space, count: int, power: int) -> list[Array]:
+def _sample(model: Model, count: int, power: int) -> list[Array]:
     """`count` independent samples of 2^power evenly spread points. Even an inactive variable has
     a value, for when a change in another makes it active."""
-    rng = np.random.default_rng(0)
+    space, rng = model.space, np.random.default_rng(0)
+    power = max(power - 2 * (len(model.y) > LARGE_MODEL), 0)
     shares = qmc.Sobol(count * space.dim, rng=rng).random_base2(power)
     samples = [(space.spread(part, rng), space.quantile(part)) for part in np.hsplit(shares, count)]
     return [np.where(space.conditions.inactive(X), free, X) for X, free in samples]

@@ -101,7 +101,8 @@ class Kriging(RegressorMixin, BaseEstimator):
 
     def covariance(self, A: ArrayLike, B: ArrayLike) -> Array:
         """The covariance of the true means at the rows of A with those at the rows of B."""
-        a, b = self._scaled(A), self._scaled(B)
+        a = self._scaled(A)
+        b = a if B is A else self._scaled(B)
         return self.scale_**2 * (self.reinterpolated_ or self.posterior_).covariance(a, b)
 
     def noise_std(self, X: ArrayLike) -> Array:

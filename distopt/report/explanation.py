@@ -15,7 +15,7 @@ from distopt.analysis.subjects import is_noisy, limited
 from distopt.report.parts import Glance, Panel, Section, listed, panel
 from distopt.result import Result
 
-MOST_EFFECTS, MOST_JOINT, MOST_CONSTRAINTS = 9, 3, 2
+MOST_EFFECTS, MOST_JOINT, MOST_CONSTRAINTS, MOST_OUTPUTS = 9, 3, 2, 4
 NOTABLE = 0.03  # share of the variance
 HINT = " The model behind this predicts poorly, so take it as a first hint."
 _VERDICTS = {"poor": "Not yet", "fair": "For the trend", "good": "Yes"}  # the worst first
@@ -103,7 +103,7 @@ def _subjects(result: Result) -> dict[str, str]:
     names = (
         [] if result.problem.least_squares else [*objectives, *limited(result)[:MOST_CONSTRAINTS]]
     )
-    for name in sorted(names, key=lambda name: not is_noisy(result, name)):
+    for name in sorted(names, key=lambda name: not is_noisy(result, name))[:MOST_OUTPUTS]:
         with suppress(NoModel):
             model_of(result, name)
             alone = list(objectives) == [name]  # its diagnosis names a better scale, if any

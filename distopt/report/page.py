@@ -32,8 +32,9 @@ from distopt.util.version import VERSION
 
 SECTIONS = (
     *(progress, workers, contenders, limits, fidelities),
-    *(slices, effects, diagnostics, failures, trials),
+    *(slices, effects, diagnostics, failures),
 )
+MOST_BYTES, LEAST_ROOM = 4_900_000, 1_000_000  # of a page; and of that, for its table of trials
 RELOAD_EVERY = 3  # seconds, for a watched page; a large one takes longer to load, and waits longer
 _SCRIPTS = ("place.js", "parallel.js", "front.js", "trials.js", "watch.js")
 
@@ -56,12 +57,18 @@ class Page:
         if not runs.ok.any():
             self.sections.sort(key=lambda section: section.anchor != "failures")
         self.title, self.answer = title or result.name or "Study", answer_of(result, runs)
-        self.written, self.seconds = datetime.now(UTC), time.process_time() - began
+        self.written = datetime.now(UTC)
         self.every = RELOAD_EVERY * (1 + len(runs.point) // 1000)
+        room = MOST_BYTES - len(self._text(False).encode(errors="replace"))
+        self.sections += filter(None, [trials(result, runs, max(room, LEAST_ROOM))])
+        self.seconds = time.process_time() - began
+
+    def _text(self, watched: bool) -> str:
+        return _template().render(vars(self), watched=watched)
 
     def write(self, path: Path, watched: bool = False) -> Path:
         """A page that is `watched` reloads itself."""
-        text = _template().render(vars(self), watched=watched)
+        text = self._text(watched)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path) as draft:

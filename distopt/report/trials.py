@@ -18,7 +18,6 @@ from distopt.report.scales import Scale
 from distopt.result import Result
 from distopt.util.formatting import cause_of
 
-MOST_BYTES = 3_500_000  # of the rows; past this, the worst trials are left out
 FIRST_SHOWN = 15
 MOST_OUTPUTS = 200
 MOST_PLAIN_AXES = 4  # for outputs that are neither objectives nor constrained
@@ -40,7 +39,8 @@ class _Column:
     group: str = ""  # "outputs" or "params"
 
 
-def trials(result: Result, runs: Evaluations) -> Section | None:
+def trials(result: Result, runs: Evaluations, room: int) -> Section | None:
+    """Past `room` bytes, the worst trials are left out."""
     runs = Evaluations(result, with_discarded=True) if result.discarded else runs
     if not runs.point.size:
         return None
@@ -51,8 +51,8 @@ def trials(result: Result, runs: Evaluations) -> Section | None:
     rows, size = {}, 0
     for row in np.lexsort((merit, ~runs.at_target, ~answer)).tolist():
         cells = "".join(f"<td>{_cell(own.values[row], own.digits)}" for own in columns)
-        size += len(cells.encode(errors="replace")) + 25
-        if size > MOST_BYTES:
+        size += len(cells.encode(errors="replace")) + 30
+        if size > room:
             break
         rows[row] = f" class={marks[row]}" if marks[row] else "", cells
     axes = _axes(result, runs, columns) if len(rows) > 1 else []

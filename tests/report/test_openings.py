@@ -11,7 +11,6 @@ from distopt.cli import app, watching
 from distopt.report import page, write_report
 from distopt.report.explanation import diagnostics, effects
 from distopt.report.failures import failures
-from distopt.report.trials import trials
 from distopt.util.formatting import shown
 
 TAG = "</script><b>'\""
@@ -95,7 +94,7 @@ def test_a_fit_opens_with_its_curve_its_residuals_and_its_parameters(browser, tm
 def test_a_watched_page_follows_its_study_and_keeps_the_readers_place(
     browser, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(page, "SECTIONS", (failures, trials))
+    monkeypatch.setattr(page, "SECTIONS", [failures])
     monkeypatch.setattr(page, "RELOAD_EVERY", 1)
     store, path = tmp_path / "store", tmp_path / "live.html"
     optimizer = Optimizer({"x": Float(0, 40)}, 1, store=store, noisy=False)

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from distopt import Choice, Float, InputError, Optimizer
 from distopt.cli import app
-from distopt.report import trials, write_report
+from distopt.report import write_report
 from distopt.state import Proposal
 from distopt.store import live
 from distopt.store.writing import save
@@ -172,7 +172,8 @@ def test_a_spreadsheet_has_a_report_and_is_never_overwritten(tmp_path, monkeypat
 
 
 def test_past_its_size_the_table_keeps_the_best_trials_and_says_so(tmp_path, monkeypatch):
-    monkeypatch.setattr(trials, "MOST_BYTES", 100)
+    monkeypatch.setattr("distopt.report.page.MOST_BYTES", 0)
+    monkeypatch.setattr("distopt.report.page.LEAST_ROOM", 100)
     rows = [{"x": x, "objective": value} for x, value in enumerate([7, 5, 8, 6])]
     result = Optimizer({"x": Float(0, 9)}, initial=rows).result()
     page = write_report(result, tmp_path / "r.html").read_text(encoding="utf-8")
