@@ -170,7 +170,7 @@ class Summary:
         if len(objectives) > 1:
             blocks = self._front()
         blocks.append(_variable_rows(self))
-        if pairs := _strong_correlations(self):
+        if pairs := strong_correlations(self):
             blocks.append(f"Strongly correlated: {pairs}")
         if others := [output_text(self, name) for name in self.outputs if name not in objectives]:
             if (more := len(others) - MOST_OUTPUTS_SHOWN) > 0:
@@ -212,15 +212,19 @@ class Summary:
 def _variable_rows(summary: Summary) -> Rows:
     rows = []
     for name, value in (summary.x or {}).items():
-        text, (low, high) = shown(value), summary.x_intervals.get(name, (0, 0))
-        if low < high:  # the value keeps its digits, since correlated ones cannot be rounded alone
-            ends = estimate(value, (low, high))[1:] if isinstance(value, float) else (low, high)
-            text += " (95% interval {} to {})".format(*ends)
-        rows.append(["  " + name, text])
+        # The value keeps its digits, since correlated ones cannot be rounded alone.
+        ends = interval_text(value, summary.x_intervals.get(name, (0, 0)))
+        rows.append(["  " + name, shown(value) + f" (95% interval {ends})" * bool(ends)])
     return rows
 
 
-def _strong_correlations(summary: Summary, most: int = 5) -> str:
+def interval_text(value: object, interval: tuple[float, float]) -> str:
+    """Of a fit's parameter; empty if it has no width."""
+    ends = estimate(value, interval)[1:] if isinstance(value, float) else interval
+    return "{} to {}".format(*ends) if interval[0] < interval[1] else ""
+
+
+def strong_correlations(summary: Summary, most: int = 5) -> str:
     matrix = summary.x_correlations
     pairs = [(matrix[a][b], a, b) for a, b in combinations(matrix, 2) if abs(matrix[a][b]) >= 0.9]
     texts = [f"{a} and {b} ({r:+.3f})" for r, a, b in sorted(pairs, key=lambda p: -abs(p[0]))]

@@ -8,7 +8,7 @@ from distopt.front import RECENT_RUNS
 from distopt.report.parts import duration, listed
 from distopt.report.settings import Setting, output_setting, shown_outputs, variable_setting
 from distopt.report.trials import MOST_OUTPUTS
-from distopt.result import Result
+from distopt.result import Result, strong_correlations
 from distopt.store import live
 from distopt.util.formatting import chance, counted, estimate, percent, shown
 
@@ -36,11 +36,15 @@ def answer_of(result: Result, runs: Evaluations) -> Answer:
     else:
         value, certainty = estimate(result.fun, result.interval)[0], _of_value(result)
         variables, names = problem.space.variables, shown_outputs(result, MOST_OUTPUTS)
-        intervals = getattr(result, "x_intervals", {})
-        settings = [variable_setting(n, result.x, variables[n], intervals) for n in result.x]
-        names = [name for name in names if name != result.objective or name in problem.constraints]
+        settings = [
+            variable_setting(n, result.x, variables[n], result.x_intervals) for n in result.x
+        ]
+        elsewhere = {result.objective, *result.curves}
+        names = [name for name in names if name not in elsewhere or name in problem.constraints]
         member = replace(result.front[0], outputs={**result.outputs, result.objective: result.fun})
         outputs = [output_setting(name, member, problem) for name in names]
+    if pairs := strong_correlations(result):
+        notes = (f"Strongly correlated: {pairs}.", *notes)
     gain = result.baseline.comparison if result.baseline else ""
     head = _heading(result), value, certainty, gain, _ending(result, runs), _facts(result, runs)
     return Answer(*head, settings, outputs, _start(result), notes)

@@ -19,6 +19,7 @@ from distopt.util.formatting import counted, shown
 MOST_CURVES, MOST_NUMBERS = 6, 30  # outputs that are arrays, and that are not
 MOST_COLUMNS = 8  # of a table of measurements that is drawn as a curve for each
 MOST_DRAWN = 4000  # measurements of one output
+MOST_CORRELATED = 30  # parameters
 INDEX = "Index"
 _COLORS = (BLUE, ORANGE, canvas.GREEN, canvas.RED, "#7b4fc0", "#0f8b9e", "#8a5a2b", INK)
 
@@ -56,7 +57,8 @@ def fit(result: Result, runs: Evaluations) -> Section | None:
     key, start = result.problem.space.key, result.baseline and result.baseline.x
     at_start = runs.ok & runs.at_target & ~runs.answers
     at_start &= np.array([bool(start) and key(own) == key(start or {}) for own in runs.params])
-    fitted, before = (_mean_curves(data, runs, rows) for rows in (runs.answers, at_start))
+    fitted = {name: curve.fitted for name, curve in result.curves.items()}
+    before = _mean_curves(data, runs, at_start)
     run = {} if result.noisy else runs.arrays((*fitted, *data.at), int(runs.answers.argmax()))
     curves = [_curve(data, name, fitted[name], before.get(name), run) for name in data.outputs]
     arrays = [own for own in curves if own.measured.size > 1]
@@ -87,6 +89,22 @@ def fit(result: Result, runs: Evaluations) -> Section | None:
     head = [["Output", "Measured", "Fitted", "Residual"]] if rows else []
     panels = [found for own in _worst(arrays, MOST_CURVES) for found in _panels(own, len(arrays))]
     return Section("fit", "Fit", lead, [*head, *rows], [("", panels)])
+
+
+def correlations(result: Result, runs: Evaluations) -> Section | None:
+    matrix = result.x_correlations
+    if not 1 < len(matrix) <= MOST_CORRELATED:
+        return None
+    names = list(matrix)
+    rows = [
+        [name, *(f"{matrix[name][other]:+.3f}" * (at < row) for at, other in enumerate(names[:-1]))]
+        for row, name in enumerate(names)
+    ]
+    lead = (
+        "How the errors of two parameters go together. Near +1 or -1, a change in one can make up "
+        "for a change in the other, so the data determine their combination better than either."
+    )
+    return Section("correlations", "Correlations", lead, [["", *names[:-1]], *rows[1:]])
 
 
 def _worst(curves: list[_Curve], most: int) -> list[_Curve]:

@@ -19,7 +19,7 @@ from distopt.report.contenders import contenders
 from distopt.report.explanation import diagnostics, effects
 from distopt.report.failures import failures
 from distopt.report.fidelities import fidelities
-from distopt.report.fit import fit
+from distopt.report.fit import correlations, fit
 from distopt.report.front import front
 from distopt.report.limits import limits
 from distopt.report.progress import progress
@@ -31,7 +31,7 @@ from distopt.util.files import replacing
 from distopt.util.version import VERSION
 
 SECTIONS = (
-    *(progress, workers, contenders, limits, fidelities),
+    *(correlations, progress, workers, contenders, limits, fidelities),
     *(slices, effects, diagnostics, failures),
 )
 MOST_BYTES, LEAST_ROOM = 4_900_000, 1_000_000  # of a page; and of that, for its table of trials

@@ -9,7 +9,7 @@ from distopt.problem.definition import Problem
 from distopt.problem.space import Params
 from distopt.problem.variables import Range, Variable
 from distopt.report.parts import cell_text
-from distopt.result import Result
+from distopt.result import Result, interval_text
 from distopt.util.formatting import estimate, shown
 
 
@@ -47,9 +47,8 @@ def variable_setting(
 
     if name not in intervals:
         return Setting(name, value, "", ends, place(x.get(name, variable.low)))
-    value, low, high = estimate(x[name], intervals[name])
     band = place(intervals[name][0]), place(intervals[name][1])
-    return Setting(name, value, f"{low} to {high}", ends, place(x[name]), band)
+    return Setting(name, value, interval_text(x[name], intervals[name]), ends, place(x[name]), band)
 
 
 def output_setting(name: str, member: Member, problem: Problem) -> Setting:

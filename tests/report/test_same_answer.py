@@ -80,7 +80,7 @@ def assert_one_answer(live, store):
             status.spent,
             len(result.front),
         )
-        assert other.fun == pytest.approx(result.fun, rel=1e-6)
+        assert other.fun == pytest.approx(result.fun)
     runs = evaluations_of(result)
     headline, (rows, line) = answer_of(result, runs), best_so_far(result, np.arange(len(runs.ok)))
     if result.x is None:
@@ -113,6 +113,7 @@ def test_all_give_one_answer_before_and_after_a_resume(seed, tmp_path):
                     optimizer.tell(trial := held.pop(0), simulate(trial))
             live = optimizer.result()
         assert_one_answer(live, tmp_path)
+    assert live.x is not None
 
 
 def test_those_studies_mix_every_pair_of_features():
