@@ -47,8 +47,8 @@ def workers(result: Result, runs: Evaluations) -> Section | None:
     lead = "Each row is a worker, and each bar a simulation. White is time spent waiting."
     if several and result.problem.budget is not None:
         lead += " Under a budget, a worker rests when its run would not be worth the cost."
-    if result.stop_reason is None:
-        lead += " Runs that have not finished are not shown, and do not count as busy."
+    if result.stop_reason in (None, "interrupted") or timeline.paused:
+        lead += " Runs that did not finish are not shown, and do not count as busy."
     if timeline.paused:
         lead += f" Pauses of {duration(timeline.paused)} in all are left out."
     total = sum(count for _, count in shares.values())

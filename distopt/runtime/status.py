@@ -132,6 +132,8 @@ def as_of(status: Status) -> str:
 
 def leader(status: Status) -> str:
     summary = status.summary
+    if summary is None and status.evaluations and not status.done:  # just after a resume
+        return "Looking for the best point so far"
     if summary is None or summary.fun is None or summary.interval is None:
         why = summary.notes[0] if summary and summary.notes and status.evaluations else ""
         return f"No answer{' yet' * (not status.done)}{as_of(status)}. {why}".rstrip(". ")

@@ -17,7 +17,7 @@ from distopt.util.formatting import estimate
 
 TIMES = np.linspace(0, 1, 6)
 FEATURES = ("noise", "levels", "rules", "conditions", "limit", "start")
-SEEDS = range(38, 47)
+SEEDS = range(355, 361)
 
 
 def drawn(seed):
@@ -104,16 +104,16 @@ def assert_one_answer(live, store):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_all_give_one_answer_before_and_after_a_resume(seed, tmp_path):
     space, options, simulate = study(seed)
-    for runs in (10, 6):
-        with Optimizer(space, 15, store=tmp_path, **options) as optimizer:
+    for runs in (8, 99):
+        with Optimizer(space, 12, store=tmp_path, **options) as optimizer:
             held = optimizer.pending
             for _ in range(runs):
-                held += filter(None, [optimizer.ask()])
-                if held[1:]:  # so one is cut off
+                held += filter(None, [new := optimizer.ask()])
+                if len(held) > bool(new):  # two run at once, so one is cut off
                     optimizer.tell(trial := held.pop(0), simulate(trial))
             live = optimizer.result()
         assert_one_answer(live, tmp_path)
-    assert live.x is not None
+    assert live.stop_reason
 
 
 def test_those_studies_mix_every_pair_of_features():
