@@ -20,7 +20,7 @@ STEPS, FINE_STEPS = 41, 12  # values over the whole range, and again around each
 NEARBY = np.outer([-1, 1], np.geomspace(0.003, 0.1, 10)).ravel()  # steps from the answer
 CAUTION = 1.0  # standard errors that count against a value
 INERT = 0.002  # of an output's spread; a variable that changes it by less has no effect on it
-FIRST_RUNS = 15
+FIRST_RUNS = 10
 RULE = ""  # among the causes, for a value that the rules refuse
 
 
@@ -84,7 +84,7 @@ def _spread(result: Result, name: str) -> float:
     runs = evaluations_of(result)
     values = runs.means(name)[runs.ok & runs.at_target][:FIRST_RUNS]
     gaps = np.abs(values - _at_answer(result, name))
-    return float(np.nanmedian(gaps) or np.nanmax(gaps))
+    return float(np.nanquantile(gaps, 0.7) or np.nanmax(gaps))
 
 
 def _scale(result: Result, name: str) -> tuple[str, str]:

@@ -10,7 +10,7 @@ from distopt.report.settings import Setting, output_setting, shown_outputs, vari
 from distopt.report.trials import MOST_OUTPUTS
 from distopt.result import Result, strong_correlations
 from distopt.store import live
-from distopt.util.formatting import chance, counted, estimate, percent, shown
+from distopt.util.formatting import chance, counted, estimate, shown
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,9 @@ def _facts(result: Result, runs: Evaluations) -> list[tuple[str, str]]:
         "Chance feasible": feasible is not None and doubt and chance(feasible),
         "Evaluations": (own or not earlier) and f"{own:,}{'' if several else of_budget}",
         "Cost": own and several and f"{result.cost:,.6g}{of_budget}",
-        f"Hypervolume from the last {RECENT_RUNS}": growth is not None and percent(growth),
+        f"Hypervolume from the last {RECENT_RUNS}": growth is not None
+        and growth < 1
+        and f"{growth:.1%}",
         "Earlier runs": earlier and f"{earlier:,}",
         "Failed": not runs.ok.all() and f"{(~runs.ok).sum():,}",
         "Discarded": result.discarded and f"{result.discarded:,}",

@@ -69,7 +69,7 @@ def diagnostics(result: Result, runs: Evaluations) -> Section | None:
     if not (scales := _subjects(result)):
         return None
     every = {name: _diagnosis(result, scale) for name, scale in scales.items()}
-    name = min(every, key=lambda own: list(_VERDICTS).index(every[own].verdict))
+    name = min(every, key=lambda own: (list(_VERDICTS).index(every[own].verdict), every[own].r2))
     found = every[name]
     draw = partial(plots.draw_diagnostic, table=found.table, name=scales[name])
     readings = dict(_READINGS)

@@ -100,7 +100,7 @@ def _corner(runs: Evaluations, failed: Mask, good: Mask) -> str:
             found.append(((others == codes[0]).sum(), f"{name} = {low}"))
     if not found:
         return ""
-    inside, part = min(found)
+    inside, part = min((int(count), words) for count, words in found)
     by_chance = len(found) * ((inside + len(bad)) / (len(fine) + len(bad))) ** points
     if inside > len(bad) or by_chance > 0.02:
         return ""

@@ -165,7 +165,8 @@ def _draw(curve: _Curve, axes: Axes) -> None:
     keys.append(canvas.key("fitted", INK if several else ORANGE, marker="", ls="-", lw=1.8))
     if curve.start is not None:
         axes.set_ylim(axes.get_ylim())  # a start that is far off must not flatten the fit
-        axes.plot(x, curve.start[rows], color=FAINT, lw=1.2, ls="--", zorder=0.9)
+        known = np.isfinite(curve.start[rows]).any(axis=1)
+        axes.plot(x[known], curve.start[rows][known], color=FAINT, lw=1.2, ls="--", zorder=0.9)
         keys.append(canvas.key("start", FAINT, marker="", ls="--"))
     _name(axes, curve, curve.name)
     canvas.legend(axes, keys)

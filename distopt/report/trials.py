@@ -75,7 +75,7 @@ def trials(result: Result, runs: Evaluations, room: int) -> Section | None:
 
 
 def _columns(result: Result, runs: Evaluations) -> list[_Column]:
-    """A column that would say nothing is left out."""
+    """A column that would say nothing is left out, and arrays' lengths say least."""
     problem, table = result.problem, runs.table
     outputs = [
         name[len("outputs.") :] for name in table.column_names if name.startswith("outputs.")
@@ -100,9 +100,14 @@ def _columns(result: Result, runs: Evaluations) -> list[_Column]:
         _Column("seconds", [None if np.isnan(s) else float(f"{s:.3g}") for s in seconds], 6),
         _Column("reason", data["reason"] if len(set(data["reason"])) > 1 else []),
         _Column("seed", data["seed"] if result.noisy else []),
-        _Column("error", [error and cause_of(error) for error in data["error"]]),
+        errors := _Column("error", [error and cause_of(error) for error in data["error"]]),
     ]
-    return [own for own in columns if any(value is not None for value in own.values)]
+    columns = [own for own in columns if any(value is not None for value in own.values)]
+    return sorted(columns, key=lambda own: _is_lengths(own) or own is errors)
+
+
+def _is_lengths(column: _Column) -> bool:
+    return column.group == "outputs" and any(isinstance(own, _Text) for own in column.values)
 
 
 def _outputs(runs: Evaluations, name: str) -> list[Any]:

@@ -39,6 +39,14 @@ def test_failures_differ_by_their_outputs_and_codes_but_not_by_their_numbers_and
     }
 
 
+def test_failures_in_a_corner_say_how_many_runs_succeeded_there():
+    optimizer = Optimizer({"x": Float(0, 30)})
+    for x in range(30):
+        optimizer.tell({"x": x}, None if x >= 24 and x != 27 else x)
+    [cause] = failures(result := optimizer.result(), Evaluations(result)).details
+    assert cause.where.endswith("All have x of 24 or more, where 1 run succeeded.")
+
+
 def test_a_trial_that_was_cut_off_costs_nothing_in_the_summary_as_in_the_status(tmp_path):
     with Optimizer(LINE, 9, fidelities={"a": 0.1, "b": 1}, store=tmp_path) as optimizer:
         trials = [optimizer.ask([level]) for level in "abab"]
