@@ -28,6 +28,11 @@ GROW = "import time\nheld = []\nfor _ in range({}): held.append(b'x' * 2**24); t
 ENDLESS = GROW.format(90) + "\ntime.sleep(600)"
 
 
+def held(process):
+    size = process.memory_info()
+    return size.rss - size.shared
+
+
 def keep_meminfo():
     file = os.open("meminfo", os.O_WRONLY)
     while True:
@@ -35,8 +40,7 @@ def keep_meminfo():
         for pid in {int(start.name.rpartition("-")[2]) for start in Path().glob("start-*")}:
             with suppress(psutil.Error):
                 worker = psutil.Process(pid)
-                sizes = [each.memory_info() for each in (worker, *worker.children())]
-                used += sum(size.rss - size.shared for size in sizes)
+                used += sum(map(held, (worker, *worker.children())))
         rows = {"MemTotal": TOTAL, "MemFree": TOTAL - used, "MemAvailable": TOTAL - used}
         os.pwrite(file, "".join(f"{k}: {v // 1024:9.0f} kB\n" for k, v in rows.items()).encode(), 0)
         time.sleep(0.02)
@@ -63,8 +67,16 @@ def simulate(params):
         subprocess.run([sys.executable, "-c", ENDLESS])
     elif case == "beside":
         until(lambda: not psutil.pid_exists(latest("itself")))
-    else:  # either fits, but not both
-        exec(GROW.format(24), memory := {})
+    elif case == "one":  # either fits, but not both
+        # Under half of the two's memory: if `meminfo` is late to show the other's end, and this
+        # one is killed too, it is not blamed.
+        memory = b"x" * (270 * MIB - held(psutil.Process()))
+        Path("grown").touch()
+        until(Path("release").exists)
+        del memory
+    else:
+        until(Path("grown").exists)
+        exec(GROW.format(26), memory := {})
         until(Path("release").exists)
         del memory
     return 1.0
@@ -104,7 +116,6 @@ def crowding():
     until(lambda: starts("one") and starts("other"))
     Path("go").touch()
     until(lambda: study.status().warnings)
-    assert study.status().pools[0].workers == 1
     Path("release").touch()
     return study
 
@@ -140,5 +151,5 @@ if __name__ == "__main__":
             found["notes"] += result.notes
             for row in result.table.to_pylist():
                 case = row["params.case"]
-                found[case] = row["status"], starts(case), row["error"]
+                found[case] = row["status"], starts(case), row["error"], row["worker"]
     print(json.dumps(found))

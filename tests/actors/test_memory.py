@@ -30,6 +30,7 @@ def test_only_the_trial_that_exhausts_memory_is_lost(tmp_path):
     # Ray's monitor took both runs and the coordinator; then the culprit went alone, and once.
     assert (found["itself"][:2], found["beside"][:2]) == (["lost", 2], ["ok", 2])
     assert found["one"][0] == found["other"][0] == "ok"
+    assert found["one"][3] == found["other"][3]  # the one worker that was left
     assert any("its worker is not replaced" in note for note in found["notes"])
     # This one ended while no coordinator was listening, and the resumed study recorded it.
     assert found["child"][:2] == ["lost", 1]
