@@ -55,7 +55,7 @@ class AtRandom:
         return state.new(state.rng.random((5, 2)), "random", state.free[-1])
 
 
-def optimize(folder, budget, seconds=0.2, resources=None, **options):
+def optimize(folder, budget, seconds=0.6, resources=None, **options):
     coarse, fine = simulator(folder, "coarse", seconds / 2), simulator(folder, "fine", seconds)
     levels = [
         distopt.Fidelity("coarse", coarse, COSTS["coarse"], timeout=TIMEOUT),

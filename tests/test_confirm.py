@@ -7,6 +7,7 @@ import distopt
 from distopt import Float, InputError, Int, Optimizer
 from distopt.cli import app
 from distopt.store.writing import Store, save
+from distopt.studyfile import StudyFile
 
 SPACE = {"x": Float(0, 1)}
 QUICK = {"method": "random", "noisy": True, "seed": 0}
@@ -197,7 +198,11 @@ def test_the_command_confirms_through_the_file_and_through_the_store(cluster, tm
         'budget = 6\nstore = "store"\nmethod = "random"\nnoisy = true\n'
         'variables.x = {low = 0, high = 1}\nsimulator.function = "confirmed_model:f"'
     )
-    CliRunner().invoke(app, ["run", str(study), "--quiet"], catch_exceptions=False)
+    with Optimizer(
+        **StudyFile.read(study).optimizer_arguments(), store=tmp_path / "store"
+    ) as first:
+        while trial := first.ask():
+            first.tell(trial, trial.params["x"] + trial.seed % 101 / 1000)
     answer = distopt.load(tmp_path / "store").x
     assert "3 confirming runs" in confirm(study, "-n", 3, "--quiet").stdout
     assert "5 confirming runs" in confirm(tmp_path / "store", "-n", 2, "--quiet").stdout

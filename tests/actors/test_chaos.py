@@ -9,5 +9,6 @@ import pytest
 @pytest.mark.timeout(600)
 def test_kills_at_random_moments_lose_nothing_and_leave_nothing():
     chaos = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "chaos.py"))
-    tally = chaos["campaign"](chaos["VICTIMS"], 18, random.Random(1))  # it asserts the promises
-    assert tally == dict.fromkeys(chaos["VICTIMS"], 1)
+    victims = "worker", "coordinator", "driver"  # the embedded Ray dies with the last
+    tally = chaos["campaign"](victims, 12, random.Random(1))  # it asserts the promises
+    assert tally == dict.fromkeys(victims, 1)

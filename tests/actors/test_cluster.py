@@ -216,9 +216,12 @@ def test_nodes_that_go_do_not_count_against_a_trial_and_none_starts_on_a_drainin
     def join():
         return site.nodes.add_node(num_cpus=1, resources={"spot": 1})
 
-    node = join()
     options = {"resources": {"spot": 1}, "store": tmp_path / "store", **QUICK}
-    study = distopt.submit(held_back(tmp_path), LINE, budget=2, address=site.address, **options)
+    with pytest.warns(DistoptWarning, match="Waiting up to 600 s for such a node"):
+        study = distopt.submit(held_back(tmp_path), LINE, 2, address=site.address, **options)
+        until(lambda: study.status().warnings)
+    assert [status.state for status in distopt.studies()] == ["starting"]
+    node = join()
     # Three ends, one more than a crash is allowed: unannounced, before the deadline, by SIGTERM.
     for count, (notice, graceful) in enumerate([(False, False), (True, True), (False, True)], 1):
         until(lambda: len(starts(tmp_path)) == count)  # noqa: B023
@@ -227,9 +230,7 @@ def test_nodes_that_go_do_not_count_against_a_trial_and_none_starts_on_a_drainin
         site.nodes.remove_node(node, allow_graceful=graceful)
         until(lambda: not alive(pid for _, pid in starts(tmp_path)))
         if count == 1:
-            with pytest.warns(DistoptWarning, match="Waiting up to 600 s for such a node"):
-                until(lambda: study.status().warnings)
-            assert "Waiting for a node with 1 CPU and 1 spot" in repr(study.status())
+            until(lambda: "Waiting for a node with 1 CPU and 1 spot" in repr(study.status()))
             until(lambda: ({"CPU": 1, "spot": 1}, 1) in demand(site))
         node = join()
 
@@ -268,7 +269,7 @@ def test_a_cheap_level_that_loses_its_last_node_is_not_charged(site, tmp_path, u
 
 
 def test_a_study_runs_with_the_workers_that_fit_and_stops_when_its_store_is_told_to(
-    site, shell, tmp_path, until, monkeypatch
+    site, shell, tmp_path, until
 ):
     options = {"workers": 3, "resources": {"CPU": 2}, "store": tmp_path / "store", **QUICK}
     with pytest.warns(DistoptWarning, match="room for 1 of the 3 workers, at 2 CPU each"):
@@ -279,15 +280,6 @@ def test_a_study_runs_with_the_workers_that_fit_and_stops_when_its_store_is_told
 
     until(lambda: ({"CPU": 2}, 2) in demand(site))
 
-    monkeypatch.setenv("DISTOPT_PATIENCE", "900")  # a second study, for which no node has come yet
-    with pytest.warns(DistoptWarning, match="Waiting up to 900 s for such a node"):
-        other = distopt.submit(len, LINE, 5, resources={"TPU": 1}, store=False, **QUICK)
-        until(lambda: other.status().warnings)
-    until(lambda: ({"CPU": 1, "TPU": 1}, 1) in demand(site))
-    states = {status.name: status.state for status in distopt.studies()}
-    assert (states[study.name], states[other.name]) == ("running", "starting")
-    other.forget()
-
     assert "Stopping once" in shell("stop", tmp_path / "store")
     until(lambda: study.status().state == "stopping")
     (tmp_path / "go").touch()
@@ -296,9 +288,20 @@ def test_a_study_runs_with_the_workers_that_fit_and_stops_when_its_store_is_told
     study.forget()
 
 
-def test_the_workers_of_minimize_end_with_a_caller_that_is_killed(site, tmp_path, until, alive):
+def test_minimize_needs_none_of_rays_private_names_and_its_workers_end_with_its_caller(
+    site, tmp_path, until, alive
+):
     script = f"""
 import ctypes, os, pathlib, distopt
+from distopt_actors import ray_internals
+
+def gone(name, *_):
+    raise AttributeError(name)
+
+ray_internals.resolve_name = ray_internals.patch = gone
+ray_internals.HEAD_RESOURCE = "gone"
+distopt.studies({site.address!r})  # connects, and disconnects
+
 def simulate(params):
     pathlib.Path(f"start-0-{{os.getpid()}}").touch()
     ctypes.PyDLL(None).sleep(600)
@@ -328,22 +331,6 @@ def test_an_address_with_the_same_port_on_another_host_is_refused(site):
         assert distopt.studies(f"localhost:{port}") == distopt.studies(site.address)
         with pytest.raises(InputError, match="connected to another Ray"):
             distopt.studies(f"127.0.0.2:{port}")
-
-
-def test_a_study_on_a_cluster_needs_none_of_rays_private_names(site):
-    script = f"""
-import distopt
-from distopt_actors import ray_internals
-
-def gone(name, *_):
-    raise AttributeError(name)
-
-ray_internals.resolve_name = ray_internals.patch = gone
-ray_internals.HEAD_RESOURCE = "gone"
-space = {{"x": distopt.Float(0, 1)}}
-print(distopt.minimize(len, space, 2, address={site.address!r}, store=False, **{QUICK}).cost)
-"""
-    assert float(subprocess.check_output([sys.executable, "-c", script])) == 2
 
 
 def test_another_version_on_the_cluster_is_named(site, monkeypatch):

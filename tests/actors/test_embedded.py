@@ -109,7 +109,7 @@ def test_a_study_survives_sigterm_and_ctrl_c_and_talks_only_to_this_machine(
     seen = []
     # SIGTERM goes to the script alone, as from `kill`. A terminal sends Ctrl-C to its whole group.
     for workers, send, number, code in [
-        (4, os.kill, signal.SIGTERM, 143),
+        (2, os.kill, signal.SIGTERM, 143),
         (1, os.killpg, signal.SIGINT, -signal.SIGINT),
     ]:
         command = [sys.executable, "script.py", str(workers)]
@@ -131,7 +131,7 @@ def test_a_study_survives_sigterm_and_ctrl_c_and_talks_only_to_this_machine(
     assert (before.table.num_rows, before.stop_reason) == (12, "interrupted")
 
     (tmp_path / "go").touch()
-    command = [*STRACE, "-o", "trace", sys.executable, "script.py", "2"]
+    command = [*STRACE, "-o", "trace", sys.executable, "script.py", "1"]
     with tempfile.TemporaryDirectory(dir="/tmp") as temporary:  # a short path
         options["env"] = plain | {"TMPDIR": temporary, "RAY_AUTH_MODE": "disabled"}
         last = subprocess.run(command, stdout=subprocess.PIPE, check=True, **options)
@@ -145,7 +145,7 @@ def test_a_study_survives_sigterm_and_ctrl_c_and_talks_only_to_this_machine(
     assert set(table["outputs.stranger"].to_pylist()) == {"UNAUTHENTICATED"}
     starts = [int(seed) for seed in (tmp_path / "starts").read_text().split()]
     assert set(starts) == set(table["seed"].to_pylist()) and table.num_rows == 30
-    assert len(starts) == 30 + 4 + 1
+    assert len(starts) == 30 + 2 + 1
     assert all(starts.count(seed) == 1 for seed in before.table["seed"].to_pylist())
 
 

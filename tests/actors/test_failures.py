@@ -108,6 +108,8 @@ def test_a_full_disk_stops_the_study_clearly_and_it_can_be_resumed(tmp_path):
     saved = distopt.load(tmp_path).table
     assert 0 < saved.num_rows < 30
 
-    result = distopt.minimize(simulate, space, 30, store=tmp_path, **QUICK)
-    assert result.table.num_rows == 30
-    assert result.table.slice(0, saved.num_rows).equals(saved)
+    with distopt.Optimizer(space, 30, store=tmp_path, method="random", noisy=False) as resumed:
+        while trial := resumed.ask():
+            resumed.tell(trial, trial.params["x"])
+    table = distopt.load(tmp_path).table
+    assert table.num_rows == 30 and table.slice(0, saved.num_rows).equals(saved)

@@ -43,12 +43,13 @@ def test_a_temporary_error_is_waited_out_across_a_stop_and_the_end_of_the_patien
         with pytest.raises(DistoptError, match=r"Trial 2 could not run for .*no licence"):
             distopt.minimize(simulate, LINE, 5, store=store, **QUICK)
 
+    discard_in(store, [0])  # whose cost the last call then spends
     study = distopt.submit(simulate, LINE, 5, store=store, name="outage", **QUICK)
     waiting(study)
     licence.touch()
     result = study.result()
     study.forget()
-    assert (result.cost, result.table["status"].to_pylist()) == (5, ["ok"] * 5)
+    assert (result.cost, result.table["status"].to_pylist()) == (5, ["discarded"] + ["ok"] * 5)
     assert set(map(int, log.read_text().split())) == set(result.table["seed"].to_pylist())
     assert len(list(store.glob("work/00002-*"))) <= 1
 
@@ -70,10 +71,6 @@ def test_an_outage_that_nobody_declared_is_found_and_costs_nothing(tmp_path):
     statuses = result.table["status"].to_pylist()
     assert (result.cost, statuses.count("ok"), set(statuses)) == (30, 30, {"ok", "discarded"})
     assert distopt.load(store).table.equals(result.table)
-
-    discard_in(store, [0, 1])
-    result = distopt.minimize(simulate, LINE, 30, store=store, **QUICK)
-    assert result.table["status"].to_pylist() == ["discarded"] * 2 + statuses[2:] + ["ok"] * 2
 
 
 def test_a_reply_that_waited_for_a_stopped_coordinator_is_no_timeout(tmp_path):

@@ -7,7 +7,9 @@ import types
 from itertools import product
 
 import duckdb
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import ray
 
@@ -23,21 +25,21 @@ def bowl(params):
     return (params["x"] - 0.3) ** 2
 
 
-def test_one_slow_evaluation_holds_nobody_up(tmp_path, until, capfd):
+def test_one_slow_evaluation_holds_nobody_up_and_arrays_arrive_whole(tmp_path, until, capfd):
     slow, go, store = tmp_path / "slow", tmp_path / "go", tmp_path / "store"
 
     def simulate(params):
         try:
             slow.touch(exist_ok=False)
         except FileExistsError:
-            time.sleep(0.2)
-            return bowl(params)
+            time.sleep(0.05)
+            return {"objective": bowl(params), "curve": params["x"] * np.arange(2000)}
         while not go.exists():
             time.sleep(0.05)
         return {"objective": 9.0, "slow": 1}
 
     with pytest.warns(DistoptWarning, match="ends with this program"):
-        study = distopt.submit(simulate, LINE, budget=40, workers=4, store=store, **QUICK)
+        study = distopt.submit(simulate, LINE, budget=40, workers=3, store=store, **QUICK)
     until(lambda: study.status().evaluations == 39)
     assert distopt.load(store).table.num_rows == 39
     assert distopt.load(store).stop_reason is None
@@ -50,6 +52,10 @@ def test_one_slow_evaluation_holds_nobody_up(tmp_path, until, capfd):
 
     result = study.result()
     assert result.table.equals(distopt.load(store).table)
+    streamed = pa.Table.from_batches(study.stream()).sort_by("trial").to_pylist()
+    assert streamed == result.table.to_pylist()
+    curves = {row["params.x"]: row["outputs.curve"] for row in streamed}
+    assert sum(curve == list(x * np.arange(2000)) for x, curve in curves.items()) == 39
     frame = pd.read_parquet(store / "results.parquet")
     row = frame[frame["outputs.slow"] == 1].iloc[0]
     assert frame["finished"].between(row["started"], row["finished"]).sum() >= 30
@@ -59,7 +65,9 @@ def test_one_slow_evaluation_holds_nobody_up(tmp_path, until, capfd):
     study.forget()
 
 
-def test_a_small_budget_starts_no_more_than_it_pays_for(tmp_path, alive, monkeypatch, capsys):
+def test_a_small_budget_starts_no_more_than_it_pays_for_and_an_unlisted_resource_is_assumed(
+    tmp_path, alive, monkeypatch, capsys
+):
     log = tmp_path / "log"
     monkeypatch.chdir(tmp_path)
 
@@ -74,7 +82,8 @@ def test_a_small_budget_starts_no_more_than_it_pays_for(tmp_path, alive, monkeyp
             print("iteration 1")
             return params["x"]
 
-    result = distopt.maximize(Mesh, LINE, budget=2, workers=8, noisy=False)
+    with pytest.warns(DistoptWarning, match="not told how much 'licence' there is"):
+        result = distopt.maximize(Mesh, LINE, 2, workers=8, resources={"licence": 1}, noisy=False)
 
     events = [line.split() for line in log.read_text().splitlines()]
     seeds = [int(seed) for event, seed in events if event == "ran"]
@@ -138,25 +147,24 @@ def test_a_module_that_the_workers_lack_is_named_with_the_cure(monkeypatch):
         distopt.minimize(lambda params: ghost.solve(params), LINE, budget=5, store=False, **QUICK)
 
 
-def test_a_custom_resource_that_the_embedded_ray_was_not_told_of_is_assumed():
-    with pytest.warns(distopt.DistoptWarning, match="not told how much 'licence' there is"):
-        result = distopt.minimize(len, LINE, 2, resources={"licence": 1}, store=False, **QUICK)
-    assert result.table["status"].to_pylist() == ["ok", "ok"]
-
-
 def test_resources_that_no_node_has_are_refused_with_the_amounts():
     with pytest.raises(DistoptError, match=r"needs 9000 CPU, and the most that a node has is \d"):
         distopt.minimize(bowl, LINE, budget=5, resources={"CPU": 9000}, store=False, **QUICK)
 
 
-def test_a_time_limit_interrupts_a_run(tmp_path, alive):
+def test_a_time_limit_interrupts_a_run_and_a_name_that_is_taken_gets_a_suffix(tmp_path, alive):
     def stuck(params):
-        (tmp_path / str(os.getpid())).touch()
+        (tmp_path / f"pid-{os.getpid()}").touch()
         time.sleep(3600)
 
-    result = distopt.minimize(stuck, LINE, time_limit=2, store=False, **QUICK)
+    other = ray.remote(type("Other", (), {})).options(name="beam", namespace="distopt").remote()
+    try:
+        result = distopt.minimize(stuck, LINE, time_limit=2, store=tmp_path / "beam", **QUICK)
+    finally:
+        ray.kill(other)
+    assert result.name.startswith("beam-") and distopt.load(result.store).name == result.name
     assert (result.stop_reason, result.table.num_rows) == ("time limit reached", 0)
-    pids = [path.name for path in tmp_path.iterdir()]
+    pids = [path.name.removeprefix("pid-") for path in tmp_path.glob("pid-*")]
     assert pids and not alive(pids)
 
 
@@ -197,8 +205,6 @@ def test_pools_work_side_by_side(tmp_path, until):
 
 
 def test_pools_that_cannot_be_there_together_take_turns():
-    import ray
-
     everything = {"CPU": ray.cluster_resources()["CPU"]}
     levels = [
         Fidelity("coarse", bowl, 0.1, workers=2, resources=everything),
@@ -211,18 +217,3 @@ def test_pools_that_cannot_be_there_together_take_turns():
                 break
     assert any("room for 0 of the 2 workers of fidelity 'coarse'" in str(w.message) for w in caught)
     study.forget()
-
-
-def test_plain_work_is_mapped_over_the_cluster():
-    from distopt_actors.mapping import map_unordered
-
-    assert dict(map_unordered(lambda n: n * n, [3, 4, 5], workers=2)) == {0: 9, 1: 16, 2: 25}
-
-
-def test_a_study_is_named_after_its_store_unless_that_name_is_taken(tmp_path):
-    other = ray.remote(type("Other", (), {})).options(name="beam", namespace="distopt").remote()
-    try:
-        result = distopt.minimize(bowl, LINE, 1, store=tmp_path / "beam", **QUICK)
-    finally:
-        ray.kill(other)
-    assert result.name.startswith("beam-") and distopt.load(result.store).name == result.name

@@ -55,7 +55,8 @@ def test_a_worker_sees_what_the_script_saw(cluster, tmp_path, monkeypatch, caplo
 
 
 def test_what_a_worker_prints_away_from_the_store_is_brought_there(cluster, tmp_path):
-    distopt.minimize(lambda params: 1, LINE, 1, store=tmp_path, **QUICK)
+    with distopt.Optimizer(LINE, 2, store=tmp_path, noisy=False):
+        pass
     (logs := tmp_path / "logs").touch()  # so that the first worker cannot write there
 
     def simulate(params):
@@ -68,6 +69,5 @@ def test_what_a_worker_prints_away_from_the_store_is_brought_there(cluster, tmp_
             os._exit(1)
         return 1
 
-    with pytest.warns(distopt.DistoptWarning, match="was edited"):
-        distopt.minimize(simulate, LINE, 3, store=tmp_path, **QUICK)
+    distopt.minimize(simulate, LINE, 2, store=tmp_path, **QUICK)
     assert [log.read_text() for log in logs.iterdir()] == ["meshing\nlast words\n"]

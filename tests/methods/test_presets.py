@@ -180,8 +180,9 @@ def test_a_preset_runs_on_ray_and_resumes_from_its_store(cluster, tmp_path):
     def simulate(params):
         return (params["a"] - 0.3) ** 2 + (params["b"] - 0.3) ** 2
 
-    options = {"method": "parof", "workers": 2, "store": tmp_path, "noisy": False, "seed": 0}
-    first = distopt.minimize(simulate, SQUARE, budget=8, progress=False, **options)
+    options = {"method": "parof", "store": tmp_path, "noisy": False, "seed": 0}
+    with Optimizer(SQUARE, 8, **options) as optimizer:
+        first = drive(optimizer, simulate).result()
     second = distopt.minimize(simulate, SQUARE, budget=12, progress=False, **options)
     assert second.table.slice(0, 8)["params.a"].equals(first.table["params.a"])
     assert second.table["status"].to_pylist() == ["ok"] * 12
