@@ -30,7 +30,9 @@ class Autoregressive:
 
 
 def regressors(lower: Posterior, X: Array) -> Array:
-    return np.column_stack([np.ones(len(X)), lower.predict(X)[0]])
+    F = np.ones((len(X), 2))
+    F[:, 1] = lower.remembered_mean(X)
+    return F
 
 
 def can_regress_on(lower: Posterior, X: Array) -> bool:

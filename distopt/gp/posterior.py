@@ -64,6 +64,10 @@ class Posterior:
     def mean(self, X: Array) -> Array:
         return np.asarray(self.trend(X) @ self.beta + self.prior(X, self.X) @ self._alpha)
 
+    def remembered_mean(self, X: Array) -> Array:
+        """The same, for a level above, which goes on to ask for covariances at these rows."""
+        return self._parts(X)[0]
+
     def predict(self, X: Array) -> tuple[Array, Array]:
         """The mean and the standard deviation."""
         mean, explained, of_trend = self._parts(X)

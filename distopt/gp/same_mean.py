@@ -53,9 +53,12 @@ class _AboutLower(Posterior):
     def mean(self, X: Array) -> Array:
         return np.asarray(super().mean(X) + self._same.lower.mean(X))
 
+    def remembered_mean(self, X: Array) -> Array:
+        return np.asarray(super().remembered_mean(X) + self._same.lower.remembered_mean(X))
+
     def predict(self, X: Array) -> tuple[Array, Array]:
         mean, sd = super().predict(X)
-        return mean + self._same.lower.predict(X)[0], sd
+        return mean + self._same.lower.remembered_mean(X), sd
 
     def with_pending(self, X: Array, noise: Array) -> Posterior:
         y, noise = np.append(self.y, self.mean(X)), np.append(self.noise, noise)

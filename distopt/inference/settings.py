@@ -27,7 +27,7 @@ class ModelSettings:
     local_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL, ROTATED)
     # A cheap level has runs enough to show that many variables act apart.
     cheap_kernels: Kernels = (
-        *(MATERN, GAUSSIAN, POLYNOMIAL, QUARTIC),
+        *(kernel for kernel in exact_kernels if kernel is not SEPARABLE),
         replace(SEPARABLE, most_variables=20),
     )
     noisy_kernels: Kernels = (MATERN, GAUSSIAN, GAUSSIAN_TREND)  # of a noisy objective
