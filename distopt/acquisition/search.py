@@ -4,10 +4,12 @@ Candidates are scored in one batch, and the best few are polished: real variable
 integers and choices by trying their neighbours, so that nothing is rounded afterwards.
 """
 
+import itertools
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from distopt.gp.gradients import with_gradients
 from distopt.problem.definition import Problem
@@ -21,7 +23,7 @@ CANDIDATES = 600
 STARTS = 3
 STENCIL = 24  # points in all starts' gradients together, so that many variables get fewer starts
 PROBES = 40  # random candidates; if none is allowed, the others are not worth scoring
-STEPS = 25  # evaluations of the acquisition's gradient, for all starts at once
+STEPS = 30  # evaluations of the acquisition's gradient, for all starts at once
 
 
 def search(
@@ -91,6 +93,7 @@ def _climb(acquisition: Acquisition, starts: Array, region: Region, steps: int) 
     best, highest = starts.copy(), np.full(len(starts), -np.inf)
     reach = 30.0  # the region's width in L-BFGS-B's units, whose first step has a length of 1
 
+    calls = itertools.count(1)
     tamed, movable = _tamed(acquisition), region.space.movable(starts)[:, columns]
 
     def loss(flat: Array) -> tuple[float, Array]:
@@ -99,12 +102,15 @@ def _climb(acquisition: Acquisition, starts: Array, region: Region, steps: int) 
         values, slopes = with_gradients(tamed, X, columns, width)
         better = values > highest
         best[better], highest[better] = X[better], values[better]
+        if next(calls) == steps:
+            raise StopIteration  # L-BFGS-B itself would first finish its line search
         return -values.sum(), -(slopes * movable).ravel() / reach
 
     flat = ((starts[:, columns] - low) / width * reach).ravel()
-    options = {"maxfun": steps, "maxls": 10, "ftol": 1e-5, "gtol": 1e-3}
-    bounds = [(0.0, reach)] * len(flat)
-    minimize(loss, flat, jac=True, method="L-BFGS-B", bounds=bounds, options=options)  # type: ignore[call-overload]
+    options = {"maxls": 10, "ftol": 1e-5, "gtol": 1e-3}
+    bounds = Bounds(0, reach)
+    with suppress(StopIteration):
+        minimize(loss, flat, jac=True, method="L-BFGS-B", bounds=bounds, options=options)  # type: ignore[call-overload]
     return region.snap(best)
 
 

@@ -8,6 +8,7 @@ W         the derivative of some loss by each entry of the kernel matrix; symmet
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -89,6 +90,22 @@ class Radial:
     def __call__(self, theta: Array, A: Array, B: Array) -> Array:
         known = min(A, B, key=len)
         return self.profile(_squares(*(self._embed(theta, X, known)[0] for X in (A, B))))[0]
+
+    def against(self, theta: Array, B: Array) -> Callable[[Array], Array]:
+        """The same as a function of A alone, which is quicker to call."""
+        if len(self._choices):
+            return partial(self, theta, B=B)
+        scales = np.exp(-theta)
+        Z = (B - 0.5) * scales
+        right, norms = -2 * Z.T, np.einsum("ij,ij->i", Z, Z)
+
+        def correlations(A: Array) -> Array:
+            left = (A - 0.5) * scales
+            squares = left @ right + norms
+            squares += np.einsum("ij,ij->i", left, left)[:, None]
+            return self.profile(np.maximum(squares, 0, out=squares))[0]
+
+        return correlations
 
     def diagonal(self, theta: Array, X: Array) -> Array:
         return np.ones(len(X))

@@ -12,7 +12,9 @@ enters as in Binois, Gramacy and Ludkovski (2018). Only theta and the log nugget
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
@@ -52,7 +54,7 @@ class Fit:
     warping: int  # which warping of y explained the data best
     loss: float
 
-    @property
+    @cached_property
     def theta(self) -> Array:
         return self.parameters[:-1]
 
@@ -105,7 +107,7 @@ class Likelihood:
             start = np.append(self.kernel.start, self.nugget.mean)
         start = np.clip(start, low, high)
         if not steps:
-            return self.evaluate(start)[0]
+            return self._fit(start)[0]
         fits: list[Fit] = []
         scale = math.sqrt(len(self.X))  # L-BFGS-B's first step is as long as the gradient
 
@@ -131,6 +133,10 @@ class Likelihood:
 
     def evaluate(self, parameters: Array) -> tuple[Fit, Array]:
         """The fit at these parameters, and the gradient of its loss."""
+        fit, gradient = self._fit(parameters)
+        return fit, gradient()
+
+    def _fit(self, parameters: Array) -> tuple[Fit, Callable[[], Array]]:
         theta, log_nugget = parameters[:-1], parameters[-1]
         nugget = math.exp(log_nugget)
         K, pullback = self.kernel.with_pullback(theta, self.X)
@@ -148,12 +154,15 @@ class Likelihood:
         warping = int(misfits.argmin())
         variance = float(squares[warping] / self.freedom)
 
-        alpha = residuals[:, warping] @ M
-        W = (M.T @ M - np.outer(alpha, alpha / variance)) / 2
-        by_nugget = nugget * W.diagonal() @ self.weights
-        by_nugget += (self.repeats - self.scatter[warping] / nugget / variance) / 2
         penalty, by_prior = self.kernel.penalty(theta)
         off = (log_nugget - self.nugget.mean) / self.nugget.sd
         loss = misfits[warping] + log_volume + self.repeats * log_nugget / 2 + penalty + off**2 / 2
-        gradient = np.append(pullback(W) + by_prior, by_nugget + off / self.nugget.sd)
+
+        def gradient() -> Array:
+            alpha = residuals[:, warping] @ M
+            W = (M.T @ M - np.outer(alpha, alpha / variance)) / 2
+            by_nugget = nugget * W.diagonal() @ self.weights
+            by_nugget += (self.repeats - self.scatter[warping] / nugget / variance) / 2
+            return np.append(pullback(W) + by_prior, by_nugget + off / self.nugget.sd)
+
         return Fit(self.kernel, parameters, variance, warping, float(loss)), gradient

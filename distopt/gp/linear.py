@@ -5,6 +5,7 @@ length gets a small slope as well. The log variance of the slopes ends theta.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,10 +20,17 @@ class Linear:
         self.radial, self._numbers = radial, radial.levels == 0
         self.start = np.append(radial.start, LOG_VARIANCE)
         self.bounds = [*radial.bounds, (-12.0, 16.0)]
+        # A search asks about the same fit and data many times.
+        self._recent: list[tuple[Array, Array, Callable[[Array], Array], Array]] = []
 
     def __call__(self, theta: Array, A: Array, B: Array) -> Array:
-        values = self.radial(theta[:-1], A, B)
-        values += (A - 0.5) * self._variances(theta) @ (B - 0.5).T
+        found = next((own for own in self._recent if own[0] is theta and own[1] is B), None)
+        if found is None:
+            slopes = ((B - 0.5) * self._variances(theta)).T
+            found = theta, B, self.radial.against(theta[:-1], B), slopes
+            self._recent = [found, *self._recent[:3]]
+        values = found[2](A)
+        values += (A - 0.5) @ found[3]
         return values
 
     def diagonal(self, theta: Array, X: Array) -> Array:

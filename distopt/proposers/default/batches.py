@@ -19,6 +19,9 @@ from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
 
 
+FEWEST_CANDIDATES = 100  # in a pool
+
+
 @dataclass
 class Batch:
     points: deque[tuple[Array, Kind]] = field(default_factory=deque)
@@ -65,7 +68,7 @@ class Pool:
     next, which takes one step of a pivoted Cholesky factorization of their covariance."""
 
     def __init__(self, search: Improvement, most: int) -> None:
-        self._search, self._X = search, (X := search.found[0])
+        self._search, self._X = search, (X := search.found[0][: FEWEST_CANDIDATES + 3 * most])
         self._space, self._incumbent = search.region.space, search.incumbent
         self._mean, self._covariance = search.model.mean(X), search.model.covariance(X, X)
         self._feasibility = search.feasibility(X)

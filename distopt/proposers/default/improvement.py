@@ -7,7 +7,7 @@ import numpy as np
 
 from distopt.acquisition.descent import descend
 from distopt.acquisition.feasibility import constraints_in, log_feasibility, log_success
-from distopt.acquisition.search import search
+from distopt.acquisition.search import CANDIDATES, search
 from distopt.acquisition.terms import log_expected_improvement
 from distopt.inference.views import View
 from distopt.problem.region import Region
@@ -75,9 +75,9 @@ class Improvement:
         state, settings, near = self.step.state, self.step.settings, self.near
         if settings.descent:
             near = np.vstack([near, descend(self.model, self.constraints, near[0], self.region)])
-        return search(
-            self, state.problem, state.rng, near, self.region, steps=settings.search_steps
-        )
+        # The less the sd counts, the nearer the best point is to the lead.
+        count, steps = round(CANDIDATES * self._doubt), settings.search_steps
+        return search(self, state.problem, state.rng, near, self.region, count, steps)
 
     @property
     def gain(self) -> float:
@@ -124,6 +124,7 @@ def _local_doubt(step: Step, crowded: bool) -> float:
     """How much of its model's sd a local step counts. Among many variables, nearly every direction
     is in doubt, and exploring them would take the whole budget. Steps in flight together have to
     spread out, though."""
+    settings, least = step.settings, step.settings.local_doubt
     if any(v.proven for own in step.models.verdicts.values() for v in own.values()):
-        return step.settings.local_doubt
-    return 1.0 if crowded else min(step.settings.explored_variables / step.state.space.dim, 1.0)
+        return least
+    return 1 if crowded else min(max(settings.explored_variables / step.state.space.dim, least), 1)
