@@ -7,7 +7,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
-from math import comb
+from math import comb, inf
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class Design:
     bounds: list  # a pair for each variable
     run: Callable  # from a point to the objective and the constraints
     budget: int
-    least: float  # the best value known: published, or from long runs of SLSQP and of all peers
+    least: float  # published, or from long runs; a recorded run that is better takes its place
     start: tuple | None = None  # the design that an engineer would have today
     whole: tuple = ()  # the variables that are integers
     workers: int = 1
@@ -121,13 +121,13 @@ SUITES = {
     },
     "held-out": {
         "slow_airfoil": lambda: Design(
-            SECTION, partial(airfoil, reynolds=3e5, lift=0.7, moment=-0.08, thick=0.12), 150, 0.0
+            SECTION, partial(airfoil, reynolds=3e5, lift=0.7, moment=-0.08, thick=0.12), 150, inf
         ),
         "large_farm_yaw": lambda: Design(
-            [(-30, 30)] * 20, partial(yaw, rows=4, direction=267.0), 160, 0.0, (0,) * 20
+            [(-30, 30)] * 20, partial(yaw, rows=4, direction=267.0), 120, inf, (0,) * 20
         ),
         "small_farm_layout": lambda: Design(
-            [(0, 700)] * 10, partial(layout, directions=(200.0, 225.0, 250.0, 275.0)), 100, 0.0
+            [(0, 700)] * 10, partial(layout, directions=(200.0, 225.0, 250.0, 275.0)), 80, inf
         ),
         "pressure_vessel": lambda: real_world("PressureVesselDesign", 50, 6059.714, (0, 1)),
         "spring": lambda: real_world("TensionCompressionSpringDesign", 50, 0.01266523),

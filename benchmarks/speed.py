@@ -1,7 +1,8 @@
-"""CPU time of an ask and a tell on Hartmann 6, refits included, beside Optuna's GP sampler.
+"""CPU time of an ask and a tell, refits included, beside Optuna's GP sampler.
 
-Both start from random earlier runs, take a few steps to warm up, and are then timed on one thread.
-Ours refits only now and then, so it is timed over enough steps to include its share of the refits.
+On the airfoil it is the mean over a whole study. On Hartmann 6, both start from random earlier
+runs, take a few steps to warm up, and are then timed on one thread. Ours refits only now and then,
+so it is timed over enough steps to include its share of the refits.
 """
 
 import time
@@ -11,6 +12,8 @@ import numpy as np
 import optuna
 import pyarrow as pa
 import torch
+from design_peers import Simulator, default, optuna_gp
+from design_problems import problem as design_problem
 from threadpoolctl import threadpool_limits
 
 from distopt import Optimizer
@@ -44,12 +47,24 @@ def seconds(start, points, warm_up, steps):
     return (time.process_time() - started) / steps
 
 
+def on_airfoil(method):
+    airfoil = design_problem("airfoil")
+    simulator, started = Simulator(airfoil, airfoil.budget, 0), time.process_time()
+    method(simulator, 0)
+    return (time.process_time() - started) / airfoil.budget
+
+
+def show(case, own, peer):
+    print(f"| {case} | {own * 1000:.0f} ms | {peer * 1000:.0f} ms | {peer / own:.1f} |", flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     torch.set_num_threads(1)
-    print("| Points | distopt | Optuna's GP sampler | Times faster |\n|---|---|---|---|")
+    print("| Study | distopt | Optuna's GP sampler | Times faster |\n|---|---|---|---|")
     with threadpool_limits(1):
+        show("Airfoil", on_airfoil(default), on_airfoil(optuna_gp))
         for points, steps in [(100, 30), (300, 12), (1000, 4)]:
             own, peer = seconds(ours, points, 4, 70), seconds(optunas, points, 2, steps)
-            print(f"| {points} | {own * 1000:.0f} ms | {peer * 1000:.0f} ms | {peer / own:.1f} |")
+            show(f"Hartmann 6, {points} points", own, peer)

@@ -18,7 +18,6 @@ from distopt.state import Proposal, State
 from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
 
-
 FEWEST_CANDIDATES = 100  # in a pool
 
 
