@@ -20,9 +20,16 @@ STEPS = 15
 
 
 def descend(
-    objective: Model, constraints: Sequence[Limited], start: Array, region: Region
+    objective: Model,
+    constraints: Sequence[Limited],
+    start: Array,
+    region: Region,
+    *,
+    optimism: float = 0.0,
+    margin: float = 0.0,
 ) -> Array:
-    """One row: `start`, with its real variables moved by SLSQP."""
+    """One row: `start`, with its real variables moved by SLSQP. It may take the objective to be
+    `optimism` sds below its mean, and keep `margin` sds inside each limit."""
     columns = np.flatnonzero(region.space.movable(start[None])[0])
     if not len(columns):
         return start[None]
@@ -35,9 +42,10 @@ def descend(
 
     def means(X: Array) -> Array:
         """The objective, and then each slack."""
-        rows = [objective.mean(X)]
+        rows = [np.subtract(*_with_spread(objective, X, optimism))]
         for model, limits in constraints:
-            slacks = (model.mean(X) - limits[:, None]) * [[1], [-1]]
+            mean, spread = _with_spread(model, X, margin)
+            slacks = (mean - limits[:, None]) * [[1], [-1]] - spread
             rows += list(slacks[np.isfinite(limits)])
         return np.hstack([np.transpose(rows), region.space.slacks(X)])
 
@@ -62,3 +70,9 @@ def descend(
         options={"maxiter": STEPS, "ftol": 1e-6},
     )
     return region.snap(point(found.x)) if np.isfinite(found.x).all() else start[None]
+
+
+def _with_spread(model: Model, X: Array, sds: float) -> tuple[Array, Array]:
+    """The mean alone costs less."""
+    mean, sd = model.predict(X) if sds else (model.mean(X), np.zeros(len(X)))
+    return mean, sds * sd

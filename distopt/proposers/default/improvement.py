@@ -73,10 +73,15 @@ class Improvement:
     @cached_property
     def found(self) -> tuple[Array, Array]:
         state, settings, near = self.step.state, self.step.settings, self.near
+        steps, optimism, margin = settings.search_steps, 0.0, 0.0
+        if self.constraints and self.feasible:
+            # SLSQP follows the limits far better than a climb does, so it does most of the work.
+            steps, margin = settings.constrained_steps, settings.margin
+            optimism = settings.optimism * self._doubt
         if settings.descent:
-            near = np.vstack([near, descend(self.model, self.constraints, near[0], self.region)])
-        # The less the sd counts, the nearer the best point is to the lead.
-        count, steps = round(CANDIDATES * self._doubt), settings.search_steps
+            given = self.model, self.constraints, near[0], self.region
+            near = np.vstack([near, descend(*given, optimism=optimism, margin=margin)])
+        count = round(CANDIDATES * self._doubt)  # the less the sd counts, the better the lead
         return search(self, state.problem, state.rng, near, self.region, count, steps)
 
     @property

@@ -43,7 +43,10 @@ class Settings:
     # Expected improvement
     descent: bool = True  # whether its search also starts from the optimum of the means
     room: float = 0.3  # between pending points, divided by the number of results so far
-    search_steps: int = 12
+    search_steps: int = 12  # of the climb
+    constrained_steps: int = 4  # and where there are constraints, since the lead then allows for
+    optimism: float = 2.5  # so many sds of the objective
+    margin: float = 2.0  # and of each constraint
     explored_variables: float = 5  # a local step counts its sd by this over all the variables
     # A run past a limit gains nothing, and a model is too sure when it extrapolates. So the chance
     # of meeting the constraints counts to this power.
