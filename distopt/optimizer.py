@@ -145,10 +145,13 @@ class Optimizer:
             return self.engine.done and not self._again
 
     def result(self) -> Result:
-        """The answer so far."""
+        """The answer so far. Its cost includes the pending trials, which the caller is running."""
         with self._lock:
             name = self._folder.resolve().name if self._folder else None
-            return replace(self.engine.result(), store=self._folder, name=name)
+            result, charged = self.engine.result(), self.engine.history.charged
+            levels = tuple(replace(own, cost=float(charged(own.name))) for own in result.levels)
+            cost = float(charged())
+            return replace(result, cost=cost, levels=levels, store=self._folder, name=name)
 
     def close(self) -> None:
         """Frees the store for others, as the end of a `with` block does."""

@@ -104,4 +104,4 @@ def test_an_interrupted_trial_is_not_run_again_outside_the_space(tmp_path):
     store.begin(engine, "second", {}, seed_given=False, reruns=True)
     store.close()
     assert list(engine.history.pending) == inside
-    assert distopt.load(tmp_path).cost == len(inside) == 2
+    assert distopt.load(tmp_path).discarded == len(inside) == 2
