@@ -1,4 +1,4 @@
-"""The table of docs/methods.md: each named method's median regret on six kinds of problem.
+"""Each named method's median regret on six kinds of problem.
 
 python benchmarks/presets.py [SEEDS [METHOD ...]]
 """

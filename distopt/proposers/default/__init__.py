@@ -1,1 +1,1 @@
-"""The parts of the default method. docs/method.md explains them."""
+"""The parts of the default method. docs/default-method.md explains them."""
