@@ -83,7 +83,11 @@ class Options:
         "Earlier runs, which cost nothing: a table, a data frame, or the path of a file.",
         PATH,
     ] = None
-    seed: Annotated[int | None, "With one worker, the same seed repeats a study exactly."] = None
+    seed: Annotated[
+        int | None,
+        "The same seed repeats a study exactly, if that has one worker and no time limit, and is "
+        "not resumed on the way.",
+    ] = None
     method: Annotated["str | Method", "The name of a method, or a `Method`.", REFERENCE] = "auto"
     replication: Annotated[
         str | int | ReplicationRule,

@@ -1,6 +1,7 @@
 """Runs the examples of the manual. docs/contributing.md says how a page marks them."""
 
 import inspect
+import math
 import re
 import shlex
 import shutil
@@ -14,6 +15,7 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 import distopt
+from distopt import report
 from distopt.cli import app
 from distopt.studyfile import StudyFile
 
@@ -151,6 +153,31 @@ def test_the_api_reference_names_every_public_name_option_and_field():
         members = [*dir(kind), *getattr(kind, "__dataclass_fields__", ())]
         names |= {name for name in members if not name.startswith("_")}
     assert names - words_in_code("api.md") == set()
+
+
+def test_the_api_reference_gives_each_signature_as_the_code_has_it():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    study = text.index("## Study and Status")  # `result` is a method of both classes
+    calls = re.findall(r"`(?!f\(|help\()(\w+)\(([^`]*)\)`", text)
+    assert {"minimize", "Optimizer", "Command", "tell", "resize"} <= {name for name, _ in calls}
+    for name, arguments in calls:
+        home = distopt.Optimizer if text.index(f"`{name}({arguments})`") < study else distopt.Study
+        function = (
+            getattr(home, name, None) or getattr(distopt, name, None) or getattr(report, name)
+        )
+        real = dict(inspect.signature(function).parameters)
+        real.pop("self", None)
+        said = dict(inspect.signature(eval(f"lambda {arguments}: 0", {"inf": math.inf})).parameters)
+        if said.pop("options", None):
+            real = {n: p for n, p in real.items() if n in said or p.kind != p.KEYWORD_ONLY}
+        bare = [parameter.replace(annotation=parameter.empty) for parameter in real.values()]
+        assert inspect.Signature(said.values()) == inspect.Signature(bare), name
+
+
+def test_the_index_lists_every_page():
+    index = ROOT / "docs" / "README.md"
+    listed = set(re.findall(r"\]\(([\w-]+\.md)\)", index.read_text(encoding="utf-8")))
+    assert listed == {page.name for page in index.parent.glob("*.md")} - {index.name}
 
 
 def test_the_command_line_reference_names_every_command_and_flag():

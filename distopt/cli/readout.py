@@ -25,8 +25,9 @@ def output_lines(
 ) -> Iterator[str]:
     readers = simulator.definition.outputs if isinstance(simulator, Command) else {}
     limits = {limit.name: limit for limit in problem.responses.constraints}
+    article = "an" if len(problem.objectives) > 1 else "the"
     for name, value in outcome.outputs.items():
-        note = "  (the objective)" if name in problem.objectives else ""
+        note = f"  ({article} objective)" if name in problem.objectives else ""
         if name in limits and (worst := limits[name].value(outcome.outputs)) is not None:
             within = limits[name].low <= worst <= limits[name].high
             note += f"  ({'within' if within else 'outside'} its limits)"

@@ -42,6 +42,8 @@ def chance(probability: float) -> str:
 def with_interval(value: float, interval: tuple[float, float]) -> str:
     if not interval[0] < interval[1]:
         return shown(value)
+    if math.isinf(interval[0]) and math.isinf(interval[1]):
+        return f"{shown(value)} (too few runs for an interval)"
     mean, low, high = estimate(value, interval)
     if interval[0] <= value <= interval[1]:
         return f"{mean} (95% interval {low} to {high})"

@@ -1,7 +1,9 @@
+import math
+
 import pytest
 
 from distopt import Choice, Optimizer
-from distopt.util.formatting import estimate, shown
+from distopt.util.formatting import estimate, shown, with_interval
 
 
 @pytest.mark.parametrize(
@@ -16,6 +18,10 @@ from distopt.util.formatting import estimate, shown
 )
 def test_an_estimate_has_the_digits_that_its_interval_warrants(value, interval, expected):
     assert estimate(value, interval) == expected
+
+
+def test_an_interval_without_ends_is_put_in_words():
+    assert with_interval(206.5, (-math.inf, math.inf)) == "206.5 (too few runs for an interval)"
 
 
 def test_text_is_quoted_only_where_it_could_be_mistaken():
