@@ -80,6 +80,20 @@ def sleeping(pid):
         return False
 
 
+def test_check_marks_each_of_several_objectives(tmp_path, capsys):
+    (study := tmp_path / "study.toml").write_text(
+        f"""
+        objective = ["a", "b"]
+        {STUDY}
+        [simulator]
+        command = ["echo", "{{{{ x + ribs }}}}"]
+        outputs = {{ a = {{}}, b = {{ formula = "-a" }} }}
+        """
+    )
+    run_check(study, [])
+    assert capsys.readouterr().out.count("(an objective)") == 2
+
+
 def test_check_shows_the_tables_that_it_read_at_the_point_asked_for(tmp_path, capsys):
     (study := tmp_path / "study.toml").write_text(
         STUDY
