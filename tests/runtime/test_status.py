@@ -1,6 +1,8 @@
 import io
 import json
 import random
+import subprocess
+import sys
 from dataclasses import replace
 
 import pytest
@@ -8,6 +10,9 @@ import pytest
 import distopt
 from distopt.driver.progress import Progress
 from distopt.runtime.status import PoolStatus, Status, from_facts, to_facts
+from distopt.state import Proposal
+from distopt.trials.outcome import Outcome
+from distopt_actors.planner import Planner
 
 
 @pytest.fixture(scope="module")
@@ -67,3 +72,26 @@ def test_a_log_gets_a_plain_line_only_when_something_has_changed(status, capsys)
         progress.show(shown)
     [line] = capsys.readouterr().err.splitlines()
     assert line.startswith("cost 10 of 12") and "\x1b" not in line
+
+
+def test_a_script_is_told_what_it_waits_for_before_scipy_or_ray_loads():
+    script = (
+        "import sys, distopt\n"
+        "sys.modules['scipy'] = sys.modules['ray'] = None\n"
+        "distopt.minimize(abs, {'x': distopt.Float(0, 1)}, 1)"
+    )
+    ran = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=False
+    )
+    assert ran.stderr.startswith("Loading the optimizer...\nTraceback")
+
+
+def test_the_share_of_replicates_is_current_without_a_new_summary(monkeypatch):
+    monkeypatch.setattr("sys.setswitchinterval", lambda _: None)
+    engine = distopt.Optimizer({"x": distopt.Float(0, 1)}, 9, noisy=True).engine
+    planner = Planner(engine, None, one_pool=False)
+    trials = [engine.add(Proposal({"x": x}, "default", "test")) for x in (0.1, 0.1, 0.2, 0.1)]
+    rows = [(trial, Outcome("ok", {"objective": float(trial.id)})) for trial in trials]
+    for count, share in ((1, 0), (2, 1 / 2), (3, 1 / 3)):
+        planner.step(rows[:count], {}, {}, (), lambda: 0.0)
+        assert planner.replicate_share == pytest.approx(share) and planner.snapshot is None
