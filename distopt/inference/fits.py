@@ -183,8 +183,9 @@ class Fits:
             kernels = settings.noisy_constraint_kernels if noisy else settings.constraint_kernels
             if response not in self.constraints:
                 kernels = settings.noisy_kernels if noisy else settings.front_kernels
-            alone = name == self.target and not on_top
-            warps = mean_warps if noisy else limit_warps if alone else ratio_warps
+            # A front spans values so far apart that every level needs a warp of its own.
+            free = self.problem.further or (name == self.target and not on_top)
+            warps = mean_warps if noisy else limit_warps if free else ratio_warps
         elif noisy:
             kernels = settings.noisy_kernels
             own = partial(noisy_warps, categorical=self.space.categorical)
