@@ -82,7 +82,8 @@ def true_means(models: ModelSet, response: Response, rows: Indices, draws: int) 
     model = models.chain(models.whole, response)[models.target]
     drawn = [models.drawn(rng).chain(models.whole, response)[models.target] for _ in range(draws)]
     drawn = [other for other in drawn if other.warp == model.warp] or [model]
-    rough = bool(model.warp or model.heteroscedastic or model.shared)
+    # A front's members lie far apart, so few runs bear on each.
+    rough = bool(model.warp or model.heteroscedastic or model.shared or models.problem.further)
     noise = np.mean([fit.noise(X) for fit in drawn], axis=0) * (INFLATION if rough else 1)
     own = _own_runs(models, response, rows, model, noise)
     each = np.array([_from_others(fit, X, own) for fit in drawn])
