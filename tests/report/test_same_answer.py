@@ -72,14 +72,12 @@ def study(seed):
     return space, options, simulate
 
 
-def assert_one_answer(live, store):
+def assert_one_answer(live, pending, store):
     result, status = load(store), read_status(store)
+    # Only the caller who is running the pending trials is charged for them.
+    assert result.cost == status.spent == live.cost - sum(trial.cost for trial in pending)
     for other in (live, status.summary):
-        assert (other.x, other.cost, len(other.front)) == (
-            result.x,
-            status.spent,
-            len(result.front),
-        )
+        assert (other.x, len(other.front)) == (result.x, len(result.front))
         assert other.fun == pytest.approx(result.fun)
     runs = evaluations_of(result)
     headline, (rows, line) = answer_of(result, runs), best_so_far(result, np.arange(len(runs.ok)))
@@ -112,7 +110,7 @@ def test_all_give_one_answer_before_and_after_a_resume(seed, tmp_path):
                 if len(held) > bool(new):  # two run at once, so one is cut off
                     optimizer.tell(trial := held.pop(0), simulate(trial))
             live = optimizer.result()
-        assert_one_answer(live, tmp_path)
+        assert_one_answer(live, held, tmp_path)
     assert live.stop_reason
 
 
