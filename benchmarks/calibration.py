@@ -10,7 +10,6 @@ The first two append each study to a file in `results/` as it ends, and skip it 
 """
 
 import argparse
-import csv
 import time
 import warnings
 from contextlib import suppress
@@ -21,7 +20,7 @@ import numpy as np
 from fitting_problems import HELD_OUT, TUNING, fitting
 from scipy.optimize import least_squares
 from scipy.stats import t
-from seeded import geometric_mean
+from seeded import RESULTS, geometric_mean, recorded
 from threadpoolctl import threadpool_limits
 
 from distopt import Float, LeastSquares, Optimizer
@@ -93,17 +92,6 @@ def runs_needed(name, seed):
         with suppress(Ended):
             solver(problem, curve, seed)
     return counts
-
-
-def recorded(file, measure, names, seeds):
-    """By name, an array with a row for each seed."""
-    with file.open("a+", newline="", buffering=1) as stream:
-        stream.seek(0)
-        rows = {(name, int(seed)): found for name, seed, *found in csv.reader(stream)}
-        for key in ((name, seed) for seed in seeds for name in names if (name, seed) not in rows):
-            rows[key] = measure(*key)
-            csv.writer(stream, lineterminator="\n").writerow([*key, *rows[key]])
-    return {name: np.array([rows[name, seed] for seed in seeds], float) for name in names}
 
 
 def runs(options):
@@ -189,7 +177,7 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
-    parser.add_argument("--folder", type=Path, default=Path(__file__).parent / "results")
+    parser.add_argument("--folder", type=Path, default=RESULTS)
     parser.add_argument("--seeds", type=int, nargs=2, metavar=("FROM", "TO"))
     parser.add_argument("--problems", nargs="+", choices=TUNING + HELD_OUT)
     options = parser.parse_args()

@@ -1,18 +1,21 @@
 """Tables 3 to 6 of Bartz-Beielstein, Jung and Zaefferer (2015): SPOT on Forrester's function with
-noise of sd 1. Each figure is the mean true value at the best sample mean, as in the paper, and
-then at the point that distopt gives as its answer.
+noise of sd 1. Each figure is the mean true value at the best sample mean, as in the paper.
 
     python benchmarks/reproduce_bartz.py [SEEDS]
+
+Each run is a row of results/bartz.csv, and one that is there is not run again.
 """
 
 import sys
+from collections import defaultdict
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pyarrow as pa
+from seeded import RESULTS, recorded
 
-from distopt import methods, models, testbed
+from distopt import Optimizer, methods, models, testbed
 from distopt.proposers import FocusSearch, Infill, LatinHypercube, PredictedValue
 
 CASE = testbed.problem("forrester").with_noise(1.0)
@@ -21,6 +24,10 @@ SURROGATES = {
     "forest": models.RandomForest(),
     "Kriging": models.Kriging("gaussian", noise="constant"),
     "co-Kriging": models.CoKriging("gaussian"),
+}
+CELLS = {
+    f"{budget} {surrogate} {rule}": (budget, surrogate, rule)
+    for budget, surrogate, rule in product(DESIGNS, SURROGATES, ["sharpening", "ocba"])
 }
 
 
@@ -33,31 +40,32 @@ def cheap_runs(seed):
     return {"initial": runs, "fidelities": {"cheap": 0.1, "exact": 1.0}}
 
 
-def main(seeds=25):
-    for budget, name, rule in product(DESIGNS, SURROGATES, ["sharpening", "ocba"]):
-        method = replace(
-            methods.spot(),
-            surrogate=SURROGATES[name],
-            design=LatinHypercube(DESIGNS[budget]),
-            proposer=Infill(PredictedValue(), FocusSearch(points=200, rounds=5, restarts=1)),
-        )
-        runs = [
-            testbed.run(
-                CASE,
-                method,
-                budget=budget,
-                seed=seed,
-                replication=rule,
-                **(cheap_runs(seed) if name == "co-Kriging" else {}),
-            )
-            for seed in range(seeds)
-        ]
-        values = CASE.minimum + np.array([[run.curve[-1], run.regret] for run in runs])
-        mean, error = values.mean(axis=0), values.std(axis=0) / seeds**0.5
+def true_value(cell, seed):
+    """Not by `testbed.run`, which spends over a third of its time on an answer of its own."""
+    budget, surrogate, rule = CELLS[cell]
+    method = replace(
+        methods.spot(),
+        surrogate=SURROGATES[surrogate],
+        design=LatinHypercube(DESIGNS[budget]),
+        proposer=Infill(PredictedValue(), FocusSearch(points=200, rounds=5, restarts=1)),
+    )
+    cheap = cheap_runs(seed) if surrogate == "co-Kriging" else {}
+    options = CASE.options | cheap
+    optimizer = Optimizer(CASE.space, budget, seed=seed, method=method, replication=rule, **options)
+    runs = defaultdict(list)
+    while (trial := optimizer.ask()) is not None:
+        outputs = CASE.simulate(trial.params, trial.seed, trial.fidelity)
+        optimizer.tell(trial, outputs)
+        runs[trial.params["x1"]].append(outputs["objective"])
+    return [round(CASE.value({"x1": min(runs, key=lambda x: np.mean(runs[x]))}), 5)]
+
+
+def main(seeds=50):
+    for cell, values in recorded(RESULTS / "bartz.csv", true_value, CELLS, range(seeds)).items():
+        error = values.std(ddof=1) / seeds**0.5
         print(
-            f"{budget} evaluations, {name}, {rule}: {mean[0]:.3f} +- {error[0]:.3f}; "
-            f"answer {mean[1]:.3f} +- {error[1]:.3f}",
-            flush=True,
+            f"{cell}: {values.mean():.3f} +- {error:.3f}, "
+            f"median {np.median(values):.3f}, worst {values.max():.3f}"
         )
 
 

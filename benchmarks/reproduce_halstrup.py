@@ -6,6 +6,8 @@ indices  Table 5.1: the total interaction indices of Example 5.1
 parof    Table 5.3: ParOF against EGO on Schwefel's function in 8 variables
 keiego   Section 4.2: keiEGO against EGO on Schwefel's function in 2, from the thesis's design
 mixed    Section 7.3: EGO with four surrogates on six functions of numbers and choices
+
+parof and keiego append each run to a file in results/, and skip it the next time.
 """
 
 import sys
@@ -13,6 +15,8 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+from literal_keiego import literal_keiego
+from seeded import RESULTS, recorded
 
 from distopt import methods, models, testbed
 from distopt.gp.fanova import total_interactions
@@ -51,26 +55,40 @@ def indices(seeds=5):
     print(np.mean(found, axis=0).round(4))
 
 
-def parof(seeds=3):
-    """The thesis gives each block 150 evaluations. Here all blocks share 300, and so EGO, with
-    the thesis's 150, has half as many."""
-    for method, more in ((methods.parof(), 300), (methods.ego(), 150)):
-        method = replace(method, design=LatinHypercube(160))
-        for seed in range(seeds):
-            result = testbed.run("schwefel8", method, budget=160 + more, seed=seed).result
-            print(f"{method.name}: {result.fun:.3f}", *result.notes, flush=True)
+def on_schwefel8(name, seed):
+    """The best value, and the number of blocks. The thesis gives each block 150 evaluations. Here
+    all blocks share 300, and so EGO, with the thesis's 150, has half as many."""
+    method = replace(getattr(methods, name)(), design=LatinHypercube(160))
+    more = {"parof": 300, "ego": 150}[name]
+    result = testbed.run("schwefel8", method, budget=160 + more, seed=seed).result
+    blocks = [note.count(";") + 1 for note in result.notes if "act together" in note]
+    return round(result.fun, 4), *(blocks or [1])
+
+
+def parof(seeds=5):
+    found = recorded(RESULTS / "halstrup_parof.csv", on_schwefel8, ["parof", "ego"], range(seeds))
+    for name, rows in found.items():
+        print(f"{name}:", "; ".join(f"{best:.3f}, blocks: {blocks:.0f}" for best, blocks in rows))
+
+
+def regret_on_schwefel2(name, seed):
+    case = testbed.problem("schwefel2")
+    columns = {name: np.array(text.split(), dtype=float) for name, text in TABLE_B3.items()}
+    X = np.column_stack(list(columns.values()))
+    if name == "literal":
+        return [round(literal_keiego(case.function, X, 500, 40, seed) - case.minimum, 4)]
+    design = pa.table({**columns, "objective": [case.function(x) for x in X]})
+    return [round(testbed.run(case, name, budget=40, seed=seed, initial=design).regret, 4)]
 
 
 def keiego(seeds=20):
-    case = testbed.problem("schwefel2")
-    columns = {name: np.array(text.split(), dtype=float) for name, text in TABLE_B3.items()}
-    values = [case.function(x) for x in np.column_stack(list(columns.values()))]
-    design = pa.table({**columns, "objective": values})
-    for name in ("keiego", "ego"):
-        runs = [testbed.run(case, name, budget=40, seed=s, initial=design) for s in range(seeds)]
-        # The next best basin is 118 higher.
-        found, median = sum(r.regret < 118 for r in runs), np.median([r.result.fun for r in runs])
-        print(f"{name}: in the global basin in {found} of {seeds} runs; median {median:.2f}")
+    for name, count in (("literal", 5 * seeds), ("keiego", seeds), ("ego", seeds)):
+        found = recorded(RESULTS / "halstrup_keiego.csv", regret_on_schwefel2, [name], range(count))
+        hits = (found[name] < 118).sum()  # the next best basin is 118 higher
+        print(
+            f"{name}: in the global basin in {hits} of {count} runs; "
+            f"median regret {np.median(found[name]):.3g}"
+        )
 
 
 def mixed(seeds=3):

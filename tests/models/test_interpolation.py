@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial import Delaunay
 
 from distopt import InputError, models
 from distopt.models.interpolation import BASES
@@ -12,6 +13,21 @@ def test_kernel_interpolation_matches_a_case_worked_by_hand():
     mean = weights @ planes
     expected = [mean, np.sqrt(weights @ (planes - mean) ** 2)]
     assert np.ravel(model.predict([[0.5]], return_std=True)) == pytest.approx(expected)
+
+
+def test_kernel_interpolation_follows_halstrups_formulas_in_two_variables():
+    rng = np.random.default_rng(0)
+    X, y = np.vstack([[0, 0], [1, 1], rng.random((10, 2))]), rng.random(12)
+    model = models.KernelInterpolation().fit(X, y)
+    for x in rng.uniform(-0.2, 1.2, (5, 2)):
+        planes, weights = [], []
+        for rows in Delaunay(X).simplices:
+            A = np.column_stack([np.ones(3), X[rows]])
+            planes.append(np.linalg.solve(A, y[rows]) @ [1, *x])
+            weights.append(abs(np.linalg.det(A)) / np.linalg.norm(X[rows] - x, axis=1).prod() ** 2)
+        mean = np.average(planes, weights=weights)
+        expected = [mean, np.sqrt(np.average((planes - mean) ** 2, weights=weights))]
+        assert np.ravel(model.predict([x], return_std=True)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("dim", [2, 4, 12])
