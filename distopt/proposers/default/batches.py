@@ -12,6 +12,7 @@ from itertools import cycle, islice
 import numpy as np
 
 from distopt.acquisition.terms import log_expected_improvement
+from distopt.problem.walking import allowed_among
 from distopt.proposers.default.improvement import LIKELY, Improvement
 from distopt.proposers.default.settings import Settings
 from distopt.state import Proposal, State
@@ -67,7 +68,10 @@ class Pool:
     next, which takes one step of a pivoted Cholesky factorization of their covariance."""
 
     def __init__(self, search: Improvement, most: int) -> None:
-        self._search, self._X = search, (X := search.found[0][: FEWEST_CANDIDATES + 3 * most])
+        problem, X = search.step.state.problem, search.found[0]
+        if problem.has_opaque_rules and len(allowed := allowed_among(problem, X)):
+            X = allowed
+        self._search, self._X = search, (X := X[: FEWEST_CANDIDATES + 3 * most])
         self._space, self._incumbent = search.region.space, search.incumbent
         self._mean, self._covariance = search.model.mean(X), search.model.covariance(X, X)
         self._feasibility = search.feasibility(X)
