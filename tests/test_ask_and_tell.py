@@ -81,7 +81,8 @@ def test_nothing_is_lost_to_a_write_that_fails(tmp_path, monkeypatch):
                 with pytest.raises(DistoptError, match="No space"):
                     call()
         optimizer.tell(trial, 1.0)
-        assert (second := optimizer.ask()).id == 1
+        second = optimizer.ask()
+        assert second.id == 1
         optimizer.tell(second, 2.0)
     assert same(distopt.load(tmp_path), optimizer.result())
 
