@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from distopt.gp.fitted import Frame
+from distopt.gp.selection import ROTATED
 from distopt.inference.views import View
 from distopt.problem.region import Region
 from distopt.proposers.default.step import Step
@@ -43,8 +44,10 @@ def trust_region(step: Step, centre: Array, role: str) -> tuple[View, Region]:
     choices = space.categorical
     frame = Frame(np.where(choices, 0, centre - half), np.where(choices, 1, 2 * half))
     view = View(role, {name: rows for name, (rows, _) in found.items()}, frame)
-    if all(len(models.training[name].rows) <= count for name in chain):
-        view = models.whole  # the same points, so there is no need for other fits
+    # While the points are the same, other fits only add the rotated kernel. That is worth one fit.
+    dear = models.constraints or space.dim > ROTATED.most_variables
+    if dear and all(len(models.training[name].rows) <= count for name in chain):
+        view = models.whole
 
     distances = np.unique(np.linalg.norm(offsets / lengths, axis=1))
     distance = distances[min(space.dim + 1, len(distances) - 1)]
