@@ -172,3 +172,14 @@ def test_a_pickled_optimizer_goes_on_as_the_original_does(method):
         optimizer.tell(trial, bowl(trial.params) + np.random.default_rng(trial.seed).normal(0, 0.1))
     copy = pickle.loads(pickle.dumps(optimizer))
     assert copy.ask().params == pytest.approx(optimizer.ask().params, abs=1e-3)
+
+
+def test_a_trial_that_a_new_rule_bars_may_be_told_at_an_allowed_point(tmp_path):
+    with Optimizer(SPACE, 4, noisy=False, start={"x": 0.9, "y": 0.5}, store=tmp_path) as first:
+        first.ask()
+    for least_x, answer in ((0, {"x": 0.5, "y": 0.5}), (0.6, None)):
+        rule = {"allowed": lambda p, least_x=least_x: least_x < p["x"] < 0.8}
+        with Optimizer(SPACE, 4, noisy=False, store=tmp_path, **rule) as optimizer:
+            for trial in optimizer.pending:
+                optimizer.tell(trial, 1.0, params={"x": 0.5})
+            assert distopt.load(tmp_path).x == optimizer.result().x == answer

@@ -36,7 +36,8 @@ class Contents:
         self.trials: dict[int, Trial] = {}
         self.outcomes: dict[int, Outcome] = {}  # in the order of arrival
         self.discarded: dict[int, str] = {}  # why
-        self.told: dict[int, dict[str, Any]] = {}  # outcomes that say more of their trial's point
+        # Outcomes with `params` or `barred_in`. Each gains `run`, the number of the one it is from.
+        self.told: dict[int, dict[str, Any]] = {}
         self.warnings: list[str] = []  # these three are of the last run
         self.notes: list[str] = []
         self.ending: dict[str, Any] | None = None
@@ -51,7 +52,8 @@ class Contents:
             elif event == OUTCOME:
                 outcomes.append(data)
                 if "params" in data or "barred_in" in data:
-                    self.told.setdefault(data["id"], with_tuples(dict(data)))
+                    run = self.runs[-1]["number"] if self.runs else None
+                    self.told.setdefault(data["id"], with_tuples({**data, "run": run}))
             elif event == DISCARD:
                 self.discarded.setdefault(data["id"], data["reason"])
             elif event == RUN:

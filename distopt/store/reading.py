@@ -13,7 +13,7 @@ from distopt.errors import DistoptError, DistoptWarning, InputError
 from distopt.inference.recommendation import result_of
 from distopt.problem.definition import Problem
 from distopt.problem.rules import Rules
-from distopt.problem.space import Space
+from distopt.problem.space import Params, Space
 from distopt.problem.variables import Choice
 from distopt.result import Result
 from distopt.store import levels, live, salvage, spaces
@@ -158,19 +158,26 @@ class Stored:
                 f"The stored study, of distopt {self.runs[-1]['version']}, uses what this release "
                 f"does not know ({error}). Upgrade distopt-ray."
             ) from error
-        # A function among the rules is not stored, but the runs that it refused are.
         key = problem.space.key
-        kept = set(self.runs[-1]["barred"]) - {trial.id for trial in self.stand_ins}
-        kept |= {i for i in self.told if self.told[i].get("barred_in") == self.runs[-1]["number"]}
-        trials = self.as_run if kept else []
-        if barred := {key(trials[i].params) for i in kept if i in range(len(trials))}:
-            rules = problem.allowed or Rules.of([], problem.space)
-            assert isinstance(rules, Rules)
-            return replace(
-                problem,
-                allowed=replace(rules, functions=(lambda params: key(params) not in barred,)),
-            )
-        return problem
+        if not (barred := set(map(key, self._barred()))):
+            return problem
+        rules = problem.allowed or Rules.of([], problem.space)
+        assert isinstance(rules, Rules)
+        functions = (lambda params: key(params) not in barred,)
+        return replace(problem, allowed=replace(rules, functions=functions))
+
+    def _barred(self) -> Iterator[Params]:
+        """A function among the rules is not stored, but the points that it refused are."""
+        run = self.runs[-1]
+        for i in set(run["barred"]) - {trial.id for trial in self.stand_ins}:
+            told = self.told.get(i, {})
+            if "params" in told and told["run"] != run["number"]:
+                yield told["params"]
+            elif i in range(len(self.trials)):  # as it stood when that run began
+                yield self.trials[i].params
+        for i, told in self.told.items():
+            if told.get("barred_in") == run["number"]:
+                yield told.get("params", self.trials[i].params)
 
 
 def with_own_choices(trials: Sequence[Trial], space: Space) -> Sequence[Trial]:
