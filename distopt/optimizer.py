@@ -206,7 +206,7 @@ class Optimizer:
     def _trial_at(self, given: Params, fidelity: str | None, result: object) -> Trial:
         """The pending trial with these params, or else a new one."""
         engine, history = self.engine, self.engine.history
-        params, offered = told_params(given, engine.problem.space, {}), engine.offered(fidelity)
+        params, offered = told_params(given, engine.problem, {}), engine.offered(fidelity)
         point = history.point_of(params)
         own = [t for t in history.pending.values() if t.point == point and t.fidelity in offered]
         if len(levels := {trial.fidelity for trial in own}) > 1:
@@ -221,7 +221,7 @@ class Optimizer:
         """The params of the run, if they are not those of its trial."""
         space = self.engine.problem.space
         if params is not None:
-            used = told_params(params, space, known.params)
+            used = told_params(params, self.engine.problem, known.params)
             return None if space.key(used) == space.key(known.params) else used
         held = given.params if isinstance(given, Trial) else {}
         for name in sorted(held.keys() & known.params.keys()):
@@ -236,8 +236,7 @@ class Optimizer:
         return None
 
     def _warn_if_outside(self, params: Params) -> None:
-        problem = self.engine.problem
-        if params not in problem.space or not problem.allows(params):
+        if not self.engine.problem.is_eligible(params):
             self.engine.warn(
                 "A run was told with values that are outside the space, or not allowed. The model "
                 "learns from such a run, but it cannot be the answer."

@@ -183,3 +183,14 @@ def test_a_trial_that_a_new_rule_bars_may_be_told_at_an_allowed_point(tmp_path):
             for trial in optimizer.pending:
                 optimizer.tell(trial, 1.0, params={"x": 0.5})
             assert distopt.load(tmp_path).x == optimizer.result().x == answer
+
+
+def test_params_at_which_a_rule_raises_leave_the_study_as_it_was():
+    optimizer = Optimizer(SPACE, 4, noisy=False, allowed=lambda p: p["x"] / p["y"] < 5)
+    trial = optimizer.ask()
+    for told in (trial, {"x": 1.0}):
+        with pytest.raises(InputError, match="allowed raised ZeroDivisionError"):
+            optimizer.tell(told, 1.0, params={"y": 0.0})
+        assert optimizer.pending == [trial]
+    optimizer.tell(trial, 1.0)
+    assert optimizer.result().x == trial.params

@@ -188,6 +188,10 @@ class Problem:
         except Exception as error:
             raise InputError(f"allowed raised {error!r} at {params}.") from error
 
+    def is_eligible(self, params: Params) -> bool:
+        """Whether this point may be run, and be the answer."""
+        return params in self.space and self.allows(params)
+
     @property
     def has_opaque_rules(self) -> bool:
         """Whether a valid point of the space may still be refused."""

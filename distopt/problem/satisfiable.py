@@ -50,7 +50,7 @@ def allowed_point(problem: Problem, known: Sequence[Params] = ()) -> Params:
                 "in the simulator or its template, or allow a band with two inequalities."
             )
     for params in chain(problem.start, known):
-        if params in space and problem.allows(params):
+        if problem.is_eligible(params):
             return params
     for X in draws(problem, np.zeros((0, space.dim)), np.random.default_rng(0), first=16):
         for params in map(space.decode, X):

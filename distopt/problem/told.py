@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from distopt.errors import InputError, finite, unknown, whole
-from distopt.problem.space import Params, Space
+from distopt.problem.definition import Problem
+from distopt.problem.space import Params
 from distopt.problem.variables import Range, Variable
 
 
-def told_params(given: object, space: Space, asked: Params) -> Params:
+def told_params(given: object, problem: Problem, asked: Params) -> Params:
     """In plain types, and as in `asked` where not given. A number may lie outside its range, as
     that of an earlier run may."""
+    space = problem.space
     if not isinstance(given, Mapping):
         raise InputError(f"params must be a dict, not {given!r}.")
     for name in given.keys() - space.variables.keys():
@@ -24,19 +26,23 @@ def told_params(given: object, space: Space, asked: Params) -> Params:
         if name not in values:
             raise InputError(f"The variable {name!r} has no value.")
         params[name] = _plain(name, values[name], variable)
-    if space.encode(params) is None:
-        raise InputError(f"{params} has a value that is off its variable's scale, or not its own.")
+    problem.is_eligible(params)  # a rule that raises must do so before the history changes
     return params
 
 
 def _plain(name: str, value: Any, variable: Variable) -> Any:
     if isinstance(variable, Range):
         value = whole(name, value) if variable.integer else finite(name, value)
-        return variable.plain(value) if value in variable else value
+        if value in variable:
+            return variable.plain(value)
+        if variable.encode(value) is None:
+            cause = f"is fixed at {variable.low}" if variable.size == 1 else "has a log scale"
+            raise InputError(f"{name} = {value!r} cannot be recorded, since {name!r} {cause}.")
+        return value
+    if value in variable:
+        return variable.plain(value)
     # The choice 2 may well come back from a table as 2.0.
-    equal = (
-        [own for own in variable.extremes if own == value] if isinstance(value, float | int) else []
-    )
-    if value not in variable and len(equal) != 1:
+    equal = [own for own in variable.extremes if isinstance(value, float | int) and own == value]
+    if len(equal) != 1:
         raise InputError(f"{name} = {value!r} is not a value of {variable}.")
-    return variable.plain(value) if value in variable else equal[0]
+    return equal[0]

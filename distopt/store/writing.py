@@ -237,7 +237,7 @@ def _discard_outside(engine: Engine) -> list[Record]:
         trial.id
         for trial in engine.history.pending.values()
         if trial.kind not in (Kind.CONFIRM_BASELINE, Kind.CONTROL)
-        and not (trial.params in problem.space and problem.allows(trial.params))
+        and not problem.is_eligible(trial.params)
     ]
     return [(DISCARD, {"id": i, "reason": reason}) for i in engine.discard(outside, reason)]
 

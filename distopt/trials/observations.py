@@ -283,8 +283,7 @@ class Observations:
             np.array(earlier, bool) | problem.has_opaque_rules | (~eligible & bool(space.rules))
         )
         for index in np.flatnonzero(doubtful):
-            params = trials[index].params
-            eligible[index] = params in space and problem.allows(params)
+            eligible[index] = problem.is_eligible(trials[index].params)
         points = [trial.point for trial in trials]
         self.rows.update(zip(points, range(len(self), len(self) + len(points)), strict=True))
         self.X, self.points = appended(self.X, X), appended(self.points, points)
