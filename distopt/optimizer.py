@@ -30,6 +30,7 @@ from distopt.trials.history import BY_THE_USER
 from distopt.trials.outcome import Outcome
 from distopt.trials.table import history_table
 from distopt.trials.trial import Kind, Trial
+from distopt.util.formatting import counted
 from distopt.util.signatures import method_takes
 
 if TYPE_CHECKING:
@@ -147,11 +148,19 @@ class Optimizer:
     def result(self) -> Result:
         """The answer so far. Its cost includes the pending trials, which the caller is running."""
         with self._lock:
-            name = self._folder.resolve().name if self._folder else None
-            result, charged = self.engine.result(), self.engine.history.charged
-            levels = tuple(replace(own, cost=float(charged(own.name))) for own in result.levels)
-            cost = float(charged())
-            return replace(result, cost=cost, levels=levels, store=self._folder, name=name)
+            result, history = self.engine.result(), self.engine.history
+            levels = [replace(own, cost=float(history.charged(own.name))) for own in result.levels]
+            notes = result.notes
+            if history.pending and len(levels) > 1:  # only then is the cost printed
+                notes += (f"The cost includes {counted(len(history.pending), 'pending trial')}.",)
+            return replace(
+                result,
+                cost=float(history.charged()),
+                levels=tuple(levels),
+                notes=notes,
+                store=self._folder,
+                name=self._folder.resolve().name if self._folder else None,
+            )
 
     def close(self) -> None:
         """Frees the store for others, as the end of a `with` block does."""

@@ -194,3 +194,10 @@ def test_params_at_which_a_rule_raises_leave_the_study_as_it_was():
         assert optimizer.pending == [trial]
     optimizer.tell(trial, 1.0)
     assert optimizer.result().x == trial.params
+
+
+def test_the_cost_of_pending_trials_is_named_and_a_store_leaves_it_out(tmp_path):
+    with Optimizer(SPACE, 9, fidelities={"coarse": 1, "fine": 2}, store=tmp_path) as optimizer:
+        optimizer.ask("fine")
+        assert (optimizer.result().cost, distopt.load(tmp_path).cost) == (2, 0)
+        assert "The cost includes 1 pending trial." in repr(optimizer.result())
