@@ -201,3 +201,10 @@ def test_the_cost_of_pending_trials_is_named_and_a_store_leaves_it_out(tmp_path)
         optimizer.ask("fine")
         assert (optimizer.result().cost, distopt.load(tmp_path).cost) == (2, 0)
         assert "The cost includes 1 pending trial." in repr(optimizer.result())
+
+
+def test_a_store_that_has_gone_is_not_said_to_be_safe(tmp_path):
+    optimizer = Optimizer(SPACE, 4, store=tmp_path / "store")
+    (tmp_path / "store").rename(tmp_path / "elsewhere")
+    with pytest.raises(DistoptError, match="has been moved or deleted"):
+        optimizer.ask()

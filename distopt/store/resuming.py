@@ -92,7 +92,8 @@ def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
     yield from conflicts(stored.costs, problem.fidelities)
     names = stored.current_names(problem)
     at_target = {problem.target, *(key for key in names if names[key] == problem.target)}
-    for field in ("objective", "direction"):
+    several = isinstance(old["objective"], dict) or problem.further  # they hold their directions
+    for field in ("objective",) if several else ("objective", "direction"):
         if old[field] != new[field]:
             yield f"the {field} was {old[field]!r} and is now {new[field]!r}"
     if "least_squares" in old and problem.least_squares:

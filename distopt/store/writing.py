@@ -173,6 +173,8 @@ class Store:
                 raise DistoptError(f"A later run has taken over the store {self.folder}.")
             yield
         except OSError as error:
+            if isinstance(error, FileNotFoundError) and not (self.folder / JOURNAL).exists():
+                raise DistoptError(f"The store {self.folder} has been moved or deleted.") from error
             raise DistoptError(
                 f"Cannot write to the store {self.folder}: {error.strerror or error}. What it "
                 "holds is safe. Make room, then run the same call again to resume."

@@ -64,3 +64,9 @@ def test_what_a_stored_study_cannot_take_on_is_a_warning(resume):
     )
     assert resume("another-python:b") == []
     assert "was edited" in resume("py:b")[0] and "start afresh" in resume("py:b")[0]
+
+
+def test_a_second_objective_is_not_taken_for_a_change_of_direction(tmp_path):
+    distopt.Optimizer(**FIRST, objective="f", direction="maximize", store=tmp_path).close()
+    with pytest.raises(InputError, match=r"objective was 'f' and is now \{[^;]*\}\. To start"):
+        distopt.Optimizer(**FIRST, objective=["f", "g"], direction="maximize", store=tmp_path)
