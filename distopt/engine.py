@@ -15,8 +15,9 @@ from distopt.inference.model import ModelError
 from distopt.inference.recommendation import result_of, summary_of
 from distopt.methods import Method
 from distopt.methods.suitability import require_suited
+from distopt.problem.cautions import cautions
 from distopt.problem.definition import Problem
-from distopt.problem.satisfiable import allowed_point, cautions
+from distopt.problem.satisfiable import allowed_point
 from distopt.problem.space import Params
 from distopt.proposers.confirm import next_confirming, search_horizon
 from distopt.proposers.default.initial_design import InitialDesign
@@ -63,10 +64,6 @@ class Engine:
         self.restore(History(problem), seed)
         for text in cautions(problem):
             self.warn(text)
-        self._check_costs()
-        self._check_limits()
-        if problem.confirm and problem.noisy is False:
-            self.warn("With noisy=False, the runs of confirm can only give the same value again.")
 
     @property
     def problem(self) -> Problem:
@@ -313,25 +310,6 @@ class Engine:
             if name not in known:
                 raise unknown("fidelity", name, known)
         return [name for name in known if name in names]
-
-    def _check_costs(self) -> None:
-        costs, target = self.problem.fidelities, self.problem.target
-        dearest = max(costs, key=lambda name: (costs[name] or 0, name == target))
-        if dearest != target:
-            self.warn(
-                f"Fidelity {dearest!r} costs more than {target!r}, which is the target because it "
-                "is listed last. List the fidelities from the cheapest to the dearest."
-            )
-
-    def _check_limits(self) -> None:
-        for name, (low, high) in self.problem.constraints.items():
-            if low is not None and low == high:
-                room = 0.001 * (abs(low) or 1)
-                self.warn(
-                    f"The limits of {name!r} are equal, so only a run that gives exactly {low:g} "
-                    "is feasible. Unless it is a count or a flag, give it a tolerance, as in "
-                    f"({low - room:g}, {low + room:g})."
-                )
 
     @property
     def notes(self) -> list[str]:

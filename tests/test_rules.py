@@ -132,6 +132,13 @@ def test_an_equality_under_an_or_is_a_warning():
         Optimizer(shares(3), 9, allowed="x0 > 0.5 or x1 + x2 == 1")
 
 
+def test_a_formula_that_compares_nothing_is_a_warning():
+    with pytest.warns(DistoptWarning, match="compares nothing"):
+        Optimizer(shares(2), 9, allowed="x0 + x1 - 1")
+    flags = {"on": Choice([False, True]), "n": Int(0, 5)}
+    assert Optimizer(flags, 9, allowed=["on", "n % 2"]).engine.warnings == []
+
+
 def test_an_equality_of_a_step_function_has_room():
     _, points = run({"x": Float(0, 9)}, 3, lambda p: 0, allowed="floor(x) == 2")
     assert [int(p["x"]) for p in points] == [2, 2, 2]

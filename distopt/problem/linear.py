@@ -57,6 +57,11 @@ def is_equality(formula: Formula) -> bool:
     return isinstance(tree, ast.Compare) and [type(op) for op in tree.ops] == [ast.Eq]
 
 
+def is_arithmetic(formula: Formula) -> bool:
+    """Whether it has no comparison and no `not`, and so gives a number."""
+    return not any(isinstance(n, ast.Compare | ast.Not) for n in ast.walk(_parsed(formula)[1]))
+
+
 def inner_equalities(formula: Formula) -> Iterator[Formula]:
     """Those that are only a part of it, as of an `or`."""
     text, tree = _parsed(formula)

@@ -8,7 +8,7 @@ import numpy as np
 
 from distopt.errors import InputError
 from distopt.problem.definition import Problem
-from distopt.problem.linear import LinearRule, inner_equalities, is_equality
+from distopt.problem.linear import LinearRule, is_equality
 from distopt.problem.rules import Rules
 from distopt.problem.space import Params, Space
 from distopt.problem.variables import Range
@@ -43,7 +43,7 @@ def allowed_point(problem: Problem, known: Sequence[Params] = ()) -> Params:
         raise _contradiction(space)
     formulas = rules.formulas if isinstance(rules, Rules) else ()
     for formula in filter(is_equality, formulas):
-        if (reals := _reals(space, formula)) and not _has_volume(space, formula):
+        if (reals := real_variables(space, formula)) and not has_volume(space, formula):
             raise InputError(
                 f"allowed: {formula.text!r} is an equality that is not linear, which no search can "
                 f"keep to. Take {reals[-1]!r} out of the variables and work it out from the others "
@@ -58,17 +58,6 @@ def allowed_point(problem: Problem, known: Sequence[Params] = ()) -> Params:
                 return params
         tried += len(X)
     raise _nothing_found(problem, tried)
-
-
-def cautions(problem: Problem) -> Iterator[str]:
-    rules, space = problem.allowed, problem.space
-    for formula in rules.formulas if isinstance(rules, Rules) else ():
-        for equality in inner_equalities(formula):
-            if len(_reals(space, equality)) > 1 and not _has_volume(space, equality):
-                yield (
-                    f"allowed: {equality.text!r} is kept to only as a rule of its own. Within "
-                    f"{formula.text!r}, the search will meet it only on the bounds, if at all."
-                )
 
 
 def _contradiction(space: Space) -> InputError:
@@ -94,11 +83,11 @@ def _contradiction(space: Space) -> InputError:
     return InputError(f"allowed: no point meets {texts}{together}{within}.{idle}")
 
 
-def _reals(space: Space, formula: Formula) -> list[str]:
+def real_variables(space: Space, formula: Formula) -> list[str]:
     return [name for name, v in space.columns.items() if name in formula.names and v.size == np.inf]
 
 
-def _has_volume(space: Space, equality: Formula) -> bool:
+def has_volume(space: Space, equality: Formula) -> bool:
     """`floor(x) == 2` has. A surface has none, so that a search would find only its corners."""
     box = Space({name: replace(v, when=None) for name, v in space.variables.items()})
     alone = Rules(box, (), (equality,), ())

@@ -19,6 +19,11 @@ _SYNTAX = (
     *(ast.UnaryOp, ast.UAdd, ast.USub, ast.Not, ast.BoolOp, ast.And, ast.Or, ast.Compare),
     *(ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.In, ast.NotIn),
 )
+_HINTS: dict[type, str] = {
+    ast.BitXor: "write ** for a power",
+    ast.BitAnd: "write and for &",
+    ast.BitOr: "write or for |",
+}
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,7 @@ class _Checker(ast.NodeTransformer):
 
     def generic_visit(self, node: ast.AST) -> ast.AST:
         if not isinstance(node, _SYNTAX):
-            hint = "write ** for a power" if isinstance(node, ast.BitXor) else "use arithmetic only"
+            hint = _HINTS.get(type(node), "use arithmetic only")
             raise InputError(f"{self.text!r} is not a formula: {hint}.")
         return super().generic_visit(node)
 
