@@ -21,8 +21,8 @@ _SYNTAX = (
 )
 _HINTS: dict[type, str] = {
     ast.BitXor: "write ** for a power",
-    ast.BitAnd: "write and for &",
-    ast.BitOr: "write or for |",
+    ast.BitAnd: "write 'and' for &",
+    ast.BitOr: "write 'or' for |",
 }
 
 

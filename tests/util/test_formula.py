@@ -33,7 +33,7 @@ def test_a_formula_computes_as_python_does(text, expected):
         ("[r for r in (1,)]", "arithmetic only"),
         ("round(r, ndigits=1)", "arithmetic only"),
         ("r ^ 2", r"\*\* for a power"),
-        ("(r < 1) & (r > 0)", "write and for &"),
+        ("(r < 1) & (r > 0)", "write 'and' for &"),
         ("sqr(r)", "Did you mean 'sqrt'"),
         ("r <", "not a formula"),
         ("r + " * 300 + "r", "the limit is 1000"),
