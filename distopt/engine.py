@@ -16,6 +16,7 @@ from distopt.inference.recommendation import result_of, summary_of
 from distopt.methods import Method
 from distopt.methods.suitability import require_suited
 from distopt.problem.cautions import cautions
+from distopt.problem.costs import exact
 from distopt.problem.definition import Problem
 from distopt.problem.satisfiable import allowed_point
 from distopt.problem.space import Params
@@ -32,7 +33,7 @@ from distopt.replication.probe import confirmation, probe
 from distopt.result import Result, Summary
 from distopt.state import NOTES, Proposal, State
 from distopt.trials.confirming import before_confirming, confirming_trials
-from distopt.trials.history import History, exact
+from distopt.trials.history import History
 from distopt.trials.outcome import Outcome
 from distopt.trials.seeds import common_seed, fresh_seed
 from distopt.trials.trial import Kind, Trial, block_label

@@ -9,7 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-from distopt.problem.definition import Limits, Problem
+from distopt.problem.constraints import Limits
+from distopt.problem.definition import Problem
 from distopt.problem.least_squares import LeastSquares
 from distopt.problem.rules import Rule
 from distopt.problem.variables import Variable

@@ -12,9 +12,10 @@ from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
+from distopt.problem.costs import exact
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params, Space
-from distopt.trials.history import History, exact
+from distopt.trials.history import History
 from distopt.trials.observations import Observations
 from distopt.trials.tally import Tally
 from distopt.trials.trial import Kind

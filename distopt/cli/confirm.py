@@ -67,8 +67,8 @@ def confirm(
 
 def _raised(history: "History", problem: "Problem", count: int) -> dict[str, Any]:
     """The options that add `count` confirming runs, and leave no budget for the search."""
+    from distopt.problem.costs import exact
     from distopt.trials.confirming import confirming_trials
-    from distopt.trials.history import exact
 
     if (cost := problem.fidelities[problem.target]) is None:
         raise InputError("This study's fidelities have no costs, so no budget can buy more runs.")

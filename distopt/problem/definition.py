@@ -3,25 +3,25 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from distopt.errors import InputError, finite, positive, whole
-from distopt.problem.least_squares import SUM_OF_SQUARES, LeastSquares, SumName
+from distopt.errors import InputError, positive, whole
+from distopt.problem.constraints import Limits, checked_constraints, checked_standard_errors
+from distopt.problem.costs import checked_fidelities, exact
+from distopt.problem.least_squares import LeastSquares
+from distopt.problem.measurements import SUM_OF_SQUARES
 from distopt.problem.objectives import NO_CONFIRMING, checked_objectives
-from distopt.problem.responses import Constraint, ErrorName, LimitedName, Objective, Responses
+from distopt.problem.required import ErrorName, LimitedName, SumName
+from distopt.problem.responses import Constraint, Objective, Responses
 from distopt.problem.rules import Rule, Rules
 from distopt.problem.space import Params, Space
 from distopt.problem.start import checked_start
 from distopt.problem.variables import Variable
 from distopt.util.arrays import Array
 
-Limits = tuple[float | None, float | None]
-
-MOST_CONSTRAINTS = 10_000
 ONLY_FIDELITY = "default"  # the name of the one level of a study that names none
 
 
@@ -72,9 +72,10 @@ class Problem:
         if not isinstance(common_seeds, bool | np.bool_):
             raise InputError(f"common_seeds must be True or False, not {common_seeds!r}.")
         budget = None if budget is None else positive("budget", budget)
+        fidelities = {ONLY_FIDELITY: 1.0} if fidelities is None else fidelities
         space = space if isinstance(space, Space) else Space(space)
-        limits = _constraints({} if constraints is None else constraints)
-        if errors := _standard_errors(standard_errors, [*objectives, *limits]):
+        limits = checked_constraints({} if constraints is None else constraints)
+        if errors := checked_standard_errors(standard_errors, [*objectives, *limits]):
             if noisy is not None and not noisy:
                 raise InputError(
                     "standard_errors says that there is noise, and noisy=False that there is none."
@@ -88,7 +89,7 @@ class Problem:
             objective,
             direction,
             limits,
-            _fidelities({ONLY_FIDELITY: 1.0} if fidelities is None else fidelities, budget),
+            checked_fidelities(fidelities, budget),
             None if noisy is None else bool(noisy),
             rules,
             start=checked_start(start, space),
@@ -125,8 +126,7 @@ class Problem:
         """What the confirming runs leave of the budget."""
         if self.budget is None or not self.confirm:
             return self.budget
-        cost = Decimal(repr(self.fidelities[self.target]))  # so that 1 less 3 times 0.1 is 0.7
-        return float(Decimal(repr(self.budget)) - self.confirm * cost)
+        return float(exact(self.budget) - self.confirm * exact(self.fidelities[self.target]))
 
     @property
     def target_runs(self) -> float:
@@ -234,66 +234,3 @@ class Problem:
         if fit := given.pop("least_squares", None):
             given["objective"] = LeastSquares(**fit)
         return cls.define(**given)
-
-
-def _constraints(given: object) -> dict[str, Limits]:
-    if not isinstance(given, Mapping):
-        raise InputError(f"constraints must be a dict of output: (low, high), not {given!r}.")
-    if len(given) > MOST_CONSTRAINTS:
-        raise InputError(
-            f"There are {len(given):,} constraints, and the limit is {MOST_CONSTRAINTS:,}, since "
-            "each has a model. Let the simulator return the worst of those that are alike."
-        )
-    checked: dict[str, Limits] = {}
-    for name, pair in given.items():
-        where = f"constraints[{name!r}]"
-        if not isinstance(name, str):
-            raise InputError(f"{where}: an output's name must be text.")
-        if isinstance(pair, str) or not isinstance(pair, Sequence) or len(pair) != 2:
-            raise InputError(f"{where} must be (low, high), such as (None, 250), not {pair!r}.")
-        low = None if pair[0] in (None, -math.inf) else finite(f"{where}: low", pair[0])
-        high = None if pair[1] in (None, math.inf) else finite(f"{where}: high", pair[1])
-        if low is None and high is None:
-            raise InputError(f"{where} has neither a low nor a high limit.")
-        if low is not None and high is not None and low > high:
-            raise InputError(f"{where}: low ({low:g}) is above high ({high:g}).")
-        checked[name] = (low, high)
-    return checked
-
-
-def _standard_errors(given: object, modelled: list[str]) -> dict[str, str]:
-    given = {} if given is None else given
-    if not isinstance(given, Mapping) or not all(isinstance(v, str) and v for v in given.values()):
-        raise InputError(
-            "standard_errors must be a dict of output: the output that holds its standard error, "
-            f"such as {{{modelled[0]!r}: 'error'}}, not {given!r}."
-        )
-    for name, holder in given.items():
-        if name not in modelled:
-            raise InputError(
-                f"standard_errors: {name!r} is neither the objective nor a constrained output. "
-                f"Those are {', '.join(map(repr, dict.fromkeys(modelled)))}."
-            )
-        if holder == name:
-            raise InputError(f"standard_errors: {name!r} cannot hold its own standard error.")
-    return dict(given)
-
-
-def _fidelities(given: object, budget: float | None) -> dict[str, float | None]:
-    if not isinstance(given, Mapping) or not given:
-        raise InputError(f"fidelities must be a dict of name: cost, not {given!r}.")
-    costs: dict[str, float | None] = {}
-    for name, cost in given.items():
-        if not isinstance(name, str) or not name:
-            raise InputError(f"A fidelity's name must be text, not {name!r}.")
-        if cost is None and (budget is not None or any(c is not None for c in given.values())):
-            raise InputError(
-                f"Fidelity {name!r} needs a cost. Costs may be left out only all together, "
-                "in a study that has a time_limit and no budget."
-            )
-        costs[name] = None if cost is None else positive(f"The cost of fidelity {name!r}", cost)
-    target, cost = list(costs.items())[-1]
-    if budget is not None and cost is not None and budget < cost:
-        run = "one evaluation" if len(costs) == 1 else f"one run of the target {target!r}"
-        raise InputError(f"budget ({budget:g}) is below the cost of {run} ({cost:g}).")
-    return costs

@@ -5,17 +5,16 @@ Workers import this, so it stays light.
 
 import math
 import reprlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from distopt.errors import InputError, unknown
+from distopt.errors import InputError
+from distopt.problem.measurements import checked_at, checked_data, checked_sd
 from distopt.util.arrays import Array
 from distopt.util.curves import interpolated
-
-SUM_OF_SQUARES = "sum_of_squares"  # the output that each run of a fit gains
-MOST_MEASUREMENTS = 1_000_000
+from distopt.util.formatting import counted
 
 
 class LeastSquares:
@@ -32,9 +31,9 @@ class LeastSquares:
     def __init__(
         self, data: Mapping[str, Any], sd: Any = None, *, at: Mapping[str, Any] | None = None
     ) -> None:
-        self.data = _measurements(data)
-        self.at = {} if at is None else _axis(at, self.data)
-        self.sd = None if sd is None else _deviations(sd, self.data)
+        self.data = checked_data(data)
+        self.at = {} if at is None else checked_at(at, self.data)
+        self.sd = None if sd is None else checked_sd(sd, self.data)
         masks = {name: ~np.isnan(values.ravel()) for name, values in self.data.items()}
         self._measured = {name: mask for name, mask in masks.items() if mask.any()}
         self._values = self._joined(self.data)
@@ -129,7 +128,7 @@ class LeastSquares:
             wanted = "a finite number" if data.size == 1 else f"an array of {data.size:,} numbers"
             return f"is {reprlib.repr(returned)}, not {wanted}"
         if (size := np.size(value)) != data.size:
-            return f"has {size:,} number{'s' * (size != 1)}, but its data have {data.size:,}"
+            return f"has {counted(size, 'number')}, but its data have {data.size:,}"
         # Arrays are compared flat, so a transposed one would fit the wrong measurements.
         wanted_shape = data.squeeze().shape
         if len(wanted_shape) > 1:
@@ -144,124 +143,6 @@ class LeastSquares:
                 f"is {what} at {next(axes, f'index {bad[0]}')}, where there is a measurement{more}"
             )
         return None
-
-
-class SumName(str):
-    """First among the required outputs of a fit. The simulator does not report it: it is worked
-    out from the fitted outputs."""
-
-    fit: LeastSquares
-
-    @classmethod
-    def of(cls, fit: LeastSquares) -> "SumName":
-        name = cls(SUM_OF_SQUARES)
-        name.fit = fit
-        return name
-
-
-def reported(required: Sequence[str]) -> tuple[str, ...]:
-    """What the simulator itself has to give, for a run to have the `required` outputs."""
-    first, *others = required
-    own = (*first.fit.outputs, *first.fit.at) if isinstance(first, SumName) else (first,)
-    return (*own, *others)
-
-
-def _measurements(data: Any) -> dict[str, Array]:
-    if not isinstance(data, Mapping) and not hasattr(data, "columns"):
-        raise InputError(
-            "LeastSquares: data must be a dict of output: measurements, such as "
-            f"{{'voltage': [0.1, 0.4, 0.9]}}, not {reprlib.repr(data)}."
-        )
-    checked, room = {}, MOST_MEASUREMENTS
-    for name in getattr(data, "column_names", data):
-        if not isinstance(name, str) or not name or name == SUM_OF_SQUARES:
-            raise InputError(f"LeastSquares: {name!r} cannot be the name of a fitted output.")
-        checked[name] = values = _numbers(f"data[{name!r}]", data[name], room)
-        room -= values.size
-        if not values.size:
-            raise InputError(f"LeastSquares: data[{name!r}] is empty.")
-        if len(bad := np.flatnonzero(np.isinf(values))):
-            raise InputError(
-                f"LeastSquares: data[{name!r}] is infinite at index {bad[0]}. "
-                "Use NaN where there is no measurement."
-            )
-    if all(np.isnan(values).all() for values in checked.values()):
-        cause = "all are NaN" if checked else "it is empty"
-        raise InputError(f"LeastSquares: data holds no measurement: {cause}.")
-    return checked
-
-
-def _axis(at: Any, data: Mapping[str, Array]) -> dict[str, Array]:
-    if not isinstance(at, Mapping) or len(at) != 1 or not isinstance(next(iter(at)), str):
-        raise InputError(
-            "LeastSquares: at must be a dict of one output and its measured values, such as "
-            f"{{'time': [0, 1, 5]}}, not {reprlib.repr(at)}."
-        )
-    [(axis, given)] = at.items()
-    places = _numbers(f"at[{axis!r}]", given, MOST_MEASUREMENTS).ravel()
-    if axis in data:
-        raise InputError(f"LeastSquares: {axis!r} cannot be both in data and in at.")
-    if len(bad := np.flatnonzero(~np.isfinite(places))):
-        raise InputError(f"LeastSquares: at[{axis!r}] is {places[bad[0]]} at index {bad[0]}.")
-    curves = [name for name, values in data.items() if values.size > 1]
-    for name in curves or list(data):
-        if data[name].size != places.size or data[name].squeeze().ndim > 1:
-            raise InputError(
-                f"LeastSquares: data[{name!r}] has the shape {data[name].shape}, but "
-                f"at[{axis!r}] has {places.size:,} numbers."
-            )
-    return {axis: places}
-
-
-def _deviations(sd: Any, data: Mapping[str, Array]) -> dict[str, Array]:
-    """In the shape of the data, and NaN where those are."""
-    by_name = isinstance(sd, Mapping) or hasattr(sd, "columns")
-    for name in sd if by_name else ():
-        if name not in data:
-            raise InputError(f"LeastSquares: sd: {unknown('fitted output', name, data)}")
-    checked = {}
-    for name, measured in data.items():
-        if by_name and name not in sd:
-            raise InputError(f"LeastSquares: sd lacks {name!r}. Give it for all outputs or none.")
-        where = f"sd[{name!r}]" if by_name else "sd"
-        values = _numbers(where, sd[name] if by_name else sd, MOST_MEASUREMENTS)
-        if values.size > 1 and values.ndim == 1 and values.size == measured.size:
-            values = values.reshape(measured.shape)
-        if values.size != 1 and values.squeeze().shape != measured.squeeze().shape:
-            raise InputError(
-                f"LeastSquares: {where} has the shape {values.shape}, but data[{name!r}] has "
-                f"{measured.shape}. Give one number, or one for each measurement."
-            )
-        each = values.item() if values.size == 1 else values.reshape(measured.shape)
-        checked[name] = own = np.where(np.isnan(measured), np.nan, each)
-        if len(bad := np.flatnonzero(~np.isnan(measured) & ~((own > 0) & np.isfinite(own)))):
-            at = f" at index {bad[0]}" * (values.size > 1)
-            raise InputError(
-                f"LeastSquares: {where} must be positive and finite, not {own.flat[bad[0]]:g}{at}."
-            )
-    return checked
-
-
-def _numbers(where: str, given: Any, most: int) -> Array:
-    """A copy. None and masked entries become NaN."""
-    too_many = InputError(
-        f"LeastSquares: {where} passes the limit of {MOST_MEASUREMENTS:,} numbers."
-    )
-    if isinstance(given, Sequence) and len(given) > most:
-        raise too_many
-    try:
-        array = np.asanyarray(given)
-        if array.size > most:
-            raise too_many
-        text = array.dtype.kind == "O" and any(isinstance(v, str | bytes) for v in array.flat)
-        if array.dtype.kind in "iufO" and not text:
-            return np.array(np.ma.filled(array.astype(float), np.nan), order="C")
-    except (TypeError, ValueError, OverflowError) as error:
-        if error is too_many:
-            raise
-    raise InputError(
-        f"LeastSquares: {where} must be a number or an array of numbers, not {reprlib.repr(given)}."
-    )
 
 
 def _places(at: Mapping[str, Array]) -> dict[str, Any]:

@@ -13,18 +13,6 @@ import numpy as np
 from distopt.util.arrays import Array, Indices
 
 
-class ErrorName(str):
-    """Among the required outputs, one that holds a standard error, and so cannot be negative."""
-
-    __slots__ = ()
-
-
-class LimitedName(str):
-    """Among the required outputs, one that only has limits, and so may be an array."""
-
-    __slots__ = ()
-
-
 @dataclass(frozen=True)
 class Response:
     name: str

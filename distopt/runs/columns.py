@@ -9,7 +9,7 @@ from typing import Any
 
 from distopt.errors import InputError
 from distopt.problem.definition import Problem
-from distopt.problem.least_squares import reported
+from distopt.problem.required import reported
 from distopt.runs.layouts import EXPORT, Layout, Titles
 from distopt.runs.sheet import SPACES, Row, Sheet, blank
 from distopt.runs.statuses import STATUS_COLUMNS

@@ -11,7 +11,7 @@ from typing import Any
 
 from distopt.errors import DistoptWarning, InputError, unknown
 from distopt.problem.definition import ONLY_FIDELITY, Problem
-from distopt.problem.least_squares import reported
+from distopt.problem.required import reported
 from distopt.problem.space import Params
 from distopt.problem.variables import LARGEST_INT, Choice, Range, Variable
 from distopt.runs.choices import read_choice

@@ -6,8 +6,7 @@ from typing import Any
 
 from distopt.errors import InputError, unknown
 from distopt.problem.definition import Problem
-from distopt.problem.least_squares import reported
-from distopt.problem.responses import ErrorName
+from distopt.problem.required import ErrorName, reported
 from distopt.problem.space import Params, Space
 from distopt.simulators.command import Command, field_values
 from distopt.simulators.template import FIELD

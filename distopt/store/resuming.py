@@ -6,6 +6,7 @@ from pathlib import Path
 
 from distopt.engine import Engine
 from distopt.errors import InputError
+from distopt.problem.costs import exact
 from distopt.problem.definition import Problem
 from distopt.problem.least_squares import LeastSquares
 from distopt.problem.responses import Response
@@ -13,7 +14,7 @@ from distopt.simulators.fingerprint import edited
 from distopt.store import spaces
 from distopt.store.levels import conflicts
 from distopt.store.reading import Stored, with_own_choices
-from distopt.trials.history import History, exact
+from distopt.trials.history import History
 from distopt.trials.trial import Kind
 
 AFRESH = "To start afresh, name another store or delete this one."

@@ -4,12 +4,12 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import lru_cache
 from itertools import count
 
 import numpy as np
 
 from distopt.errors import InputError
+from distopt.problem.costs import exact
 from distopt.problem.definition import Problem
 from distopt.problem.responses import Constraint, Responses
 from distopt.problem.space import Params, Space
@@ -188,7 +188,7 @@ class History:
         return self.pending[trial_id]
 
     def charged(self, fidelity: str | None = None) -> Fraction:
-        """The cost so far, running trials included, in exact decimals: ten times 0.1 is 1."""
+        """The cost so far, running trials included."""
         if fidelity is None:
             return sum(map(self.charged, self._charges), Fraction())
         if self.problem.fidelities[self.problem.target] is None:  # and so are all costs
@@ -227,8 +227,3 @@ def renumbered(trials: Sequence[Trial], space: Space) -> list[Trial]:
     points: dict[Hashable, int] = {}
     ids = (points.setdefault(key, len(points)) for key in space.keys([t.params for t in trials]))
     return [t if t.point == n else replace(t, point=n) for t, n in zip(trials, ids, strict=True)]
-
-
-@lru_cache(maxsize=256)
-def exact(cost: float) -> Fraction:
-    return Fraction(repr(cost))

@@ -11,8 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from distopt.errors import InputError
-from distopt.problem.least_squares import SumName, reported
-from distopt.problem.responses import ErrorName, LimitedName
+from distopt.problem.required import ErrorName, LimitedName, SumName, reported
 from distopt.util.arrays import Array
 
 # `temporary` ends an attempt but not its trial: the machine was at fault, and not the point.

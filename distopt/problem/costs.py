@@ -1,0 +1,33 @@
+"""The option `fidelities`, as the cost of each level, and sums of costs without round-off."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import lru_cache
+
+from distopt.errors import InputError, positive
+
+
+def checked_fidelities(given: object, budget: float | None) -> dict[str, float | None]:
+    if not isinstance(given, Mapping) or not given:
+        raise InputError(f"fidelities must be a dict of name: cost, not {given!r}.")
+    costs: dict[str, float | None] = {}
+    for name, cost in given.items():
+        if not isinstance(name, str) or not name:
+            raise InputError(f"A fidelity's name must be text, not {name!r}.")
+        if cost is None and (budget is not None or any(c is not None for c in given.values())):
+            raise InputError(
+                f"Fidelity {name!r} needs a cost. Costs may be left out only all together, "
+                "in a study that has a time_limit and no budget."
+            )
+        costs[name] = None if cost is None else positive(f"The cost of fidelity {name!r}", cost)
+    target, cost = list(costs.items())[-1]
+    if budget is not None and cost is not None and budget < cost:
+        run = "one evaluation" if len(costs) == 1 else f"one run of the target {target!r}"
+        raise InputError(f"budget ({budget:g}) is below the cost of {run} ({cost:g}).")
+    return costs
+
+
+@lru_cache(maxsize=256)
+def exact(cost: float) -> Fraction:
+    """The decimal that it was written as, so that ten times 0.1 is 1."""
+    return Fraction(repr(cost))
