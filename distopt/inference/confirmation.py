@@ -10,7 +10,7 @@ from distopt.problem.responses import Constraint
 from distopt.result import Contender, Summary
 from distopt.trials.confirming import confirming_trials
 from distopt.trials.elements import tightest
-from distopt.trials.observations import means_of
+from distopt.trials.moments import means_of
 from distopt.trials.trial import Kind
 from distopt.util.formatting import cause_of, counted, estimate
 

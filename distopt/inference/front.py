@@ -16,7 +16,7 @@ from distopt.problem.definition import Problem
 from distopt.problem.responses import Response
 from distopt.trials.elements import tightest
 from distopt.trials.history import History
-from distopt.trials.observations import means_of
+from distopt.trials.moments import means_of
 from distopt.util import pareto
 from distopt.util.arrays import Array, Indices, Mask
 

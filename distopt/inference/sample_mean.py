@@ -12,7 +12,7 @@ from scipy.special import fdtrc, stdtr, stdtrit
 from distopt.gp.known_noise import FREEDOM
 from distopt.inference.model_set import ModelSet
 from distopt.problem.responses import Response
-from distopt.trials.observations import ROUND_OFF
+from distopt.trials.moments import ROUND_OFF
 from distopt.trials.outcome import Outcome
 from distopt.trials.standard_errors import pooled
 from distopt.util.arrays import Array

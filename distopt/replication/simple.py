@@ -7,7 +7,8 @@ import numpy as np
 from distopt.errors import whole
 from distopt.proposers.design import designed
 from distopt.state import Proposal, State
-from distopt.trials.observations import Moments, Observations
+from distopt.trials.moments import Moments
+from distopt.trials.observations import Observations
 from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
 

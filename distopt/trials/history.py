@@ -27,13 +27,17 @@ class History:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.trials: list[Trial] = []  # by id
-        self.outcomes: dict[int, Outcome] = {}  # by trial id, in the order of arrival
-        # A discarded trial keeps its id and its point's, and is nowhere else but here.
+        # By trial id. Such a trial stays in `trials` and `points`, but counts in nothing else.
         self.discarded: dict[int, Outcome] = {}
         self.asked: dict[int, Params] = {}  # by trial id, where the run used other values
         self.before: Problem | None = None  # as it was until its space last changed
         self.changed_at = 0  # the number of trials by then
+        self._clear()
+
+    def _clear(self) -> None:
+        problem = self.problem
+        self.trials: list[Trial] = []  # by id
+        self.outcomes: dict[int, Outcome] = {}  # by trial id, in the order of arrival
         # The rest is derived, and kept current so that a step does not cost more as a study grows.
         self.pending: dict[int, Trial] = {}
         self.points: list[Params] = []
@@ -161,7 +165,7 @@ class History:
             was = outcomes.pop(trial_id, Outcome("discarded"))
             error = f"{reasons[trial_id]} {was.error or ''}".strip()
             discarded[trial_id] = replace(was, status="discarded", error=error)
-        self._derive(self.trials)  # since a running mean does not give a value back exactly
+        self._replay(self.trials)  # since a running mean does not give a value back exactly
         return new
 
     def amend(self, trial_id: int, params: Params) -> None:
@@ -169,12 +173,11 @@ class History:
         trials = self.trials.copy()
         self.asked[trial_id] = self.awaited(trial_id).params
         trials[trial_id] = amended(trials[trial_id], params)
-        self._derive(renumbered(trials, self.problem.space))
+        self._replay(renumbered(trials, self.problem.space))
 
-    def _derive(self, trials: Sequence[Trial]) -> None:
+    def _replay(self, trials: Sequence[Trial]) -> None:
         outcomes = self.outcomes
-        kept = {name: vars(self)[name] for name in ("discarded", "asked", "before", "changed_at")}
-        vars(self).update(vars(History(self.problem)), **kept)
+        self._clear()
         self.extend(trials)
         self.record(outcomes.items())
 
@@ -217,9 +220,9 @@ class History:
 
 
 def amended(trial: Trial, params: Params) -> Trial:
-    """A run at another point confirms nothing."""
-    lapsed = trial.kind in (Kind.CONFIRM, Kind.CONFIRM_BASELINE)
-    return replace(trial, params=params, kind=Kind.OTHER if lapsed else trial.kind)
+    """With the params that its run used. A run at another point confirms nothing."""
+    confirming = trial.kind in (Kind.CONFIRM, Kind.CONFIRM_BASELINE)
+    return replace(trial, params=params, kind=Kind.OTHER if confirming else trial.kind)
 
 
 def renumbered(trials: Sequence[Trial], space: Space) -> list[Trial]:

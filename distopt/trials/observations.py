@@ -3,89 +3,21 @@
 Every array has a row for each distinct point, in the order of first use.
 """
 
-import math
-import statistics
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from itertools import compress
 
 import numpy as np
 
 from distopt.problem.definition import Problem
-from distopt.problem.responses import Constraint, Response, Responses
+from distopt.problem.responses import Constraint, Response
 from distopt.trials.elements import Elements, Segment
+from distopt.trials.moments import Moments, means_of
 from distopt.trials.outcome import Outcome
 from distopt.trials.rounding import rounding_error
-from distopt.trials.standard_errors import pooled
 from distopt.trials.trial import Kind, Trial
 from distopt.util import pareto
 from distopt.util.arrays import Array, Indices, Mask, appended
-
-ROUND_OFF = 1e-10  # a threaded solver's repeats differ by about this share, and are not noisy
-
-
-class Moments:
-    """Of one response at each point."""
-
-    def __init__(self, rounding: Callable[[int], float] = lambda row: 0.0) -> None:
-        """`rounding` gives by how much a row's values may differ for want of digits."""
-        self._rounding = rounding
-        self.count: Array = np.zeros(0)
-        self.mean: Array = np.zeros(0)  # 0 where `count` is
-        self.varies = False  # has a repeat ever differed?
-        self._spread: Array = np.zeros(0)  # the root of the sum of squares, which cannot overflow
-        self.reported: dict[int, list[tuple[float, float]]] = {}  # by row: (value, standard error)
-        self._errors: dict[int, float] = {}  # of the mean
-
-    @property
-    def sd(self) -> Array:
-        """The sample standard deviation; 0 where there are fewer than two runs."""
-        return np.asarray(self._spread / np.sqrt(np.maximum(self.count - 1, 1)))
-
-    def grow(self, points: int) -> None:
-        self.count, self.mean, self._spread = (
-            appended(array, np.zeros(points)) for array in (self.count, self.mean, self._spread)
-        )
-
-    def update(self, rows: Indices, values: Array) -> None:
-        """Counts in one value for each of `rows`, which may repeat. NaN is no value."""
-        rows, values = rows[given := ~np.isnan(values)], values[given]
-        first = np.unique(rows, return_index=True)[1]
-        first = first[self.count[rows[first]] == 0]
-        self.count[rows[first]], self.mean[rows[first]] = 1, values[first]
-        for row, value in zip(*(np.delete(a, first).tolist() for a in (rows, values)), strict=True):
-            self._repeat(row, value)
-
-    def replace(self, row: int, values: Array) -> None:
-        """Takes these for all of a row's values."""
-        self.count[row], self.mean[row], self._spread[row] = 1, values[0], 0
-        if len(values) > 1:
-            self.count[row], self.mean[row] = len(values), values[0] + (values - values[0]).mean()
-            if np.ptp(values) > ROUND_OFF * abs(self.mean[row]):
-                self._spread[row], self.varies = math.hypot(*(values - self.mean[row])), True
-
-    def _repeat(self, row: int, value: float) -> None:
-        """Welford's update."""
-        count, mean = self.count.item(row) + 1, self.mean.item(row)
-        self.count[row], self.mean[row] = count, mean + (value / count - mean / count)
-        if abs(value - mean) > ROUND_OFF * abs(mean):
-            if not self.varies and abs(value - mean) <= self._rounding(row):
-                return
-            step = (value - mean) * math.sqrt(1 - 1 / count)
-            self._spread[row], self.varies = math.hypot(self._spread[row], step), True
-
-    def weigh(self, row: int, value: float, error: float) -> None:
-        """After `update`, for a run that reports its standard error."""
-        self.reported.setdefault(row, []).append((value, error))
-        self.mean[row], self._errors[row], chi_square = pooled(self.reported[row])
-        if self._errors[row]:  # the scatter of as many runs of equal precision
-            self._spread[row] = self._errors[row] * math.sqrt(chi_square * self.count[row])
-
-    def errors_at(self, rows: Indices) -> Array | None:
-        """The standard errors of these means, going by what the runs report, if they all do."""
-        known = self._errors and all(row in self._errors for row in rows.tolist())
-        return np.array([self._errors[row] for row in rows.tolist()]) if known else None
 
 
 class Observations:
@@ -140,12 +72,8 @@ class Observations:
     @property
     def violation(self) -> Array:
         """How far each mean lies outside its limits, with a column for each constraint."""
-        columns = [
-            np.where(
-                self.of[constraint].count > 0, constraint.violation(self.of[constraint].mean), 0
-            )
-            for constraint in self.problem.responses.constraints
-        ]
+        limits = self.problem.responses.constraints
+        columns = [np.where(self.of[c].count > 0, c.violation(self.of[c].mean), 0) for c in limits]
         return np.reshape(columns, (len(columns), len(self))).T
 
     @property
@@ -206,7 +134,7 @@ class Observations:
 
     def start(self, trials: Sequence[Trial]) -> None:
         """One with no place in the space, as with a choice no longer offered, is left out."""
-        trials = [trial for trial in trials if trial.kind is not Kind.CONTROL]
+        trials = list(compress(trials, (~_of_kind(trials, Kind.CONTROL)).tolist()))
         first: dict[int, Trial] = {}
         for trial in trials:
             if trial.point not in self.rows:
@@ -218,14 +146,13 @@ class Observations:
 
     def finish(self, trials: Sequence[Trial], outcomes: Sequence[Outcome]) -> None:
         rows, responses = self._rows_of(trials), self.problem.responses
-        control = Kind.CONTROL
-        placed = (rows >= 0) & np.array([trial.kind is not control for trial in trials])
+        placed = (rows >= 0) & ~_of_kind(trials, Kind.CONTROL)
         ok = np.array([outcome.status == "ok" for outcome in outcomes])
         good, failed, cut_short = placed & ok, placed & ~ok, np.zeros(len(rows), bool)
         for index in np.flatnonzero(failed).tolist():
             cut_short[index] = responses.breaks_a_limit(outcomes[index].outputs)
         self.runs += int(placed.sum())
-        self.earlier_runs += sum(t.kind is Kind.EARLIER for t in compress(trials, placed.tolist()))
+        self.earlier_runs += int((placed & _of_kind(trials, Kind.EARLIER)).sum())
         np.subtract.at(self.pending, rows[placed], 1)
         np.add.at(self.failed, rows[failed], 1)
         np.add.at(self.cut_short, rows[cut_short], 1)
@@ -241,9 +168,9 @@ class Observations:
                 continue
             runs = [outcome.outputs for outcome in compress(outcomes, counted.tolist())]
             moments.update(rows[counted], response.values(runs))
-            for row, outputs in (
-                zip(rows[counted], runs, strict=True) if response.error_name else ()
-            ):
+            if not response.error_name:
+                continue
+            for row, outputs in zip(rows[counted], runs, strict=True):
                 value, error = response.value(outputs), response.error(outputs)
                 if value is not None and error is not None:
                     moments.weigh(int(row), value, error)
@@ -274,14 +201,12 @@ class Observations:
         return rounding_error(float(self.of[response].mean[row]), column)
 
     def _add_points(self, trials: list[Trial]) -> None:
-        problem, space, brought = self.problem, self.problem.space, Kind.EARLIER
+        problem, space = self.problem, self.problem.space
         X, placed = space.encode_all([trial.params for trial in trials])
         X, trials = X[placed], list(compress(trials, placed.tolist()))
-        earlier, eligible = [trial.kind is brought for trial in trials], space.holds(X)
+        earlier, eligible = _of_kind(trials, Kind.EARLIER), space.holds(X)
         # The study's own points were checked when proposed, but the rules may have changed since.
-        doubtful = (
-            np.array(earlier, bool) | problem.has_opaque_rules | (~eligible & bool(space.rules))
-        )
+        doubtful = earlier | problem.has_opaque_rules | (~eligible & bool(space.rules))
         for index in np.flatnonzero(doubtful):
             eligible[index] = problem.is_eligible(trials[index].params)
         points = [trial.point for trial in trials]
@@ -298,21 +223,10 @@ class Observations:
             moments.grow(len(points))
 
 
+def _of_kind(trials: Sequence[Trial], kind: Kind) -> Mask:
+    return np.array([trial.kind is kind for trial in trials], bool)
+
+
 def _array(limit: Constraint, run: Outcome) -> Array | None:
     usable = limit.value(run.outputs) is not None
     return np.atleast_1d(np.asarray(run.outputs[limit.name], float)) if usable else None
-
-
-def means_of(runs: Sequence[Outcome], responses: Responses) -> dict[str, float]:
-    """Of all numeric outputs; weighted by precision where the runs report theirs."""
-    values = defaultdict(list)
-    for run in runs:
-        for name, value in run.outputs.items():
-            if isinstance(value, float):
-                values[name].append(value)
-    means = {name: statistics.mean(found) for name, found in values.items()}
-    for response in responses:
-        errors = [e for run in runs if (e := response.error(run.outputs)) is not None]
-        if errors and len(errors) == len(runs):
-            means[response.name] = pooled(zip(values[response.name], errors, strict=True)).mean
-    return means

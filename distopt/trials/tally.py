@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from distopt.trials.observations import Moments, Observations
+from distopt.trials.moments import Moments
+from distopt.trials.observations import Observations
 from distopt.util.arrays import Array, Mask
 
 
