@@ -2,34 +2,23 @@
 
 import math
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from functools import cache, partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from distopt.errors import DistoptWarning, InputError, unknown
-from distopt.inference.model import ModelError
+from distopt.errors import DistoptWarning, unknown
 from distopt.inference.recommendation import result_of, summary_of
 from distopt.methods import Method
 from distopt.methods.suitability import require_suited
+from distopt.parts import Parts, one_blas_thread
 from distopt.problem.cautions import cautions
 from distopt.problem.costs import exact
 from distopt.problem.definition import Problem
 from distopt.problem.satisfiable import allowed_point
 from distopt.problem.space import Params
 from distopt.proposers.confirm import next_confirming, search_horizon
-from distopt.proposers.default.initial_design import InitialDesign
-from distopt.proposers.feasible import seek_feasible
-from distopt.proposers.filling import fill
-from distopt.proposers.new_ground import NewGround
-from distopt.proposers.requirements import checked
-from distopt.proposers.start import baseline_repeat, next_start
-from distopt.replication import Fixed, NoReplication
-from distopt.replication.ocba import next_by_sample_means
-from distopt.replication.probe import confirmation, probe
 from distopt.result import Result, Summary
 from distopt.state import NOTES, Proposal, State
 from distopt.trials.confirming import before_confirming, confirming_trials
@@ -38,7 +27,6 @@ from distopt.trials.outcome import Outcome
 from distopt.trials.seeds import common_seed, fresh_seed
 from distopt.trials.trial import Kind, Trial, block_label
 
-T = TypeVar("T")
 BUDGET_SPENT = "budget spent"
 TIME_UP = "time limit reached"
 EXHAUSTED = "space exhausted: every point has been evaluated"
@@ -59,9 +47,9 @@ class Engine:
         self.warnings: list[str] = []
         self._stop_reason: str | None = None
         self._search_end: str | None = None  # why it has ended; confirming runs may follow
-        self._halted: str | None = None
-        self._judged = -1  # the number of results when the stopping rules were last asked
-        self._fell_back = False
+        self._halted: str | None = None  # the reason of a stop from outside, which nothing undoes
+        self._results_judged = -1  # their number when the stopping rules were last asked
+        self._parts = Parts(method)
         self.restore(History(problem), seed)
         for text in cautions(problem):
             self.warn(text)
@@ -132,7 +120,7 @@ class Engine:
         """Returns those that were not discarded yet. All that was concluded from them goes too."""
         if new := self.history.discard(dict.fromkeys(ids, reason)):
             self.restore(self.history, self.seed)
-            self._stop_reason, self._search_end, self._judged = self._halted, None, -1
+            self._stop_reason, self._search_end, self._results_judged = self._halted, None, -1
         return new
 
     def affordable(self, fidelity: str, runs: int = 1) -> bool:
@@ -162,147 +150,16 @@ class Engine:
 
     def summary(self) -> Summary:
         """The answer so far, without the table, from models that start at their last fit."""
-        with _blas().limit(limits=1):
-            return summary_of(self.history, self.stop_reason, self._notes(), self._summary_cache)
+        with one_blas_thread():
+            reason, notes = self.stop_reason, self.warnings + self.notes
+            return summary_of(self.history, reason, notes, self._summary_cache)
 
     def result(self) -> Result:
-        with _blas().limit(limits=1):
-            return result_of(self.history, self.stop_reason, self._notes())
-
-    def warn(self, text: str) -> None:
-        """Tells the user, once for each text."""
-        if text not in self.warnings:
-            self.warnings.append(text)
-            warnings.warn(text, DistoptWarning, stacklevel=4)
-
-    def _why_search_ends(self) -> str | None:
-        if self.method.stop and self._judged != len(self.history.outcomes):
-            self._judged, state = len(self.history.outcomes), self._state((self.problem.target,))
-            # What confirming runs show must not restart a search when its study is resumed.
-            if (search := before_confirming(self.history)) is not self.history:
-                state = replace(state, history=search, cache={})
-            reasons = (self._guarded(rule.reached, state) for rule in self.method.stop)
-            exploring = state.history.changed_at and self._new_ground(state).is_open(state)
-            if not exploring and (reason := next(filter(None, reasons), None)):
-                return reason
-        return None if self.affordable(self.problem.target) else BUDGET_SPENT
-
-    def _confirming_is_due(self) -> bool:
-        wanted = self.problem.confirm
-        if not wanted or not self.affordable(self.problem.target):
-            return False
-        return self._search_end == BUDGET_SPENT or len(confirming_trials(self.history)) < wanted
-
-    # The steps of `ask`.
-
-    def _searching(self, offered: list[str], horizon: float) -> Proposal | None:
-        horizon = search_horizon(self.history, horizon)
-        if self.problem.confirm and horizon < 1:
-            self._search_end = self._search_end or TIME_UP
-        if self._search_end or not (free := tuple(filter(self.affordable, offered))):
-            return None
-        return self._next(self._state(free, horizon))
-
-    def _confirming(self) -> Proposal | None:
-        """The answer is fixed only once the search's last results are in, or they would be lost."""
-        history = self.history
-        if history.pending and not confirming_trials(history):
-            return None
-        proposal = self._guarded(next_confirming, self._state((self.problem.target,)))
-        if proposal is None:
-            self._stop_reason = "there is no answer to confirm"
-        return proposal
-
-    def _next(self, state: State) -> Proposal | None:
-        method, at_target = self.method, self.problem.target in state.free
-        proposal = (next_start(state) if at_target else None) or probe(state)
-        if proposal is None and at_target and self._repeats_freely:
-            proposal = baseline_repeat(state)
-        if proposal is None:
-            proposal = self._new_ground(state).propose(state)
-        if proposal is None and at_target:
-            proposal = self._from(method.replication.replicate, state)
-        if proposal is None and (proposal := self._from(method.design.start, state)):
-            proposal = (
-                replace(proposal, kind=Kind.DESIGN) if proposal.kind is Kind.OTHER else proposal
-            )
-        if (
-            proposal is None
-            and isinstance(method.design, InitialDesign)
-            and method.design.waits(state)
-        ):
-            return None
-        seen = state.observations
-        untried = seen.eligible.sum() < state.space.size
-        if proposal is None and untried and np.count_nonzero(seen.objective.count) >= 2:
-            proposal = self._from(
-                method.proposer.propose, state, partial(fill, reason=Kind.FALLBACK)
-            )
-            if proposal is None and self.history.pending:
-                return None
-        elif proposal is None and untried:
-            proposal = self._from(seek_feasible, state)
-        proposal = proposal or (fill(state) if untried else None)
-        return proposal or (self._when_exhausted(state) if at_target else None)
-
-    def _new_ground(self, state: State) -> NewGround:
-        """A published method takes earlier runs as its design, whatever they cover."""
-        return NewGround.of(state, infer=isinstance(self.method.design, InitialDesign))
-
-    @property
-    def _repeats_freely(self) -> bool:
-        return not isinstance(self.method.replication, NoReplication | Fixed)
-
-    def _from(
-        self,
-        part: Callable[[State], Proposal | None],
-        state: State,
-        fallback: Callable[[State], Proposal | None] = lambda state: None,
-    ) -> Proposal | None:
-        proposal = self._guarded(part, state, fallback)
-        try:
-            return None if proposal is None else checked(proposal, state)
-        except InputError as error:
-            name = getattr(part, "__qualname__", repr(part))
-            raise InputError(f"{name} gave a proposal that cannot be run: {error}") from None
-
-    def _when_exhausted(self, state: State) -> Proposal | None:
-        """With no new point left, only repeats can still improve the answer."""
-        if state.noisy and self._repeats_freely:
-            proposal = next_by_sample_means(state)
-        else:
-            proposal = confirmation(state)
-        if proposal is None and not self.history.pending:
-            space = state.space
-            whole = space.listed is not None or state.observations.eligible.sum() >= space.size
-            self._search_end = EXHAUSTED if whole else NONE_FOUND
-        return proposal
-
-    def _guarded(
-        self,
-        step: Callable[[State], T | None],
-        state: State,
-        fallback: Callable[[State], T | None] = lambda state: None,
-    ) -> T | None:
-        """A model that breaks must not end a study whose runs took hours."""
-        try:
-            with _blas().limit(limits=1):  # on matrices this small, threads only get in the way
-                return step(state)
-        except (ModelError, np.linalg.LinAlgError) as error:
-            if not self._fell_back:
-                self._fell_back = True
-                self.warn(
-                    f"The surrogate failed with {error.__cause__ or error!r}. "
-                    "The study goes on, and a space-filling point stands in where one is needed."
-                )
-            return fallback(state)
-
-    def _state(self, free: tuple[str, ...], horizon: float = math.inf) -> State:
-        rng = np.random.default_rng([self.seed, len(self.history.trials)])
-        surrogate = self.method.surrogate
-        return State(self.history, surrogate, self.seed, rng, free, horizon, self._cache, self.warn)
+        with one_blas_thread():
+            return result_of(self.history, self.stop_reason, self.warnings + self.notes)
 
     def offered(self, fidelities: Iterable[str] | None) -> list[str]:
+        """These names, checked and in the problem's order; all of them for None."""
         known = self.problem.fidelities
         if fidelities is None:
             return list(known)
@@ -317,10 +174,56 @@ class Engine:
         """What the method has to say with the result."""
         return list(self._cache.get(NOTES, {}).values())
 
-    def _notes(self) -> list[str]:
-        return [*self.warnings, *self.notes]
+    def warn(self, text: str) -> None:
+        """Tells the user, once for each text."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+            warnings.warn(text, DistoptWarning, stacklevel=4)
 
+    def _why_search_ends(self) -> str | None:
+        if self.method.stop and self._results_judged != len(self.history.outcomes):
+            self._results_judged = len(self.history.outcomes)
+            state = self._state((self.problem.target,))
+            # What confirming runs show must not restart a search when its study is resumed.
+            if (search := before_confirming(self.history)) is not self.history:
+                state = replace(state, history=search, cache={})
+            reasons = (self._parts.guarded(rule.reached, state) for rule in self.method.stop)
+            exploring = state.history.changed_at and self._parts.new_ground(state).is_open(state)
+            if not exploring and (reason := next(filter(None, reasons), None)):
+                return reason
+        return None if self.affordable(self.problem.target) else BUDGET_SPENT
 
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+    def _confirming_is_due(self) -> bool:
+        wanted = self.problem.confirm
+        if not wanted or not self.affordable(self.problem.target):
+            return False
+        return self._search_end == BUDGET_SPENT or len(confirming_trials(self.history)) < wanted
+
+    def _searching(self, offered: list[str], horizon: float) -> Proposal | None:
+        horizon = search_horizon(self.history, horizon)
+        if self.problem.confirm and horizon < 1:
+            self._search_end = self._search_end or TIME_UP
+        if self._search_end or not (free := tuple(filter(self.affordable, offered))):
+            return None
+        state = self._state(free, horizon)
+        proposal = self._parts.next_proposal(state)
+        if proposal is None and self.problem.target in free and not self.history.pending:
+            space = state.space
+            whole = space.listed is not None or state.observations.eligible.sum() >= space.size
+            self._search_end = EXHAUSTED if whole else NONE_FOUND
+        return proposal
+
+    def _confirming(self) -> Proposal | None:
+        """The answer is fixed only once the search's last results are in, or they would be lost."""
+        history = self.history
+        if history.pending and not confirming_trials(history):
+            return None
+        proposal = self._parts.guarded(next_confirming, self._state((self.problem.target,)))
+        if proposal is None:
+            self._stop_reason = "there is no answer to confirm"
+        return proposal
+
+    def _state(self, free: tuple[str, ...], horizon: float = math.inf) -> State:
+        rng = np.random.default_rng([self.seed, len(self.history.trials)])
+        surrogate = self.method.surrogate
+        return State(self.history, surrogate, self.seed, rng, free, horizon, self._cache, self.warn)
