@@ -1,42 +1,37 @@
 """The ask/tell optimizer, for a user's own loop. It needs no Ray."""
 
 import math
-import os
-import secrets
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
-from distopt.engine import Engine
-from distopt.errors import DistoptError, InputError, TemporaryError, whole
-from distopt.methods import Method, compose  # noqa: F401  (for `get_type_hints` on `Optimizer`)
-from distopt.options import OptimizerOptions, Options
-from distopt.problem.definition import Problem
+from distopt.engine_setup import engine_for
+from distopt.errors import DistoptError, InputError, TemporaryError
+from distopt.methods import Method  # noqa: F401  (for `get_type_hints` on `Optimizer`)
+from distopt.options import OptimizerOptions
 from distopt.problem.space import Params
 from distopt.problem.told import told_params
-from distopt.proposers.start import require_runnable_start
 from distopt.result import Result
 from distopt.state import Proposal
 from distopt.store.location import store_path, unique_name
 from distopt.store.persistence import Persistence
-from distopt.store.reading import read_study
 from distopt.store.writing import StoreInUseError
 from distopt.trials.history import BY_THE_USER
 from distopt.trials.outcome import Outcome
-from distopt.trials.table import history_table
 from distopt.trials.trial import Kind, Trial
 from distopt.util.formatting import counted
 from distopt.util.signatures import method_takes
 
-if TYPE_CHECKING:
-    from distopt.runs import Loaded
-
 UNASKED = "not asked for"  # the reason of such a run
+OUTSIDE = (
+    "A run was told with values that are outside the space, or not allowed. The model learns from "
+    "such a run, but it cannot be the answer."
+)
 
 
 class Optimizer:
@@ -51,12 +46,11 @@ class Optimizer:
         self.engine = engine_for(options)
         path = store_path(False if options.store is None else options.store, unique_name())
         self._folder = None if path is None else Path(path).expanduser().absolute()
-        self._again: dict[int, Trial] = {}  # after a `TemporaryError`
+        self._again: dict[int, Trial] = {}  # for `ask` to repeat, as after a `TemporaryError`
         self._lock, self._closed = threading.RLock(), False
-        seed_given = options.seed is not None
-        self._persistence = (
-            Persistence(self._folder, self.engine, seed_given) if self._folder else None
-        )
+        self._persistence: Persistence | None = None
+        if self._folder:
+            self._persistence = Persistence(self._folder, self.engine, options.seed is not None)
 
     def ask(
         self, fidelities: Iterable[str] | None = None, *, horizon: float = math.inf
@@ -109,8 +103,9 @@ class Optimizer:
             if used:
                 self.engine.amend(known.id, used)
             self.engine.tell(known.id, result)
-            if used or known.kind is Kind.EARLIER:
-                self._warn_if_outside(used or known.params)
+            own_params = used or (known.params if known.kind is Kind.EARLIER else None)
+            if own_params and not self.engine.problem.is_eligible(own_params):
+                self.engine.warn(OUTSIDE)
             if store:
                 store.settle()
 
@@ -165,11 +160,8 @@ class Optimizer:
     def close(self) -> None:
         """Frees the store for others, as the end of a `with` block does."""
         with self._lock:
-            store, self._persistence, self._closed = (
-                self._persistence,
-                None,
-                self._folder is not None,
-            )
+            store, self._persistence = self._persistence, None
+            self._closed = self._folder is not None
             if store:
                 store.close()
 
@@ -200,10 +192,8 @@ class Optimizer:
                 )
             if self._folder and not self._persistence:  # an unpickled copy
                 try:
-                    self._persistence, self._again = (
-                        Persistence(self._folder, self.engine, False),
-                        {},
-                    )
+                    self._persistence = Persistence(self._folder, self.engine, seed_given=False)
+                    self._again = {}
                 except StoreInUseError:
                     folder, self._folder = self._folder, None
                     self.engine.warn(
@@ -234,22 +224,14 @@ class Optimizer:
             return None if space.key(used) == space.key(known.params) else used
         held = given.params if isinstance(given, Trial) else {}
         for name in sorted(held.keys() & known.params.keys()):
-            if not np.array_equal(
-                np.array(held[name], object), np.array(known.params[name], object)
-            ):
+            now, asked = np.array(held[name], object), np.array(known.params[name], object)
+            if not np.array_equal(now, asked):
                 self.engine.warn(
                     f"trial.params[{name!r}] was changed, but the result is recorded for the value "
                     "that was asked for. If the run used the new one, say so: "
                     "tell(trial, result, params=trial.params)."
                 )
         return None
-
-    def _warn_if_outside(self, params: Params) -> None:
-        if not self.engine.problem.is_eligible(params):
-            self.engine.warn(
-                "A run was told with values that are outside the space, or not allowed. The model "
-                "learns from such a run, but it cannot be the answer."
-            )
 
     def _id(self, trial: Trial | int) -> int:
         if isinstance(trial, int | np.integer):
@@ -264,32 +246,3 @@ class Optimizer:
 
 def _copy(trial: Trial) -> Trial:
     return replace(trial, params=dict(trial.params))
-
-
-def engine_for(options: Options, known: Sequence[Params] = (), **given: Any) -> Engine:
-    """An engine that holds the earlier runs, if any. `known` is as for `Engine`, and `given` as
-    for `Options.problem`."""
-    problem = options.problem(**given)
-    seed = secrets.randbits(32) if options.seed is None else whole("seed", options.seed, least=0)
-    method = compose(options.method, options.replication, options.stop)
-    loaded = None if options.initial is None else earlier_runs(options.initial, problem)
-    runs = loaded.as_initial().runs if loaded else []
-    engine = Engine(problem, method, seed, [*known, *(run.params for run in runs)])
-    for run in runs:
-        trial = engine.add(Proposal(run.params, run.fidelity, Kind.EARLIER), run.seed)
-        assert run.outcome is not None
-        engine.tell(trial.id, run.outcome)
-    for text in loaded.warnings() if loaded else ():
-        engine.warn(text)
-    if not isinstance(getattr(options, "store", None), str | os.PathLike):
-        require_runnable_start(engine.history)  # else the store does, which may have run it
-    return engine
-
-
-def earlier_runs(source: Any, problem: Problem) -> "Loaded":
-    """Those of the option `initial`."""
-    from distopt.runs import load_runs
-
-    if isinstance(source, str | os.PathLike) and (folder := Path(source).expanduser()).is_dir():
-        source = history_table(read_study(folder).history())
-    return load_runs(source, problem)

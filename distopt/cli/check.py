@@ -28,7 +28,7 @@ def check(
 ) -> None:
     """Run each fidelity once at the centre of the space, and show what goes in and comes out."""
     from distopt.cli.readout import measurement_lines, output_lines
-    from distopt.optimizer import engine_for
+    from distopt.engine_setup import engine_for
     from distopt.options import OptimizerOptions
     from distopt.simulators.command import Command, field_values
     from distopt.simulators.settings import check_levels

@@ -33,7 +33,7 @@ def checked(
         say_loading()
     # Here, as they take a second, and looking in on a study needs none of them.
     from distopt.driver.levels import levels_of, pools_of
-    from distopt.optimizer import engine_for
+    from distopt.engine_setup import engine_for
     from distopt.proposers.start import require_runnable_start
     from distopt.simulators.settings import check_levels
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from distopt.engine_setup import earlier_runs, engine_for
 from distopt.errors import unknown
-from distopt.optimizer import earlier_runs, engine_for
 from distopt.options import OptimizerOptions
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params, Space

@@ -13,5 +13,5 @@ def say(text: str) -> None:
 @cache
 def say_loading() -> None:
     """Once, and only if there is a wait."""
-    if "distopt.optimizer" not in sys.modules:
+    if "distopt.engine_setup" not in sys.modules:
         say("Loading the optimizer...")
