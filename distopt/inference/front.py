@@ -8,12 +8,12 @@ from itertools import islice
 import numpy as np
 from scipy.special import ndtr
 
-from distopt.front import Member
 from distopt.inference.contenders import FEASIBLE, MODELS
 from distopt.inference.intervals import Means, true_means
 from distopt.inference.model_set import ModelSet
 from distopt.problem.definition import Problem
 from distopt.problem.responses import Response
+from distopt.result.front import Member
 from distopt.trials.elements import tightest
 from distopt.trials.history import History
 from distopt.trials.moments import means_of

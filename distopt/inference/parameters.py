@@ -10,7 +10,8 @@ from distopt.inference.linearization import Linearization
 from distopt.inference.model_set import ModelSet
 from distopt.inference.residuals import residual_model
 from distopt.problem.variables import Range
-from distopt.result import Curve, Summary
+from distopt.result import Summary
+from distopt.result.fit import Curve
 from distopt.trials.history import History
 from distopt.util.formatting import counted, shown
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from distopt.front import RECENT_RUNS, Member
 from distopt.inference import screening
 from distopt.inference.baseline import with_baseline
 from distopt.inference.bounds import on_bounds
@@ -17,7 +16,9 @@ from distopt.inference.front import Front, compromise
 from distopt.inference.model_set import ModelSet
 from distopt.inference.parameters import curves_at, with_parameters
 from distopt.inference.sample_mean import understated
-from distopt.result import Contender, Level, Result, Summary
+from distopt.result import Contender, Result, Summary
+from distopt.result.front import RECENT_RUNS, Member
+from distopt.result.levels import Level
 from distopt.state import cached
 from distopt.trials.confirming import before_confirming, confirming_trials
 from distopt.trials.elements import tightest

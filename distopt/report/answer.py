@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.subjects import is_noisy
-from distopt.front import RECENT_RUNS
 from distopt.report.parts import duration, listed
 from distopt.report.settings import Setting, output_setting, shown_outputs, variable_setting
 from distopt.report.trials import MOST_OUTPUTS
-from distopt.result import Result, strong_correlations
+from distopt.result import Result
+from distopt.result.fit import strong_correlations
+from distopt.result.front import RECENT_RUNS
 from distopt.store import live
 from distopt.util.formatting import chance, counted, estimate, shown
 
@@ -43,7 +44,7 @@ def answer_of(result: Result, runs: Evaluations) -> Answer:
         names = [name for name in names if name not in elsewhere or name in problem.constraints]
         member = replace(result.front[0], outputs={**result.outputs, result.objective: result.fun})
         outputs = [output_setting(name, member, problem) for name in names]
-    if pairs := strong_correlations(result):
+    if pairs := strong_correlations(result.x_correlations):
         notes = (f"Strongly correlated: {pairs}.", *notes)
     gain = result.baseline.comparison if result.baseline else ""
     head = _heading(result), value, certainty, gain, _ending(result, runs), _facts(result, runs)

@@ -12,7 +12,8 @@ from distopt.analysis.diagnostics import easier_scale
 from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.model import NoModel, model_of
 from distopt.report.parts import Panel, Section, panel
-from distopt.result import Result, agreement_text
+from distopt.result import Result
+from distopt.result.levels import agreement_text
 from distopt.util.arrays import Array, Mask
 
 LEAST_R2 = 0.7  # the errors of a worse model would pass for disagreement

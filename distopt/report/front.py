@@ -11,12 +11,12 @@ from matplotlib.axes import Axes
 from distopt.analysis import canvas
 from distopt.analysis.canvas import FAINT, INK, ORANGE, PALE_BLUE
 from distopt.analysis.evaluations import Evaluations
-from distopt.front import Member
 from distopt.report import parallel
 from distopt.report.parts import Section, panel
 from distopt.report.scales import Scale
 from distopt.report.settings import Setting, output_setting, shown_outputs, variable_setting
 from distopt.result import Result
+from distopt.result.front import Member
 from distopt.util.arrays import Array
 from distopt.util.formatting import chance, counted
 

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from distopt.front import Member
 from distopt.inference.bounds import AT_END
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params
 from distopt.problem.variables import Range, Variable
 from distopt.report.parts import cell_text
-from distopt.result import Result, interval_text
+from distopt.result import Result
+from distopt.result.fit import interval_text
+from distopt.result.front import Member
 from distopt.util.formatting import estimate, shown
 
 

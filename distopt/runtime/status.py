@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
-from distopt.front import ranges, size_and_growth
-from distopt.result import Summary, agreement_text, noisy_limits, output_text
+from distopt.result import Summary, noisy_limits, output_text
+from distopt.result.front import ranges, size_and_growth
+from distopt.result.levels import agreement_text
 from distopt.util.formatting import as_text, chance, counted, shown, with_interval
 
 MOST_LIMITED = 8  # constrained outputs that are shown

@@ -1,16 +1,17 @@
 """What a study found."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
-from itertools import combinations
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pyarrow as pa
 
-from distopt.front import Member, ends_table, size_and_growth
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params
-from distopt.util.arrays import Array
+from distopt.result.fit import Curve, strong_correlations, variable_rows
+from distopt.result.front import Member, ends_table, size_and_growth
+from distopt.result.levels import Level, level_table
+from distopt.util.arrays import Array as Array
 from distopt.util.formatting import (
     Rows,
     as_html,
@@ -37,20 +38,6 @@ class Contender:
     chance_feasible: float = field(default=1.0, kw_only=True)
 
 
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """One fitted output at the answer, in flat arrays. NaN stands where there is no measurement."""
-
-    measured: Array
-    fitted: Array
-    sd: Array | None
-
-    @property
-    def residuals(self) -> Array:
-        """Fitted less measured."""
-        return self.fitted - self.measured
-
-
 @dataclass(frozen=True)
 class Baseline:
     """The first of `start`."""
@@ -61,41 +48,6 @@ class Baseline:
     outputs: Mapping[str, float]
     runs: int
     comparison: str  # what the answer has gained on it, in words
-
-
-@dataclass(frozen=True)
-class Level:
-    """What one fidelity did, not counting earlier runs."""
-
-    name: str
-    runs: int
-    failed: int
-    cost: float
-    busy: float | None  # the share of its workers' time; None without run times
-    agreement: float | None  # the objective's correlation; None at the target, or too early
-    dropped: str | None  # why it is no longer used, for any output
-    _: KW_ONLY
-    agreements: Mapping[str, float] = field(default_factory=dict, hash=False)  # by output
-    set_aside: tuple[str, ...] = ()  # the outputs that it does not help with
-    same_mean: tuple[str, ...] = ()  # those in which it differs only by noise and an offset
-
-
-def agreement_text(level: Level, most: int = 4) -> str:
-    """Of many outputs, those that agree least."""
-    agreements: Mapping[str, float | None] = level.agreements
-    agreements, parts = agreements or {"": level.agreement}, []
-    names = [*agreements, *(name for name in level.set_aside if name not in agreements)]
-    names = [name for name in names if name or not level.set_aside]
-    worst = sorted(
-        names, key=lambda name: (name not in level.set_aside, abs(agreements.get(name) or 0))
-    )
-    for name in (name for name in names if name in worst[:most]):
-        text = "-" if (value := agreements.get(name)) is None else f"{value:+.2f}"
-        text += " (same mean)" * (name in level.same_mean)
-        text += " (set aside)" * (name in level.set_aside and not level.dropped)
-        parts.append(f"{name} {text}" if len(names) > 1 else text)
-    parts += [f"and {len(names) - most} more"] * (len(names) > most)
-    return ", ".join(parts) + " (dropped)" * bool(level.dropped)
 
 
 @dataclass(frozen=True, repr=False)
@@ -146,18 +98,19 @@ class Summary:
             spent += f", {self.discarded} more discarded"
         if self.noisy and self.replicate_share:
             spent += f", {self.replicate_share:.0%} replicates"
-        if earlier := self._earlier():
-            brought = counted(earlier, "earlier run")
-            spent = f"{spent}, after {brought}" if runs else brought
+        if count := self._earlier():
+            earlier = counted(count, "earlier run")
+            spent = f"{spent}, after {earlier}" if runs else earlier
         ending = f"Stopped: {self.stop_reason}." if self.stop_reason else "Not finished."
         blocks = [*self._answer(), "", f"{spent}. {ending}", *self.notes]
         if len(self.contenders) > 1:
             blocks += ["", self._contender_table()]
         if len(self.levels) > 1:
-            blocks += ["", self._level_table()]
+            blocks += ["", level_table(self.levels)]
         return blocks
 
     def _earlier(self) -> int:
+        """The number of earlier runs, which only a `Result` knows."""
         return 0
 
     def _answer(self) -> list[str | Rows]:
@@ -169,8 +122,8 @@ class Summary:
         objectives = self.objectives or [self.objective]
         if len(objectives) > 1:
             blocks = self._front()
-        blocks.append(_variable_rows(self))
-        if pairs := strong_correlations(self):
+        blocks.append(variable_rows(self.x, self.x_intervals))
+        if pairs := strong_correlations(self.x_correlations):
             blocks.append(f"Strongly correlated: {pairs}")
         if others := [output_text(self, name) for name in self.outputs if name not in objectives]:
             if (more := len(others) - MOST_OUTPUTS_SHOWN) > 0:
@@ -199,36 +152,6 @@ class Summary:
             if rank <= 2 or c.chance >= 0.005:
                 rows.append([*row, ", ".join(f"{k}={shown(v, 4)}" for k, v in c.x.items())])
         return rows
-
-    def _level_table(self) -> Rows:
-        rows = [["Fidelity", "runs", "cost", "busy", "agreement with target"]]
-        for level in self.levels:
-            busy = "-" if level.busy is None else f"{level.busy:.0%}"
-            agreement = agreement_text(level)
-            rows.append([level.name, str(level.runs), f"{level.cost:.6g}", busy, agreement])
-        return rows
-
-
-def _variable_rows(summary: Summary) -> Rows:
-    rows = []
-    for name, value in (summary.x or {}).items():
-        # The value keeps its digits, since correlated ones cannot be rounded alone.
-        ends = interval_text(value, summary.x_intervals.get(name, (0, 0)))
-        rows.append(["  " + name, shown(value) + f" (95% interval {ends})" * bool(ends)])
-    return rows
-
-
-def interval_text(value: object, interval: tuple[float, float]) -> str:
-    """Of a fit's parameter; empty if it has no width."""
-    ends = estimate(value, interval)[1:] if isinstance(value, float) else interval
-    return "{} to {}".format(*ends) if interval[0] < interval[1] else ""
-
-
-def strong_correlations(summary: Summary, most: int = 5) -> str:
-    matrix = summary.x_correlations
-    pairs = [(matrix[a][b], a, b) for a, b in combinations(matrix, 2) if abs(matrix[a][b]) >= 0.9]
-    texts = [f"{a} and {b} ({r:+.3f})" for r, a, b in sorted(pairs, key=lambda p: -abs(p[0]))]
-    return ", ".join(texts[:most]) + ", ..." * (len(texts) > most)
 
 
 def noisy_limits(summary: Summary) -> list[str]:
