@@ -170,8 +170,7 @@ class RunOptions(PoolOptions, Options, _Simulator):  # the last base's fields co
     keep: Annotated[
         Keep,
         'Which working folders stay: `"auto"` (those of failed attempts and of the best point or '
-        "the front), "
-        '`"all"` or `"none"`.',
+        'the front), `"all"` or `"none"`.',
     ] = "auto"
     address: Annotated[
         str | None,

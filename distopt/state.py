@@ -36,7 +36,7 @@ class Proposal:
     seed: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        # distopt's own parts give a `Kind` as their reason. No plain text has any meaning.
+        # distopt's own parts give a `Kind` as their reason. A user's text is never read as one.
         if isinstance(self.reason, Kind):
             object.__setattr__(self, "kind", self.reason)
 
@@ -98,15 +98,13 @@ class State:
         """Proposes the first of these rows that is allowed and not yet tried at `fidelity`."""
         fidelity = fidelity or self.problem.target
         tried = self.history.observations[fidelity].rows
-        # A point whose run used other values would mostly meet the same fate again.
-        space, spare = (
-            self.space,
-            self.history.asked and (reason is Kind.DESIGN or self.space.listed is None),
-        )
-        passed = set(space.keys([*self.history.asked.values()])) if spare else set()
+        # Where a run used other values than those asked for, the next one would mostly do so too.
+        space, asked = self.space, list(self.history.asked.values())
+        avoid = asked and (reason is Kind.DESIGN or space.listed is None)
+        avoided = set(space.keys(asked)) if avoid else set()
         for x in ranked:
             params = space.decode(x)
-            if passed and space.key(params) in passed:
+            if avoided and space.key(params) in avoided:
                 continue
             if self.history.point_of(params) not in tried and self.problem.allows(params):
                 return Proposal(params, fidelity, reason)

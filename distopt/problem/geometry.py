@@ -30,7 +30,7 @@ class Geometry:
         # As kernels take it: how many choices each column has, or 0 for a number.
         self.levels: Indices = np.where(self.categorical, self.sizes, 0).astype(int)
         self.steps: Array = 1 / (self.sizes - 1)  # from one value to the next; 0 if continuous
-        self._idle = self.rounded(np.where(self.categorical, 0, 0.5)[None])[0]
+        self._inactive_codes = self.rounded(np.where(self.categorical, 0, 0.5)[None])[0]
 
     def rounded(self, X: Array) -> Array:
         """With the nearest code of each variable on its own."""
@@ -42,7 +42,9 @@ class Geometry:
 
     def canonical(self, X: Array) -> Array:
         """With each inactive variable at its constant, which for a number is mid-range."""
-        return np.where(self.conditions.inactive(X), self._idle, X) if self.conditions else X
+        return (
+            np.where(self.conditions.inactive(X), self._inactive_codes, X) if self.conditions else X
+        )
 
     def quantile(self, shares: Array) -> Array:
         """Maps the unit cube onto the ranges, so that an even spread stays even. Neither rules nor

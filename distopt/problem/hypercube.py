@@ -1,4 +1,4 @@
-"""Maximin Latin hypercubes: arrays in, arrays out."""
+"""Maximin Latin hypercubes in a space."""
 
 import numpy as np
 

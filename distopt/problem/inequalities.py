@@ -78,9 +78,9 @@ class Inequalities:
         while True:
             matrices = hessians * (active[:, None] & active[:, :, None]) + ridge
             step = np.linalg.solve(matrices, (excess * active)[..., None])[..., 0]
-            if not (idle := (step < 0) & (multipliers <= 0) & ~self.equal).any():
+            if not (released := (step < 0) & (multipliers <= 0) & ~self.equal).any():
                 return np.asarray(step)
-            active = active & ~idle
+            active = active & ~released
 
     def reach(self, column: int, low: Array, high: Array) -> tuple[Array, Array]:
         """The least and the most that a coordinate can be, by each rule on its own, while the
@@ -137,7 +137,6 @@ def _line_search(
     reached = taken >= slope[:, None] * (1 - 1e-9)
     piece = reached.argmax(axis=1)
     before = np.where(piece > 0, taken[rows, piece - 1], 0)
-    length = times[rows, piece] + (slope - before) / np.maximum(
-        rates[rows, piece], 1e-300 + 1e-100 * slope
-    )
+    last_rate = np.maximum(rates[rows, piece], 1e-300 + 1e-100 * slope)
+    length = times[rows, piece] + (slope - before) / last_rate
     return np.where(reached.any(axis=1), length, np.inf)

@@ -42,16 +42,12 @@ class Lattice:
         if isinstance(self.variable, Stepped):
             return self.at(self.rank(self.variable.numbers(codes)))
         order = self._codes.argsort()
-        return np.asarray(
-            self.listed[
-                order[np.rint(np.interp(codes, self._codes[order], range(self.size))).astype(int)]
-            ]
-        )
+        nearest = np.rint(np.interp(codes, self._codes[order], range(self.size))).astype(int)
+        return np.asarray(self.listed[order[nearest]])
 
     def codes(self, numbers: Array) -> Array:
         """Of the nearest values."""
         if isinstance(self.variable, Stepped):
             return self.variable.snap(self.variable.codes_of(self.at(self.rank(numbers))))
-        return np.asarray(
-            self._codes[np.clip(np.rint(self.rank(numbers)), 0, self.size - 1).astype(int)]
-        )
+        ranks = np.clip(np.rint(self.rank(numbers)), 0, self.size - 1)
+        return np.asarray(self._codes[ranks.astype(int)])

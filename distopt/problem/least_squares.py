@@ -76,9 +76,9 @@ class LeastSquares:
                 try:
                     curves[name] = interpolated(wanted, outputs[axis], outputs[name], axis)
                 except ValueError as cause:
-                    last = ", the last measured" * str(cause).startswith("ends")
-                    first = ", the first measured" * str(cause).startswith("starts")
-                    raise InputError(f"The curve {name!r} {cause}{last}{first}.") from None
+                    ends = {"starts": ", the first measured", "ends": ", the last measured"}
+                    which = ends.get(str(cause).split()[0], "")
+                    raise InputError(f"The curve {name!r} {cause}{which}.") from None
         return curves
 
     def sum_of_squares(self, outputs: Mapping[str, Any], returned: Mapping[Any, Any]) -> float:
@@ -139,9 +139,8 @@ class LeastSquares:
             what = str(np.ravel(value)[bad[0]]).replace("nan", "NaN")
             more = f", and is not finite at {len(bad) - 1:,} more" * (len(bad) > 1)
             axes = (f"{axis} = {places[bad[0]]:g}" for axis, places in self.at.items())
-            return (
-                f"is {what} at {next(axes, f'index {bad[0]}')}, where there is a measurement{more}"
-            )
+            place = next(axes, f"index {bad[0]}")
+            return f"is {what} at {place}, where there is a measurement{more}"
         return None
 
 

@@ -26,13 +26,13 @@ def listed(geometry: Geometry, polytope: Polytope | None, most: float) -> Array 
     places = {name: column for column, name in enumerate(geometry.columns)}
     for name in filter(places.__contains__, geometry.conditions.order):
         column, variable = places[name], geometry.columns[name]
-        idle = geometry.conditions.inactive(X)[:, column]
+        inactive = geometry.conditions.inactive(X)[:, column]
         if column in tied:  # a rule sees an inactive variable at its low end
-            X = X[~idle | (X[:, column] == variable.snap(np.zeros(1)))]
-        elif not idle.all():
-            if (counts := np.where(idle, 1, geometry.sizes[column])).sum() > most:
+            X = X[~inactive | (X[:, column] == variable.snap(np.zeros(1)))]
+        elif not inactive.all():
+            if (counts := np.where(inactive, 1, geometry.sizes[column])).sum() > most:
                 return None
             rows = np.repeat(np.arange(len(X)), counts.astype(int))
-            X, idle = X[rows], idle[rows]
-            X[~idle, column] = np.resize(variable.every_code(), (~idle).sum())
+            X, inactive = X[rows], inactive[rows]
+            X[~inactive, column] = np.resize(variable.every_code(), (~inactive).sum())
     return geometry.canonical(X)

@@ -32,9 +32,7 @@ class Polytope:
         self._reals = {
             j: v for j, v in enumerate(own) if j not in self.lattices and isinstance(v, Range)
         }
-        self._lowest = np.array(
-            [v.extremes[0] for v in own], dtype=float
-        )  # that of an inactive one
+        self._lowest = np.array([v.extremes[0] for v in own], float)  # the values while inactive
         self._ends = np.array([(min(v.extremes), max(v.extremes)) for v in own], dtype=float).T
         self._logs = np.array([isinstance(v, Range) and v.log for v in own])
 
@@ -48,10 +46,8 @@ class Polytope:
         self._rules = rules
         self._strict = np.array([rule.strict for rule in rules])
         low, high = self._tightened(self._stated)
-        margins = STRICT_MARGIN * np.abs(A) @ (high - low)
-        margins = np.maximum(
-            margins, 3 * TOLERANCE * self._stated.excess(np.maximum(-low, high))[1]
-        )
+        _, size = self._stated.excess(np.maximum(-low, high))
+        margins = np.maximum(STRICT_MARGIN * np.abs(A) @ (high - low), 3 * TOLERANCE * size)
         self.system = Inequalities(A, b - self._strict * margins, self._stated.equal)
         self.low, self.high = self._tightened(self.system)  # bounds that the rules imply
         self.width = np.maximum(self.high - self.low, 1e-12 * np.ptp(self._ends, axis=0))
@@ -113,9 +109,8 @@ class Polytope:
             if not (rule.equality or rule.strict or rule.formula(values)) and rule(values):
                 for name in units.keys() & rule.factors.keys():
                     unit, variable = units[name]
-                    if (
-                        value := values[name] - math.copysign(unit, rule.factors[name])
-                    ) in variable:
+                    value = values[name] - math.copysign(unit, rule.factors[name])
+                    if value in variable:
                         values[name] = value
         return values
 
@@ -161,9 +156,8 @@ class Polytope:
                 return None
             rows = np.repeat(np.arange(len(low)), counts.astype(int))
             low, high = low[rows], high[rows]
-            low[:, j] = high[:, j] = lattice.at(
-                np.arange(len(rows)) + (first - counts.cumsum() + counts)[rows]
-            )
+            ranks = np.arange(len(rows)) + (first - counts.cumsum() + counts)[rows]
+            low[:, j] = high[:, j] = lattice.at(ranks)
         return low[self.holds(low)]
 
     def solve(self) -> Array:
@@ -197,11 +191,9 @@ class Polytope:
             bounds=Bounds(0, np.array(most)),
             options={"node_limit": 20_000},
         )
-        return (
-            np.zeros((0, len(basis)))
-            if found.x is None
-            else (self._ends[0] + basis @ found.x)[None]
-        )
+        if found.x is None:
+            return np.zeros((0, len(basis)))
+        return np.asarray(self._ends[0] + basis @ found.x)[None]
 
     @cached_property
     def _real_logs(self) -> list[int]:
@@ -212,12 +204,8 @@ class Polytope:
         rng, system, box = np.random.default_rng(0), self.system, (self.low, self.high)
         # Far points project onto the faces, and the mean of points on all sides is inside.
         away = -system.A * self.width
-        away = np.vstack(
-            [
-                away / np.abs(away).max(axis=1, keepdims=True),
-                rng.normal(size=(POOL // 4, len(self.low))),
-            ]
-        )
+        away /= np.abs(away).max(axis=1, keepdims=True)
+        away = np.vstack([away, rng.normal(size=(POOL // 4, len(self.low)))])
         faces = system.project((self.low + self.high) / 2 + 2 * self.width * away, *box, self.width)
         if not (found := self.holds(faces)).any():
             return faces

@@ -60,8 +60,11 @@ class Region:
             scales = np.maximum(scales, 0.4 / space.sizes)  # an integer has to be able to move
             moved = centres + scales * rng.standard_normal(centres.shape)
             # A variable that the move may switch on has no value yet to stay close to.
-            idle = space.conditions.inactive(centres)
-            moved, centres = np.where(choices, X[:half], moved), np.where(idle, X[:half], centres)
+            inactive = space.conditions.inactive(centres)
+            moved, centres = (
+                np.where(choices, X[:half], moved),
+                np.where(inactive, X[:half], centres),
+            )
             chance = np.where(choices, 0.5 / max(choices.sum(), 2), MOVED / space.dim)
             X[:half] = np.where(rng.random(centres.shape) < chance, moved, centres)
         return self.snap(X)

@@ -71,9 +71,8 @@ def _parts(text: str, variables: Mapping[str, Variable]) -> list[Formula]:
         formula.require(variables)
         return list(conjuncts(formula))
     except InputError as error:
-        hint = " For an equality, write ==." * (
-            "=" in text and not {*"<>!"} & {*text} and "==" not in text
-        )
+        assigns = "=" in text and not any(sign in text for sign in ("==", "<", ">", "!"))
+        hint = " For an equality, write ==." if assigns else ""
         raise InputError(f"allowed: {error}{hint}") from None
 
 

@@ -77,10 +77,10 @@ def _contradiction(space: Space) -> InputError:
         for name, v in named.items()
     ]
     within = f", with {', '.join(ranges[:8])}{', ...' * (len(ranges) > 8)}" if ranges else ""
-    idle = " An inactive variable counts at its low end." * any(v.when for v in named.values())
+    hint = " An inactive variable counts at its low end." * any(v.when for v in named.values())
     texts = " and ".join(repr(rule.formula.text) for rule in clashing)
     together = " together" * (len(clashing) > 1)
-    return InputError(f"allowed: no point meets {texts}{together}{within}.{idle}")
+    return InputError(f"allowed: no point meets {texts}{together}{within}.{hint}")
 
 
 def real_variables(space: Space, formula: Formula) -> list[str]:

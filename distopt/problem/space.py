@@ -180,11 +180,9 @@ class Space(Geometry):
 
     def neighbours(self, X: Array) -> Array:
         single = super().neighbours(X)
-        return (
-            np.hstack([single, X[:, None] + self._projection.exchanges])
-            if self._projection
-            else single
-        )
+        if self._projection is None:
+            return single
+        return np.hstack([single, X[:, None] + self._projection.exchanges])
 
     def centroid(self, X: Array) -> Array:
         """The mean of each number, and the commonest level of each choice."""

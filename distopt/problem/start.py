@@ -22,9 +22,9 @@ def checked_start(given: object, space: Space) -> tuple[Params, ...]:
         try:
             params = space.checked(point)
         except InputError as error:
-            if (whole := _whole(point, space)) is None:
+            if (outside := _if_complete(point, space)) is None:
                 raise InputError(f"{label(index, len(points))}: {error}") from None
-            params = whole
+            params = outside
         found.setdefault(space.key(params), params)
     return tuple(found.values())
 
@@ -33,7 +33,7 @@ def label(index: int, count: int) -> str:
     return "start" if count == 1 else f"start, point {index + 1}"
 
 
-def _whole(point: object, space: Space) -> Params | None:
+def _if_complete(point: object, space: Space) -> Params | None:
     """If it has a plain value for every active variable, and none for what is no variable."""
     if not isinstance(point, Mapping) or not point.keys() <= space.variables.keys():
         return None

@@ -40,9 +40,8 @@ def steps_from(space: Space, known: Array, count: int, rng: np.random.Generator)
     swapped[rows, one], swapped[rows, two] = X[rows, two], X[rows, one]
     on_its_face = X + noise * ((X > 0) & (X < 1))
     along = X + rng.uniform(-0.5, 1, (count, 1)) * (others - X)
-    moved = np.array([single, traded, swapped, on_its_face, along])[
-        rng.integers(5, size=count), rows
-    ]
+    moves = np.array([single, traded, swapped, on_its_face, along])
+    moved = moves[rng.integers(len(moves), size=count), rows]
     choices = np.where(rng.random(X.shape) < 0.3 / space.dim, space.sample(count, rng), X)
     return space.snap(np.where(space.categorical, choices, moved))
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from operator import itemgetter
 
 from distopt.problem.space import Params
 from distopt.util.formatting import Rows, counted, estimate, shown
@@ -25,7 +24,7 @@ class Member:
 
 def size_and_growth(front: Sequence[Member], growth: float | None) -> str:
     text = counted(len(front), "point")
-    if growth is None or growth == 1:  # it is no older than those runs
+    if growth is None or growth == 1:  # the whole front is as new as those runs
         return text
     share = (
         "nothing to" if not growth else f"{growth:.1%} of" if growth >= 0.001 else "under 0.1% of"
@@ -47,11 +46,10 @@ def ends_table(
     front: Sequence[Member], objectives: Mapping[str, str], compromise: int | None
 ) -> Rows:
     """The member that is best in each objective, and the one at the point `compromise`."""
-    chosen = [
-        (f"{'highest' if direction == 'maximize' else 'lowest'} {name}", ranked[0])
-        for name, direction in objectives.items()
-        for ranked in [_best_first(front, name, direction)]
-    ]
+    chosen = []
+    for name, direction in objectives.items():
+        best = "highest" if direction == "maximize" else "lowest"
+        chosen.append((f"{best} {name}", _best_first(front, name, direction)[0]))
     middle = [("compromise", member) for member in front if member.point == compromise]
     place = 1 if len(chosen) == 2 else len(chosen)
     chosen[place:place] = middle
@@ -64,8 +62,7 @@ def ends_table(
 
 
 def _best_first(front: Sequence[Member], name: str, direction: str) -> list[Member]:
-    pairs = [(member.outputs[name], member) for member in front]
-    return [pair[1] for pair in sorted(pairs, key=itemgetter(0), reverse=direction == "maximize")]
+    return sorted(front, key=lambda member: member.outputs[name], reverse=direction == "maximize")
 
 
 def _value(member: Member, name: str) -> str:

@@ -9,8 +9,8 @@ _NO_SEARCH = (Kind.CONFIRM, Kind.CONFIRM_BASELINE, Kind.EARLIER)
 
 
 def confirming_trials(history: History) -> list[Trial]:
-    """Those since the search last ran, the answer's first. A search that goes on may pick a point
-    for its confirming runs, so that they are fresh no more."""
+    """Those since the search last ran, the answer's first. Older ones do not count: a search that
+    went on may have picked its answer because of them."""
     if not (at_answers := history.by_kind[Kind.CONFIRM]):
         return []
     seen, answer = history.at_target, at_answers[-1].point

@@ -65,7 +65,7 @@ class Elements:
             if len(run) > SHORT:
                 self._squares += float(np.var(run - mean)) * (1 - 1 / len(runs))
                 self._repeats += 1
-        # The others gain from what is known by now, but only each time that has doubled.
+        # All rows choose anew once the noise is first known, and then as the runs double.
         anew = self._squares and (not repeats or self._count.bit_count() == 1)
         return {changed: self._choose(changed) for changed in (self._runs if anew else [row])}
 

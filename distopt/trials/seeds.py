@@ -23,7 +23,7 @@ def trial_seed(study_seed: int, trial_id: int) -> int:
 def fresh_seed(study_seed: int, trial_id: int, earlier: Sequence[Trial]) -> int:
     """One that no earlier run had, though those may come from a study with this very seed: a run
     that repeats to the last digit would pass for a replicate."""
-    # Their seeds may not be known, so go far from the usual ones.
+    # The seeds of `initial` may not be known, so start far from where their study did.
     if earlier and earlier[0].id == 0:
         trial_id += crc32(ascii(earlier[0].params).encode())
     used = {trial.seed for trial in earlier}

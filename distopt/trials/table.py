@@ -69,9 +69,8 @@ def rows_table(
         "reason": pa.array([t.reason for t in trials], pa.string()),
     }
     for name, variable in problem.space.variables.items():
-        columns[f"params.{name}"] = _params(
-            variable, [t.params.get(name, _INACTIVE) for t in trials]
-        )
+        values = [t.params.get(name, _INACTIVE) for t in trials]
+        columns[f"params.{name}"] = _params(variable, values)
     kinds = output_kinds(outcomes, {}) if kinds is None else kinds
     for name, kind in {**dict.fromkeys(problem.outputs, Column.NUMBER), **kinds}.items():
         columns[f"outputs.{name}"] = _outputs([o.outputs.get(name) for o in outcomes], kind)
@@ -110,9 +109,8 @@ def _times(seconds: Iterable[float | None]) -> pa.Array:
 def _params(variable: Variable, given: list[Any]) -> pa.Array:
     values = [None if value is _INACTIVE else value for value in given] if variable.when else given
     if isinstance(variable, Choice):
-        if (
-            kind := shared_type([*variable.values, *(v for v in given if v is not _INACTIVE)])
-        ) is not None:
+        kind = shared_type([*variable.values, *(v for v in given if v is not _INACTIVE)])
+        if kind is not None:
             return pa.array(values, kind)
         texts = [None if v is _INACTIVE else json.dumps(v, ensure_ascii=False) for v in given]
         return pa.array(texts, pa.string())

@@ -14,14 +14,13 @@ class Timeline:
     """In seconds from the first start, with the pauses cut out. A time that is not known is NaN."""
 
     def __init__(
-        self, started: Array, finished: Array, workers: Sequence[str | None], ends: Sequence[str]
+        self, started: Array, finished: Array, workers: Sequence[str | None], status: Sequence[str]
     ) -> None:
-        """`ends` has the status of each run."""
         self.timed, self._workers = np.isfinite(started) & np.isfinite(finished), workers
         order = np.flatnonzero(self.timed)[np.argsort(started[self.timed])]
         reached = np.maximum.accumulate(finished[order])
         gaps = started[order] - np.append(started[order][:1], reached[:-1])
-        resumed = _resumes([workers[row] for row in order], [ends[row] for row in order])
+        resumed = _resumes([workers[row] for row in order], [status[row] for row in order])
         pauses = np.where((gaps > PAUSE) | ((gaps > 0) & resumed), gaps, 0)
         shift = np.full(len(started), np.nan)
         shift[order] = started[order][:1] + np.cumsum(pauses)
@@ -33,14 +32,14 @@ class Timeline:
         """For these timed runs of one pool, a lane for each worker. One that takes another's
         place carries on in its lane, so there are as many lanes as the pool had places."""
         keys = [self._workers[row] or row for row in rows.tolist()]
-        terms: dict[object, tuple[float, float]] = {}
+        lifetimes: dict[object, tuple[float, float]] = {}
         spans = zip(keys, self.started[rows].tolist(), self.finished[rows].tolist(), strict=True)
         for key, start, end in spans:
-            first, last = terms.get(key, (start, end))
-            terms[key] = min(first, start), max(last, end)
+            first, last = lifetimes.get(key, (start, end))
+            lifetimes[key] = min(first, start), max(last, end)
         lane_of: dict[object, int] = {}
         ends: list[tuple[float, int]] = []
-        for key, (first, last) in sorted(terms.items(), key=lambda term: term[1]):
+        for key, (first, last) in sorted(lifetimes.items(), key=lambda pair: pair[1]):
             lane_of[key] = heapq.heappop(ends)[1] if ends and ends[0][0] <= first else len(ends)
             heapq.heappush(ends, (last, lane_of[key]))
         return np.array([lane_of[key] for key in keys])
@@ -60,10 +59,10 @@ class Timeline:
         return min(float(worked / (places * self.span)), 1.0)
 
 
-def _resumes(workers: list[str | None], ends: list[str]) -> Mask:
+def _resumes(workers: list[str | None], status: list[str]) -> Mask:
     """For runs in the order of their starts, whether all workers are new from there on. A study
     that is resumed has new ones; so has a lone worker's place after it died, which is no pause."""
     last = {worker: index for index, worker in enumerate(workers)}
-    retired = np.maximum.accumulate([last[worker] for worker in workers]) == np.arange(len(ends))
-    survived = np.array([end not in ("timeout", "lost") for end in ends], dtype=bool)
+    retired = np.maximum.accumulate([last[worker] for worker in workers]) == np.arange(len(status))
+    survived = np.array([end not in ("timeout", "lost") for end in status], dtype=bool)
     return np.append(False, retired & survived)[:-1]

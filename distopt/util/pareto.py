@@ -19,8 +19,8 @@ def nondominated(Y: Array) -> Mask:
     order = np.lexsort(Y.T[::-1])  # a row can only be dominated by one before it
     for rows in np.split(order, range(BLOCK, len(Y), BLOCK)):
         own = Y[rows]
-        no_worse, better = np.ones((2, len(own), len(front) + len(own)), bool)
-        better[:] = False
+        shape = len(own), len(front) + len(own)
+        no_worse, better = np.ones(shape, bool), np.zeros(shape, bool)
         for mine, theirs in zip(own.T, np.vstack([front, own]).T, strict=True):
             no_worse &= theirs <= mine[:, None]
             better |= theirs < mine[:, None]
