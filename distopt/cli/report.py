@@ -58,7 +58,7 @@ def report(
 def _of_study(study: str, address: str | None) -> _Source:
     from distopt.driver.study import link_to
     from distopt.store import live
-    from distopt.store.reading import JOURNAL
+    from distopt.store.journal import JOURNAL
 
     if (folder := folder_of(study, address)) is None:
         link = link_to(study, address)

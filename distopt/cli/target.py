@@ -27,7 +27,7 @@ Address = Annotated[
 
 def folder_of(target: str, address: str | None) -> Path | None:
     """None if `target` is a name on a cluster."""
-    from distopt.store.reading import JOURNAL
+    from distopt.store.journal import JOURNAL
 
     path = Path(target).expanduser()
     if path.suffix.lower() == ".toml" and path.is_file():

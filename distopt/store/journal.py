@@ -119,11 +119,11 @@ def write_whole(path: Path, parts: Iterable[bytes]) -> int:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-    sync(path.parent)
+    sync_folder(path.parent)
     return size
 
 
-def sync(path: Path) -> None:
+def sync_folder(path: Path) -> None:
     with suppress(OSError):  # not every filesystem can sync a folder
         descriptor = os.open(path, os.O_RDONLY)
         try:

@@ -15,10 +15,9 @@ _STATUS, _STOP = "running.json", "stop"
 
 
 def write(folder: Path, facts: dict[str, Any]) -> None:
-    sign = {**this_process(), "time": time.time()}
     draft = folder / f".{_STATUS}"
     with suppress(OSError):  # the journal will report a full disk
-        draft.write_text(json.dumps({**sign, "facts": facts}))
+        draft.write_text(json.dumps({**this_process(), "time": time.time(), "facts": facts}))
         draft.replace(folder / _STATUS)
 
 

@@ -49,7 +49,7 @@ class Persistence:
         barred = (unasked or params) and point in problem.space and not problem.allows(point)
         run = self._store.run_number if barred else None
         self.write(record := outcome_record(trial.id, outcome, params, barred_in=run))
-        if unasked:  # as with all earlier runs, damage must not lose it: it cannot be asked for
+        if unasked:  # written twice, like all earlier runs, since no resume could run it again
             self.write(trial_record(trial), record)
 
     def discard(self, trial_id: int) -> None:

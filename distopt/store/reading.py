@@ -18,8 +18,7 @@ from distopt.problem.variables import Choice
 from distopt.result import Result
 from distopt.store import levels, live, salvage, spaces
 from distopt.store.contents import Contents, UnknownRecordError
-from distopt.store.journal import JOURNAL as JOURNAL
-from distopt.store.journal import Reader
+from distopt.store.journal import JOURNAL, Reader
 from distopt.trials.history import History, amended, renumbered
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Trial
@@ -38,7 +37,7 @@ class Stored:
     format: int | None = None
     end: int = 0  # of the whole records, in bytes
     rest: bytes = b""  # what follows them
-    damage: list[str] = field(default_factory=list)  # among them, as clauses
+    damage: list[str] = field(default_factory=list)  # to the whole records, as clauses
     stand_ins: list[Trial] = field(default_factory=list)  # those of `trials` that have no record
     discarded: dict[int, str] = field(default_factory=dict)  # why, by trial
     told: dict[int, dict[str, Any]] = field(default_factory=dict)  # as in `Contents`
@@ -75,19 +74,19 @@ class Stored:
         if damage:
             outcomes = {i: outcome for i, outcome in outcomes.items() if i in found.trials}
         return cls(
-            found.runs,
-            trials,
-            outcomes,
-            found.warnings,
-            found.notes,
-            found.ending,
-            reader.format,
-            reader.end,
-            reader.rest,
-            damage,
-            [trial for trial in trials if trial.id not in found.trials] if damage else [],
-            {i: reason for i, reason in found.discarded.items() if i < len(trials)},
-            {i: data for i, data in found.told.items() if i in outcomes},
+            runs=found.runs,
+            trials=trials,
+            outcomes=outcomes,
+            warnings=found.warnings,
+            notes=found.notes,
+            ending=found.ending,
+            format=reader.format,
+            end=reader.end,
+            rest=reader.rest,
+            damage=damage,
+            stand_ins=[trial for trial in trials if trial.id not in found.trials] if damage else [],
+            discarded={i: reason for i, reason in found.discarded.items() if i < len(trials)},
+            told={i: data for i, data in found.told.items() if i in outcomes},
         )
 
     @property

@@ -11,8 +11,7 @@ from distopt.problem.definition import Problem
 from distopt.problem.least_squares import LeastSquares
 from distopt.problem.responses import Response
 from distopt.simulators.fingerprint import edited
-from distopt.store import spaces
-from distopt.store.levels import conflicts
+from distopt.store import levels, spaces
 from distopt.store.reading import Stored, with_own_choices
 from distopt.trials.history import History
 from distopt.trials.trial import Kind
@@ -59,11 +58,8 @@ def cautions(
     if seed_given and stored.runs and engine.seed != (seed := stored.runs[0]["seed"]):
         yield f"The stored study keeps its seed {seed}; seed={engine.seed} is ignored. {AFRESH}"
     given = [trial.params for trial in engine.history.by_kind[Kind.EARLIER]]
-    kept = (
-        [trial for trial in stored.trials if trial.kind is Kind.EARLIER == trial.reason]
-        if given
-        else []
-    )
+    # A run that was told without being asked for has the same kind, but another reason.
+    kept = [t for t in stored.trials if given and t.kind is Kind.EARLIER and t.reason == t.kind]
     if given != [trial.params for trial in with_own_choices(kept, engine.problem.space)]:
         yield f"The stored study keeps the earlier runs it began with; initial is ignored. {AFRESH}"
 
@@ -90,7 +86,7 @@ def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
         return
     old, new = stored.runs[-1]["problem"], problem.to_json()
     yield from spaces.conflicts(old["space"], problem.space, stored.as_run)
-    yield from conflicts(stored.costs, problem.fidelities)
+    yield from levels.conflicts(stored.costs, problem.fidelities)
     names = stored.current_names(problem)
     at_target = {problem.target, *(key for key in names if names[key] == problem.target)}
     several = isinstance(old["objective"], dict) or problem.further  # they hold their directions

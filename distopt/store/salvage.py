@@ -15,13 +15,13 @@ def without_gaps(trials: Mapping[int, Trial], size: int, seed: int) -> list[Tria
     that is not, which like any interrupted trial has no row until it has been run."""
     if not trials:
         return []
-    model, filled = trials[max(trials)], []
+    following, filled = trials[max(trials)], []
     for i in reversed(range(size)):
         if i in trials:
-            filled.append(model := trials[i])
+            filled.append(following := trials[i])
         else:
-            kind = Kind.EARLIER if model.kind is Kind.EARLIER else Kind.OTHER
-            repeat = replace(model, id=i, seed=trial_seed(seed, i), reason=STAND_IN)
+            kind = Kind.EARLIER if following.kind is Kind.EARLIER else Kind.OTHER
+            repeat = replace(following, id=i, seed=trial_seed(seed, i), reason=STAND_IN)
             filled.append(replace(repeat, kind=kind, block=None))
     return filled[::-1]
 
@@ -41,10 +41,10 @@ def losses(contents: Contents, skipped: int, size: int) -> Iterator[str]:
             f"nothing is left of {_named(lost)}, so points are numbered anew, and on resuming "
             "a repeat of a later trial takes each lost id"
         )
-    if (skipped or contents.damage) and (
-        open_ := contents.trials.keys() - contents.outcomes - contents.discarded.keys()
-    ):
-        yield f"there is no result of {_named(open_)}, which resuming runs again"
+    if not (skipped or contents.damage):
+        return
+    if unfinished := contents.trials.keys() - contents.outcomes - contents.discarded.keys():
+        yield f"there is no result of {_named(unfinished)}, which resuming runs again"
 
 
 def _named(ids: Collection[int]) -> str:

@@ -32,7 +32,7 @@ def conflicts(old: Mapping[str, Described], space: Space, trials: Sequence[Trial
                 f"{change}, but {gone[0]!r} has been run (keep it, and rule it out with allowed, "
                 f"as in {f'{name} != {gone[0]!r}'!r})"
             )
-        elif old.get(name, {}).get("when", name in old) != new[name].get("when", True) and any(
+        elif (name not in old or old[name].get("when") != new[name].get("when")) and any(
             space.conditions.hold(name, t.params) != (name in t.params) for t in trials
         ):
             yield change

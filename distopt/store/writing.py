@@ -17,7 +17,7 @@ from distopt.store import journal, live
 from distopt.store.batches import Record
 from distopt.store.copies import Copier, twice
 from distopt.store.header import HEADER
-from distopt.store.journal import JOURNAL, sync, write_whole
+from distopt.store.journal import JOURNAL, sync_folder, write_whole
 from distopt.store.lock import HeldError, Lock
 from distopt.store.reading import Stored
 from distopt.store.records import DISCARD, END, RUN, fields, outcome_record, trial_record
@@ -25,6 +25,7 @@ from distopt.store.resuming import cautions, on_changed_space, require_same_stud
 from distopt.trials.history import History
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Kind
+from distopt.util.files import replacing
 from distopt.util.version import VERSION
 
 RESULTS = "results.parquet"
@@ -104,7 +105,7 @@ class Store:
             self._open(records)
             if not carries_on:
                 (self.folder / RESULTS).unlink(missing_ok=True)  # about to be out of date
-                sync(self.folder)
+                sync_folder(self.folder)
         return warnings
 
     def reopen(self) -> None:
@@ -145,11 +146,8 @@ class Store:
     def write_results(self, table: pa.Table) -> None:
         import pyarrow.parquet as pq
 
-        draft = self.folder / f".{RESULTS}"
-        with self._writing():
+        with self._writing(), replacing(self.folder / RESULTS) as draft:
             pq.write_table(table, draft)
-            sync(draft)
-            draft.replace(self.folder / RESULTS)
 
     def close(self) -> None:
         if self._journal is not None:
@@ -200,7 +198,7 @@ def _run_record(
     engine: Engine,
     run_id: str,
     number: int,
-    prints: Mapping[str, str],
+    fingerprints: Mapping[str, str],
     study_file: str | None,
     name: str | None,
 ) -> Record:
@@ -217,7 +215,7 @@ def _run_record(
         seed=engine.seed,
         trials=len(history.trials),
         method=engine.method.name,
-        simulators=dict(prints),
+        simulators=dict(fingerprints),
         study_file=study_file,
         name=name,
         barred=[trial.id for trial in inside if not problem.allows(trial.params)],
@@ -245,6 +243,7 @@ def _discard_outside(engine: Engine) -> list[Record]:
 
 
 def _history_records(history: History) -> list[Record]:
+    """For a new store. A discarded trial needs an outcome of a status that may be stored."""
     outcomes = [outcome_record(*pair) for pair in history.outcomes.items()]
     for trial_id, was in history.discarded.items():
         outcomes.append(outcome_record(trial_id, replace(was, status="failed", error=None)))

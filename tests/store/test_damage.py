@@ -10,7 +10,8 @@ import distopt
 from distopt import DistoptError, DistoptWarning, InputError
 from distopt.store import batches
 from distopt.store.header import HEADER
-from distopt.store.reading import JOURNAL, Stored
+from distopt.store.journal import JOURNAL
+from distopt.store.reading import Stored
 from distopt.store.records import outcome_record, trial_record
 from distopt.store.writing import Store
 from distopt.trials.outcome import Outcome

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 import distopt
 from distopt import DistoptError
-from distopt.store.reading import JOURNAL, Stored
+from distopt.store.journal import JOURNAL
+from distopt.store.reading import Stored
 from distopt.store.writing import ORIGINAL, Store
 from distopt.trials.trial import Kind
 

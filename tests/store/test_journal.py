@@ -15,7 +15,8 @@ import distopt
 from distopt import DistoptError, DistoptWarning, InputError
 from distopt.state import Proposal
 from distopt.store import batches, header, journal
-from distopt.store.reading import JOURNAL, Stored
+from distopt.store.journal import JOURNAL
+from distopt.store.reading import Stored
 from distopt.store.records import outcome_record, trial_record
 from distopt.store.writing import Store, save
 from distopt.trials.outcome import Outcome
