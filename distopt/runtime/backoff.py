@@ -8,18 +8,13 @@ import math
 from dataclasses import dataclass, replace
 
 from distopt.errors import DistoptError
-from distopt.runtime.status import duration
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Kind, Trial
-from distopt.util.formatting import counted
+from distopt.util.formatting import counted, duration
 
 FIRST_WAIT, GROWTH, LONGEST_WAIT = 0.5, 1.5, 60.0  # seconds, and the factor between two waits
 PATIENCE = 3600.0  # seconds
 FEWEST_ATTEMPTS = 4  # a long run that loses its node twice has not met an outage
-
-
-class OutOfPatienceError(DistoptError):
-    """The study stops, and its waiting trials run when it is resumed."""
 
 
 @dataclass
@@ -41,7 +36,10 @@ class Backoff:
 
     def failed(self, trial_id: int, error: str, now: float, busy_since: float = math.inf) -> float:
         """The seconds until this trial's next attempt. `busy_since` is the start of the oldest
-        attempt that still runs: it may hold the licence that is waited for, and is not cut off."""
+        attempt that still runs: it may hold the licence that is waited for, and is not cut off.
+
+        Out of patience, it raises. The study then stops, and runs its waiting trials on a resume.
+        """
         wait = self._waits.setdefault(trial_id, _Wait(now))
         self.postponed.add(trial_id)
         self._cause = error.partition("\n")[0]
@@ -49,7 +47,7 @@ class Backoff:
         wait.attempts, wait.failed_at = wait.attempts + 1, now
         overdue = now - wait.since >= self._patience and wait.attempts >= FEWEST_ATTEMPTS
         if overdue and not others_work:
-            raise OutOfPatienceError(
+            raise DistoptError(
                 f"Trial {trial_id} could not run for {duration(now - wait.since)}: {error}\n"
                 "These attempts were not charged. Put that right, then run the same call again "
                 "to resume. DISTOPT_PATIENCE sets the seconds to wait."

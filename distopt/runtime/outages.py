@@ -53,9 +53,9 @@ class Outages:
         needless = sum(trial.id not in self._confirmed for trial in controls)
         if not self._is_unlikely(fidelity, needless, last):
             return None
-        if (model := self._latest_good(fidelity)) is None:
+        if (good := self._latest_good(fidelity)) is None:
             return None
-        return engine.add(Proposal(model.params, fidelity, Kind.CONTROL), model.seed)
+        return engine.add(Proposal(good.params, fidelity, Kind.CONTROL), good.seed)
 
     def refund(self, postponed: Collection[int]) -> list[int]:
         """Discards the failures that were the machine's, and returns their ids. `postponed` are
@@ -88,7 +88,10 @@ class Outages:
 
     def _is_unlikely(self, fidelity: str, needless: int, last: bool) -> bool:
         """Whether the streak would be rare at the rate of failures before it. Failures that are
-        quick beside good runs arrive in a row, so a streak is counted in the order of the ids."""
+        quick beside good runs arrive in a row, so a streak is counted in the order of the ids.
+
+        `needless` counts the controls so far that worked. `last` says that one run is left.
+        """
         history, seen = self._history, self._history.observations[fidelity]
         streak = longest = failures = 0
         for trial in self._since_success(fidelity, len(history.trials)):

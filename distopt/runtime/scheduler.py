@@ -90,8 +90,8 @@ class Scheduler:
         trial = self.history.trials[trial_id]
         if outcome.status != "ok":
             self.outages.failed(trial)
-        if trial.fidelity == self.history.problem.target and outcome.status != "ok":
-            self._errors[trial_id] = outcome.error or outcome.status
+            if trial.fidelity == self.history.problem.target:
+                self._errors[trial_id] = outcome.error or outcome.status
         return True
 
     def stop(self, reason: str, unstarted: Iterable[Trial] = ()) -> None:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from distopt.result import Summary, noisy_limits, output_text
 from distopt.result.front import ranges, size_and_growth
 from distopt.result.levels import agreement_text
-from distopt.util.formatting import as_text, chance, counted, shown, with_interval
+from distopt.util.formatting import as_text, chance, counted, duration, shown, with_interval
 
 MOST_LIMITED = 8  # constrained outputs that are shown
 
@@ -68,7 +68,7 @@ class Status:
         return sum(pool.cost for pool in self.pools)
 
     def __repr__(self) -> str:
-        return "\n".join(status_lines(self))
+        return "\n".join(_status_lines(self))
 
 
 def to_facts(status: Status) -> dict[str, Any]:
@@ -82,7 +82,7 @@ def from_facts(facts: Mapping[str, Any], summary: Summary) -> Status:
     return Status(**{**rest, "pools": pools, "summary": summary})
 
 
-def status_lines(status: Status) -> list[str]:
+def _status_lines(status: Status) -> list[str]:
     summary = status.summary
     reason = summary and summary.stop_reason if status.state == "finished" else None
     lines = [f"Study {status.name}: {status.state}" + (f" ({reason})" if reason else "")]
@@ -176,14 +176,6 @@ def pool_notes(status: Status) -> list[str]:
     return [f"{name}: {note}" if several else note[0].upper() + note[1:] for name, note in notes]
 
 
-def duration(seconds: float) -> str:
-    minutes, seconds = divmod(round(seconds), 60)
-    hours, minutes = divmod(minutes, 60)
-    if hours:
-        return f"{hours} h {minutes:02} min"
-    return f"{minutes} min {seconds:02} s" if minutes else f"{seconds} s"
-
-
 def _distinct(status: Status) -> tuple[PoolStatus, ...]:
     return status.pools[-1:] if status.one_pool else status.pools
 
@@ -196,12 +188,5 @@ def _level_row(pool: PoolStatus, status: Status) -> list[str]:
     if pool is status.pools[-1]:
         agreement = "target"
     at_work = "-" if status.done else f"{pool.busy} of {pool.workers}"
-    return [
-        pool.name,
-        at_work,
-        str(pool.runs),
-        str(pool.failed),
-        f"{pool.cost:.6g}",
-        busy,
-        agreement,
-    ]
+    figures = [str(pool.runs), str(pool.failed), f"{pool.cost:.6g}"]
+    return [pool.name, at_work, *figures, busy, agreement]
