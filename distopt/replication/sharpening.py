@@ -29,6 +29,7 @@ class Sharpening:
         earned = not sharpened or sharpened[-1].id < seen.first_trial[newest]
         if earned and runs[leader] < self.most:
             return state.repeat(seen.points[leader], Kind.SHARPENING)
-        if runs[newest] < min(runs[leader], self.most) and not seen.failed[newest]:
+        runnable = seen.eligible[newest] and not seen.failed[newest]
+        if runnable and runs[newest] < min(runs[leader], self.most):
             return state.repeat(seen.points[newest], Kind.REPLICATE)
         return None

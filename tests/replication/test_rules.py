@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from distopt import Float, Optimizer
+from distopt import DistoptWarning, Float, Optimizer
 from distopt.replication import OCBA, Sharpening, Smart
 from distopt.replication.ocba import allocation, most_starved
 from distopt.testbed.clock import simulate
@@ -62,6 +62,16 @@ def test_sharpening_runs_newcomers_as_often_as_the_leader_and_ever_more():
     assert max(counts) == 5
     assert counts[5:-1] == [5] * len(counts[5:-1])
     assert min(counts[:-1]) >= 2
+
+
+def test_sharpening_does_not_repeat_a_run_that_was_told_outside_the_range():
+    optimizer = Optimizer({"x": Float(0, 1)}, 16, method="random", replication="sharpening", seed=0)
+    while trial := optimizer.ask():
+        optimizer.tell(trial, trial.params["x"])
+        if trial.id == 5:
+            with pytest.warns(DistoptWarning, match="cannot be the answer"):
+                optimizer.tell({"x": 2.0}, 2.0)
+    assert optimizer.result().table["params.x"].to_pylist().count(2.0) == 1
 
 
 def test_ocba_spends_its_extra_runs_on_good_points():
