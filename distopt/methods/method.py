@@ -7,6 +7,7 @@ from distopt.errors import InputError
 from distopt.proposers import LatinHypercube
 from distopt.replication import NoReplication
 from distopt.state import Design, Proposer, ReplicationRule, StoppingRule
+from distopt.stopping import rules_from
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,5 +26,6 @@ class Method:
         for name, protocol in parts:
             if not isinstance(part := getattr(self, name), protocol) or isinstance(part, type):
                 raise InputError(f"{name} must be a {protocol.__name__} object, not {part!r}.")
+        object.__setattr__(self, "stop", rules_from(self.stop))
         if check := getattr(self.proposer, "check", None):
             check(self.surrogate)

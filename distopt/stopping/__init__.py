@@ -1,6 +1,6 @@
 """Stopping rules: reasons to end a study before its budget does."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from inspect import signature
 
@@ -25,7 +25,8 @@ def rules_from(option: object) -> tuple[StoppingRule, ...]:
     if option is None:
         return ()
     rules: list[StoppingRule] = []
-    for item in option if isinstance(option, list | tuple) else [option]:
+    single = isinstance(option, Mapping | str | StoppingRule)
+    for item in option if isinstance(option, Iterable) and not single else [option]:
         if isinstance(item, Mapping):
             rules += [_named(name, setting) for name, setting in item.items()]
         elif isinstance(item, StoppingRule) and not isinstance(item, type):

@@ -161,6 +161,7 @@ def test_a_surrogate_with_no_uncertainty_is_refused_with_those_that_have_one(pre
         (lambda: replace(methods.spo(), surrogate=Ridge), "scikit-learn regressor"),
         (lambda: replace(methods.ego(), surrogate=models.Kriging("cubic")), "spline"),
         (lambda: replace(methods.spo(), surrogate=models.RBF("cubik")), "Did you mean 'cubic'"),
+        (lambda: replace(methods.random(), stop=["target"]), "stop must be"),
         (lambda: Infill(LowerBound), "criterion must be"),
         (lambda: Pareto(metric="manhattan"), "euclidean, cosine"),
         (lambda: Optimizer(SQUARE, 9, method="tk-mars"), "Did you mean 'tkmars'"),

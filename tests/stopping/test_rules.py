@@ -24,6 +24,11 @@ def test_a_target_is_in_the_users_sign():
     assert stops_after(values, {"target": 7}, direction="maximize") == (3, "target 7 reached")
 
 
+@pytest.mark.parametrize("stop", [Target(1), {"target": 1}, [Target(1)]])
+def test_a_methods_own_rules_take_the_forms_of_the_option(stop):
+    assert stops_after([5, 1, 9], None, replace(methods.random(), stop=stop))[0] == 2
+
+
 def test_only_a_feasible_point_reaches_a_target():
     values = [{"objective": 0, "load": load} for load in (3, 2, 1, 0)]
     assert stops_after(values, Target(0), constraints={"load": (None, 1)})[0] == 3
