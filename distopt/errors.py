@@ -66,3 +66,9 @@ def whole(field: str, value: object, least: float = -math.inf) -> int:
     if number < least:
         raise InputError(f"{field} must be at least {least}, not {value!r}.")
     return int(value) if isinstance(value, Integral) else int(number)
+
+
+def whole_fields(record: object, **least: float) -> None:
+    """Checks these fields of a frozen dataclass against their least values, and makes them ints."""
+    for name, bound in least.items():
+        object.__setattr__(record, name, whole(name, getattr(record, name), bound))

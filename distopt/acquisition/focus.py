@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distopt.acquisition.search import Acquisition
-from distopt.errors import whole
+from distopt.errors import whole_fields
 from distopt.problem.definition import Problem
 from distopt.util.arrays import Array
 
@@ -22,8 +22,7 @@ class FocusSearch:
     restarts: int = 3
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            whole(name, value, least=1)
+        whole_fields(self, points=1, rounds=1, restarts=1)
 
     def __call__(
         self, acquisition: Acquisition, problem: Problem, rng: np.random.Generator, near: Array

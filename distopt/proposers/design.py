@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopt.errors import whole
+from distopt.errors import whole_fields
 from distopt.problem.hypercube import latin_hypercube
 from distopt.proposers.filling import fill
 from distopt.state import Proposal, State
@@ -21,8 +21,9 @@ class LatinHypercube:
     per_variable: int = 2
 
     def __post_init__(self) -> None:
-        whole("size", self.size or 0, least=0)
-        whole("per_variable", self.per_variable, least=0)
+        whole_fields(self, per_variable=0)
+        if self.size is not None:
+            whole_fields(self, size=0)
 
     def start(self, state: State) -> Proposal | None:
         problem, size = state.problem, self.size

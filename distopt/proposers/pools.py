@@ -9,7 +9,7 @@ import numpy as np
 from distopt.acquisition.context import Context
 from distopt.acquisition.criteria import PredictedValue
 from distopt.acquisition.search import search
-from distopt.errors import unknown, whole
+from distopt.errors import unknown, whole_fields
 from distopt.inference.model import modelling
 from distopt.inference.surrogate import FittedSurrogate, fitted_surrogate
 from distopt.problem.space import Space
@@ -42,8 +42,7 @@ class Pareto:
     def __post_init__(self) -> None:
         if self.metric not in METRICS:
             raise unknown("metric", self.metric, METRICS)
-        whole("pool", self.pool, least=1)
-        whole("batch", self.batch, least=1)
+        whole_fields(self, pool=1, batch=1)
 
     def check(self, surrogate: Any) -> None:
         require_surrogate(surrogate, "Pareto")
@@ -83,8 +82,7 @@ class HalfAndHalf:
     shortlist: int = 20
 
     def __post_init__(self) -> None:
-        whole("pool", self.pool, least=1)
-        whole("shortlist", self.shortlist, least=1)
+        whole_fields(self, pool=1, shortlist=1)
 
     def check(self, surrogate: Any) -> None:
         require_surrogate(surrogate, "HalfAndHalf")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopt.errors import whole
+from distopt.errors import whole_fields
 from distopt.replication.simple import Fixed, feasibility_margins, searched, steadied_sd
 from distopt.state import Proposal, State
 from distopt.trials.trial import Kind
@@ -92,9 +92,7 @@ class OCBA:
     contenders: int = 4
 
     def __post_init__(self) -> None:
-        whole("initial", self.initial, least=1)
-        whole("extra", self.extra, least=0)
-        whole("contenders", self.contenders, least=1)
+        whole_fields(self, initial=1, extra=0, contenders=1)
 
     def replicate(self, state: State) -> Proposal | None:
         if first := Fixed(self.initial).replicate(state):

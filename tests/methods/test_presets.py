@@ -9,7 +9,16 @@ from sklearn.neighbors import KNeighborsRegressor
 
 import distopt
 from distopt import Choice, Float, InputError, Int, Optimizer, methods, models, testbed
-from distopt.proposers import Infill, LatinHypercube, LowerBound, Pareto
+from distopt.proposers import (
+    FocusSearch,
+    HalfAndHalf,
+    Infill,
+    LatinHypercube,
+    LowerBound,
+    Pareto,
+    PredictedValue,
+)
+from distopt.replication import OCBA
 from distopt.store.writing import Store, save
 
 pytestmark = pytest.mark.filterwarnings("error::distopt.DistoptWarning")  # a fallback hides a fault
@@ -170,6 +179,20 @@ def test_a_surrogate_with_no_uncertainty_is_refused_with_those_that_have_one(pre
 def test_a_wrong_part_is_refused_when_the_method_is_built(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    "proposer",
+    [
+        Pareto(pool=20.0, batch=2.0),
+        HalfAndHalf(pool=20.0, shortlist=5.0),
+        Infill(PredictedValue(), FocusSearch(10.0, 2.0, 1.0)),
+    ],
+)
+def test_a_count_may_be_a_whole_float(proposer):
+    parts = {"design": LatinHypercube(4.0), "replication": OCBA(1.0, 1.0, 2.0)}
+    method = distopt.Method(proposer=proposer, surrogate=models.RBF(), **parts)
+    assert testbed.run("bowl2", method, budget=8).result.cost == 8
 
 
 def test_says_that_it_leaves_a_cheap_fidelity_unused():
