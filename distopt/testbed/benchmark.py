@@ -89,10 +89,5 @@ class Benchmark:
 
     def _point(self, params: Params) -> Array:
         active = list(self.space.items())[: len(self.argmin)]
-        return np.array(
-            [
-                v.encode(params[name]) if isinstance(v, Choice) else params[name]
-                for name, v in active
-            ],
-            dtype=float,
-        )
+        x = [v.index(params[name]) if isinstance(v, Choice) else params[name] for name, v in active]
+        return np.array(x, dtype=float)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from distopt import InputError, testbed
+from distopt import Choice, InputError, testbed
 from distopt.problem.space import Space
 
 PUBLISHED = {
@@ -52,6 +52,11 @@ def test_noise_follows_the_seed_and_has_the_asked_size():
     values = [case.simulate(params, seed)["objective"] for seed in range(1000)]
     assert values[3] == case.simulate(params, 3)["objective"]
     assert np.std(values) == pytest.approx(0.5, rel=0.1)
+
+
+def test_a_function_gets_an_ordered_choice_as_its_index():
+    case = testbed.Benchmark("gauges", {"gauge": Choice([1, 2, 5], ordered=True)}, sum, (0,))
+    assert case.value({"gauge": 5}) == 2
 
 
 def test_inactive_variables_have_no_effect():
