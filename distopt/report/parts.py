@@ -114,5 +114,5 @@ def time_unit(seconds: float) -> tuple[str, float]:
 def duration(seconds: float) -> str:
     name, length = time_unit(seconds)
     if seconds < 0.1:
-        return f"{1000 * seconds:.2g} ms"
+        return f"{float(f'{1000 * seconds:.2g}'):g} ms"
     return f"{seconds / length:.3g} {'min' if name == 'minutes' else name[0]}"
