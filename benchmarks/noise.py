@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from distopt import Float, Optimizer
 from distopt.models import Kriging
-from distopt.replication.ocba import most_starved
+from distopt.replication.ocba import allocation, most_starved
 from distopt.testbed import problem, run
 from distopt.testbed.clock import simulate
 
@@ -31,7 +31,8 @@ def selects_best(use_ocba, pending, seed):
     while allocated.sum() < 400:
         means = sums[each, done - 1] / done
         sds = np.sqrt((squares[each, done - 1] - done * means**2) / (done - 1))
-        flight.append(most_starved(means, sds, allocated) if use_ocba else allocated.argmin())
+        shares = allocation(means, sds) if use_ocba else np.full(10, 0.1)
+        flight.append(most_starved(shares, allocated))
         allocated[flight[-1]] += 1
         if len(flight) > pending:
             done[flight.popleft()] += 1
@@ -81,10 +82,8 @@ def fit():
         for seed in range(10):
             rng = np.random.default_rng(seed)
             X = rng.permutation(np.repeat(rng.random((100, 4)), repeats, axis=0))
-            y, started = (
-                np.sin(3 * X).sum(axis=1) + 0.3 * rng.normal(size=len(X)),
-                time.process_time(),
-            )
+            y = np.sin(3 * X).sum(axis=1) + 0.3 * rng.normal(size=len(X))
+            started = time.process_time()
             with threadpool_limits(1):
                 Kriging().fit(X, y)
             seconds += time.process_time() - started

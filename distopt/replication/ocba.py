@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from distopt.errors import whole_fields
-from distopt.replication.simple import Fixed, feasibility_margins, searched, steadied_sd
+from distopt.replication.simple import Fixed, feasibility_margins, moderated_sd, searched
 from distopt.state import Proposal, State
 from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
@@ -53,33 +53,27 @@ def constrained_allocation(means: Array, sds: Array, margins: Array) -> Array:
     return np.asarray(shares / shares.sum())
 
 
-def most_starved(means: Array, sds: Array, allocated: Array) -> int:
+def most_starved(shares: Array, allocated: Array) -> int:
     """The design that is furthest behind its share. `allocated` includes the runs in flight."""
-    return int((allocation(means, sds) * (allocated.sum() + 1) - allocated).argmax())
+    return int((shares * (allocated.sum() + 1) - allocated).argmax())
 
 
 def next_by_sample_means(state: State, contenders: int = 100) -> Proposal | None:
     seen = state.observations
-    rows = seen.observed[seen.eligible[seen.observed]]
-    if (margins := feasibility_margins(seen)) is not None and len(rows):
-        means, sds = seen.objective.mean[rows], steadied_sd(seen.objective)[rows]
-        shares = constrained_allocation(means, sds, margins[rows])
-        # What it would take to call a design on its very limit must not starve all the others.
+    if not len(rows := seen.observed[seen.eligible[seen.observed]]):
+        return None
+    means, sds = seen.objective.mean, moderated_sd(seen.objective)
+    if (margins := feasibility_margins(seen)) is None:
+        rows = seen.feasible if len(seen.feasible) else rows
+        rows = rows[np.argsort(means[rows])[:contenders]]
+        shares = allocation(means[rows], sds[rows])
+    else:
+        shares = constrained_allocation(means[rows], sds[rows], margins[rows])
+        # A design right on its limit could use any number of runs, and must not take them all.
         shares = np.minimum(shares, MOST_RATIO * np.sort(shares)[-2:][0])
         kept = np.argsort(-shares)[:contenders]
-        allocated, shares = seen.allocated[rows[kept]], shares[kept] / shares[kept].sum()
-        row = rows[kept[(shares * (allocated.sum() + 1) - allocated).argmax()]]
-        return state.repeat(seen.points[row], Kind.OCBA)
-    rows = seen.feasible if len(seen.feasible) else seen.observed[seen.eligible[seen.observed]]
-    rows = rows[np.argsort(seen.objective.mean[rows])[:contenders]]
-    if not len(rows):
-        return None
-    row = rows[
-        most_starved(
-            seen.objective.mean[rows], steadied_sd(seen.objective)[rows], seen.allocated[rows]
-        )
-    ]
-    return state.repeat(seen.points[row], Kind.OCBA)
+        rows, shares = rows[kept], shares[kept] / shares[kept].sum()
+    return state.repeat(seen.points[rows[most_starved(shares, seen.allocated[rows])]], Kind.OCBA)
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,7 @@ def searched(state: State) -> int:
     )
 
 
-def steadied_sd(moments: Moments) -> Array:
+def moderated_sd(moments: Moments) -> Array:
     """Each point's sd, with one degree of freedom from the pooled one: a point with a single
     run, or with two that happen to tie, is not taken for certain."""
     sd, freedom = moments.sd, np.maximum(moments.count - 1, 0)
@@ -63,5 +63,5 @@ def feasibility_margins(seen: Observations) -> Array | None:
         moments = seen.of[constraint]
         inside = np.minimum(moments.mean - constraint.low, constraint.high - moments.mean)
         exact = np.where(inside >= 0, np.inf, -np.inf)
-        margins = np.minimum(margins, inside / steadied_sd(moments) if moments.varies else exact)
+        margins = np.minimum(margins, inside / moderated_sd(moments) if moments.varies else exact)
     return margins if any(seen.of[constraint].varies for constraint in constraints) else None

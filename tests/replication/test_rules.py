@@ -41,7 +41,7 @@ def test_ocba_is_valid_with_ties_zero_variances_or_one_design(designs):
 def test_runs_in_flight_count_as_allocated():
     means, sds, allocated = np.array([0.0, 1, 2]), np.ones(3), np.zeros(3)
     for _ in range(100):
-        allocated[most_starved(means, sds, allocated)] += 1
+        allocated[most_starved(allocation(means, sds), allocated)] += 1
     np.testing.assert_allclose(allocated, 100 * allocation(means, sds), atol=1)
 
 
