@@ -19,8 +19,8 @@ from distopt.proposers.new_ground import NewGround
 from distopt.proposers.requirements import checked
 from distopt.proposers.start import baseline_repeat, next_start
 from distopt.replication import Fixed, NoReplication
+from distopt.replication.noise_check import noise_check, repeat_of_best
 from distopt.replication.ocba import next_by_sample_means
-from distopt.replication.probe import confirmation, probe
 from distopt.state import Proposal, State
 from distopt.trials.trial import Kind
 
@@ -39,7 +39,7 @@ class Parts:
     def next_proposal(self, state: State) -> Proposal | None:
         """None to wait for a pending result, or if nothing is left to run at `state.free`."""
         method, at_target = self._method, state.problem.target in state.free
-        proposal = (next_start(state) if at_target else None) or probe(state)
+        proposal = (next_start(state) if at_target else None) or noise_check(state)
         if proposal is None and at_target and self._may_repeat:
             proposal = baseline_repeat(state)
         proposal = proposal or self.new_ground(state).propose(state)
@@ -66,7 +66,7 @@ class Parts:
         # With no new point left, only repeats can still improve the answer.
         if state.noisy and self._may_repeat:
             return next_by_sample_means(state)
-        return confirmation(state)
+        return repeat_of_best(state)
 
     def new_ground(self, state: State) -> NewGround:
         """A published method takes earlier runs as its design, whatever they cover."""

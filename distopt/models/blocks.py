@@ -9,7 +9,7 @@ from distopt.gp.additive import Additive
 from distopt.gp.fanova import Blocks, decompositions, total_interactions
 from distopt.util.arrays import Array, Mask
 
-LENIENCE = 1.1  # a cut whose error is within this factor of the least counts as a tie
+TIE = 1.1  # a cut whose error is within this factor of the least counts as a tie
 NEGLIGIBLE = 0.02  # and so does an error below this share of the values' standard deviation
 
 
@@ -23,5 +23,5 @@ def additive_blocks(X: Array, y: Array, categorical: Mask, A: Array, B: Array) -
     for cut in decompositions(total_interactions(whole.predict, A, B)):
         model = models.Kriging(partial(Additive, cut), categorical=categorical).fit(X, y)
         errors[cut] = np.sqrt(np.mean((model.leave_one_out()[0] - y) ** 2))
-    enough = max(LENIENCE * min(errors.values()), NEGLIGIBLE * y.std())
+    enough = max(TIE * min(errors.values()), NEGLIGIBLE * y.std())
     return max((cut for cut, error in errors.items() if error <= enough), key=len)

@@ -1,6 +1,5 @@
 """Co-Kriging of two or more fidelities, as a scikit-learn regressor."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -13,9 +12,8 @@ from distopt.errors import InputError, unknown
 from distopt.gp.autoregressive import can_regress_on, conditioned, regressors
 from distopt.gp.dataset import Dataset, centre_and_scale
 from distopt.gp.posterior import Posterior
+from distopt.models.columns import Columns, Scaling
 from distopt.models.kriging import NUGGETS, KernelOption, best_fit
-from distopt.models.scaling import Scaling
-from distopt.util.arrays import Mask
 
 
 class CoKriging(RegressorMixin, BaseEstimator):
@@ -31,7 +29,7 @@ class CoKriging(RegressorMixin, BaseEstimator):
         kernel: KernelOption = "auto",
         *,
         noise: str = "auto",
-        categorical: Sequence[int] | Mask | None = None,
+        categorical: Columns = None,
     ) -> None:
         self.kernel = kernel
         self.noise = noise

@@ -11,12 +11,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from distopt.errors import InputError, whole
 from distopt.gp.dataset import Dataset, centre_and_scale
+from distopt.models.columns import Columns
 from distopt.models.interpolation import RBF
 from distopt.models.kriging import Kriging
 from distopt.models.learners import SVR, RandomForest, prepared
 from distopt.models.mars import MARS
 from distopt.models.regression import ResponseSurface
-from distopt.models.scaled import Columns
 from distopt.util.arrays import Array, Indices
 
 NEGLIGIBLE = 1e-6  # a member with a smaller share of the error is not worth fitting

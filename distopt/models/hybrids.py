@@ -7,9 +7,10 @@ import numpy as np
 from sklearn.tree import DecisionTreeRegressor
 
 from distopt.gp.posterior import Posterior
+from distopt.models.columns import Columns
 from distopt.models.kriging import Kriging
 from distopt.models.learners import RandomForest
-from distopt.models.scaled import Columns, Uncertain
+from distopt.models.scaled import Uncertain
 from distopt.util.arrays import Array, Mask
 
 SMALLEST_LEAF = 8  # points

@@ -9,7 +9,8 @@ from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
 
 from distopt.errors import unknown
-from distopt.models.scaled import Columns, Scaled, Uncertain
+from distopt.models.columns import Columns
+from distopt.models.scaled import Scaled, Uncertain
 from distopt.util.arrays import Array, Indices
 
 MOST_SIMPLICES = 20_000
@@ -31,7 +32,7 @@ class RBF(Scaled):
     def _fit(self, Z: Array, y: Array) -> None:
         if self.basis not in BASES:
             raise unknown("basis", self.basis, BASES)
-        self.hull_ = _Hull(Z)
+        self.hull_ = _AffineHull(Z)
         points, values = _distinct(self.hull_(Z), y)
         self.interpolant_ = None
         if points.shape[1]:
@@ -57,7 +58,7 @@ class KernelInterpolation(Uncertain):
         self.categorical = categorical
 
     def _fit(self, Z: Array, y: Array) -> None:
-        self.hull_ = _Hull(Z)
+        self.hull_ = _AffineHull(Z)
         self.points_, self.values_ = _distinct(self.hull_(Z), y)
         simplices = _simplices(self.points_)
         corners = self.points_[simplices]
@@ -96,8 +97,8 @@ class KernelInterpolation(Uncertain):
         return np.where(gap < 1e-24, [self.values_[nearest], np.zeros(len(P))], [mean, sd])
 
 
-class _Hull:
-    """Coordinates in the flat that the points span. It has fewer dimensions than they have
+class _AffineHull:
+    """Coordinates in the subspace that the points span. It has fewer dimensions than they have
     columns when there are few points, or choices."""
 
     def __init__(self, Z: Array) -> None:

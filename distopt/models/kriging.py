@@ -1,7 +1,7 @@
 """Ordinary Kriging as a scikit-learn regressor."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -19,8 +19,8 @@ from distopt.gp.likelihood import ANY_NOISE, NO_NOISE, Fit, Likelihood, Nugget
 from distopt.gp.polynomial import Polynomial
 from distopt.gp.posterior import Posterior
 from distopt.gp.product_kernels import Hypersphere, PowerExponential, Spline
-from distopt.models.scaling import Scaling
-from distopt.util.arrays import Array, Indices, Mask
+from distopt.models.columns import Columns, Scaling
+from distopt.util.arrays import Array, Indices
 
 KERNELS: dict[str, Callable[[Indices], Kernel]] = {
     **{f.__name__: partial(Radial, f) for f in (gaussian, matern52, matern32, exponential)},
@@ -52,7 +52,7 @@ class Kriging(RegressorMixin, BaseEstimator):
         *,
         noise: str = "auto",
         reinterpolate: bool = False,
-        categorical: Sequence[int] | Mask | None = None,
+        categorical: Columns = None,
         warm_start: bool = False,
     ) -> None:
         self.kernel = kernel

@@ -11,7 +11,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
 from sklearn.tree import DecisionTreeRegressor
 
-from distopt.models.scaled import Columns, Scaled, Uncertain
+from distopt.models.columns import Columns
+from distopt.models.scaled import Scaled, Uncertain
 from distopt.util.arrays import Array
 
 

@@ -4,8 +4,9 @@ import numpy as np
 from sklearn.tree import DecisionTreeRegressor
 
 from distopt.errors import whole
+from distopt.models.columns import Columns
 from distopt.models.hinges import evaluate, grow, prune
-from distopt.models.scaled import Columns, Scaled
+from distopt.models.scaled import Scaled
 from distopt.util.arrays import Array, Indices
 
 MOST_KNOTS = 2000  # over all columns; past this, they are spread evenly over the sorted points

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from distopt.errors import InputError
-from distopt.models.scaled import Columns, Scaled
+from distopt.models.columns import Columns
+from distopt.models.scaled import Scaled
 from distopt.util.arrays import Array
 
 DECAY = 0.05  # on the squared weights, against a loss summed over the points

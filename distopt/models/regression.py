@@ -6,7 +6,8 @@ from itertools import product
 import numpy as np
 from scipy.interpolate import BSpline
 
-from distopt.models.scaled import Columns, Scaled, Uncertain
+from distopt.models.columns import Columns
+from distopt.models.scaled import Scaled, Uncertain
 from distopt.util.arrays import Array
 
 RIDGE = 1e-8  # keeps a basis with more columns than points solvable

@@ -3,27 +3,17 @@
 `Z` is `X` with each number scaled to [0, 1], and each choice spread over one column a level.
 """
 
-from collections.abc import Sequence
 from inspect import signature
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from distopt.gp.dataset import centre_and_scale
-from distopt.util.arrays import Array, Indices, Mask
-
-Columns = Sequence[int] | Indices | Mask | None  # which columns hold choices
-
-
-def column_mask(columns: Columns, dim: int) -> Mask:
-    mask = np.zeros(dim, dtype=bool)
-    if columns is not None and len(columns):
-        mask[np.asarray(columns)] = True
-    return mask
+from distopt.models.columns import Columns, OneHot
+from distopt.util.arrays import Array
 
 
 def has_uncertainty(regressor: Any) -> bool:
@@ -36,25 +26,6 @@ def has_uncertainty(regressor: Any) -> bool:
     return inner is None or has_uncertainty(inner)
 
 
-class Encoder:
-    """From `X` to `Z`. The numbers come first. A level that was never seen is all zeros."""
-
-    def __init__(self, X: Array, categorical: Columns) -> None:
-        choices = column_mask(categorical, X.shape[1])
-        self.numbers = np.flatnonzero(~choices)
-        self.low = X[:, self.numbers].min(axis=0)
-        span = X[:, self.numbers].max(axis=0) - self.low
-        self.span = np.where(span > 0, span, 1.0)
-        pairs = [(j, level) for j in np.flatnonzero(choices) for level in np.unique(X[:, j])]
-        self.owners = np.array([j for j, _ in pairs], dtype=np.intp)
-        self.levels = np.array([level for _, level in pairs])
-        self.sources = np.append(self.numbers, self.owners)  # the column of X behind each of Z
-
-    def __call__(self, X: Array) -> Array:
-        numbers = (X[:, self.numbers] - self.low) / self.span
-        return np.hstack([numbers, X[:, self.owners] == self.levels])
-
-
 class Scaled(RegressorMixin, BaseEstimator):
     """A regressor whose `_fit` and `_mean` see `Z`, and values of mean 0 and variance 1."""
 
@@ -63,7 +34,7 @@ class Scaled(RegressorMixin, BaseEstimator):
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         points, values = validate_data(self, X, y, dtype=float, y_numeric=True)
         self.centre_, self.scale_ = centre_and_scale(values.astype(float))
-        self.encoder_ = Encoder(points, self.categorical)
+        self.encoder_ = OneHot(points, self.categorical)
         self._fit(self.encoder_(points), (values - self.centre_) / self.scale_)
         return self
 

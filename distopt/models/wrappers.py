@@ -10,9 +10,9 @@ from sklearn.model_selection import KFold, cross_val_predict
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from distopt.errors import unknown
+from distopt.models.columns import Columns, column_mask
 from distopt.models.learners import prepared
 from distopt.models.mars import MARS
-from distopt.models.scaled import Columns, column_mask
 from distopt.util.arrays import Array
 
 TRANSFORMATIONS = ("none", "log", "inverse")

@@ -13,7 +13,7 @@ from distopt.models.blocks import additive_blocks
 from distopt.proposers.design import LatinHypercube
 from distopt.proposers.filling import fill
 from distopt.proposers.infill import Infill
-from distopt.proposers.slices import Slice, add_copy
+from distopt.proposers.subproblem import Subproblem, add_copy
 from distopt.state import Proposal, Proposer, State
 from distopt.trials.history import History
 from distopt.trials.trial import Kind
@@ -49,21 +49,20 @@ class Blockwise:
     def propose(self, state: State) -> Proposal | None:
         if state.problem.target not in state.free:
             return None
-        slices = _slices(state)
-        if len(slices) < 2:
+        parts = _subproblems(state)
+        if len(parts) < 2:
             return self.inner.propose(state)
-        states = {part: part.state(state) for part in slices}
+        states = {part: part.state(state) for part in parts}
         trials, combined = state.history.trials, state.history.by_kind[Kind.BEST_OF_BLOCKS]
         ending = state.runs_left <= max(self.finish * (len(trials) + state.runs_left), 1)
         if ending or len(trials) - (combined[-1].id if combined else 0) > 4 * state.space.dim:
-            best = slices[0].anchor | {k: v for part in slices for k, v in part.best().items()}
+            best = parts[0].anchor | {k: v for part in parts for k, v in part.best().items()}
             best = state.space.pruned(best)
-            if state.history.point_of(best) not in state.observations.rows and state.problem.allows(
-                best
-            ):
+            untried = state.history.point_of(best) not in state.observations.rows
+            if untried and state.problem.allows(best):
                 return Proposal(best, state.problem.target, Kind.BEST_OF_BLOCKS)
         if not ending:
-            for part in sorted(slices, key=lambda p: len(p.history.trials) / len(p.names)):
+            for part in sorted(parts, key=lambda p: len(p.history.trials) / len(p.names)):
                 if proposal := self._step(states[part], state):
                     return replace(proposal, params=part.joined(proposal.params), block=part.block)
         return self.inner.propose(state)
@@ -77,8 +76,8 @@ class Blockwise:
         return proposal or fill(block)
 
 
-def _slices(state: State) -> list[Slice]:
-    """A slice for each block; none until as many points have finished as the design has."""
+def _subproblems(state: State) -> list[Subproblem]:
+    """One for each block; none until as many points have finished as the design has."""
     by_kind, target = state.history.by_kind, state.problem.target
     opening = by_kind[Kind.EARLIER] + by_kind[Kind.START] + by_kind[Kind.DESIGN]
     planned = {t.point for t in opening if t.fidelity == target}
@@ -87,11 +86,11 @@ def _slices(state: State) -> list[Slice]:
     )
     if len(state.observations.observed) < size or state.space.dim < 2:
         return []
-    if "slices" not in state.cache:
-        state.cache["slices"] = []  # if the analysis breaks, once is enough
-        state.cache["slices"] = _decompose(state, _first_results(state, size))
-    slices: list[Slice] = state.cache["slices"]
-    return slices
+    if "subproblems" not in state.cache:
+        state.cache["subproblems"] = []  # if the analysis breaks, once is enough
+        state.cache["subproblems"] = _decompose(state, _first_results(state, size))
+    parts: list[Subproblem] = state.cache["subproblems"]
+    return parts
 
 
 def _first_results(state: State, size: int) -> History:
@@ -105,7 +104,7 @@ def _first_results(state: State, size: int) -> History:
 
 
 @modelling()
-def _decompose(state: State, history: History) -> list[Slice]:
+def _decompose(state: State, history: History) -> list[Subproblem]:
     space, seen = state.space, history.at_target
     training = TrainingData(seen)
     if not len(training.ranked):
@@ -123,5 +122,5 @@ def _decompose(state: State, history: History) -> list[Slice]:
     shown = "; ".join(", ".join(group) for group in groups)
     state.note("blocks", f"Variables that act together: {shown}.")
     anchor = history.points[seen.points[training.ranked[0]]]
-    problem = replace(state.problem, noisy=state.noisy)  # a slice may hold no repeat to tell by
-    return [Slice(problem, g, anchor, k) for k, g in enumerate(groups, 1)]
+    problem = replace(state.problem, noisy=state.noisy)  # a block may hold no repeat to tell by
+    return [Subproblem(problem, g, anchor, k) for k, g in enumerate(groups, 1)]

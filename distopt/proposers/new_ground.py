@@ -1,4 +1,4 @@
-"""The first runs in a part of the space that is new: a wider range, another choice.
+"""The first runs in "new ground": a part of the space that a wider range or another choice adds.
 
 A model is often sure of itself where it has never been, and under noise the search keeps to the
 points that it knows. So new ground gets a small design of its own.
@@ -68,10 +68,12 @@ class NewGround:
 def _found(state: State, infer: bool) -> NewGround:
     history, space = state.history, state.space
     design, since = 2 * space.dim + 2, history.changed_at
-    brought = next(
+    first_own = next(
         (t.id for t in history.trials if t.kind is not Kind.EARLIER), len(history.trials)
     )
-    old = np.vstack([seen.X[seen.first_trial < brought] for seen in history.observations.values()])
+    old = np.vstack(
+        [seen.X[seen.first_trial < first_own] for seen in history.observations.values()]
+    )
     if not space.dim or not (since or (infer and len(old) >= min(design, 10))):
         return NewGround(np.zeros((0, space.dim)), np.zeros((0, space.dim), bool), 0, 0)
     X = allowed_among(state.problem, space.sample(DRAWS, np.random.default_rng([state.seed, 0, 5])))
@@ -86,22 +88,22 @@ def _found(state: State, infer: bool) -> NewGround:
         ).T
         new = np.array([p not in before.space or not before.allows(p) for p in points], dtype=bool)
     else:
-        novel = _left_out(state, X, old, brought, 1 / min(design, 10))
+        novel = _left_out(state, X, old, first_own, 1 / min(design, 10))
         new = np.asarray(novel.any(axis=1))
     if not new.any():
         return NewGround(X[new], novel[new], 0, since)
-    spent = sum(t.fidelity == state.problem.target for t in history.trials[since or brought :])
+    spent = sum(t.fidelity == state.problem.target for t in history.trials[since or first_own :])
     most = max(MOST_OF_BUDGET * (state.runs_left + spent), 1)
     runs = min(max(math.ceil(design * new.mean()), FEWEST_RUNS), most)
     return NewGround(X[new], novel[new], int(runs), since)
 
 
-def _left_out(state: State, X: Array, old: Array, brought: int, notable: float) -> Mask:
+def _left_out(state: State, X: Array, old: Array, first_own: int, notable: float) -> Mask:
     """Which values in `X` no old run had reached: untried choices, an end of a range that is too
     large for a design to miss, and one that the best runs have piled up against."""
     space, seen = state.space, state.observations
     ranked = TrainingData(seen).ranked
-    best = seen.X[ranked[seen.first_trial[ranked] < brought][:3]]
+    best = seen.X[ranked[seen.first_trial[ranked] < first_own][:3]]
     novel, idle = np.zeros(X.shape, bool), space.conditions.inactive(X)
     old_idle = space.conditions.inactive(old)
     for column in range(space.dim if len(X) else 0):

@@ -12,6 +12,7 @@ from distopt.acquisition.search import search
 from distopt.errors import unknown, whole_fields
 from distopt.inference.model import modelling
 from distopt.inference.surrogate import FittedSurrogate, fitted_surrogate
+from distopt.models.columns import OneHot
 from distopt.problem.space import Space
 from distopt.problem.walking import allowed_among
 from distopt.proposers.filling import fill
@@ -60,12 +61,10 @@ class Pareto:
             state.cache[self] = allowed_among(state.problem, X)
         X = state.cache[self]
         if not len(X):
-            return state.new(context.distinct(X), Kind.EXPLORE) or fill(state)
+            return fill(state)
         if turn == 0:
-            worth = PredictedValue().acquisition(context)(X)
-            return state.new(
-                context.distinct(X[np.argsort(-worth, kind="stable")]), Kind.EXPLOIT
-            ) or fill(state)
+            order = np.argsort(-PredictedValue().acquisition(context)(X), kind="stable")
+            return state.new(context.distinct(X[order]), Kind.EXPLOIT) or fill(state)
         X = X[_safe(context, X)]
         gaps = distances(state.space, X, tried, self.metric, getattr(fitted.model, "active_", None))
         front = pareto_front(fitted.mean(X), gaps[:, :-turn].min(axis=1, initial=np.inf))
@@ -142,10 +141,9 @@ def _safe(context: Context, X: Array) -> Indices:
 
 def _centroids(state: State, fitted: FittedSurrogate) -> Array:
     """Of the leaves of a regression tree."""
-    from distopt.models.mars import leaves  # here, as they load scikit-learn
-    from distopt.models.scaled import Encoder
+    from distopt.models.mars import leaves  # here, as it loads scikit-learn
 
     space, X = state.space, state.observations.X[fitted.rows]
     heights = fitted.transformation(state.observations.objective.mean[fitted.rows]) - fitted.centre
-    groups = [X[rows] for rows in leaves(Encoder(X, space.categorical)(X), heights / fitted.scale)]
+    groups = [X[rows] for rows in leaves(OneHot(X, space.categorical)(X), heights / fitted.scale)]
     return np.array([space.centroid(group) for group in groups])

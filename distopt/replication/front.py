@@ -14,7 +14,7 @@ from distopt.trials.seeds import NEW_SEED
 from distopt.trials.trial import Kind
 from distopt.util.arrays import Array, Indices
 
-SETTLED = 0.02  # the doubt that a sure member still counts as, since its intervals can narrow
+SETTLED = 0.02  # added to the chance of being off the front: a sure member's intervals can narrow
 
 
 def front_repeat(step: Step) -> Proposal | None:
@@ -37,7 +37,7 @@ def _chance_on_front(step: Step, rows: Indices) -> tuple[Array, Array]:
     models, X = step.models, step.state.observations.X[rows]
     values, feasible = estimates(models, rows)
     objectives, removed = models.problem.responses.objectives, np.zeros(len(rows))
-    dominates = np.tile(feasible, (len(rows), 1))  # the chance that a column's point does a row's
+    dominates = np.tile(feasible, (len(rows), 1))  # the chance that column j dominates row i
     for column, response in enumerate(models.responses):
         if noisy := models.noisy(models.target, response) and len(models.at_target.rows) >= 3:
             model = models.with_pending(models.chain(models.whole, response))

@@ -47,7 +47,8 @@ class SmallImprovement:
 
     def _small(self, state: State, fitted: FittedSurrogate) -> bool:
         tolerance = self.tolerance * (abs(fitted.value) if self.relative else 1)
-        return bool(np.exp(_promise(state, fitted)[1][0]) <= fitted.height_of(tolerance))
+        _, logs = _expected_improvements(state, fitted)
+        return bool(np.exp(logs[0]) <= fitted.height_of(tolerance))
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,8 @@ class NearMinimum:
 
     def _near(self, state: State, fitted: FittedSurrogate) -> bool:
         problem, space = state.problem, state.space
-        X = np.unique(
-            np.vstack([_promise(state, fitted)[0], space.sample(GRID, state.rng)]), axis=0
-        )
+        promising, _ = _expected_improvements(state, fitted)
+        X = np.unique(np.vstack([promising, space.sample(GRID, state.rng)]), axis=0)
         level = -fitted.height_of(self.tolerance)
         mean, std = fitted.predict(X)
         chances = ndtr((level - mean) / np.maximum(std, 1e-150))
@@ -107,7 +107,7 @@ def _holds(test: Callable[[State, FittedSurrogate], bool], state: State) -> bool
     return test(state, now) and all(test(state, fitted) for fitted in earlier)
 
 
-def _promise(state: State, fitted: FittedSurrogate) -> tuple[Array, Array]:
+def _expected_improvements(state: State, fitted: FittedSurrogate) -> tuple[Array, Array]:
     """Allowed points and their log expected improvement, best first."""
     safety, space = log_safety(state), state.space
 

@@ -11,10 +11,10 @@ from distopt.trials.history import History
 from distopt.trials.trial import Kind, Trial, block_label
 
 
-class Slice:
+class Subproblem:
     """The trials in which every variable but `names` is as in `anchor`.
 
-    In the whole study, the slice's own trials carry the number `block`.
+    In the whole study, the subproblem's own trials carry the number `block`.
     """
 
     def __init__(self, problem: Problem, names: Sequence[str], anchor: Params, block: int) -> None:
@@ -25,7 +25,7 @@ class Slice:
         self.history = History(replace(problem, space=space, allowed=allowed, budget=None))
         self._cache: dict[Hashable, Any] = {}
         self._seen = 0
-        self._running: dict[int, int] = {}  # ids in the slice, by id in the whole
+        self._running: dict[int, int] = {}  # ids here, by id in the whole study
 
     def state(self, whole: State) -> State:
         """Catches up with the whole study."""

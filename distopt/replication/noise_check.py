@@ -10,7 +10,7 @@ FEWEST_RUNS = 5  # a smaller study has no run to spare
 MOST_CHECKS = 4  # at one fidelity, where values tie
 
 
-def probe(state: State) -> Proposal | None:
+def noise_check(state: State) -> Proposal | None:
     if state.problem.noisy is not None:
         return None
     for fidelity in state.free:
@@ -18,17 +18,17 @@ def probe(state: State) -> Proposal | None:
         if seen.varies:
             continue
         checks = sum(t.fidelity == fidelity for t in state.history.by_kind[Kind.NOISE_CHECK])
-        # Looking costs more as a study grows, so after the first check we look ever less often.
+        # The search for a row takes longer as a study grows, so it is made ever less often.
         due = not checks or (checks < MOST_CHECKS and seen.runs % (1 + seen.runs // 40) == 0)
-        row = _early(state, seen, checks) if due else None
+        row = _most_unusual(state, seen, checks) if due else None
         if row is not None:
             return state.repeat(seen.points[row], Kind.NOISE_CHECK, fidelity)
     last_run = state.runs_left == 1 and state.problem.target in state.free
-    return confirmation(state) if last_run else None
+    return repeat_of_best(state) if last_run else None
 
 
-def confirmation(state: State) -> Proposal | None:
-    """The winner is run again before its value is called exact."""
+def repeat_of_best(state: State) -> Proposal | None:
+    """The best point is run again before its value is called exact."""
     seen, row = state.observations, state.observations.best()
     unsure = state.problem.noisy is None and not state.noisy and seen.allocated.sum() >= FEWEST_RUNS
     if unsure and row is not None and seen.allocated[row] == 1:
@@ -36,16 +36,16 @@ def confirmation(state: State) -> Proposal | None:
     return None
 
 
-def _early(state: State, seen: Observations, checks: int) -> int | None:
+def _most_unusual(state: State, seen: Observations, checks: int) -> int | None:
     """The most unusual value is the likeliest to be a lucky or an unlucky draw.
 
     One repeat settles it, unless different points share a value. That is how counts behave, whose
     repeats may well tie, so then the next most unusual are repeated too.
     """
     rows = seen.observed
-    likely = any(level.varies for level in state.history.observations.values())
+    noisy_elsewhere = any(level.varies for level in state.history.observations.values())
     if (
-        len(rows) < (2 if likely else 4)
+        len(rows) < (2 if noisy_elsewhere else 4)
         or state.runs_left < 2
         or seen.allocated.sum() + state.runs_left <= FEWEST_RUNS
     ):
@@ -59,9 +59,9 @@ def _early(state: State, seen: Observations, checks: int) -> int | None:
     if checks and not tied:
         return None
     y = tied[0] if checks else y
-    oddness = np.abs(y - np.median(y))
-    usable = (seen.allocated[rows] == 1) & seen.eligible[rows] & ((oddness > 0) | (not checks))
-    # A share that is all or nothing at a point shows no noise there.
+    deviation = np.abs(y - np.median(y))
+    usable = (seen.allocated[rows] == 1) & seen.eligible[rows] & ((deviation > 0) | (not checks))
+    # A limited output at its least or greatest, as a rate of 0 or 1, may show no noise there.
     inner = usable & np.all([(v.min() < v) & (v < v.max()) for v in limited], axis=0)
     places = np.flatnonzero(inner if inner.any() else usable)
-    return int(rows[places[oddness[places].argmax()]]) if len(places) else None
+    return int(rows[places[deviation[places].argmax()]]) if len(places) else None
