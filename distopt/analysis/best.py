@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopt.analysis.diagnostics import easier_scale
-from distopt.analysis.model import NoModel, evaluations_of, model_of, once
-from distopt.analysis.subjects import is_noisy
+from distopt.analysis.diagnostics import predict
+from distopt.analysis.evaluations import evaluations_of, once
+from distopt.analysis.model import NoModel
+from distopt.analysis.outputs import is_noisy
 from distopt.result import Result
 from distopt.util import pareto
 from distopt.util.arrays import Array, Indices, Mask
@@ -73,8 +74,6 @@ def _means(result: Result, name: str) -> Array:
     means, rows = runs.means(name), runs.feasible
     if is_noisy(result, name) and rows.any() and not result.problem.least_squares:
         with suppress(NoModel):
-            scale, _ = easier_scale(result, name)
-            found = model_of(result, scale).predict(runs.X[rows])
-            found = found if scale == name else np.exp(found)
+            found = predict(result, name, runs.X[rows])
             means[rows] = np.clip(found, means[rows].min(), means[rows].max())
     return means

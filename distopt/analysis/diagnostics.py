@@ -9,12 +9,14 @@ from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
 from distopt.acquisition.terms import log_expected_improvement
-from distopt.analysis.model import Model, model_of, once, sign_of
+from distopt.analysis.evaluations import once
+from distopt.analysis.model import Model, model_of, sign_of
 from distopt.errors import InputError
 from distopt.gp.dataset import centre_and_scale
 from distopt.models.kriging import Kriging
 from distopt.models.wrappers import Transformed
 from distopt.result import Result
+from distopt.util.arrays import Array
 
 GOOD, FAIR = 0.9, 0.5  # shares of the variation, noise apart, that are predicted
 FAR_OUT = 3.0  # standard errors
@@ -105,6 +107,13 @@ def easier_scale(result: Result, name: str, fidelity: str | None = None) -> tupl
         with suppress(InputError):
             scales.append(share(f"log({name})"))
     return max(scales, key=lambda scale: scale[1])
+
+
+def predict(result: Result, name: str, X: Array, fidelity: str | None = None) -> Array:
+    """In the output's own units, by the model on its easier scale."""
+    scale, _ = easier_scale(result, name, fidelity)
+    found = model_of(result, scale, fidelity).predict(X)
+    return found if scale == name else np.exp(found)
 
 
 def in_words(r2: float) -> str:

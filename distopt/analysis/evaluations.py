@@ -1,9 +1,10 @@
 """A result's table as arrays, with an entry for each of its rows."""
 
 import json
-from collections.abc import Iterable
-from functools import cached_property
-from typing import Any
+import weakref
+from collections.abc import Callable, Iterable
+from functools import cached_property, wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +20,9 @@ from distopt.trials.timeline import Timeline
 from distopt.util.arrays import Array, Indices, Mask
 
 FARTHEST = 1e150
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 def drawable(values: ArrayLike) -> Array:
@@ -42,9 +46,14 @@ class Evaluations:
     def where(self, column: str, value: str) -> Mask:
         return np.asarray(pc.equal(self.table[column], value), dtype=bool)
 
+    @property
+    def output_names(self) -> list[str]:
+        columns = self.table.column_names
+        return [name.removeprefix("outputs.") for name in columns if name.startswith("outputs.")]
+
     def output(self, name: str) -> Array:
         """NaN where a run failed, or did not report it. `name` may also be "log(name)"."""
-        known = [c.removeprefix("outputs.") for c in self.table.column_names if "outputs." in c[:8]]
+        known = self.output_names
         if name not in known and name.startswith("log(") and name.endswith(")"):
             if ((inner := self.output(name[4:-1])) <= 0).any():
                 raise InputError(f"{name[4:-1]} is not always positive, so it has no logarithm.")
@@ -91,11 +100,11 @@ class Evaluations:
         """Of these runs, the first at each point."""
         return np.flatnonzero(rows)[np.unique(self.point[rows], return_index=True)[1]]
 
-    def meets_limits(self, but: str | None = None) -> Mask:
+    def meets_limits(self, apart_from: str | None = None) -> Mask:
         """Going by the means of each run's point."""
         meets = np.ones(len(self.point), dtype=bool)
         for limit in self.problem.responses.constraints:
-            if limit.name != but:
+            if limit.name != apart_from:
                 meets &= limit.violation(self.means(limit.name)) == 0
         return meets
 
@@ -160,3 +169,25 @@ class Evaluations:
         if as_json or (not quoted.isdisjoint(values) and set(variable.values).isdisjoint(values)):
             return [text and json.loads(text) for text in values]
         return values
+
+
+def once(function: Callable[Concatenate[Result, P], T]) -> Callable[Concatenate[Result, P], T]:
+    """Remembers what `function` gives for as long as the result lives."""
+    known: dict[int, dict[object, T]] = {}  # by id, since a result cannot be hashed
+
+    @wraps(function)
+    def remembering(result: Result, /, *arguments: P.args, **named: P.kwargs) -> T:
+        if id(result) not in known:
+            known[id(result)] = {}
+            weakref.finalize(result, known.pop, id(result))
+        values, key = known[id(result)], (arguments, *named.items())
+        if key not in values:
+            values[key] = function(result, *arguments, **named)
+        return values[key]
+
+    return remembering
+
+
+@once
+def evaluations_of(result: Result) -> Evaluations:
+    return Evaluations(result)

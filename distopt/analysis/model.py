@@ -1,15 +1,12 @@
 """The Kriging model behind every analysis. It does not depend on the study's own method."""
 
-import weakref
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, wraps
-from typing import Concatenate, ParamSpec, TypeVar
+from functools import cached_property
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from distopt.analysis.evaluations import Evaluations
+from distopt.analysis.evaluations import evaluations_of, once
 from distopt.analysis.top_level import TopLevel
 from distopt.errors import InputError
 from distopt.gp.subset import SubsetOfData
@@ -24,9 +21,6 @@ MOST_VARIABLES = 100
 FEWEST_POINTS = 5
 LARGEST_VALUE = 1e140
 
-P = ParamSpec("P")
-T = TypeVar("T")
-
 
 class NoModel(InputError):
     """The runs cannot carry a model."""
@@ -39,20 +33,20 @@ class Data:
     X: Array
     y: Array
     point: Indices
-    available: int  # points; more than are fitted if they were thinned out
+    available: int  # points; more than are fitted if a subset is
 
 
 @dataclass(frozen=True)
 class Model(Data):
     name: str  # of the output
     space: Space
-    helpers: list[Data]  # cheaper levels, while the target has few runs
+    cheap_levels: list[Data]  # those that it draws on, while the target has few runs
     kriging: Kriging | TopLevel
 
     @cached_property
     def rough(self) -> Kriging | TopLevel:
-        """A second opinion, which does not count on the output being very smooth."""
-        return _fit([*self.helpers, self], self.space, "matern52")
+        """A second fit, which does not count on the output being very smooth."""
+        return _fit([*self.cheap_levels, self], self.space, "matern52")
 
     def predict(self, X: Array) -> Array:
         blocks = np.array_split(X, -(-len(X) // 512))  # small enough to stay in the CPU's cache
@@ -66,28 +60,6 @@ class Model(Data):
         """
         bias = np.mean(self.kriging.predict(X) - self.rough.predict(X))
         return float(np.sqrt(max(self.rough.covariance(X, X).mean(), 0) + bias**2))
-
-
-def once(function: Callable[Concatenate[Result, P], T]) -> Callable[Concatenate[Result, P], T]:
-    """Remembers what `function` gives for as long as the result lives."""
-    known: dict[int, dict[object, T]] = {}  # by id, since a result cannot be hashed
-
-    @wraps(function)
-    def remembering(result: Result, /, *arguments: P.args, **named: P.kwargs) -> T:
-        if id(result) not in known:
-            known[id(result)] = {}
-            weakref.finalize(result, known.pop, id(result))
-        values, key = known[id(result)], (arguments, *named.items())
-        if key not in values:
-            values[key] = function(result, *arguments, **named)
-        return values[key]
-
-    return remembering
-
-
-@once
-def evaluations_of(result: Result) -> Evaluations:
-    return Evaluations(result)
 
 
 def model_of(result: Result, output: str | None = None, fidelity: str | None = None) -> Model:
@@ -107,20 +79,20 @@ def _model(result: Result, name: str, fidelity: str) -> Model:
     space = result.problem.space
     if not 0 < space.dim <= MOST_VARIABLES:
         raise NoModel(f"A model needs from 1 to {MOST_VARIABLES} variables, not {space.dim}.")
-    own, needed = _spread(result, name, fidelity, MOST_POINTS), max(FEWEST_POINTS, space.dim + 2)
-    helpers = []
+    own, needed = _data(result, name, fidelity, MOST_POINTS), max(FEWEST_POINTS, space.dim + 2)
+    cheap_levels = []
     if fidelity == result.problem.target and FEWEST_POINTS <= own.available < MOST_POINTS // 3:
         kept = [level.name for level in result.levels[:-1] if not level.dropped]
-        cheap = (_spread(result, name, level, MOST_POINTS // 2) for level in kept[-2:])
-        helpers = [level for level in cheap if level.available >= needed and np.ptp(level.y)]
-    if own.available < needed and not helpers:
+        cheap = (_data(result, name, level, MOST_POINTS // 2) for level in kept[-2:])
+        cheap_levels = [level for level in cheap if level.available >= needed and np.ptp(level.y)]
+    if own.available < needed and not cheap_levels:
         raise NoModel(f"A model of {name} needs results at {needed} points, not {own.available}.")
     if not np.ptp(own.y):
         raise NoModel(f"{name} is {own.y[0]:g} in every run, so there is nothing to explain.")
     if np.abs(own.y).max() > LARGEST_VALUE:
         raise NoModel(f"{name} exceeds {LARGEST_VALUE:g}, so its variance would overflow.")
-    kriging = _fit([*helpers, own], space, "auto")
-    return Model(**vars(own), name=name, space=space, helpers=helpers, kriging=kriging)
+    kriging = _fit([*cheap_levels, own], space, "auto")
+    return Model(**vars(own), name=name, space=space, cheap_levels=cheap_levels, kriging=kriging)
 
 
 def _fit(levels: list[Data], space: Space, kernel: str) -> Kriging | TopLevel:
@@ -130,15 +102,15 @@ def _fit(levels: list[Data], space: Space, kernel: str) -> Kriging | TopLevel:
         return Kriging(kernel, categorical=space.categorical).fit(levels[0].X, levels[0].y)
 
 
-def _spread(result: Result, name: str, fidelity: str, most: int) -> Data:
+def _data(result: Result, name: str, fidelity: str, most: int) -> Data:
     """The good runs at up to `most` points that cover the space."""
     runs = evaluations_of(result)
     y = runs.output(name)
     usable = runs.where("fidelity", fidelity) & np.isfinite(y) & np.isfinite(runs.X).all(axis=1)
     X, y, point = runs.X[usable], y[usable], runs.point[usable]
     points, firsts = np.unique(point, return_index=True)
-    merit = y[firsts] * sign_of(result, name)
-    rows = np.flatnonzero(~penalties(X[firsts], merit))
+    signed = y[firsts] * sign_of(result, name)
+    rows = np.flatnonzero(~penalties(X[firsts], signed))
     subset = SubsetOfData(most, result.problem.space.categorical)
-    kept = np.isin(point, points[subset.of(rows, X[firsts], merit)])
+    kept = np.isin(point, points[subset.of(rows, X[firsts], signed)])
     return Data(X[kept], y[kept], point[kept], len(rows))

@@ -51,8 +51,8 @@ def plot_main_effects(
 def plot_joint_effect(result: Result, first: str, second: str, output: str | None = None) -> Figure:
     """The joint effect of two variables, beside the half-width of its 95% band."""
     table, (figure, panels) = joint_effect(result, first, second, output), canvas.panels(2, 2)
-    for axes, doubt in zip(panels, (False, True), strict=True):
-        draw_joint_effect(axes, result, table, output or result.objective, doubt)
+    for axes, half_width in zip(panels, (False, True), strict=True):
+        draw_joint_effect(axes, result, table, output or result.objective, half_width)
     return figure
 
 
@@ -102,14 +102,14 @@ def draw_main_effect(
 
 
 def draw_joint_effect(
-    axes: Axes, result: Result, table: pa.Table, output: str, doubt: bool = False
+    axes: Axes, result: Result, table: pa.Table, output: str, half_width: bool = False
 ) -> None:
     first, second = (column.removeprefix("params.") for column in table.column_names[:2])
     x, best_x = _variable_axis(axes.xaxis, result, table, first)
     y, best_y = _variable_axis(axes.yaxis, result, table, second)
     values = table["effect"].to_numpy()
-    values = (table["high"].to_numpy() - values if doubt else values).reshape(len(x), len(y)).T
-    shades = "Greys" if doubt else "Blues_r" if sign_of(result, output) > 0 else "Blues"
+    values = (table["high"].to_numpy() - values if half_width else values).reshape(len(x), len(y)).T
+    shades = "Greys" if half_width else "Blues_r" if sign_of(result, output) > 0 else "Blues"
     if any(isinstance(result.problem.space.columns[name], Choice) for name in (first, second)):
         image: Any = axes.pcolormesh(x, y, values, cmap=shades)
     else:
@@ -120,7 +120,7 @@ def draw_joint_effect(
     bar.ax.tick_params(labelsize=TEXT - 0.5, labelcolor=canvas.MUTED, length=0)
     bar.ax.spines[:].set_visible(False)
     canvas.number_ticks(bar.ax.yaxis)
-    bar.set_label(plain(f"± {output}" if doubt else output, 32), fontsize=TEXT, color=INK)
+    bar.set_label(plain(f"± {output}" if half_width else output, 32), fontsize=TEXT, color=INK)
     axes.grid(False)
     canvas.name_axes(axes, first, second)
 

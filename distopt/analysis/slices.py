@@ -12,7 +12,8 @@ import numpy as np
 
 from distopt.analysis.diagnostics import easier_scale
 from distopt.analysis.effects import Z95, with_codes
-from distopt.analysis.model import NoModel, evaluations_of, model_of, once
+from distopt.analysis.evaluations import evaluations_of, once
+from distopt.analysis.model import NoModel, model_of
 from distopt.result import Result
 from distopt.util.arrays import Array, Mask
 
@@ -121,15 +122,15 @@ def _slice(
     worse = problem.sign * (curves[result.objective] - (result.fun or 0.0))
     harms, broken = [(result.objective, worse > most)], np.zeros(len(X), bool)
     for limit in problem.responses.constraints:
-        # An answer right on a limit would be said to break it by the slightest doubt.
-        if limit.name in curves and np.ptp(curves[limit.name][0]) > INERT * _spread(
-            result, limit.name
-        ):
-            harms.append((limit.name, outside := limit.violation(curves[limit.name]) > 0))
+        curve = curves.get(limit.name)
+        # Or, with an answer right on a limit, any error would make every variable break it.
+        if curve is not None and np.ptp(curve[0]) > INERT * _spread(result, limit.name):
+            harms.append((limit.name, outside := limit.violation(curve) > 0))
             broken |= outside[:3].all(axis=0) & allowed
     causes: list[str | None] = [None] * len(X)
-    doubts = ((cause, harm[3:].any(axis=0)) for cause, harm in harms)
-    for cause, harmed in (*doubts, *((cause, harm[0]) for cause, harm in harms), (RULE, ~allowed)):
+    possible = [(cause, harm[3:].any(axis=0)) for cause, harm in harms]
+    expected = [(cause, harm[0]) for cause, harm in harms]
+    for cause, harmed in (*possible, *expected, (RULE, ~allowed)):  # a later cause prevails
         causes = [cause if hit else was for was, hit in zip(causes, np.ravel(harmed), strict=True)]
     causes[answer], broken[answer] = None, False
     objective = np.where(allowed, curves[result.objective][:3], np.nan)

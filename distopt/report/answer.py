@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 
 from distopt.analysis.evaluations import Evaluations
-from distopt.analysis.subjects import is_noisy
+from distopt.analysis.outputs import is_noisy
 from distopt.report.parts import duration, listed
-from distopt.report.settings import Setting, output_setting, shown_outputs, variable_setting
+from distopt.report.rows import Row, output_row, shown_outputs, variable_row
 from distopt.report.trials import MOST_OUTPUTS
 from distopt.result import Result
 from distopt.result.fit import strong_correlations
@@ -22,14 +22,14 @@ class Answer:
     gain: str  # on the baseline
     ending: str
     facts: list[tuple[str, str]]
-    settings: list[Setting]  # these two are empty for a front, whose designs are picked
-    outputs: list[Setting]
-    start: list[Setting]
+    variables: list[Row]  # these two are empty for a front, whose designs are picked
+    outputs: list[Row]
+    start: list[Row]
     notes: tuple[str, ...]
 
 
 def answer_of(result: Result, runs: Evaluations) -> Answer:
-    problem, value, settings, outputs, notes = result.problem, None, [], [], result.notes
+    problem, value, variables, outputs, notes = result.problem, None, [], [], result.notes
     if result.x is None or result.fun is None or result.interval is None:
         certainty, notes = notes[0], notes[1:]  # the first says why there is no answer
     elif problem.further:
@@ -37,18 +37,16 @@ def answer_of(result: Result, runs: Evaluations) -> Answer:
     else:
         value, certainty = estimate(result.fun, result.interval)[0], _of_value(result)
         variables, names = problem.space.variables, shown_outputs(result, MOST_OUTPUTS)
-        settings = [
-            variable_setting(n, result.x, variables[n], result.x_intervals) for n in result.x
-        ]
+        variables = [variable_row(n, result.x, variables[n], result.x_intervals) for n in result.x]
         elsewhere = {result.objective, *result.curves}
         names = [name for name in names if name not in elsewhere or name in problem.constraints]
         member = replace(result.front[0], outputs={**result.outputs, result.objective: result.fun})
-        outputs = [output_setting(name, member, problem) for name in names]
+        outputs = [output_row(name, member, problem) for name in names]
     if pairs := strong_correlations(result.x_correlations):
         notes = (f"Strongly correlated: {pairs}.", *notes)
     gain = result.baseline.comparison if result.baseline else ""
     head = _heading(result), value, certainty, gain, _ending(result, runs), _facts(result, runs)
-    return Answer(*head, settings, outputs, _start(result), notes)
+    return Answer(*head, variables, outputs, _start(result), notes)
 
 
 def _heading(result: Result) -> str:
@@ -62,10 +60,8 @@ def _heading(result: Result) -> str:
 
 def _of_value(result: Result) -> str:
     assert result.fun is not None and result.interval is not None
-    (_, low, high), runs = (
-        estimate(result.fun, result.interval),
-        counted(result.front[0].runs, "run"),
-    )
+    _, low, high = estimate(result.fun, result.interval)
+    runs = counted(result.front[0].runs, "run")
     if result.interval[0] < result.interval[1]:
         return f"95% interval {low} to {high}, with {runs} at this point"
     if result.noisy:
@@ -94,10 +90,10 @@ def _facts(result: Result, runs: Evaluations) -> list[tuple[str, str]]:
     problem, earlier, growth = result.problem, int(runs.earlier.sum()), result.front_growth
     own, several, span = len(runs.point) - earlier, len(result.levels) > 1, runs.timeline.span
     of_budget = "" if problem.budget is None else f" of {problem.budget:,g}"
-    doubt = not problem.further and any(is_noisy(result, name) for name in problem.constraints)
+    uncertain = not problem.further and any(is_noisy(result, name) for name in problem.constraints)
     feasible = result.chance_feasible
     facts = {
-        "Chance feasible": feasible is not None and doubt and chance(feasible),
+        "Chance feasible": feasible is not None and uncertain and chance(feasible),
         "Evaluations": (own or not earlier) and f"{own:,}{'' if several else of_budget}",
         "Cost": own and several and f"{result.cost:,.6g}{of_budget}",
         f"Hypervolume from the last {RECENT_RUNS}": growth is not None
@@ -112,7 +108,7 @@ def _facts(result: Result, runs: Evaluations) -> list[tuple[str, str]]:
     return [(name, str(text)) for name, text in facts.items() if text]
 
 
-def _start(result: Result) -> list[Setting]:
+def _start(result: Result) -> list[Row]:
     """What it gave, and where it differs from the answer. A front's plot shows it instead."""
     if (start := result.baseline) is None or start.x == result.x or result.problem.further:
         return []
@@ -122,7 +118,7 @@ def _start(result: Result) -> list[Setting]:
     limited = (name for name in result.problem.constraints if name != result.objective)
     answer = result.x or {}
     return [
-        *(Setting(k, shown(v)) for k, v in start.x.items() if k not in answer or v != answer[k]),
-        Setting(result.objective, value, remark),
-        *(Setting(name, shown(start.outputs[name], 5), mean) for name in limited),
+        *(Row(k, shown(v)) for k, v in start.x.items() if k not in answer or v != answer[k]),
+        Row(result.objective, value, remark),
+        *(Row(name, shown(start.outputs[name], 5), mean) for name in limited),
     ]

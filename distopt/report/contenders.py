@@ -36,8 +36,7 @@ def contenders(result: Result, runs: Evaluations) -> Section | None:
 
 def _draw(result: Result, runs: Evaluations, name: str, axes: Axes) -> None:
     key, y = result.problem.space.key, runs.output(name)
-    firsts = np.unique(runs.point, return_index=True)[1]
-    points = {key(runs.params[row]): runs.point[row] for row in firsts}
+    points = {key(runs.params[row]): runs.point[row] for row in runs.firsts(runs.ok)}
     jitter = np.random.default_rng(0).uniform(0.13, 0.36, len(y))  # just below the bar
     for row, contender in enumerate(result.contenders):
         own = runs.ok & runs.at_target & (runs.point == points.get(key(contender.x)))

@@ -9,9 +9,9 @@ import pyarrow as pa
 from distopt import analysis
 from distopt.analysis import plots
 from distopt.analysis.diagnostics import easier_scale, in_words
-from distopt.analysis.evaluations import Evaluations
-from distopt.analysis.model import NoModel, model_of, once
-from distopt.analysis.subjects import is_noisy, limited
+from distopt.analysis.evaluations import Evaluations, once
+from distopt.analysis.model import NoModel, model_of
+from distopt.analysis.outputs import is_noisy, tightest_limits
 from distopt.report.parts import Glance, Panel, Section, listed, panel
 from distopt.result import Result
 
@@ -28,7 +28,7 @@ _READINGS = {
 
 
 def effects(result: Result, runs: Evaluations) -> Section | None:
-    if not (scales := _subjects(result)):
+    if not (scales := _explained(result)):
         return None
     name, *others = scales
     shares = {own: analysis.variance_shares(result, scale) for own, scale in scales.items()}
@@ -66,7 +66,7 @@ def effects(result: Result, runs: Evaluations) -> Section | None:
 
 def diagnostics(result: Result, runs: Evaluations) -> Section | None:
     """Of the output that is predicted worst: a formula for the cost proves nothing of the rest."""
-    if not (scales := _subjects(result)):
+    if not (scales := _explained(result)):
         return None
     every = {name: _diagnosis(result, scale) for name, scale in scales.items()}
     name = min(every, key=lambda own: (list(_VERDICTS).index(every[own].verdict), every[own].r2))
@@ -96,12 +96,14 @@ def predicts_poorly(result: Result, name: str) -> bool:
 
 
 @once
-def _subjects(result: Result) -> dict[str, str]:
+def _explained(result: Result) -> dict[str, str]:
     """The outputs to explain, the noisy ones first, each with the scale that it is modelled on.
     A fit has none: its search models the residuals, and its intervals say what matters."""
     objectives, scales = result.problem.objectives, {}
     names = (
-        [] if result.problem.least_squares else [*objectives, *limited(result)[:MOST_CONSTRAINTS]]
+        []
+        if result.problem.least_squares
+        else [*objectives, *tightest_limits(result)[:MOST_CONSTRAINTS]]
     )
     for name in sorted(names, key=lambda name: not is_noisy(result, name))[:MOST_OUTPUTS]:
         with suppress(NoModel):
@@ -134,7 +136,7 @@ def _overview(shares: pa.Table, edges: pa.Table | None) -> list[Panel]:
 
 
 def _curves(result: Result, output: str, shares: pa.Table, most: int) -> list[Panel]:
-    scale = _subjects(result)[output]
+    scale = _explained(result)[output]
     curves = analysis.main_effects(result, shares["variable"].to_pylist()[:most], scale)
     curves = {name: _unscaled(table, scale != output) for name, table in curves.items()}
     draw = partial(plots.draw_main_effect, result=result, effects=curves, output=output)
@@ -152,16 +154,18 @@ def _unscaled(table: pa.Table, logarithmic: bool) -> pa.Table:
 def _further(result: Result, name: str, shares: pa.Table) -> tuple[str, list[Panel]]:
     role = "objective" if name in result.problem.objectives else "constrained output"
     about = f"The {role} {name} depends most on {listed(list(_leading(shares)))}."
-    poor = _diagnosis(result, _subjects(result)[name]).verdict == "poor"
+    poor = _diagnosis(result, _explained(result)[name]).verdict == "poor"
     return about + HINT * poor, _curves(result, name, shares, 3)
 
 
 def _joint(result: Result, name: str, first: str, second: str) -> Panel | None:
-    scale = _subjects(result)[name]
+    scale = _explained(result)[name]
     try:
         table = _unscaled(analysis.joint_effect(result, first, second, scale), scale != name)
     except NoModel:  # they are never active together
         return None
-    doubt = np.nanmax(table["high"].to_numpy() - table["effect"].to_numpy())
+    half_width = np.nanmax(table["high"].to_numpy() - table["effect"].to_numpy())
     draw = partial(plots.draw_joint_effect, result=result, table=table, output=name)
-    return panel(draw, "third", caption=f"The 95% band is at most ± {float(f'{doubt:.2g}'):g}.")
+    return panel(
+        draw, "third", caption=f"The 95% band is at most ± {float(f'{half_width:.2g}'):g}."
+    )

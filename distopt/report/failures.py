@@ -47,7 +47,7 @@ def failures(result: Result, runs: Evaluations) -> Section | None:
         where = f"Trial{'s' * (len(rows) > 1)} {ids}{' and more' * (len(rows) > MOST_TRIALS)}"
         where += f", at {first['fidelity']}." if len(result.levels) > 1 else "."
         good = runs.ok & runs.where("fidelity", first["fidelity"])
-        where += _corner(runs, np.isin(np.arange(len(table)), rows), good)
+        where += _failing_range(runs, np.isin(np.arange(len(table)), rows), good)
         text = _shared([texts[row] for row in rows]) or first["status"]
         example = first["error"] or ""
         causes.append(Cause(text, len(rows), where, example[:LONGEST_EXAMPLE] * (example != text)))
@@ -66,11 +66,11 @@ def _kinds(texts: list[str], names: set[str]) -> list[str]:
     id only if no other failure has it, and it is none of the study's `names`."""
     words = Counter(word for text in texts for word in {m["word"] for m in _VARYING.finditer(text)})
 
-    def lasting(found: re.Match[str]) -> str:
+    def masked(found: re.Match[str]) -> str:
         word = found["word"]
         return found[0] if found["kept"] or word in names or (word and words[word] > 1) else "#"
 
-    return [_VARYING.sub(lasting, text) for text in texts]
+    return [_VARYING.sub(masked, text) for text in texts]
 
 
 def _shared(texts: list[str]) -> str:
@@ -80,7 +80,7 @@ def _shared(texts: list[str]) -> str:
     return _VARYING.sub(lambda found: found[0] if next(same, False) else "…", texts[0])
 
 
-def _corner(runs: Evaluations, failed: Mask, good: Mask) -> str:
+def _failing_range(runs: Evaluations, failed: Mask, good: Mask) -> str:
     """Names a part of one variable's range that holds all these failures and few good runs."""
     placed = np.isfinite(runs.X).all(axis=1)
     bad, fine = np.flatnonzero(failed & placed), runs.X[good & placed]

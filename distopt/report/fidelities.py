@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from distopt.analysis import canvas
-from distopt.analysis.diagnostics import easier_scale
+from distopt.analysis.diagnostics import easier_scale, predict
 from distopt.analysis.evaluations import Evaluations
-from distopt.analysis.model import NoModel, model_of
+from distopt.analysis.model import NoModel
 from distopt.report.parts import Panel, Section, panel
 from distopt.result import Result
 from distopt.result.levels import agreement_text
@@ -52,11 +52,8 @@ def _agreement(result: Result, runs: Evaluations, level: str, name: str) -> Pane
     cheap = np.array([known.get(point, np.nan) for point in runs.point[rows]])
     modelled = np.isnan(cheap)
     with suppress(NoModel):
-        if modelled.any():
-            scale, r2 = easier_scale(result, name, level)
-            if r2 >= LEAST_R2:
-                found = model_of(result, scale, level).predict(runs.X[rows[modelled]])
-                cheap[modelled] = found if scale == name else np.exp(found)
+        if modelled.any() and easier_scale(result, name, level)[1] >= LEAST_R2:
+            cheap[modelled] = predict(result, name, runs.X[rows[modelled]], level)
     usable = np.isfinite(cheap)
     if usable.sum() < 3:
         return None

@@ -13,8 +13,8 @@ from distopt.analysis.canvas import FAINT, INK, ORANGE, PALE_BLUE
 from distopt.analysis.evaluations import Evaluations
 from distopt.report import parallel
 from distopt.report.parts import Section, panel
+from distopt.report.rows import Row, output_row, shown_outputs, variable_row
 from distopt.report.scales import Scale
-from distopt.report.settings import Setting, output_setting, shown_outputs, variable_setting
 from distopt.result import Result
 from distopt.result.front import Member
 from distopt.util.arrays import Array
@@ -29,7 +29,7 @@ BEYOND = 0.6  # of the front's range: how far behind it other points are still d
 class Picker:
     """The page's script writes a member's cells into the rows of the compromise."""
 
-    groups: list[tuple[str, list[Setting]]]
+    groups: list[tuple[str, list[Row]]]
     members: list[dict[str, Any]]
     first: int
     axes: list[parallel.Axis]  # with more than two objectives
@@ -43,20 +43,14 @@ def front(result: Result, runs: Evaluations) -> Section | None:
     width = len(problem.objectives) + len(others) + len(problem.space.variables)
     members = _pickable(result, max(min(MOST_MEMBERS, MOST_CELLS // width), 2))
     first = [member.point for member in members].index(result.point or 0)
-    trial = dict(
-        zip(
-            runs.point[runs.answers][::-1],
-            runs.table["trial"].to_numpy()[runs.answers][::-1],
-            strict=True,
-        )
-    )
+    trial = {runs.point[row]: runs.table["trial"][row].as_py() for row in runs.firsts(runs.answers)}
     designs = [_design(result, member, others) for member in members]
     picker = Picker(
         designs[first],
         [
             {
                 "point": member.point,
-                "about": _about(result, member, int(trial[member.point])),
+                "about": _about(result, member, trial[member.point]),
                 "cells": [row.cells for _, rows in design for row in rows],
             }
             for member, design in zip(members, designs, strict=True)
@@ -84,13 +78,13 @@ def _pickable(result: Result, most: int) -> list[Member]:
     return [m for place, m in enumerate(result.front) if place in places or m.point == result.point]
 
 
-def _design(result: Result, member: Member, others: list[str]) -> list[tuple[str, list[Setting]]]:
+def _design(result: Result, member: Member, others: list[str]) -> list[tuple[str, list[Row]]]:
     problem = result.problem
     variables = problem.space.variables.items()
     return [
-        ("Objectives", [output_setting(name, member, problem) for name in problem.objectives]),
-        ("Found at", [variable_setting(name, member.x, own) for name, own in variables]),
-        ("Other outputs there", [output_setting(name, member, problem) for name in others]),
+        ("Objectives", [output_row(name, member, problem) for name in problem.objectives]),
+        ("Found at", [variable_row(name, member.x, own) for name, own in variables]),
+        ("Other outputs there", [output_row(name, member, problem) for name in others]),
     ]
 
 
@@ -111,10 +105,8 @@ def _axes(result: Result, members: list[Member], others: list[str]) -> list[para
             used = [member.x[name] for member in members if name in member.x]
             axes.append(parallel.of_variable(name, column, problem.space.variables[name], used))
         elif name in problem.outputs:
-            scale = Scale.spanning(
-                np.array([float(output_setting(name, own, problem).value) for own in members])
-            )
-            axes.append(parallel.of_output(name, column, scale, problem))
+            values = np.array([float(output_row(name, own, problem).value) for own in members])
+            axes.append(parallel.of_output(name, column, Scale.spanning(values), problem))
     return parallel.shown(axes)
 
 
@@ -140,27 +132,27 @@ def _draw(result: Result, runs: Evaluations, pair: tuple[str, str], axes: Axes) 
     if len(problem.objectives) == 2:  # what the members attain: nothing is known in between
         axes.step(on_front[:, 0], on_front[:, 1], where="post", color=ORANGE, lw=1, alpha=0.6)
     canvas.dots(axes, on_front[:, 0], on_front[:, 1], ORANGE, alpha=1, zorder=3)
-    vital = [ends[:, column].ravel() for column in (0, 1)]
+    required = [ends[:, column].ravel() for column in (0, 1)]
     if (start := result.baseline) and all(name in start.outputs for name in pair):
         at = [start.outputs[name] for name in pair]
         keys += axes.plot(*at, "D", color=INK, ms=5, label="start", zorder=4)
-        vital = [np.append(own, value) for own, value in zip(vital, at, strict=True)]
+        required = [np.append(own, value) for own, value in zip(required, at, strict=True)]
     for column, (name, line) in enumerate(zip(pair, (axes.axvline, axes.axhline), strict=True)):
         for limit in problem.constraints.get(name, ()):
             if limit is not None:
                 line(limit, color=INK, lw=1, ls="--")
-        _scale(vital[column], others[:, column]).apply(axes, "y" if column else "x")
+        _scale(required[column], others[:, column]).apply(axes, "y" if column else "x")
     better = {"minimize": "lower", "maximize": "higher"}
     x, y = (f"{canvas.cut(n, 14)} ({better[problem.objectives[n]]} is better)" for n in pair)
     canvas.name_axes(axes, x, y)
     canvas.legend(axes, keys)
 
 
-def _scale(vital: Array, others: Array) -> Scale:
-    if not np.ptp(vital):
-        return Scale.around(others, vital)
+def _scale(required: Array, others: Array) -> Scale:
+    if not np.ptp(required):
+        return Scale.around(others, required)
     with np.errstate(invalid="ignore", divide="ignore"):
-        places = Scale.spanning(vital).share(others)
+        places = Scale.spanning(required).share(others)
     near = others[(places >= -BEYOND) & (places <= 1 + BEYOND)]
-    both = np.append(vital, near)
-    return Scale(both.min(), both.max(), Scale.spanning(vital).kind)
+    both = np.append(required, near)
+    return Scale(both.min(), both.max(), Scale.spanning(required).kind)

@@ -9,7 +9,7 @@ from distopt.analysis import canvas
 from distopt.analysis.best import hindsight
 from distopt.analysis.canvas import BLUE, FAINT, INK, ORANGE
 from distopt.analysis.evaluations import Evaluations
-from distopt.analysis.subjects import limited
+from distopt.analysis.outputs import tightest_limits
 from distopt.problem.responses import Constraint
 from distopt.report.parts import Section, panel
 from distopt.report.scales import Scale
@@ -20,7 +20,7 @@ MOST_LIMITS = 4
 
 
 def limits(result: Result, runs: Evaluations) -> Section | None:
-    rows, names = runs.firsts(runs.ok & runs.at_target), limited(result)
+    rows, names = runs.firsts(runs.ok & runs.at_target), tightest_limits(result)
     if result.problem.further or not names or len(rows) < 2:
         return None
     by_name = {limit.name: limit for limit in result.problem.responses.constraints}
@@ -53,7 +53,7 @@ def _draw(result: Result, runs: Evaluations, rows: Indices, limit: Constraint, a
         axes.axvline(end, color=INK, lw=1, ls="--")
     across, up = limit.limits, np.zeros(0)
     if not result.noisy:
-        others = runs.meets_limits(but=limit.name)[rows] & runs.eligible[rows]
+        others = runs.meets_limits(apart_from=limit.name)[rows] & runs.eligible[rows]
         _steps(axes, x[others], y[others], limit, result.problem.sign)
     if result.fun is not None and result.interval is not None:
         value, ends = result.outputs[limit.name], result.intervals[limit.name]

@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 from threadpoolctl import threadpool_limits
 
-from distopt.analysis.model import evaluations_of
+from distopt.analysis.evaluations import evaluations_of
 from distopt.errors import InputError
 from distopt.report.answer import answer_of
 from distopt.report.contenders import contenders

@@ -12,7 +12,7 @@ from distopt.analysis import canvas
 from distopt.analysis.best import best_so_far, hindsight
 from distopt.analysis.canvas import BLUE, FAINT, ORANGE, PALE_BLUE, RED
 from distopt.analysis.evaluations import Evaluations, drawable
-from distopt.analysis.subjects import is_noisy
+from distopt.analysis.outputs import is_noisy
 from distopt.report.parts import Section, panel, time_unit
 from distopt.report.scales import showing_progress
 from distopt.result import Result

@@ -32,12 +32,12 @@ class Scale:
         return cls(low, high, "log" if 0 < low * WIDE <= high else "linear")
 
     @classmethod
-    def around(cls, values: Array, vital: Array) -> "Scale":
-        """With room for the `vital` values, and for all others but outliers."""
+    def around(cls, values: Array, required: Array) -> "Scale":
+        """With room for the `required` values, and for all others but outliers."""
         values = drawable(values[np.isfinite(values)])
-        both = np.append(values, vital := drawable(vital[np.isfinite(vital)]))
+        both = np.append(values, required := drawable(required[np.isfinite(required)]))
         low, high = np.quantile(values if len(values) else both, [0.1, 0.9], method="nearest")
-        core = cls.spanning(np.append([low, high], vital))
+        core = cls.spanning(np.append([low, high], required))
         if core.low == core.high:
             return cls.spanning(both)
         with np.errstate(invalid="ignore", divide="ignore"):

@@ -11,8 +11,8 @@ from distopt.analysis import slices as analysis
 from distopt.analysis.canvas import BLUE, GREEN, ORANGE, PALE_BLUE, RED
 from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.model import NoModel
+from distopt.analysis.outputs import tightest_limits
 from distopt.analysis.slices import RULE, Slice
-from distopt.analysis.subjects import limited
 from distopt.problem.variables import Choice
 from distopt.report.explanation import HINT, predicts_poorly
 from distopt.report.parts import Section, listed, panel
@@ -25,7 +25,7 @@ TALLEST = 30  # tolerances; a plot that reached further would not show one
 
 
 def slices(result: Result, runs: Evaluations) -> Section | None:
-    problem, space, names = result.problem, result.problem.space, limited(result)
+    problem, space, names = result.problem, result.problem.space, tightest_limits(result)
     if result.x is None or problem.further or problem.least_squares:
         return None
     if any(own.categorical and own.size > MOST_CHOICES for own in space.columns.values()):

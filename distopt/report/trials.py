@@ -16,7 +16,7 @@ from distopt.report import parallel
 from distopt.report.parts import Section, cell_text
 from distopt.report.scales import Scale
 from distopt.result import Result
-from distopt.util.formatting import cause_of
+from distopt.util.formatting import cause_of, counted
 
 FIRST_SHOWN = 15
 MOST_OUTPUTS = 200
@@ -45,11 +45,11 @@ def trials(result: Result, runs: Evaluations, room: int) -> Section | None:
     if not runs.point.size:
         return None
     columns, answer = _columns(result, runs), runs.answers
-    merit = result.problem.sign * runs.output(result.objective)
+    signed = result.problem.sign * runs.output(result.objective)
     infeasible = runs.at_target & ~runs.feasible
     marks = np.select([answer, ~runs.ok, infeasible], ["best", "failed", "infeasible"], "").tolist()
     rows, size = {}, 0
-    for row in np.lexsort((merit, ~runs.at_target, ~answer)).tolist():
+    for row in np.lexsort((signed, ~runs.at_target, ~answer)).tolist():
         cells = "".join(f"<td>{_cell(own.values[row], own.digits)}" for own in columns)
         size += len(cells.encode(errors="replace")) + 30
         if size > room:
@@ -64,8 +64,8 @@ def trials(result: Result, runs: Evaluations, room: int) -> Section | None:
         first = runs.table["trial"][int(answer.argmax())]
         lead += f" The answer, first run in trial {first}, is orange."
     lead += " Grey trials break a limit or a rule." * ("infeasible" in marks)
-    if len(rows) < len(merit):
-        lead += f" These are the best {len(rows):,} of {len(merit):,}; distopt export gives all."
+    if len(rows) < len(signed):
+        lead += f" These are the best {len(rows):,} of {len(signed):,}; distopt export gives all."
     body = "\n".join(
         f"<tr{mark}{' hidden' * (count >= FIRST_SHOWN)}>{cells}"
         for count, (_, (mark, cells)) in enumerate(sorted(rows.items()))
@@ -75,12 +75,11 @@ def trials(result: Result, runs: Evaluations, room: int) -> Section | None:
 
 
 def _columns(result: Result, runs: Evaluations) -> list[_Column]:
-    """A column that would say nothing is left out, and arrays' lengths say least."""
+    """Empty columns are left out. Arrays' lengths and the error come last."""
     problem, table = result.problem, runs.table
-    outputs = [
-        name[len("outputs.") :] for name in table.column_names if name.startswith("outputs.")
-    ]
-    outputs = outputs[: MOST_OUTPUTS + len(problem.outputs)]  # the modelled ones come first
+    outputs = runs.output_names[
+        : MOST_OUTPUTS + len(problem.outputs)
+    ]  # the modelled ones come first
     names = ("trial", "fidelity", "status", "reason", "seed", "error")
     data = {name: table[name].to_pylist() for name in names}
     seconds = runs.timeline.finished - runs.timeline.started
@@ -119,7 +118,7 @@ def _outputs(runs: Evaluations, name: str) -> list[Any]:
     if not is_array:
         return list(column.to_pylist())
     lengths = pc.list_value_length(column).to_pylist()
-    return [None if n is None else _Text(f"{n:,} number{'s' * (n != 1)}") for n in lengths]
+    return [None if n is None else _Text(counted(n, "number")) for n in lengths]
 
 
 class _Text(str):
@@ -161,9 +160,9 @@ def _axes(result: Result, runs: Evaluations, columns: list[_Column]) -> list[par
             )
         elif own.group == "outputs" and isinstance(used[0], float):
             found = [m.outputs[own.title] for m in result.front if own.title in m.outputs]
-            vital = np.array([*found, *problem.constraints.get(own.title, ())], dtype=float)
+            required = np.array([*found, *problem.constraints.get(own.title, ())], dtype=float)
             axis = parallel.of_output(
-                own.title, index, Scale.around(np.array(used), vital), problem
+                own.title, index, Scale.around(np.array(used), required), problem
             )
             (main if own.title in problem.outputs else plain).append(axis)
         elif own.title == "fidelity" and not own.group:

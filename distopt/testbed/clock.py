@@ -61,9 +61,8 @@ def simulate(
                 outcome = Outcome.of(evaluate(trial), problem.required(trial.fidelity))
             except Exception as error:
                 outcome = Outcome(status_after(error), error=repr(error))
-            if (
-                outcome := judged(trial, outcome)
-            ).status == "temporary":  # its worker waits with it
+            outcome = judged(trial, outcome)
+            if outcome.status == "temporary":  # its worker waits with it
                 busy_since = min((other[2] for other in running), default=math.inf)
                 wait = backoff[trial.fidelity].failed(trial_id, str(outcome.error), now, busy_since)
                 heapq.heappush(running, (now + wait + seconds(trial), trial_id, now + wait, worker))

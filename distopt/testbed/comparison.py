@@ -19,6 +19,7 @@ from distopt.testbed.catalogue import problem
 from distopt.testbed.metrics import auc, mtfauc
 from distopt.testbed.runner import Run, run
 from distopt.util.arrays import Array
+from distopt.util.formatting import as_text
 
 MOST_RUNS = 100_000
 SOLVED = 1e-12  # a plot shows no regret below this
@@ -87,8 +88,7 @@ class Comparison:
                 )
                 figures = [f"{median:.2g}", f"{low:.2g} to {high:.2g}", f"{area:.3f}"]
                 lines.append([name, method, *figures, f"{ceiling:.3f}", f"{seconds:.1f}"])
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        return as_text([lines])
 
 
 def compare(

@@ -88,7 +88,7 @@ def test_a_fit_opens_with_its_curve_its_residuals_and_its_parameters(browser, tm
     assert {TAG, "$t$", f"Residual of {TAG}", "start"} <= set(browser.texts("#fit svg text"))
     assert f"root mean square is {(result.fun / 5) ** 0.5:.3g};" in browser.texts("#fit .lead")[0]
     [interval] = re.findall(r"95% interval (.*)\)", repr(result))
-    assert interval in browser.texts(".settings .remark")[0]
+    assert interval in browser.texts(".values .remark")[0]
     assert browser.texts("#fit td")[:3] == ["top", "10.2", shown(5 * result.x["k"], 5)]
     assert browser.texts("h2") == ["Progress", "Trials"]
     assert_sound(browser, path, 360)

@@ -77,7 +77,7 @@ def test_it_opens_with_the_answer_and_has_every_section_in_order(browser, full):
 def test_users_text_stays_text_on_the_page_and_in_its_plots(browser, full):
     browser.open(full[1])
     assert {SCRIPT, MATHS, "$y$", "<i>", "<b>"} <= set(browser.texts("svg text"))
-    assert {SCRIPT, MATHS, "<b>"} <= set(browser.texts(".settings th"))
+    assert {SCRIPT, MATHS, "<b>"} <= set(browser.texts(".values th"))
     assert {IMAGE, "None"} <= set(browser.texts("#trials td"))
     assert {SCRIPT, MATHS, IMAGE, "<i>"} <= set(browser.texts(".axis b, .axis span"))
     assert browser.value("[document.scripts.length, document.images.length]") == [1, 0]

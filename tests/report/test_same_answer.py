@@ -9,7 +9,7 @@ import pytest
 
 from distopt import Choice, Float, Int, LeastSquares, Optimizer, load
 from distopt.analysis.best import best_so_far, hindsight
-from distopt.analysis.model import evaluations_of
+from distopt.analysis.evaluations import evaluations_of
 from distopt.report.answer import answer_of
 from distopt.runtime.status import leader
 from distopt.store.status import read_status
@@ -93,7 +93,7 @@ def assert_one_answer(live, pending, store):
         assert headline.value == estimate(result.fun, result.interval)[0]
         assert f": {headline.value}" in leader(status) and headline.value in repr(result)
         assert line[-1] == result.fun and rows[-1] <= runs.answers.argmax()
-        assert [row.name for row in headline.settings] == list(result.x)
+        assert [row.name for row in headline.variables] == list(result.x)
     if not result.noisy:  # then nothing has to be passed over for the line to end there
         assert (hindsight(result).counted == runs.feasible).all()
 

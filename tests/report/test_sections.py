@@ -5,7 +5,7 @@ import pytest
 
 from distopt import Choice, Float, Int, Optimizer
 from distopt.analysis.best import best_so_far
-from distopt.analysis.model import evaluations_of
+from distopt.analysis.evaluations import evaluations_of
 from distopt.analysis.slices import slices, tolerance
 from distopt.report import explanation
 from distopt.report.scales import showing_progress

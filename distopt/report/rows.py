@@ -15,7 +15,7 @@ from distopt.util.formatting import estimate, shown
 
 
 @dataclass(frozen=True)
-class Setting:
+class Row:
     name: str
     value: str  # empty where the design has none
     remark: str = ""
@@ -33,39 +33,36 @@ class Setting:
         return self.value, round(self.place, 3) if self.ends else self.remark
 
 
-def variable_setting(
+def variable_row(
     name: str, x: Params, variable: Variable, intervals: Mapping[str, tuple[float, float]] = {}
-) -> Setting:
+) -> Row:
     value = cell_text(x[name]) if name in x else ""
     if variable.size == 1:
-        return Setting(name, value, "fixed")
+        return Row(name, value, "fixed")
     if not isinstance(variable, Range):
-        return Setting(name, value, f"of {variable.size} choices")
+        return Row(name, value, f"of {variable.size} choices")
     ends = shown(variable.low), shown(variable.high)
 
     def place(number: float) -> float:
         return variable.encode(min(max(number, variable.low), variable.high)) or 0.0
 
     if name not in intervals:
-        return Setting(name, value, "", ends, place(x.get(name, variable.low)))
+        return Row(name, value, "", ends, place(x.get(name, variable.low)))
     band = place(intervals[name][0]), place(intervals[name][1])
-    return Setting(name, value, interval_text(x[name], intervals[name]), ends, place(x[name]), band)
+    return Row(name, value, interval_text(x[name], intervals[name]), ends, place(x[name]), band)
 
 
-def output_setting(name: str, member: Member, problem: Problem) -> Setting:
+def output_row(name: str, member: Member, problem: Problem) -> Row:
     if name not in member.outputs:
-        return Setting(name, "")
+        return Row(name, "")
     mean, ends = member.outputs[name], problem.constraints.get(name, (None, None))
     words = zip(("at least", "at most"), ends, strict=True)
     remarks = [", ".join(f"{word} {end:g}" for word, end in words if end is not None)]
-    value, interval = (
-        shown(mean, 6 if name in problem.objectives else 5),
-        member.intervals.get(name),
-    )
-    if interval and interval[0] < interval[1]:
+    value = shown(mean, 6 if name in problem.objectives else 5)
+    if (interval := member.intervals.get(name)) and interval[0] < interval[1]:
         value, low, high = estimate(mean, interval)
         remarks.append(f"95% interval {low} to {high}")
-    return Setting(name, value, "; ".join(filter(None, remarks)))
+    return Row(name, value, "; ".join(filter(None, remarks)))
 
 
 def shown_outputs(result: Result, most: int) -> list[str]:

@@ -1,8 +1,8 @@
-"""Which outputs an explanation of a result has to be about."""
+"""Which outputs of a result are noisy, and which limits are tight."""
 
 import numpy as np
 
-from distopt.analysis.model import evaluations_of
+from distopt.analysis.evaluations import evaluations_of
 from distopt.result import Result
 
 
@@ -14,7 +14,7 @@ def is_noisy(result: Result, name: str) -> bool:
     return any(low < high for low, high in ends)
 
 
-def limited(result: Result) -> list[str]:
+def tightest_limits(result: Result) -> list[str]:
     """The constrained outputs that are no objectives. Those come first whose limit the answer is
     nearest to, or that most runs break if there is no answer."""
     runs, problem = evaluations_of(result), result.problem
