@@ -6,13 +6,13 @@ next time. The intervals were tuned on the first three problems alone.
 """
 
 import argparse
-import csv
 import time
 import warnings
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+from seeded import RESULTS, recorded
 from threadpoolctl import threadpool_limits
 
 from distopt import Float, Optimizer
@@ -60,43 +60,34 @@ def study(name, seed):
     return optimizer
 
 
-def row_of(name, seed):
+def measure(name, seed):
     began, result = time.process_time(), study(name, seed).result()
     truth = values(name, result.x, seed * TRUTH_RUNS, TRUTH_RUNS, stream=1)
     numbers = result.fun, *result.interval, truth.mean(), truth.std(ddof=1)
     runs, seconds = result.contenders[0].runs, time.process_time() - began
-    return [name, seed, *(f"{number:.6g}" for number in numbers), runs, f"{seconds:.1f}"]
+    return [*(f"{number:.6g}" for number in numbers), runs, f"{seconds:.1f}"]
 
 
-def show(rows):
+def show(found, seeds):
     print("| Problem | Studies | Covered | With common seeds | Median width | Bias |")
     print("|---|---|---|---|---|---|")
-    for name in [*PROBLEMS, "all"]:
-        if own := [row[1:7] for row in rows if name in (row[0], "all")]:
-            seed, fun, low, high, truth, sd = np.array(own, float).T
-            covered, sd = (low <= truth) & (truth <= high), np.maximum(sd, 1e-9)
-            shared = covered[seed % 2 == 1].mean()
-            print(
-                f"| {name} | {len(own)} | {covered.mean():.0%} | {shared:.0%} "
-                f"| {np.median((high - low) / sd):.2f} | {np.median((fun - truth) / sd):+.2f} |"
-            )
+    for name, rows in {**found, "all": np.vstack([*found.values()])}.items():
+        fun, low, high, truth, sd = rows[:, :5].T
+        covered, sd = (low <= truth) & (truth <= high), np.maximum(sd, 1e-9)
+        shared = covered[np.resize(seeds, len(rows)) % 2 == 1].mean()
+        print(
+            f"| {name} | {len(rows)} | {covered.mean():.0%} | {shared:.0%} "
+            f"| {np.median((high - low) / sd):.2f} | {np.median((fun - truth) / sd):+.2f} |"
+        )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--file", type=Path, default=Path(__file__).parent / "results/intervals.csv"
-    )
+    parser.add_argument("--file", type=Path, default=RESULTS / "intervals.csv")
     parser.add_argument("--seeds", type=int, nargs=2, default=(1000, 1050), metavar=("FROM", "TO"))
     parser.add_argument("--problems", nargs="+", choices=PROBLEMS, default=list(PROBLEMS))
     options = parser.parse_args()
     warnings.simplefilter("ignore")
-    with options.file.open("a+", newline="", buffering=1) as file, threadpool_limits(1):
-        file.seek(0)
-        rows = list(csv.reader(file))
-        for seed in range(*options.seeds):
-            for name in options.problems:
-                if [name, str(seed)] not in [row[:2] for row in rows]:
-                    rows.append(row_of(name, seed))
-                    csv.writer(file, lineterminator="\n").writerow(rows[-1])
-    show(rows)
+    seeds = range(*options.seeds)
+    with threadpool_limits(1):
+        show(recorded(options.file, measure, options.problems, seeds), seeds)

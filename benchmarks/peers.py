@@ -67,13 +67,8 @@ def pysot(f, low, high, budget, seed, noisy):
 
     np.random.seed(seed)  # noqa: NPY002 (pySOT draws from the global generator)
     box, dim = Box(), len(low)
-    box.dim, box.lb, box.ub, box.int_var, box.cont_var = (
-        dim,
-        low,
-        high,
-        np.array([]),
-        np.arange(dim),
-    )
+    box.dim, box.lb, box.ub = dim, low, high
+    box.int_var, box.cont_var = np.array([]), np.arange(dim)
     controller = SerialController(box.eval)
     controller.strategy = DYCORSStrategy(
         budget, box, SymmetricLatinHypercube(dim, 2 * dim + 2), RBFInterpolant(dim, low, high)

@@ -11,7 +11,6 @@ opened by `distopt.load`, which also builds the table. `--per-write` with no num
 """
 
 import argparse
-import json
 import subprocess
 import sys
 import tempfile
@@ -81,11 +80,8 @@ def measure(folder, which):
     load = distopt.load  # which imports what it needs
     if which == "Optuna":
         import optuna
-    memory, began, cpu = (
-        psutil.Process().memory_info().rss,
-        time.perf_counter(),
-        time.process_time(),
-    )
+    memory = psutil.Process().memory_info().rss
+    began, cpu = time.perf_counter(), time.process_time()
     if which == "Optuna":
         loaded = optuna.load_study(storage=optuna_storage(folder), study_name="study")
         rows = len(loaded.get_trials(deepcopy=False))
@@ -96,7 +92,11 @@ def measure(folder, which):
         rows = len(study.engine.history.outcomes)
     seconds = time.perf_counter() - began, time.process_time() - cpu
     peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024
-    print(json.dumps([rows, *seconds, (peak - memory) / 2**20]))
+    print("{:24}{:8}{:8.2f}{:8.2f}{:7.0f}".format(which, rows, *seconds, (peak - memory) / 2**20))
+
+
+def in_fresh_process(folder, which):
+    subprocess.run([sys.executable, __file__, "--measure", folder, which], check=True)
 
 
 def main():
@@ -110,22 +110,18 @@ def main():
     cases = [(f"distopt, {n} per write", n) for n in options.per_write]
     if cases and not options.no_peer and find_spec("optuna"):
         cases.append(("Optuna", 1))
-    print(f"{'':24}{'rows':>8}{'wall s':>8}{'CPU s':>8}{'MB':>7}")
+    print(f"{'':24}{'rows':>8}{'wall s':>8}{'CPU s':>8}{'MB':>7}", flush=True)
     for which, per_write in cases:
         for rows in (10_000, 100_000):
             with tempfile.TemporaryDirectory() as folder:
                 points = write(Path(folder), rows, per_write)
                 if which == "Optuna":
                     write_optuna(Path(folder), points)
-                said = subprocess.check_output(
-                    [sys.executable, __file__, "--measure", folder, which]
-                )
-            print("{:24}{:8}{:8.2f}{:8.2f}{:7.0f}".format(which, *json.loads(said)), flush=True)
+                in_fresh_process(folder, which)
     with tempfile.TemporaryDirectory() as folder:
         write(Path(folder), 1000, 1, curve=10_000)
         for which in ("curves, loaded", "curves", "curves, with a limit"):
-            said = subprocess.check_output([sys.executable, __file__, "--measure", folder, which])
-            print("{:24}{:8}{:8.2f}{:8.2f}{:7.0f}".format(which, *json.loads(said)))
+            in_fresh_process(folder, which)
     return None
 
 

@@ -6,12 +6,12 @@ it ends, and skipped the next time.
 """
 
 import argparse
-import csv
 import math
 from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
+from seeded import RESULTS, recorded
 from threadpoolctl import threadpool_limits
 
 from distopt import Int, Optimizer
@@ -27,7 +27,7 @@ def erlang_wait(servers, minutes):
     return waits * minutes / (servers - load)
 
 
-def row_of(kind, seed):
+def measure(kind, seed):
     rng = np.random.default_rng([seed, 1])
     minutes, wages = rng.uniform(2, 10, 3), rng.integers(20, 90, 3)
     fewest = np.ceil(ARRIVALS * minutes + 0.05).astype(int).tolist()
@@ -54,16 +54,11 @@ def row_of(kind, seed):
         return int(wait <= limit and not any(c < cost and w <= limit for c, w in among))
 
     facts = int(wait <= limit), is_best(map(truth.get, tried)), is_best(truth.values())
-    return [kind, seed, result.chance_feasible, result.contenders[0].chance, *facts]
+    return [result.chance_feasible, result.contenders[0].chance, *facts]
 
 
-def show(rows):
-    def of(kind):
-        return np.array([row[2:] for row in rows if row[0] == kind], float).reshape(-1, 5)
-
-    if len(found := of("clear")):
-        print(f"The clear best is found in {found[:, 4].sum():.0f} of {len(found)} studies")
-    found = of("calibration")
+def show(found, clear):
+    print(f"The clear best is found in {clear[:, 4].sum():.0f} of {len(clear)} studies")
     for name, said, true in [("feasible", *found[:, [0, 2]].T), ("best", *found[:, [1, 3]].T)]:
         for low, high in pairwise([0, 0.5, 0.8, 0.97, 1.01]):
             if (own := (low <= said) & (said < high)).any():
@@ -75,15 +70,14 @@ def show(rows):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--file", type=Path, default=Path(__file__).parent / "results/staffing.csv")
+    parser.add_argument("--file", type=Path, default=RESULTS / "staffing.csv")
     parser.add_argument("--studies", type=int, nargs=2, default=(150, 30), metavar=tuple(BUDGETS))
     options = parser.parse_args()
-    with options.file.open("a+", newline="", buffering=1) as file, threadpool_limits(1):
-        file.seek(0)
-        rows = list(csv.reader(file))
-        for kind, count in zip(BUDGETS, options.studies, strict=True):
-            for seed in range(1000, 1000 + count):
-                if [kind, str(seed)] not in [row[:2] for row in rows]:
-                    rows.append(row_of(kind, seed))
-                    csv.writer(file, lineterminator="\n").writerow(rows[-1])
-    show(rows)
+    counts = dict(zip(BUDGETS, options.studies, strict=True))
+    with threadpool_limits(1):
+        show(
+            *(
+                recorded(options.file, measure, [k], range(1000, 1000 + counts[k]))[k]
+                for k in counts
+            )
+        )

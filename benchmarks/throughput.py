@@ -14,7 +14,6 @@ import tempfile
 import time
 from importlib.util import find_spec
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import ray
@@ -85,7 +84,7 @@ def with_tune(simulate, workers, budget, sampler):
             tune.with_resources(lambda params: timed(simulate, params), {"cpu": 0.01}),
             param_space={name: tune.uniform(0, 1) for name in NAMES},
             tune_config=tune.TuneConfig(**goal, max_concurrent_trials=workers, reuse_actors=True),
-            run_config=tune.RunConfig(storage_path=str(Path(folder)), verbose=0),
+            run_config=tune.RunConfig(storage_path=folder, verbose=0),
         ).fit()
         return [result.metrics for result in results]
 
@@ -97,17 +96,16 @@ def busy_share(rows, workers, since=None):
     return worked / (workers * (max(row["finished"] for row in rows) - since))
 
 
-def last_arrival(rows):
+def last_arrival(rows, workers):
     """distopt starts on its first worker, while the bare loop waits for all of them."""
-    workers = {row["worker"] for row in rows}
-    return max(min(row["started"] for row in rows if row["worker"] == one) for one in workers)
-
-
-def rate(rows, workers):
     firsts = {}
     for row in sorted(rows, key=lambda row: row["started"]):
         firsts.setdefault(row["worker"], row["started"])
-    all_up = max(list(firsts.values())[:workers])
+    return max(list(firsts.values())[:workers])
+
+
+def rate(rows, workers):
+    all_up = last_arrival(rows, workers)
     counted = [row["finished"] for row in rows if row["started"] >= all_up]
     return len(counted) / (max(counted) - all_up)
 
@@ -127,8 +125,10 @@ def main():
             common = simulator(0.5), workers, 300
             print(f"Busy share of {workers} workers, 0.5 s simulator, 300 evaluations")
             rows = with_distopt(*common, "auto")
-            whole, staffed = (busy_share(rows, workers, t) for t in (None, last_arrival(rows)))
-            print(f"  distopt    {whole:.1%}, and {staffed:.1%} once all workers are up")
+            whole, later = (
+                busy_share(rows, workers, t) for t in (None, last_arrival(rows, workers))
+            )
+            print(f"  distopt    {whole:.1%}, and {later:.1%} once all workers are up")
             print(f"  bare loop  {busy_share(with_bare_loop(*common), workers):.1%}")
             for name in samplers:
                 print(f"  Ray Tune   {busy_share(with_tune(*common, name), workers):.1%} ({name})")
