@@ -36,8 +36,8 @@ def answer_of(result: Result, runs: Evaluations) -> Answer:
         value, certainty = counted(len(result.front), "design"), _of_front(result)
     else:
         value, certainty = estimate(result.fun, result.interval)[0], _of_value(result)
-        variables, names = problem.space.variables, shown_outputs(result, MOST_OUTPUTS)
-        variables = [variable_row(n, result.x, variables[n], result.x_intervals) for n in result.x]
+        space, names = problem.space.variables, shown_outputs(result, MOST_OUTPUTS)
+        variables = [variable_row(n, result.x, space[n], result.x_intervals) for n in result.x]
         elsewhere = {result.objective, *result.curves}
         names = [name for name in names if name not in elsewhere or name in problem.constraints]
         member = replace(result.front[0], outputs={**result.outputs, result.objective: result.fun})
