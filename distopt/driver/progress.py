@@ -9,7 +9,14 @@ from rich.table import Table
 from rich.text import Text
 
 from distopt.driver.waiting import say
-from distopt.runtime.status import Status, as_of, detail_lines, leader, pool_notes, progress_line
+from distopt.runtime.status import (
+    Status,
+    detail_lines,
+    leader,
+    pool_notes,
+    progress_line,
+    summarized,
+)
 
 CATCH_UP = 2  # seconds that a plain line waits for the summary to take in the latest result
 
@@ -57,7 +64,7 @@ class Progress:
         # Lines thin out as a study goes on: every 2 s at first, and each minute in the end.
         now, facts = time.monotonic(), _facts(status)
         due = now - self._last_time >= min(max(2, (now - self._began) / 10), 60)
-        due &= not as_of(status) or now - self._unchanged_at >= CATCH_UP
+        due &= summarized(status) >= status.evaluations or now - self._unchanged_at >= CATCH_UP
         if facts == self._last_facts:
             self._unchanged_at = now
         elif due or status.done:

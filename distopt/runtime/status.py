@@ -125,17 +125,21 @@ def progress_line(status: Status) -> str:
     return ", ".join(parts)
 
 
+def summarized(status: Status) -> int:
+    """How many evaluations the summary has seen. It may take a fit, and so lag behind."""
+    return sum(level.runs for level in status.summary.levels) if status.summary else 0
+
+
 def as_of(status: Status) -> str:
-    """Says so if the summary, which may take a fit, has not seen the latest results."""
-    seen = sum(level.runs for level in status.summary.levels) if status.summary else 0
+    seen = summarized(status)
     return f" after {counted(seen, 'evaluation')}" if 0 < seen < status.evaluations else ""
 
 
 def leader(status: Status) -> str:
     summary = status.summary
-    if summary is None and status.evaluations and not status.done:  # just after a resume
-        return "Looking for the best point so far"
     if summary is None or summary.fun is None or summary.interval is None:
+        if status.evaluations and not summarized(status) and not status.done:
+            return "Looking for the best point so far"
         why = summary.notes[0] if summary and summary.notes and status.evaluations else ""
         return f"No answer{' yet' * (not status.done)}{as_of(status)}. {why}".rstrip(". ")
     text = (

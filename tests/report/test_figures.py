@@ -100,6 +100,16 @@ def test_a_line_waits_for_the_summary_and_says_so_if_that_still_lags(stressed, c
     assert "3 of 9 evaluations. Best objective after 1 evaluation: 7." in capsys.readouterr().err
 
 
+def test_the_first_line_does_not_deny_the_result_that_it_counts(stressed, capsys, monkeypatch):
+    early = replace(stressed(1), summary=Optimizer(LINE, 9).engine.summary())
+    shown = progress.Progress(shown=True)
+    shown.show(early)
+    assert not capsys.readouterr().err
+    monkeypatch.setattr(progress, "CATCH_UP", 0)
+    shown.show(early)
+    assert capsys.readouterr().err == "1 of 9 evaluations. Looking for the best point so far.\n"
+
+
 def test_an_export_has_one_line_a_row(tmp_path):
     with Optimizer(LINE, 2, store=tmp_path) as optimizer:
         optimizer.fail(optimizer.ask(), "No convergence.\nstep 1\r\nstep 2")
