@@ -38,8 +38,9 @@ class Study:
         """Yields the rows of the table in the order in which they finish, until the study ends.
 
         Each row comes once, beginning with row number `start`, and not again if an outage gets it
-        discarded. A batch has a column for every output that the study has seen so far, so a later
-        one may have more columns.
+        discarded. A batch has a column for every output that the study has seen so far, in the
+        order of their arrival, so a later one may have more columns, or wider types. None has the
+        column `front`. So compare rows with those of `Result.table` by the names of the columns.
         """
         return self._stream(whole("start", start, least=0))
 
