@@ -10,7 +10,7 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
-from distopt.simulators.outputs import Output, Unreadable
+from distopt.simulators.outputs.output import Output, Unreadable
 
 GROUPS = [
     *(r"(\S+)", r"([\d.]+)", r"(\d+)", r"(\d+\.\d+)", r"(-?\d+\.?\d*)", r"([-+\d.eE]+)", r"(.*)"),

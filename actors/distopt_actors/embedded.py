@@ -13,7 +13,7 @@ from typing import Any
 
 import ray
 
-from distopt.simulators.copies import CACHE_VARIABLE
+from distopt.simulators.shipping.copies import CACHE_VARIABLE
 from distopt_actors import ray_internals
 
 # A study sends only its simulators through the object store. Ray's default is 30% of the memory,

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import ray
 
-from distopt.simulators.parcel import Parcel
+from distopt.simulators.shipping.parcel import Parcel
 from distopt_actors import cluster
 
 T = TypeVar("T")

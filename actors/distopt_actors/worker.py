@@ -18,8 +18,8 @@ from distopt.errors import DistoptError, TemporaryError
 from distopt.runtime.plan import PoolPlan
 from distopt.simulators.calling import Runner, described
 from distopt.simulators.disk import means_no_space
-from distopt.simulators.parcel import Parcel
-from distopt.simulators.processes import ProcessTree
+from distopt.simulators.processes.tree import ProcessTree
+from distopt.simulators.shipping.parcel import Parcel
 from distopt.store import batches
 from distopt.store.records import outcome_record
 from distopt.trials.outcome import Outcome

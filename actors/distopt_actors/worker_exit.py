@@ -16,7 +16,7 @@ import ray
 from ray.exceptions import ActorDiedError, ActorUnavailableError, OutOfMemoryError, RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from distopt.simulators.memory import Shortage
+from distopt.simulators.processes.memory import Shortage
 from distopt_actors import nodes
 from distopt_actors.worker import WorkerInfo, memory_report
 

@@ -9,7 +9,7 @@ import numpy as np
 from distopt.problem.definition import Problem
 from distopt.problem.least_squares import LeastSquares
 from distopt.simulators.command import Command
-from distopt.simulators.outputs import Output, Unreadable
+from distopt.simulators.outputs.output import Output, Unreadable
 from distopt.trials.outcome import Outcome, Value
 
 MOST_SHOWN = 6  # numbers of an array

@@ -12,8 +12,8 @@ from distopt.driver.waiting import say_loading
 from distopt.errors import InputError, positive, unknown
 from distopt.options import RunOptions
 from distopt.runtime.plan import Keep, Plan
-from distopt.simulators.parcel import Parcel
-from distopt.simulators.processes import require_unix
+from distopt.simulators.processes.tree import require_unix
+from distopt.simulators.shipping.parcel import Parcel
 from distopt.store.location import store_path, unique_name
 
 _NAME = re.compile(r"\w[\w .+-]{0,99}")

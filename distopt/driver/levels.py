@@ -12,8 +12,8 @@ from distopt.runtime.plan import LevelPlan, PoolPlan
 from distopt.simulators.calling import declared_extras
 from distopt.simulators.fidelity import Fidelity, require_no_own_pool
 from distopt.simulators.fingerprint import fingerprint
-from distopt.simulators.parcel import Parcel
 from distopt.simulators.preflight import in_space
+from distopt.simulators.shipping.parcel import Parcel
 
 
 def levels_of(options: RunOptions) -> list[Fidelity]:

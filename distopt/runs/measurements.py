@@ -14,7 +14,7 @@ from distopt.runs.numbers import Numbers, Unreadable, readings, typed_number
 from distopt.runs.sheet import SPACES, Row, Sheet, blank
 from distopt.runs.sources import sheets_of
 from distopt.runs.text import loosely
-from distopt.simulators.cells import MISSING, is_comment, is_rule, places
+from distopt.simulators.outputs.cells import MISSING, is_comment, is_rule, places
 from distopt.util.arrays import Array, Indices
 
 HEADER_WITHIN = 500  # rows that hold anything; an instrument lists its settings first

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from distopt.simulators.parcel import Parcel
+from distopt.simulators.shipping.parcel import Parcel
 
 Keep = Literal["auto", "all", "none"]
 

@@ -13,8 +13,8 @@ from typing import Any
 
 from distopt.errors import DistoptError, InputError, PartialResult, TemporaryError
 from distopt.simulators import disk
-from distopt.simulators.process_pools import close_idle_pool
-from distopt.simulators.processes import ProcessTree
+from distopt.simulators.processes.tree import ProcessTree
+from distopt.simulators.shipping.process_pools import close_idle_pool
 from distopt.trials.outcome import Outcome, Status
 
 LONGEST_ERROR = 8000  # characters

@@ -14,15 +14,15 @@ from types import MappingProxyType
 from typing import Any
 
 from distopt.errors import InputError, PartialResult, TemporaryError
-from distopt.simulators import logs
-from distopt.simulators.earlier_files import EarlierFiles
-from distopt.simulators.groups import process_group
-from distopt.simulators.inputs import InputFile, Inputs, gather
-from distopt.simulators.invocation import Invocation, texts
-from distopt.simulators.listing import is_inside
-from distopt.simulators.outputs import STDERR, STDOUT, Output, Unreadable
-from distopt.simulators.signs import Signs, Written
-from distopt.simulators.template import Template
+from distopt.simulators.outputs import logs
+from distopt.simulators.outputs.output import STDERR, STDOUT, Output, Unreadable
+from distopt.simulators.processes.groups import process_group
+from distopt.simulators.programs.inputs import InputFile, Inputs, gather
+from distopt.simulators.programs.invocation import Invocation, texts
+from distopt.simulators.programs.listing import is_inside
+from distopt.simulators.programs.signs import Signs, Written
+from distopt.simulators.programs.stale_files import StaleFiles
+from distopt.simulators.programs.template import Template
 from distopt.util.arrays import Array
 
 StrPath = str | os.PathLike[str]
@@ -126,7 +126,7 @@ class Command:
             argv, env = definition.invocation.fill(values)
         except InputError as error:
             raise CommandError(str(error)) from None
-        earlier = EarlierFiles(folder, definition.results)
+        earlier = StaleFiles(folder, definition.results)
         code = _run(argv, env, folder, definition.stdin)
         names = [STDOUT, STDERR, *definition.results]
         written = {folder / name: earlier.old_bytes(name) for name in names}
@@ -186,7 +186,12 @@ def _outputs(given: object) -> dict[str, Output]:
     outputs = {}
     for name, table in given.items():
         try:
-            outputs[str(name)] = Output.define(table)
+            output = outputs[str(name)] = Output.define(table)
+            if not is_inside(output.file):
+                raise InputError(
+                    f"file must be in the attempt's own folder, not {output.file!r}: "
+                    "runs side by side would overwrite each other's."
+                )
         except InputError as error:
             raise InputError(f"outputs.{name}: {error}") from None
     return dict(sorted(outputs.items(), key=lambda item: item[1].formula is not None))

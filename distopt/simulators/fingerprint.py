@@ -15,8 +15,8 @@ from functools import partial
 from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
-from distopt.simulators.digest import code_facts, digest
-from distopt.simulators.sources import is_own, is_users, nested
+from distopt.simulators.shipping.digest import code_facts, digest
+from distopt.simulators.shipping.own_modules import is_own, is_users, nested
 
 
 def fingerprint(simulator: Any, settings: Mapping[str, Any] | None = None) -> str:

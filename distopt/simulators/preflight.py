@@ -9,7 +9,7 @@ from distopt.problem.definition import Problem
 from distopt.problem.required import ErrorName, reported
 from distopt.problem.space import Params, Space
 from distopt.simulators.command import Command, field_values
-from distopt.simulators.template import FIELD
+from distopt.simulators.programs.template import FIELD
 from distopt.util.formula import Formula
 
 _LARGEST_SEED = 2**31 - 1

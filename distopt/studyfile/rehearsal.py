@@ -19,7 +19,7 @@ from distopt.runs.choices import read_choice
 from distopt.runs.numbers import Unreadable
 from distopt.simulators.calling import Runner, described
 from distopt.simulators.preflight import in_space
-from distopt.simulators.processes import ProcessTree, require_unix
+from distopt.simulators.processes.tree import ProcessTree, require_unix
 from distopt.studyfile import StudyFile
 from distopt.trials.outcome import Outcome
 

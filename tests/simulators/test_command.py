@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from distopt import Command, InputError
-from distopt.simulators import listing
 from distopt.simulators.command import CommandError
+from distopt.simulators.programs import listing
 
 ONE = ["echo", "1"]
 AWKWARD = ["a; touch oops", "{{ 7*7 }}", "$(touch oops) `touch oops`", 'it\'s "x"  \\ *', ""]
@@ -157,6 +157,7 @@ def test_the_fingerprint_follows_the_content_and_not_the_place(tmp_path):
         ({"files": ["*.msh"]}, "file '\\*.msh' is missing"),
         ({"files": ["deck.in", "../deck.in"]}, "would both become deck.in"),
         ({"outputs": {"y": {"file": "/out"}}}, "outputs.y: file must be"),
+        ({"outputs": {"y": {"file": "../out"}}}, "attempt's own folder"),
     ],
 )
 def test_a_wrong_command_is_refused_when_it_is_made(arguments, message):

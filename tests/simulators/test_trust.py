@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 
 from distopt import Command, InputError, TemporaryError
-from distopt.simulators import listing
 from distopt.simulators.calling import Runner
 from distopt.simulators.command import CommandError
 from distopt.simulators.fingerprint import edited, fingerprint
+from distopt.simulators.programs import listing
 
 RESULT = {"y": {"file": "case/result.txt", "pattern": r"y = (\S+)"}}
 

@@ -1,0 +1,215 @@
+"""How each output is read: by pattern, from JSON or a table, as the only number, or by formula."""
+
+import json
+import os
+import re
+import reprlib
+from collections import deque
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from itertools import islice
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distopt.errors import InputError, unknown
+from distopt.simulators.outputs import logs
+from distopt.simulators.outputs.capture import LATER, whole_around, widened
+from distopt.simulators.outputs.numerals import is_numeral, read_number
+from distopt.simulators.outputs.tables import Column, TableError, read_column
+from distopt.util.arrays import Array
+from distopt.util.formula import Formula
+
+STDOUT, STDERR = "stdout.log", "stderr.log"
+LARGEST_JSON = 64 * 2**20  # bytes
+
+_WORD = re.compile(r"""[^\s=:,;()\[\]{}<>"'|]++""")
+_USE = r"Capture with (\S+)"
+
+
+class Unreadable(Exception):
+    """Its message completes "The output 'name' ..."."""
+
+
+@dataclass(frozen=True)
+class Output:
+    file: str = STDOUT
+    pattern: str | None = None
+    json: str | None = None
+    formula: str | None = None
+    column: str | int | None = None
+    after: str | None = None
+    until: str | None = None
+    optional: bool = False
+
+    @classmethod
+    def define(cls, given: object) -> "Output":
+        """From the user's table. Bare text is a pattern."""
+        table = {"pattern": given} if isinstance(given, str) else given
+        if not isinstance(table, Mapping):
+            raise InputError(
+                f"Give a table such as {{ pattern = 'mass = (\\S+)' }}, not {given!r}."
+            )
+        keys = [field.name for field in fields(cls)]
+        for key in table:
+            if key not in keys:
+                raise unknown("key", key, keys)
+        output = cls(**{key: _checked(key, value) for key, value in table.items()})
+        ways = [key for key in table if key in ("pattern", "json", "formula", "column")]
+        if len(ways) > 1 or {"file", "formula"} <= table.keys():
+            raise InputError(f"{' and '.join(table)} do not go together.")
+        if (output.after or output.until) and output.column is None:
+            raise InputError("after and until say where a table is, so they need a column.")
+        return output
+
+    @property
+    def settings(self) -> list[object]:
+        """For a fingerprint. The stores of the first release know only the first four."""
+        values = list(vars(self).values())
+        return values if any(values[4:]) else values[:4]
+
+    def read(self, workdir: Path, known: Mapping[str, Any], skip: int | None = 0) -> float | Array:
+        """`known` holds the variables and the outputs read so far, for a formula. `skip` is the
+        number of bytes in the file that are older than this run; None if all are."""
+        path = workdir / self.file
+        found: str | Array
+        if self.formula is not None:
+            found = _computed(self.formula, known)
+        elif not path.is_file():
+            raise Unreadable(f"cannot be read: the program wrote no {self.file}")
+        elif skip is None:
+            raise Unreadable(f"cannot be read: {self.file} is older than this run")
+        elif self.column is not None:
+            found = self.column_in(workdir, skip).values
+        elif self.pattern is not None:
+            found = _last_match(self.pattern, path, skip)
+        elif self.json is not None:
+            found = _json_value(self.json, path, skip)
+        else:
+            found = _only_number(path, skip)
+        if not isinstance(found, str) and found.size != 1:
+            return found
+        try:
+            return read_number(found if isinstance(found, str) else repr(found.item()))
+        except ValueError as error:
+            raise Unreadable(f"is {error}") from None
+
+    def column_in(self, workdir: Path, skip: int = 0) -> Column:
+        assert self.column is not None
+        try:
+            lines = logs.lines(workdir / self.file, skip)
+            return read_column(lines, self.column, self.after, self.until)
+        except TableError as cause:
+            raise Unreadable(f"cannot be read: {self.file} {cause}") from None
+
+
+def _checked(key: str, value: Any) -> Any:
+    if key == "optional":
+        if not isinstance(value, bool):
+            raise InputError(f"optional must be true or false, not {value!r}.")
+        return value
+    if key == "column" and not isinstance(value, str):
+        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+            raise InputError(f"column must be a name, or a number from 1, not {value!r}.")
+        return int(value)
+    if (
+        not isinstance(value, str | os.PathLike)
+        or not value
+        or (key == "column" and not str(value).strip())
+    ):
+        raise InputError(f"{key} must be text, not {value!r}.")
+    try:
+        re.compile(os.fspath(value) if key in ("pattern", "after", "until") else "")
+    except (re.error, RecursionError, OverflowError) as error:
+        what = "The pattern" if key == "pattern" else key
+        raise InputError(f"{what} is not a regular expression: {error}.") from None
+    return os.fspath(value)
+
+
+def _computed(text: str, known: Mapping[str, Any]) -> str | Array:
+    formula = Formula(text)
+    try:
+        for name in sorted(formula.names - {*known, "pi"}):
+            raise NameError(f"{name!r} has no value")
+        with np.errstate(all="ignore"):
+            value = formula(known)
+        return np.asarray(value, float).ravel() if np.ndim(value) else repr(float(value))
+    except (ArithmeticError, NameError, TypeError, ValueError) as error:
+        sizes = {n: known[n].size for n in sorted(formula.names) if np.ndim(known.get(n, 0))}
+        lengths = ", ".join(f"{name} has {size:,} numbers" for name, size in sizes.items())
+        cause = f"the arrays differ in length: {lengths}" if "broadcast" in str(error) else error
+        raise Unreadable(f"cannot be computed as {text}: {cause}") from None
+
+
+def _last_match(pattern: str, path: Path, skip: int) -> str:
+    wide = re.compile(widened(pattern), re.MULTILINE)
+    found = deque(logs.matches(wide, path, skip=skip), maxlen=1)
+    if not found:
+        raise Unreadable(f"was not found: nothing in {path.name} matches '{pattern}'")
+    match = found[0]
+    if later := match.groupdict().get(LATER):
+        raise Unreadable(f"was last printed as {later!r}, which the pattern does not match. {_USE}")
+    group = next((n for n in range(1, match.re.groups + 1) if match[n] is not None), 0)
+    return _whole(match, group, pattern)
+
+
+def _only_number(path: Path, skip: int) -> str:
+    words = logs.matches(_WORD, path, skip=skip)
+    found = list(islice((word for word in words if is_numeral(word[0])), 4))
+    if not found:
+        raise Unreadable(f"was not found: {path.name} holds no number")
+    if len(found) > 1:
+        some = reprlib.repr([word[0] for word in found])
+        raise Unreadable(
+            f"is ambiguous: {path.name} holds several numbers, such as {some}. Give a pattern"
+        )
+    return _whole(found[0], 0, "")
+
+
+def _whole(match: re.Match[str], group: int, pattern: str) -> str:
+    try:
+        read_number(match[group])
+    except ValueError:
+        return match[group]  # and the caller says why it is none
+    if whole := whole_around(match, group, pattern):
+        raise Unreadable(
+            f"is cut short: {match[group].strip()!r} is only a part of {whole!r}. {_USE}, and have "
+            "the number printed plainly. If the rest is a unit or another value, spell it out "
+            "in the pattern"
+        )
+    return match[group]
+
+
+def _json_value(key: str, path: Path, skip: int) -> str | Array:
+    value = _document(path, skip)
+    for step in [key] if isinstance(value, dict) and key in value else key.split("."):
+        try:
+            value = value[int(step)] if isinstance(value, list) else value[step]
+        except (LookupError, TypeError, ValueError):
+            there = reprlib.repr(list(value) if isinstance(value, dict) else value)
+            raise Unreadable(f"was not found: {path.name} has no {step!r} in {there}") from None
+    if isinstance(value, bool):
+        return str(int(value))
+    if isinstance(value, list) and value:
+        with suppress(TypeError, ValueError):
+            return np.array(value, dtype=float).ravel()  # null becomes NaN
+    return value if isinstance(value, str) else "null" if value is None else reprlib.repr(value)
+
+
+def _document(path: Path, skip: int) -> Any:
+    """The whole file, or else the last object that starts a line, as after a solver's log."""
+    text = logs.ending(path, LARGEST_JSON, skip)
+    # Numbers stay text, so that they are judged like any other.
+    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+    try:
+        try:
+            return decoder.decode(text)
+        except ValueError:
+            start = text.rfind("\n{") + 1
+            return decoder.raw_decode(text, start)[0]
+    except (ValueError, RecursionError) as error:
+        limit = f" of at most {LARGEST_JSON // 2**20} MB" * (path.stat().st_size > LARGEST_JSON)
+        raise Unreadable(f"cannot be read: {path.name} is not JSON{limit} ({error})") from None

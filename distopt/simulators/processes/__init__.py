@@ -1,0 +1,1 @@
+"""The processes that a simulator starts: ending them, and watching their memory."""

@@ -1,0 +1,68 @@
+"""Lets a simulator use `multiprocessing`, `concurrent.futures` and joblib as it would by hand.
+
+A pool sends a function by its name. One from the user's script has travelled here whole, and its
+name means nothing in this process, nor in those that this one spawns.
+"""
+
+import pickle
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from distopt.simulators.shipping.module_values import Restorer, Value
+
+
+def make_importable(things: Sequence[Any], values: dict[str, list[Value]]) -> None:
+    """`things` are functions and classes that have come without their module. A process that is
+    spawned gets them and the modules' `values`, in place of running the script again."""
+    if not things and not values:
+        return
+    from multiprocessing import spawn
+
+    _name(things)
+    usual = spawn.get_preparation_data
+
+    def with_things(name: str) -> dict[str, Any]:
+        data = {k: v for k, v in usual(name).items() if not k.startswith("init_main")}
+        return {**data, f"distopt {len(data)}": _Preparation(things, values)}
+
+    spawn.get_preparation_data = with_things
+
+
+def close_idle_pool() -> None:
+    """joblib keeps its pool for the next call. Killed, it would leave shared memory behind."""
+    if loky := sys.modules.get("joblib.externals.loky"):
+        import multiprocessing
+
+        if any(child.name.startswith("Loky") for child in multiprocessing.active_children()):
+            with suppress(Exception):
+                pool = loky.get_reusable_executor(reuse=True)
+                getattr(pool, "terminate", pool.shutdown)(kill_workers=True)
+
+
+class _Preparation:
+    """Names the things in the process that unpickles it."""
+
+    def __init__(self, things: Sequence[Any], values: dict[str, list[Value]]) -> None:
+        self._things, self._values = things, values
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _prepare, (list(sys.path), cloudpickle.dumps(self._things), self._values)
+
+
+def _prepare(path: list[str], pickled: bytes, values: dict[str, list[Value]]) -> None:
+    sys.path[:] = path
+    Restorer(values)
+    _name(pickle.loads(pickled))
+
+
+def _name(things: Sequence[Any]) -> None:
+    for thing in things:
+        module = sys.modules.setdefault(thing.__module__, ModuleType(thing.__module__))
+        if thing.__module__ != "__main__" and "__file__" not in vars(module):
+            cloudpickle.register_pickle_by_value(module)
+        setattr(module, thing.__qualname__, thing)
