@@ -3,7 +3,7 @@ import pytest
 
 from distopt import Command, Fidelity, Float, InputError, Optimizer
 from distopt.problem.definition import Problem
-from distopt.simulators.settings import check_levels
+from distopt.simulators.preflight import check_levels
 from distopt.testbed.clock import simulate
 
 pytestmark = pytest.mark.filterwarnings("error")

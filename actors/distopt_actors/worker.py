@@ -119,7 +119,7 @@ class Worker:
         try:
             simulator = parcel.unpack()
             parcel.logging.apply()
-            if type(simulator).__module__ == "distopt.simulators.command":
+            if type(simulator).__module__ == "distopt.simulators.command":  # saves an import
                 simulator.require_program()
             return Runner(simulator, self._tree)
         except (Exception, SystemExit) as error:

@@ -14,7 +14,7 @@ import typer
 from distopt.errors import DistoptError, DistoptWarning
 
 if TYPE_CHECKING:
-    from distopt.simulators.command import Definition
+    from distopt.simulators.programs.definition import Definition
 
 LONGEST_DECK = 80  # lines; of a longer one, only those that were filled in are shown
 
@@ -30,8 +30,9 @@ def check(
     from distopt.cli.readout import measurement_lines, output_lines
     from distopt.engine_setup import engine_for
     from distopt.options import OptimizerOptions
-    from distopt.simulators.command import Command, field_values
-    from distopt.simulators.settings import check_levels
+    from distopt.simulators.command import Command
+    from distopt.simulators.preflight import check_levels
+    from distopt.simulators.programs.definition import field_values
     from distopt.studyfile import StudyFile
     from distopt.studyfile.rehearsal import SEED, chosen_point, rehearse
 

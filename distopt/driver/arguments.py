@@ -35,7 +35,7 @@ def checked(
     from distopt.driver.levels import levels_of, pools_of
     from distopt.engine_setup import engine_for
     from distopt.proposers.start import require_runnable_start
-    from distopt.simulators.settings import check_levels
+    from distopt.simulators.preflight import check_levels
 
     if options.budget is None and options.time_limit is None:
         raise InputError("Give a budget, such as budget=100, or a time_limit in seconds.")

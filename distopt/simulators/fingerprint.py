@@ -15,24 +15,23 @@ from functools import partial
 from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
+from distopt.simulators.command import Command
 from distopt.simulators.shipping.digest import code_facts, digest
 from distopt.simulators.shipping.own_modules import is_own, is_users, nested
 
 
 def fingerprint(simulator: Any, settings: Mapping[str, Any] | None = None) -> str:
-    """Digests of different kinds say nothing about one another."""
-    from distopt.simulators.command import Command
-
     if settings:
         return f"{fingerprint(simulator)}+{settings_digest(settings)}"
     if isinstance(simulator, Command):
-        return f"command:{simulator.first_fingerprint()}/{simulator.fingerprint()}"
+        return f"command:{simulator.definition.first_fingerprint()}/{simulator.fingerprint()}"
     first = hashlib.sha256("\n".join(_facts(simulator, set())).encode(errors="replace"))
     kind = sys.implementation.cache_tag  # bytecode differs by version
     return f"{kind}:{first.hexdigest()}/{digest(simulator)}"
 
 
 def edited(before: str, now: str) -> bool:
+    """Python code is compared only under the same version of Python, which is its `kind`."""
     (before, _, settings_before), (now, _, settings) = before.partition("+"), now.partition("+")
     kinds = {before.partition(":")[0], now.partition(":")[0]}
     if settings_before != settings or len(kinds) > 1:

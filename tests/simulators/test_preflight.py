@@ -1,8 +1,8 @@
 import pytest
 
-from distopt import Choice, Command, Float, InputError
+from distopt import Choice, Command, Fidelity, Float, InputError
 from distopt.problem.definition import Problem
-from distopt.simulators.preflight import check_commands
+from distopt.simulators.preflight import check_levels
 
 SPACE = {"width": Float(0, 1000), "alloy": Choice(["Al", "steel"])}
 BOTH = "{{ width }} {{ alloy }}"
@@ -13,7 +13,7 @@ def check(tmp_path):
     def check(deck=BOTH, argv=("cat", "deck"), outputs=None, here=True, **problem):
         (tmp_path / "deck").write_text(deck)
         command = Command(argv, ["deck"], outputs, shell=isinstance(argv, str), folder=tmp_path)
-        return check_commands({"default": command}, Problem.define(SPACE, **problem), here)
+        return check_levels([Fidelity("default", command)], Problem.define(SPACE, **problem), here)
 
     return check
 
@@ -79,5 +79,5 @@ def test_a_script_saved_on_windows_is_named_as_the_cause(check, tmp_path):
 
 def test_a_cheap_level_may_leave_out_variables_and_constraints():
     problem = Problem.define(SPACE, constraints={"s": (0, 1)}, fidelities={"cheap": 1, "fine": 2})
-    simulators = {"cheap": Command(["echo", "{{ width }}"]), "fine": lambda params: 0}
-    assert check_commands(simulators, problem, here=True) == []
+    levels = [Fidelity("cheap", Command(["echo", "{{ width }}"])), Fidelity("fine", lambda _: 0)]
+    assert check_levels(levels, problem, here=True) == []
