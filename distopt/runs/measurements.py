@@ -14,7 +14,7 @@ from distopt.runs.numbers import Numbers, Unreadable, readings, typed_number
 from distopt.runs.sheet import SPACES, Row, Sheet, blank
 from distopt.runs.sources import sheets_of
 from distopt.runs.text import loosely
-from distopt.simulators.outputs.cells import MISSING, is_comment, is_rule, places
+from distopt.simulators.outputs.cells import MISSING, columns_named, is_comment, is_separator
 from distopt.util.arrays import Array, Indices
 
 HEADER_WITHIN = 500  # rows that hold anything; an instrument lists its settings first
@@ -175,7 +175,7 @@ def _titles(sheet: Sheet, cells: Sequence[Any]) -> list[str]:
 
 
 def _places(name: str, titles: list[str]) -> list[int]:
-    return places(name, titles) or places(loosely(name), list(map(loosely, titles)))
+    return columns_named(name, titles) or columns_named(loosely(name), list(map(loosely, titles)))
 
 
 def _place(sheet: Sheet, row: int, titles: list[str], key: Key) -> int:
@@ -235,5 +235,5 @@ def _has_digit(cells: Sequence[Any], columns: list[int]) -> bool:
 
 def _remark(cells: Sequence[Any]) -> bool:
     first = cells[0] if isinstance(cells[0], str) else ""
-    ruled = len(first) > 3 and all(isinstance(cell, str) and is_rule(cell) for cell in cells)
+    ruled = len(first) > 3 and all(isinstance(cell, str) and is_separator(cell) for cell in cells)
     return ruled or (is_comment(first) and not re.match(r"#[A-Z/0]+[!?]|#N/A", first))

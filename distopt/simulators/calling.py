@@ -42,7 +42,7 @@ class Runner:
         try:
             self._build()
             with disk.watched(workdir) if workdir else nullcontext():
-                return self._run(params, seed, workdir, required)
+                return self._run(params, {"seed": seed, "workdir": workdir}, required)
         except TemporaryError as error:
             return Outcome("temporary", error=described(error))
         except (Exception, SystemExit) as error:
@@ -53,13 +53,8 @@ class Runner:
             self._call = self._call()
 
     def _run(
-        self,
-        params: dict[str, Any],
-        seed: int | None,
-        workdir: Path | None,
-        required: Sequence[str],
+        self, params: dict[str, Any], offered: dict[str, Any], required: Sequence[str]
     ) -> Outcome:
-        offered = {"seed": seed, "workdir": workdir}
         with self._tree.run() if self._tree else nullcontext():
             started = time.time()
             try:
@@ -67,16 +62,16 @@ class Runner:
                 if inspect.iscoroutine(returned):
                     returned = asyncio.run(returned)
                 outcome = Outcome.of(returned, required)
+            except KeyboardInterrupt:
+                raise
             except BaseException as error:  # a script turned simulator may well call sys.exit
-                if isinstance(error, KeyboardInterrupt):
-                    raise
                 given = error.outputs if isinstance(error, PartialResult) else {}
                 kept = {name: value for name, value in given.items() if name != required[0]}
                 outcome = Outcome(status_after(error), kept, described(error))
             finished = time.time()
             close_idle_pool()
         outputs = {
-            _text(name): _text(value) if isinstance(value, str) else value
+            _encodable(name): _encodable(value) if isinstance(value, str) else value
             for name, value in outcome.outputs.items()
         }
         return replace(outcome, outputs=outputs, started=started, finished=finished)
@@ -88,7 +83,7 @@ def declared_extras(simulator: Callable[..., Any]) -> tuple[str, ...]:
     if isinstance(simulator, type):
         if not any("__call__" in vars(base) for base in simulator.__mro__):
             raise InputError(f"The simulator class {name} needs a method __call__(self, params).")
-        if complaint := _misfit(simulator):
+        if complaint := _call_error(simulator):
             raise InputError(
                 f"Each worker builds the simulator class {name} without arguments: {complaint}. "
                 "Give them defaults, or pass an instance."
@@ -99,7 +94,7 @@ def declared_extras(simulator: Callable[..., Any]) -> tuple[str, ...]:
     except (TypeError, ValueError):  # compiled code may have no signature
         return ()
     extras = tuple(extra for extra in ("seed", "workdir") if extra in parameters[1:])
-    if complaint := _misfit(simulator, {}, **dict.fromkeys(extras)):
+    if complaint := _call_error(simulator, {}, **dict.fromkeys(extras)):
         raise InputError(
             f"The simulator {name} must take one dict of params, and may take `seed` and "
             f"`workdir` by name: {complaint}."
@@ -126,10 +121,10 @@ def described(error: BaseException) -> str:
         text = f"{cause}\n{''.join(lines)}".strip() if frames else "".join(lines).strip()
     if len(text) > LONGEST_ERROR:
         text = f"{text[: LONGEST_ERROR // 2]}\n[...]\n{text[-LONGEST_ERROR // 2 :]}"
-    return _text(text)
+    return _encodable(text)
 
 
-def _misfit(function: Callable[..., Any], *arguments: object, **named: object) -> str | None:
+def _call_error(function: Callable[..., Any], *arguments: object, **named: object) -> str | None:
     try:
         signature = inspect.signature(function)
     except (TypeError, ValueError):
@@ -141,6 +136,6 @@ def _misfit(function: Callable[..., Any], *arguments: object, **named: object) -
     return None
 
 
-def _text(text: str) -> str:
+def _encodable(text: str) -> str:
     """Arrow refuses the lone surrogates that stand for a solver's undecodable bytes."""
     return text.encode(errors="backslashreplace").decode()

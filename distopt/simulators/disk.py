@@ -18,7 +18,7 @@ from pathlib import Path
 from distopt.errors import TemporaryError
 
 PROBE = 2**16  # bytes that a disk must take
-SHORTEST_LOOK, LONGEST_LOOK = 0.01, 1.0  # seconds between two looks during a run
+SHORTEST_PAUSE, LONGEST_PAUSE = 0.01, 1.0  # seconds between two checks during a run
 _CODES = (errno.ENOSPC, errno.EDQUOT)
 
 
@@ -49,20 +49,20 @@ def watched(folder: Path) -> Iterator[None]:
     found: list[str] = []
     ended = threading.Event()
 
-    def look() -> None:
-        seconds = SHORTEST_LOOK
+    def watch() -> None:
+        seconds = SHORTEST_PAUSE
         while not found and not ended.wait(seconds):
-            seconds = min(1.05 * seconds, LONGEST_LOOK)
+            seconds = min(1.05 * seconds, LONGEST_PAUSE)
             with suppress(OSError):
                 if shutil.disk_usage(folder).free < 16 * PROBE and (lack := lack_of_space(folder)):
                     found.append(lack)
 
-    (watcher := threading.Thread(target=look, daemon=True)).start()
+    (watcher := threading.Thread(target=watch, daemon=True)).start()
     try:
         yield
     finally:
         ended.set()
         watcher.join()
         if lack := found[0] if found else lack_of_space(folder):
-            time.sleep(1.2 * LONGEST_LOOK)  # for other runs to notice, before this folder goes
+            time.sleep(1.2 * LONGEST_PAUSE)  # for other runs to notice, before this folder goes
             raise TemporaryError(lack)

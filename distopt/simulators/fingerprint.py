@@ -16,8 +16,8 @@ from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 from distopt.simulators.command import Command
-from distopt.simulators.shipping.digest import code_facts, digest
-from distopt.simulators.shipping.own_modules import is_own, is_users, nested
+from distopt.simulators.shipping.digest import closure_values, code_facts, digest
+from distopt.simulators.shipping.own_modules import is_own_code, is_own_module, nested
 
 
 def fingerprint(simulator: Any, settings: Mapping[str, Any] | None = None) -> str:
@@ -52,7 +52,7 @@ def _facts(thing: Any, seen: set[int]) -> Iterator[str]:
         yield repr(thing)
     elif callable(thing) and id(thing) not in seen:
         seen.add(id(thing))
-        if isinstance(thing, FunctionType) and is_users(thing):
+        if isinstance(thing, FunctionType) and is_own_code(thing):
             yield from code_facts(thing.__code__)
         for part in _parts(thing):
             yield from _facts(part, seen)
@@ -64,17 +64,12 @@ def _parts(thing: Any) -> list[Any]:
     if isinstance(thing, MethodType):
         return [thing.__func__, type(thing.__self__)]
     if isinstance(thing, type):
-        members = [m for base in thing.__mro__ if is_users(base) for m in vars(base).items()]
+        members = [m for base in thing.__mro__ if is_own_code(base) for m in vars(base).items()]
         return [member for name, member in members if name != "__firstlineno__"]
-    if not (isinstance(thing, FunctionType) and is_users(thing)):
+    if not (isinstance(thing, FunctionType) and is_own_code(thing)):
         return [inspect.getattr_static(thing, "__wrapped__", None), type(thing)]
     names = dict.fromkeys(name for code in nested(thing.__code__) for name in code.co_names)
     parts = [thing.__globals__.get(name) for name in names]
-    for module in [p for p in parts if isinstance(p, ModuleType) and is_own(p.__name__)]:
+    for module in [p for p in parts if isinstance(p, ModuleType) and is_own_module(p.__name__)]:
         parts += [vars(module).get(name) for name in names]
-    for cell in thing.__closure__ or ():
-        try:
-            parts += [cell.cell_contents] if callable(cell.cell_contents) else []
-        except ValueError:  # not assigned yet
-            continue
-    return [*parts, *(thing.__defaults__ or ())]
+    return [*parts, *filter(callable, closure_values(thing)), *(thing.__defaults__ or ())]

@@ -84,6 +84,6 @@ def test_a_quota_that_is_met_only_for_a_while_spoils_the_run(tmp_path, monkeypat
 
     monkeypatch.setattr(tempfile, "TemporaryFile", probe)
     monkeypatch.setattr(shutil, "disk_usage", lambda folder: SimpleNamespace(free=0))
-    monkeypatch.setattr(disk, "LONGEST_LOOK", 0.01)
+    monkeypatch.setattr(disk, "LONGEST_PAUSE", 0.01)
     outcome = run(simulate, tmp_path)
     assert (outcome.status, outcome.outputs) == ("temporary", {}) and "quota" in outcome.error

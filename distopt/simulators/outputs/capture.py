@@ -1,4 +1,4 @@
-r"""Whether what a pattern captured is a whole number, and the last one that the program printed.
+r"""Whether what a pattern captured is all of a number, and the last one that the program printed.
 
 `[\d.]+` takes 1 from `1,234.5` and 7.5 from `-7.5`, and passes over a last line that says `NaN`.
 So the text around a capture is looked at too. What the pattern itself spells out beside its group,

@@ -11,7 +11,7 @@ from functools import cached_property
 from distopt.simulators.outputs.numerals import is_numeral, read_number
 
 _COMMENT = re.compile(r"\s*(?:[#%!]+|//|\*+(?=\s*[^\W\d])|VARIABLES\s*=)", re.IGNORECASE)
-_RULE = re.compile(r"[-=_+|:.,;~\"\s\x1a]*|\s*\*+\s*")
+_SEPARATOR = re.compile(r"[-=_+|:.,;~\"\s\x1a]*|\s*\*+\s*")
 _FUSED = re.compile(r"(?<=\d)(?=[-+]\d*\.\d)")  # as in 1.0E+00-2.0E+00, which fill their fields
 _TWO_NUMBERS = re.compile(
     r"[(+-]*+[\d.]++(?:[ED][-+]?\d++)?\s++[(+-]*+\.?\d[\d.ED+-]*+(?:[\s)]|$)", re.I
@@ -26,7 +26,7 @@ MISSING = {"", "-", "--", "---", "na", "n/a", "#n/a", "null", "none"}
 class Line:
     number: int
     text: str
-    cells: list[str]  # none in a comment or a rule
+    cells: list[str]  # none in a comment or a separator
     values: list[float | None]  # None for text, and NaN where there is nothing
     delimited: bool = False  # by more than blanks
 
@@ -35,7 +35,7 @@ class Line:
         with suppress(ValueError):  # most lines of a long table
             cells = text.split("," if "," in text else None)
             return cls(number, text, cells, list(map(float, cells)), "," in text)
-        if is_rule(text) or is_comment(text):
+        if is_separator(text) or is_comment(text):
             return cls(number, text, [], [])
         for mark in (mark for mark in ";|,\t" if mark in text.strip()):
             cells = _split(text, mark)
@@ -77,17 +77,17 @@ class Line:
                 yield titles[:width]
 
 
-def is_rule(text: str) -> bool:
-    """Or blank."""
-    return bool(_RULE.fullmatch(text))
+def is_separator(text: str) -> bool:
+    """A line of dashes or the like, or a blank one."""
+    return bool(_SEPARATOR.fullmatch(text))
 
 
 def is_comment(text: str) -> bool:
     return bool(_COMMENT.match(text))
 
 
-def places(name: str, titles: list[str]) -> list[int]:
-    """Of the title that is this name, or else differs from it only in case or by its unit."""
+def columns_named(name: str, titles: list[str]) -> list[int]:
+    """The indices of the title that is this name, or else is but for its case or its unit."""
     plain = [" ".join(title.split()).casefold() for title in titles]
     loose = " ".join(name.split()).casefold()
     tries = (name, titles), (loose, plain), (loose, [_UNIT.sub("", title) for title in plain])

@@ -10,6 +10,7 @@ from typing import TextIO
 from distopt.util.text import encoding_of
 
 PIECE = 2**20  # characters; also the longest match
+TAIL_LINES = 15
 
 _ESCAPE = re.compile(r"\x1b(?:\[[0-?]{0,40}[@-~]|\(B)")  # colours, and moves of the cursor
 _UNFINISHED = re.compile(r"\x1b(?:\[[0-?]{0,40}|\()?\Z")
@@ -54,13 +55,13 @@ def ending(path: Path, size: int, skip: int = 0) -> str:
     return _ESCAPE.sub("", text.removeprefix("\ufeff"))
 
 
-def tail(path: Path, lines: int = 15) -> str:
+def tail(path: Path) -> str:
     """The end of a log for a message, under a heading; nothing if there is none."""
     text = ending(path, 2000) if path.is_file() else ""
     last = [
         re.sub(r"[\x00-\x08\x0b-\x1f]", "?", line) for line in text.splitlines() if line.strip()
     ]
-    return "\n    ".join([f"\nThe end of {path.name}:", *last[-lines:]]) if last else ""
+    return "\n    ".join([f"\nThe end of {path.name}:", *last[-TAIL_LINES:]]) if last else ""
 
 
 def _plain_piece(file: TextIO, size: int) -> str:

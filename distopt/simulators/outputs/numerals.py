@@ -30,14 +30,14 @@ def read_number(text: str) -> float:
     elif re.fullmatch(r"[-+]?[\d.]++,\d\S*", word):
         cause = 'ambiguous for its comma. Try env = { LC_ALL = "C" }'
     else:
-        cause = _breakdown(word) or "not a number"
+        cause = _why_broken(word) or "not a number"
     raise ValueError(f"{reprlib.repr(text.strip())}, which is {cause}")
 
 
 def is_numeral(word: str) -> bool:
     """Whether `word` stands where a number was meant, readable or not."""
-    return bool(re.match(r"[-+\u2212]?\.?\d", word) or _breakdown(word))
+    return bool(re.match(r"[-+\u2212]?\.?\d", word) or _why_broken(word))
 
 
-def _breakdown(word: str) -> str | None:
+def _why_broken(word: str) -> str | None:
     return next((why for form, why in _BROKEN.items() if re.fullmatch(form, word, re.I)), None)

@@ -27,7 +27,7 @@ STDOUT, STDERR = "stdout.log", "stderr.log"
 LARGEST_JSON = 64 * 2**20  # bytes
 
 _WORD = re.compile(r"""[^\s=:,;()\[\]{}<>"'|]++""")
-_USE = r"Capture with (\S+)"
+_HINT = r"Capture with (\S+)"
 
 
 class Unreadable(Exception):
@@ -115,25 +115,23 @@ def _checked(key: str, value: Any) -> Any:
         if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
             raise InputError(f"column must be a name, or a number from 1, not {value!r}.")
         return int(value)
-    if (
-        not isinstance(value, str | os.PathLike)
-        or not value
-        or (key == "column" and not str(value).strip())
-    ):
+    text = os.fspath(value) if isinstance(value, str | os.PathLike) else ""
+    if not (text.strip() if key == "column" else text):
         raise InputError(f"{key} must be text, not {value!r}.")
-    try:
-        re.compile(os.fspath(value) if key in ("pattern", "after", "until") else "")
-    except (re.error, RecursionError, OverflowError) as error:
-        what = "The pattern" if key == "pattern" else key
-        raise InputError(f"{what} is not a regular expression: {error}.") from None
-    return os.fspath(value)
+    if key in ("pattern", "after", "until"):
+        try:
+            re.compile(text)
+        except (re.error, RecursionError, OverflowError) as error:
+            what = "The pattern" if key == "pattern" else key
+            raise InputError(f"{what} is not a regular expression: {error}.") from None
+    return text
 
 
 def _computed(text: str, known: Mapping[str, Any]) -> str | Array:
     formula = Formula(text)
     try:
-        for name in sorted(formula.names - {*known, "pi"}):
-            raise NameError(f"{name!r} has no value")
+        if missing := formula.names - {*known, "pi"}:
+            raise NameError(f"{min(missing)!r} has no value")
         with np.errstate(all="ignore"):
             value = formula(known)
         return np.asarray(value, float).ravel() if np.ndim(value) else repr(float(value))
@@ -151,9 +149,11 @@ def _last_match(pattern: str, path: Path, skip: int) -> str:
         raise Unreadable(f"was not found: nothing in {path.name} matches '{pattern}'")
     match = found[0]
     if later := match.groupdict().get(LATER):
-        raise Unreadable(f"was last printed as {later!r}, which the pattern does not match. {_USE}")
+        raise Unreadable(
+            f"was last printed as {later!r}, which the pattern does not match. {_HINT}"
+        )
     group = next((n for n in range(1, match.re.groups + 1) if match[n] is not None), 0)
-    return _whole(match, group, pattern)
+    return _whole_numeral(match, group, pattern)
 
 
 def _only_number(path: Path, skip: int) -> str:
@@ -166,18 +166,18 @@ def _only_number(path: Path, skip: int) -> str:
         raise Unreadable(
             f"is ambiguous: {path.name} holds several numbers, such as {some}. Give a pattern"
         )
-    return _whole(found[0], 0, "")
+    return _whole_numeral(found[0], 0, "")
 
 
-def _whole(match: re.Match[str], group: int, pattern: str) -> str:
+def _whole_numeral(match: re.Match[str], group: int, pattern: str) -> str:
     try:
         read_number(match[group])
     except ValueError:
         return match[group]  # and the caller says why it is none
     if whole := whole_around(match, group, pattern):
         raise Unreadable(
-            f"is cut short: {match[group].strip()!r} is only a part of {whole!r}. {_USE}, and have "
-            "the number printed plainly. If the rest is a unit or another value, spell it out "
+            f"is cut short: {match[group].strip()!r} is only a part of {whole!r}. {_HINT}, and "
+            "have the number printed plainly. If the rest is a unit or another value, spell it out "
             "in the pattern"
         )
     return match[group]

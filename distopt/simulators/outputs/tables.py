@@ -15,7 +15,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from distopt.simulators.outputs.cells import Line, is_comment, is_rule, places
+from distopt.simulators.outputs.cells import Line, columns_named, is_comment, is_separator
 from distopt.trials.outcome import MOST_NUMBERS
 from distopt.util.arrays import Array
 
@@ -40,13 +40,14 @@ class _Gap:
     def __init__(self) -> None:
         self.text: deque[Line] = deque(maxlen=HEADER_WITHIN)
         self.lines = 0
-        self.blank = self.marked = self.new_page = False
+        self.blank = self.new_page = False
+        self.marked = False  # `after` matches one of them
 
     def add(self, line: Line) -> None:
         self.lines += 1
         self.blank |= not line.text.strip()
         self.new_page |= "\f" in line.text
-        if not is_rule(line.text):
+        if not is_separator(line.text):
             self.text.append(line)
 
 
@@ -56,10 +57,11 @@ class _Table:
         self.heading = {line.text.strip() for line in above.text}
         headers = [titles for line in reversed(above.text) for titles in line.titles(first)]
         if isinstance(column, str):
-            self.titles = next((titles for titles in headers if places(column, titles)), [])
-            self.places = places(column, self.titles)
+            self.titles = next((titles for titles in headers if columns_named(column, titles)), [])
+            self.places = columns_named(column, self.titles)
         else:
             self.titles, self.places = [], [column - 1] * (column <= len(first.cells))
+        # For the message, if it lacks the column.
         self.offered = next((titles for titles in headers if any(titles)), None)
         self.flaw: str | None = None
         self.ended = False  # by `until`
@@ -69,7 +71,11 @@ class _Table:
             self.fail(above.text[-1], f"has {reprlib.repr(above.text[-1].cells[0])}, not a number")
 
     def add(self, row: Line) -> None:
-        if not self._steps[0] <= (step := _key(row) - _key(self.last)) <= self._steps[1]:
+        if (
+            not self._steps[0]
+            <= (step := _first_value(row) - _first_value(self.last))
+            <= self._steps[1]
+        ):
             self._steps = min(self._steps[0], step), max(self._steps[1], step)
         self.last = row
         if not self.places:
@@ -89,9 +95,9 @@ class _Table:
         if not gap.text and not gap.marked:
             return True
         fall, rise = self._steps
-        step = (_key(row) - _key(self.last)) * (-1 if fall else 1)
+        step = (_first_value(row) - _first_value(self.last)) * (-1 if fall else 1)
         ordered = bool(fall) != bool(rise) or (self.last is self.first and not math.isnan(step))
-        if ordered and (step < 0 or _key(row) == _key(self.first)):
+        if ordered and (step < 0 or _first_value(row) == _first_value(self.first)):
             return False
         new = [line for line in gap.text if line.text.strip() not in self.heading]
         if gap.marked and new:
@@ -99,12 +105,14 @@ class _Table:
         next_page = gap.new_page and len(new) < len(gap.text)
         if next_page or all(is_comment(line.text) for line in new):
             only_remarks = not gap.marked and len(new) == len(gap.text)
-            return True if ordered or next_page or only_remarks else False if gap.marked else None
+            if ordered or next_page or only_remarks:
+                return True
+            return False if gap.marked else None
         near = ordered and step <= NEAR * (rise - fall)
         return None if near or not gap.blank else False
 
 
-def _key(row: Line) -> float:
+def _first_value(row: Line) -> float:
     return math.nan if row.values[0] is None else row.values[0]
 
 
@@ -202,7 +210,9 @@ class _Reader:
         if isinstance(name := self.column, str) and "=" not in line.cells:
             word = name.casefold().split()[0]
             above = (text for text in self.gap.text if word in text.text.casefold())
-            named = (n for text in above for own in text.titles(line) for n in places(name, own))
+            named = (
+                n for text in above for own in text.titles(line) for n in columns_named(name, own)
+            )
             if any(line.values[n] is not None for n in named):
                 return True
         if line.is_mostly_numbers:  # but for a count of the rows above them

@@ -46,30 +46,30 @@ class ProcessTree:
         """With a `memory_threshold`, the guardian also kills a tree that exhausts the memory, and
         writes the `Shortage` to the file `report`."""
         require_unix()
-        self._mark = _FIRST_MARK + 2 * int.from_bytes(os.urandom(6))  # and the next marks one run
+        self._mark = _FIRST_MARK + 2 * int.from_bytes(os.urandom(6))  # of a run: one more
         self._by_limit = _can_set_limit()
-        orders = [os.getpid(), self._mark, self._by_limit, memory_threshold, str(report)]
+        arguments = [os.getpid(), self._mark, self._by_limit, memory_threshold, str(report)]
         home = str(Path(__file__).parents[3])
-        command = [sys.executable, "-P", "-c", _GUARDIAN, home, json.dumps(orders)]
+        command = [sys.executable, "-P", "-c", _GUARDIAN, home, json.dumps(arguments)]
         self.guardian = int(subprocess.check_output(command, stderr=subprocess.DEVNULL))
-        self._wear(self._mark)
+        self._set_mark(self._mark)
 
     @contextmanager
     def run(self) -> Iterator[None]:
         """What starts within this block ends with it."""
         before = _latest_pid()
-        self._wear(self._mark + 1)
+        self._set_mark(self._mark + 1)
         try:
             yield
         finally:
-            self._wear(self._mark)
+            self._set_mark(self._mark)
             if before is None or before != _latest_pid():
                 _end({self._mark + 1}, self._by_limit)
 
     def end(self) -> None:
         _end({self._mark, self._mark + 1}, self._by_limit)
 
-    def _wear(self, mark: int) -> None:
+    def _set_mark(self, mark: int) -> None:
         if self._by_limit:
             import resource
 
@@ -102,18 +102,18 @@ def _latest_pid() -> bytes | None:
 
 def _end(marks: Container[int], by_limit: bool, grace: float = GRACE) -> None:
     find = _marked_by_limit if by_limit else _marked_by_variable
-    asked: set[int] = set()
+    signalled: set[int] = set()
     began = time.monotonic()
-    while (pids := set(filter(_is_to_end, find(marks)))) and time.monotonic() < began + 10:
-        patient = time.monotonic() < began + grace
-        for pid in pids - asked if patient else pids:
+    while (pids := set(filter(_must_be_ended, find(marks)))) and time.monotonic() < began + 10:
+        in_grace = time.monotonic() < began + grace
+        for pid in pids - signalled if in_grace else pids:
             with suppress(OSError):
-                os.kill(pid, signal.SIGTERM if patient else signal.SIGKILL)
-        asked |= pids
+                os.kill(pid, signal.SIGTERM if in_grace else signal.SIGKILL)
+        signalled |= pids
         time.sleep(0.01)
 
 
-def _is_to_end(pid: int) -> bool:
+def _must_be_ended(pid: int) -> bool:
     """Python's resource trackers end by themselves, once they have freed the shared memory."""
     with suppress(OSError):
         if b".resource_tracker import main" in Path(f"/proc/{pid}/cmdline").read_bytes()[:1000]:
@@ -151,9 +151,9 @@ def _tree_of(pid: int) -> int | None:
     return mark - mark % 2 if _FIRST_MARK <= mark < 2 * _FIRST_MARK else None
 
 
-def guard(orders: str) -> None:
-    ward, mark, by_limit, threshold, report = json.loads(orders)
-    # An orphan in a session of its own is spared by whatever kills the ward and its children.
+def guard(arguments: str) -> None:
+    worker, mark, by_limit, threshold, report = json.loads(arguments)
+    # An orphan in a session of its own is spared by whatever kills the worker and its children.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
     os.setsid()
@@ -162,19 +162,21 @@ def guard(orders: str) -> None:
         return
     os.close(sys.stdout.fileno())
     if by_limit and threshold:
-        with suppress(Exception):  # whatever /proc holds, the tree must still end with its ward
-            if _exhausts_memory(ward, MemoryWatch(threshold, _tree_of, mark, ward), Path(report)):
+        with suppress(Exception):  # whatever /proc holds, the tree must still end with its worker
+            if _exhausts_memory(
+                worker, MemoryWatch(threshold, _tree_of, mark, worker), Path(report)
+            ):
                 _end({mark, mark + 1}, by_limit, grace=0)
-    _has_ended(ward, within=None)
+    _has_ended(worker, within=None)
     _end({mark, mark + 1}, by_limit)
 
 
-def _exhausts_memory(ward: int, watch: MemoryWatch, report: Path) -> bool:
-    """Waits for that, or for the ward's end. Then it looks once more: Ray may have been quicker,
-    and have killed the ward for what a child holds."""
+def _exhausts_memory(worker: int, watch: MemoryWatch, report: Path) -> bool:
+    """Waits for that, or for the worker's end. Then it looks once more: Ray may have been quicker,
+    and have killed the worker for what a child holds."""
     ended = False
     while not ended:
-        ended = _has_ended(ward, within=watch.pause)
+        ended = _has_ended(worker, within=watch.pause)
         if shortage := watch.shortage():
             with suppress(OSError):
                 report.write_text(json.dumps(shortage))

@@ -114,6 +114,6 @@ def gather(
     except OSError as error:
         raise InputError(f"{error.filename} cannot be read: {error.strerror}.") from None
     wanted = {*listing.templates, *map(posixpath.normpath, files)}
-    stale = {end for name in results for end in [listing.end_of(name)] if end not in wanted}
+    stale = set(map(listing.end_of, results)) - wanted
     withheld = frozenset(stale & listing.files.keys())
     return Inputs(read, sorted(listing.folders), dict(sorted(listing.links.items())), withheld)

@@ -41,7 +41,7 @@ class Invocation:
                 + (" Or name the file in stdin." if operator == "<" else "")
             )
         words[0] = os.path.expanduser(words[0])  # noqa: PTH111, as Path would drop a "./"
-        if "/" not in words[0] and not shutil.which(words[0]) and _exists(folder / words[0]):
+        if "/" not in words[0] and not shutil.which(words[0]) and _is_file(folder / words[0]):
             words[0] = f"./{words[0]}"
         words = [_relocated(word, folder, templates) for word in words]
         if not isinstance(env, Mapping | None):
@@ -54,7 +54,7 @@ class Invocation:
         index = shell.script_index(self.argv)
         words = [*self.argv, *([] if index is None else shell.words(self.argv[index]))]
         written = {words[n + 1] for n, word in enumerate(words[:-1]) if word in (">", ">>")}
-        return [w for w in words if w not in written and is_inside(w) and _exists(folder / w)]
+        return [w for w in words if w not in written and is_inside(w) and _is_file(folder / w)]
 
     def templates(self) -> list[Template]:
         in_env = [Template(text, f"env.{name}") for name, text in self.env.items()]
@@ -101,16 +101,16 @@ def texts(field: str, given: object) -> list[str]:
 
 def _relocated(word: str, folder: Path, templates: list[str]) -> str:
     """A path that leaves the study's folder, as the attempt's folder needs it."""
-    if is_inside(word) or not _exists(path := folder / word):
+    if is_inside(word) or not _is_file(path := folder / word):
         return word
     if any(
-        _exists(folder / t) and not is_inside(t) and path.samefile(folder / t) for t in templates
+        _is_file(folder / t) and not is_inside(t) and path.samefile(folder / t) for t in templates
     ):
         return path.name  # the filled copy
     return word if Path(word).is_absolute() else os.path.normpath(path)
 
 
-def _exists(path: Path) -> bool:
+def _is_file(path: Path) -> bool:
     return os.path.isfile(path)  # noqa: PTH113, as Path raises for an argument that is too long
 
 

@@ -27,18 +27,19 @@ class Listing:
         self.templates: set[str] = set()
         self.behind_links: set[str] = set()
         self._bytes = 0
-        self._unsettled: deque[tuple[str, Path]] = deque()  # links
+        self._open_links: deque[tuple[str, Path]] = deque()  # yet to be kept or copied
         for kind, entries in (("file", files), ("template", templates)):
             for entry in entries:
                 for name, path in _matches(folder, entry, kind):
                     added = self._add(name, path)
                     self.templates.update(added if kind == "template" else ())
+        # The name under which each original arrives, for a link to point to.
         self._names = {path.resolve(): name for name, path in self.folders.items()}
         self._names |= {path: name for name, path in self.files.items()}
         self._names |= {self.files[name].resolve(): name for name in sorted(self.templates)}
         self._names.setdefault(folder, ".")  # the folder of an attempt stands for the study's
-        while self._unsettled and self.fits:
-            self._settle(*self._unsettled.popleft(), follow)
+        while self._open_links and self.fits:
+            self._add_link(*self._open_links.popleft(), follow)
 
     @property
     def fits(self) -> bool:
@@ -59,7 +60,7 @@ class Listing:
         while waiting and self.fits:
             name, item = waiting.pop()
             if linked := item.is_symlink() and item is not path:
-                self._unsettled.append((name, item))
+                self._open_links.append((name, item))
             if item.is_file():
                 if name in self.files and not item.samefile(self.files[name]):
                     raise InputError(f"{item} and {self.files[name]} would both become {name}.")
@@ -72,7 +73,7 @@ class Listing:
                 waiting += [(Path(name, child.name).as_posix(), child) for child in inside]
         return added
 
-    def _settle(self, name: str, path: Path, follow: bool) -> None:
+    def _add_link(self, name: str, path: Path, follow: bool) -> None:
         target, home = Path(os.path.realpath(path)), posixpath.dirname(name) or "."
         if name in self.templates or name in self.folders:  # it is listed itself
             return
@@ -90,7 +91,7 @@ class Listing:
             for added in self._add(name, target):
                 self.behind_links.update([] if added in known else [added])
                 if self._names.get(self.files[added], added) != added:  # perhaps a template
-                    self._unsettled.append((added, self.files[added]))
+                    self._open_links.append((added, self.files[added]))
 
 
 def is_inside(path: str) -> bool:

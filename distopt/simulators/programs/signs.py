@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
+from typing import TypeGuard
 
 from distopt.errors import InputError
 from distopt.simulators.outputs import logs
@@ -20,22 +21,16 @@ class Signs:
     @classmethod
     def define(cls, field: str, given: object, with_codes: bool = True) -> "Signs":
         """From an exit code, a pattern, a list of those, or None."""
-        several = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
+        if isinstance(given, str | bytes | Mapping) or not isinstance(given, Iterable):
+            given = [] if given is None else [given]
+        kinds = "exit codes from 1 to 255 and patterns" if with_codes else "patterns as text"
         codes, patterns = [], []
-        for item in given if several else [] if given is None else [given]:  # type: ignore[attr-defined]
+        for item in given:
             if isinstance(item, str):
                 patterns.append(_checked(field, item))
-            elif (
-                with_codes
-                and isinstance(item, Integral)
-                and not isinstance(item, bool)
-                and 0 < abs(int(item)) < 256
-            ):
+            elif with_codes and _is_exit_code(item):
                 codes.append(int(item))
             else:
-                kinds = (
-                    "exit codes from 1 to 255 and patterns" if with_codes else "patterns as text"
-                )
                 raise InputError(f"{field} must hold {kinds}, not {item!r}.")
         return cls(tuple(codes), tuple(patterns))
 
@@ -46,6 +41,11 @@ class Signs:
     def missing(self, files: Written) -> str | None:
         """The first of the patterns that is found nowhere."""
         return next((p for p in self.patterns if _found(p, files) is None), None)
+
+
+def _is_exit_code(item: object) -> TypeGuard[Integral]:
+    """A negative one stands for a signal."""
+    return isinstance(item, Integral) and not isinstance(item, bool) and 0 < abs(int(item)) < 256
 
 
 def _found(pattern: str, files: Written) -> str | None:

@@ -19,7 +19,7 @@ class StaleFiles:
         for name in names:
             with suppress(OSError):
                 if (path := folder / name).is_file():
-                    self._before[name] = _dated_back(path), *_digest(path, path.stat().st_size)
+                    self._before[name] = _backdate(path), *_digest(path, path.stat().st_size)
 
     def old_bytes(self, name: str) -> int | None:
         """How much of a file's start was there before. None if the program left it untouched."""
@@ -35,8 +35,8 @@ class StaleFiles:
             return size if set(file.read(2)) & set(b"\r\n\0") else 0
 
 
-def _dated_back(path: Path) -> int:
-    """The time of its last change, made early enough that the next change will show."""
+def _backdate(path: Path) -> int:
+    """Makes the time of its last change early enough that the next will show, and returns it."""
     if path.stat().st_mtime_ns > (early := time.time_ns() - TICK):
         with suppress(OSError):
             os.utime(path, ns=(early, early))

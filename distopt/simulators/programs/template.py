@@ -28,7 +28,7 @@ class Template:
         """Those of `known` that are used. Refuses any other."""
         used: set[str] = set()
         for field in FIELD.finditer(self.text):
-            with self._blaming(field):
+            with self._errors_at(field):
                 source, _ = _split(field[1], known)
                 if source in known:
                     used.add(source)
@@ -40,7 +40,7 @@ class Template:
 
     def fill(self, values: Values, insert: Insert = lambda text, place: text) -> str:
         def filled(field: re.Match[str]) -> str:
-            with self._blaming(field):
+            with self._errors_at(field):
                 source, spec = _split(field[1], values)
                 value = values[source] if source in values else _computed(source, values)
                 return insert(write_value(value, spec), field.start())
@@ -48,7 +48,7 @@ class Template:
         return FIELD.sub(filled, self.text)
 
     @contextmanager
-    def _blaming(self, field: re.Match[str]) -> Iterator[None]:
+    def _errors_at(self, field: re.Match[str]) -> Iterator[None]:
         try:
             yield
         except (ArithmeticError, NameError, TypeError, ValueError) as error:
@@ -86,7 +86,7 @@ def write_value(value: Any, spec: str) -> str:
     if isinstance(value, float) and parts["kind"] == "d" and value.is_integer():
         value = int(value)
     if isinstance(value, float) and width and spec == f"{parts['lead']}{width}":
-        text = format(_fitted(value, width), f"{parts['lead'] or '>'}{width}")
+        text = format(_squeezed(value, width), f"{parts['lead'] or '>'}{width}")
     elif parts["kind"] == "D":
         text = format(value, spec[:-1] + "E").replace("E", "D")
     else:
@@ -96,7 +96,7 @@ def write_value(value: Any, spec: str) -> str:
     return text
 
 
-def _fitted(value: float, width: int) -> str:
+def _squeezed(value: float, width: int) -> str:
     """Always with a point: without one, Fortran's F format would scale the number."""
     forms = []
     for digits in range(17):

@@ -17,12 +17,12 @@ from pathlib import PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
-from distopt.simulators.shipping.own_modules import is_own, is_users, nested
+from distopt.simulators.shipping.own_modules import is_own_code, is_own_module, nested
 
 DEEPEST = 40
 _ATOMS = (type(None), str, bytes, bytearray, Number, PurePath, range, date, time, timedelta)
 _RECORDS = ("SimpleNamespace", "Namespace")  # of the standard library's objects, those with data
-_MACHINERY = {*sys.stdlib_module_names, "ray", "distopt", "distopt_actors"}
+_OPAQUE = {*sys.stdlib_module_names, "ray", "distopt", "distopt_actors"}  # state is left out
 _REFLECTION = {"getattr", "vars", "__dict__", "asdict", "astuple"}
 
 
@@ -52,7 +52,7 @@ def is_data(thing: object) -> bool:
 
 def is_record(thing: object) -> bool:
     """Whether it is no more than its attributes."""
-    known = is_users(type(thing)) or type(thing).__name__ in _RECORDS
+    known = is_own_code(type(thing)) or type(thing).__name__ in _RECORDS
     return known and hasattr(thing, "__dict__") and not isinstance(thing, type | FunctionType)
 
 
@@ -68,6 +68,8 @@ def code_facts(outer: CodeType) -> Iterator[str]:
 
 class _Walk:
     def __init__(self, words: set[Any], follows: bool = True) -> None:
+        """`words` name the fields of a record that count, if it has any of them. `follows`: the
+        globals that a function reads and the members of a class count too."""
         self.codes: list[CodeType] = []
         self._words, self._follows = words, follows
         self._known: dict[int, tuple[object, str]] = {}  # holds each, so that its id stays its own
@@ -98,12 +100,14 @@ class _Walk:
             return map(of, [thing.__func__, thing.__self__])
         if isinstance(thing, staticmethod | classmethod | property):
             return [of(thing.fget if isinstance(thing, property) else thing.__func__)]
-        if isinstance(thing, FunctionType) and is_users(thing):
+        if isinstance(thing, FunctionType) and is_own_code(thing):
             self.codes += nested(thing.__code__)
-            read = self._read_by(thing) if self._follows else _enclosed(thing)
+            read = self._read_by(thing) if self._follows else closure_values(thing)
             return [*code_facts(thing.__code__), *map(of, read)]
         if isinstance(thing, type):
-            own = [item for base in thing.__mro__ if is_users(base) for item in vars(base).items()]
+            own = [
+                item for base in thing.__mro__ if is_own_code(base) for item in vars(base).items()
+            ]
             members = [(k, v) for k, v in own if not k.startswith("__") or callable(v)]
             return [thing.__qualname__, *map(of, members if self._follows else ())]
         if isinstance(thing, dict):
@@ -118,9 +122,9 @@ class _Walk:
 
     def _object_facts(self, thing: Any, of: Any) -> Iterator[str]:
         yield of(type(thing))
-        if type(thing).__module__ == "distopt.simulators.command":
+        if type(thing).__module__ == "distopt.simulators.command":  # saves an import
             yield thing.fingerprint()
-        elif is_record(thing) or type(thing).__module__.partition(".")[0] not in _MACHINERY:
+        elif is_record(thing) or type(thing).__module__.partition(".")[0] not in _OPAQUE:
             slots = [
                 name for base in type(thing).__mro__ for name in vars(base).get("__slots__", ())
             ]
@@ -130,27 +134,29 @@ class _Walk:
             name = getattr(thing, "__qualname__", None)
             yield of([name, inspect.getattr_static(thing, "__wrapped__", None)])
             if isinstance(thing, FunctionType):  # a library's decorator holds the user's function
-                yield of([value for value in _enclosed(thing) if isinstance(value, FunctionType)])
+                yield of(
+                    [value for value in closure_values(thing) if isinstance(value, FunctionType)]
+                )
 
     def _read_by(self, function: FunctionType) -> list[Any]:
         names = dict.fromkeys(n for code in nested(function.__code__) for n in code.co_names)
         names = {name: None for name in names if not name.startswith("__")}
         values = [function.__globals__.get(name) for name in names]
-        held = [*values, *_enclosed(function)]
+        held = [*values, *closure_values(function)]
         modules = [value for value in held if isinstance(value, ModuleType)]
         for module in modules:  # it grows, by those of a package
-            if is_own(module.__name__):
+            if is_own_module(module.__name__):
                 values += (inner := [vars(module).get(name) for name in names])
                 modules += [m for m in inner if isinstance(m, ModuleType) and m not in modules]
         values = [self._named(v) if isinstance(v, dict) else v for v in values if v is not None]
-        return [*values, *_enclosed(function), function.__defaults__, function.__kwdefaults__]
+        return [*values, *closure_values(function), function.__defaults__, function.__kwdefaults__]
 
     def _named(self, fields: Mapping[Any, Any]) -> dict[Any, Any]:
         named = {k: v for k, v in fields.items() if isinstance(k, str) and k in self._words}
         return named or dict(fields)
 
 
-def _enclosed(function: FunctionType) -> Iterator[Any]:
+def closure_values(function: FunctionType) -> Iterator[Any]:
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # not assigned yet
             yield cell.cell_contents

@@ -54,7 +54,8 @@ class Collector:
                 try:
                     pickled: bytes | None = self._dumps(leaf)
                 except Exception:
-                    self.left_behind += [_spelled(module.__name__, path)] * assigned
+                    if assigned:
+                        self.left_behind.append(_spelled(module.__name__, path))
                     continue
                 pickled = pickled if assigned or len(pickled or b"") <= LARGEST else None
                 values.append(Value(path, value_digest(leaf), pickled, assigned))
@@ -62,6 +63,8 @@ class Collector:
     def _leaves(
         self, path: tuple[Step, ...], value: Any, local: bool
     ) -> Iterator[tuple[tuple[Step, ...], Any, bool]]:
+        """The parts of a value that travel, each with its path and whether the script assigns it.
+        `local`: it was worked out from something that belongs to this process or machine."""
         name = path[-1] if isinstance(path[-1], str) else str(path[-1][0])
         assigned, named = name in self._assigned, name in self._script.words
         if name.startswith("__") or (name in self._kept and not assigned):
@@ -71,7 +74,8 @@ class Collector:
         parts: dict[Step, Any] = {}
         if callable(value) and getattr(value, "__qualname__", "").rpartition(".")[2] == name:
             if getattr(value, "__module__", None) != self._module:  # imported, or put in its place
-                yield from [(path, value, True)] * assigned
+                if assigned:
+                    yield path, value, True
             elif isinstance(value, type) and not issubclass(value, Enum):
                 parts |= {k: v for k, v in vars(value).items() if is_data(v) or k in self._assigned}
         elif hasattr(type(value), "__get__") and not callable(value):

@@ -23,7 +23,7 @@ MOST_DATA_FILES = 1000  # in one folder that the code names
 Files = defaultdict[Path, list[Path]]  # by the folder to import them from
 
 
-def is_own(module_name: str | None) -> bool:
+def is_own_module(module_name: str | None) -> bool:
     """True for a script, a notebook, and a loaded module that is not installed."""
     if not module_name or module_name.partition(".")[0] in ("distopt", "distopt_actors"):
         return False
@@ -31,9 +31,9 @@ def is_own(module_name: str | None) -> bool:
     return module_name == "__main__" or (file is not None and not _installed(Path(file)))
 
 
-def is_users(thing: Any) -> bool:
+def is_own_code(thing: Any) -> bool:
     """Of a function or a class."""
-    return is_own(thing.__module__) or thing.__module__ not in sys.modules
+    return is_own_module(thing.__module__) or thing.__module__ not in sys.modules
 
 
 def importable(module_name: str) -> bool:
@@ -50,8 +50,8 @@ def importable(module_name: str) -> bool:
 
 
 def own_files(module_names: Iterable[str]) -> tuple[Files, Files, set[str]]:
-    """The files of these modules and of all that they import, those that they name, and their
-    texts."""
+    """The files of these modules and of all that they import, the data files that they name, and
+    their string literals."""
     words: set[str] = set()
     files: Files = defaultdict(list)
     named: Files = defaultdict(list)
@@ -77,8 +77,9 @@ def loaded(files: Files) -> list[ModuleType]:
     modules = []
     for name, module in list(sys.modules.items()):
         file = getattr(module, "__dict__", {}).get("__file__")
-        if isinstance(file, str) and file.endswith(".py") and os.path.normpath(file) in paths:
-            modules += [module] * (name == module.__name__ != "__main__" and importable(name))
+        listed = isinstance(file, str) and file.endswith(".py") and os.path.normpath(file) in paths
+        if listed and name == module.__name__ != "__main__" and importable(name):
+            modules.append(module)
     return modules
 
 
@@ -103,7 +104,7 @@ def named_files(texts: Iterable[str], folder: Path) -> Iterator[Path]:
                 continue
             if (path := folder / text).is_file():
                 yield path
-            elif path.is_dir() and not _is_foreign(path):
+            elif path.is_dir() and not _is_excluded(path):
                 yield from islice(_files_in(path, only_packages=False), MOST_DATA_FILES)
 
 
@@ -130,7 +131,7 @@ def _files_in(folder: Path, only_packages: bool) -> Iterator[Path]:
         if path.name.startswith(".") or path.name == "__pycache__":
             continue
         if path.is_dir():
-            if (path.name.isidentifier() or not only_packages) and not _is_foreign(path):
+            if (path.name.isidentifier() or not only_packages) and not _is_excluded(path):
                 yield from _files_in(path, only_packages)
         elif path.is_file():
             code = path.suffix in (".py", ".so", ".pyd")
@@ -138,7 +139,7 @@ def _files_in(folder: Path, only_packages: bool) -> Iterator[Path]:
                 yield path
 
 
-def _is_foreign(folder: Path) -> bool:
+def _is_excluded(folder: Path) -> bool:
     """A virtual environment, a study's store, or a link that leads in a circle."""
     marked = any((folder / name).exists() for name in ("pyvenv.cfg", "journal.arrows"))
     return marked or folder.parent.resolve().is_relative_to(folder.resolve())

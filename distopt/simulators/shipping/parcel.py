@@ -27,7 +27,7 @@ from distopt.simulators.shipping.module_values import Collector, Restorer, Value
 from distopt.simulators.shipping.own_modules import (
     Files,
     importable,
-    is_own,
+    is_own_module,
     loaded,
     mentions_of_function,
     named_files,
@@ -88,9 +88,9 @@ class Parcel:
                 )
         cwd = Path.cwd()
         named[cwd] += named_files(texts, cwd)
-        contents, surroundings = _contents(files, named, what), Environment.here(texts | words)
+        contents, environment = _contents(files, named, what), Environment.here(texts | words)
         inode = cwd.stat().st_ino
-        return cls(what, pickled, contents, str(cwd), inode, values, surroundings, Logging.here())
+        return cls(what, pickled, contents, str(cwd), inode, values, environment, Logging.here())
 
     def unpack(self) -> Any:
         self.environment.apply()
@@ -158,7 +158,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         elif isinstance(obj, type) or callable(obj):
             module = getattr(obj, "__module__", None)
             imports: list[str] = []
-            if isinstance(obj, FunctionType) and (is_own(module) or module not in sys.modules):
+            if isinstance(obj, FunctionType) and (
+                is_own_module(module) or module not in sys.modules
+            ):
                 imports, texts = mentions_of_function(obj)
                 self.texts.update(texts)
             # A lambda or a closure travels whole, and needs its package only to import from it.
@@ -180,11 +182,13 @@ def _pickle(content: object) -> tuple[bytes, set[str], set[str]]:
         while True:
             pickler = _Pickler(buffer := io.BytesIO())
             pickler.dump(content)
-            own = {name for name in pickler.needed - {"__main__"} if is_own(name)}
+            own = {name for name in pickler.needed - {"__main__"} if is_own_module(name)}
             own -= cloudpickle.list_registry_pickle_by_value()
             if not (loose := {name for name in own if not importable(name)}):
-                homeless = {"__main__", *by_value}
-                pickler.dump([thing for thing in pickler.named if thing.__module__ in homeless])
+                sent_by_value = {"__main__", *by_value}
+                pickler.dump(
+                    [thing for thing in pickler.named if thing.__module__ in sent_by_value]
+                )
                 return buffer.getvalue(), pickler.needed - by_value, pickler.texts
             for name in loose:
                 cloudpickle.register_pickle_by_value(sys.modules[name])

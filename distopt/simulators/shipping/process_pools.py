@@ -23,7 +23,7 @@ def make_importable(things: Sequence[Any], values: dict[str, list[Value]]) -> No
         return
     from multiprocessing import spawn
 
-    _name(things)
+    _register(things)
     usual = spawn.get_preparation_data
 
     def with_things(name: str) -> dict[str, Any]:
@@ -45,7 +45,7 @@ def close_idle_pool() -> None:
 
 
 class _Preparation:
-    """Names the things in the process that unpickles it."""
+    """Makes the things importable in the process that unpickles it."""
 
     def __init__(self, things: Sequence[Any], values: dict[str, list[Value]]) -> None:
         self._things, self._values = things, values
@@ -57,10 +57,10 @@ class _Preparation:
 def _prepare(path: list[str], pickled: bytes, values: dict[str, list[Value]]) -> None:
     sys.path[:] = path
     Restorer(values)
-    _name(pickle.loads(pickled))
+    _register(pickle.loads(pickled))
 
 
-def _name(things: Sequence[Any]) -> None:
+def _register(things: Sequence[Any]) -> None:
     for thing in things:
         module = sys.modules.setdefault(thing.__module__, ModuleType(thing.__module__))
         if thing.__module__ != "__main__" and "__file__" not in vars(module):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from types import CodeType
 
-from distopt.simulators.shipping.own_modules import is_own, nested
+from distopt.simulators.shipping.own_modules import is_own_module, nested
 
 # What is worked out from one of these belongs to its process or its machine.
 _LOCAL = {
@@ -34,7 +34,9 @@ class Script:
         script, frame = cls(), inspect.currentframe()
         while frame := frame and frame.f_back:
             name = frame.f_globals.get("__name__")
-            for code in nested(frame.f_code) if is_own(name) or name not in sys.modules else ():
+            for code in (
+                nested(frame.f_code) if is_own_module(name) or name not in sys.modules else ()
+            ):
                 script.words.update(code.co_names, (c for c in code.co_consts if type(c) is str))
                 script.assigns |= _names(code, "STORE_ATTR")
         return script
