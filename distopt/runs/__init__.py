@@ -2,7 +2,8 @@
 
 A source becomes sheets of cells (`sources`), a sheet's header says which column holds what
 (`columns`, `layouts`), and each row below it becomes a `Run` (`reader`, with `numbers`, `choices`,
-`statuses` and `outcomes`). `loading` says what was used.
+`statuses` and `outcomes`). `loading` says what was used. `measurements` reads the columns of a fit
+from the same sheets. What a solver prints follows other rules: see `simulators/outputs/`.
 """
 
 from distopt.runs.loading import Loaded, Run

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from distopt.problem.variables import Choice
-from distopt.runs.numbers import Unreadable, readings, typed_number
+from distopt.runs.numbers import BadCell, readings, typed_number
 from distopt.runs.sheet import blank
 from distopt.runs.text import loosely
 from distopt.trials.table import shared_type
@@ -26,11 +26,11 @@ def read_choice(cell: Any, choice: Choice, as_json: bool) -> Any:
     as_json = as_json and shared_type(choice.values) is None
     for fits in _fits(cell, choice, as_json):
         if len(fits) > 1:
-            raise Unreadable(f"{cell!r} could be the choice {fits[0]!r} or {fits[1]!r}.")
+            raise BadCell(f"{cell!r} could be the choice {fits[0]!r} or {fits[1]!r}.")
         if fits:
             return choice.values[choice.index(fits[0])]  # a tuple, where JSON has a list
     if blank(cell):
-        raise Unreadable("the cell is empty.")
+        raise BadCell("the cell is empty.")
     if isinstance(cell, str):
         return next(_parsed(cell), cell) if as_json else cell
     storable = isinstance(cell, int) or (isinstance(cell, float) and math.isfinite(cell))

@@ -16,7 +16,8 @@ from distopt.runs.statuses import STATUS_COLUMNS
 from distopt.runs.text import loosely
 
 HEADER_WITHIN = 100  # rows that hold anything
-_RECORDS = ("fidelity", "seed", "error", *STATUS_COLUMNS)
+_IGNORED_IF_REPEATED = ("seed", "error", *STATUS_COLUMNS)
+_RECORDS = ("fidelity", *_IGNORED_IF_REPEATED)  # the columns that are neither params nor outputs
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,11 @@ class Columns:
         taken = {*params.values(), *outputs.values()}
         records = {name: name for name in _RECORDS if name not in taken}
         found = _match(sheet, header[0], titles, [*params.values(), *outputs.values(), *records])
-        placed = [
-            {name: found[title] for name, title in group.items() if title in found}
-            for group in (params, outputs, records)
-        ]
-        return cls(titles, placed[0], placed[1], placed[2], known.layout)
+
+        def placed(group: dict[str, str]) -> dict[str, int]:
+            return {name: found[title] for name, title in group.items() if title in found}
+
+        return cls(titles, placed(params), placed(outputs), placed(records), known.layout)
 
     @property
     def exported(self) -> bool:
@@ -160,7 +161,7 @@ def _match(sheet: Sheet, row: int, titles: list[str], wanted: list[str]) -> dict
     found: dict[str, int] = {}
     for name in dict.fromkeys(wanted):
         places = next(filter(None, fits(name)), [])
-        if len(places) > 1 and name not in _RECORDS[1:]:
+        if len(places) > 1 and name not in _IGNORED_IF_REPEATED:
             cause = f"columns {places[0] + 1} and {places[1] + 1} both have this name."
             raise sheet.error(row, name, f"{cause} Rename or remove one.")
         if len(places) == 1 and places[0] in found.values():

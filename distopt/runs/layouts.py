@@ -40,7 +40,7 @@ class Titles:
     """Of one row, which may be the header."""
 
     def __init__(self, titles: Sequence[str], problem: Problem) -> None:
-        self.all, self._problem = list(titles), problem
+        self._titles, self._problem = list(titles), problem
         self._loose = {loosely(title): title for title in titles}
         self.layout = DAKOTA if loosely(titles[0] if titles else "") == "eval id" else PLAIN
         self._params: dict[str, str] = {}  # the title of each variable that has a prefix
@@ -59,7 +59,8 @@ class Titles:
                 return prefix + name
         if name == "objective" and self.layout is EXPORT:
             return name
-        if name == self._problem.objective and not self.has(self._bare(name, ["\0"])):
+        has_own_column = self.has(name) and loosely(name) not in self.layout.own
+        if name == self._problem.objective and not has_own_column:
             unnamed = [
                 t for key, t in self._loose.items() if re.fullmatch(self.layout.objective, key)
             ]
@@ -75,7 +76,7 @@ class Titles:
 
     def _prefixed(self, layout: Layout) -> dict[str, str]:
         variables = self._problem.space.variables
-        titles = {n: t for t in self.all if (n := layout.variable_in(t)) and t not in variables}
+        titles = {n: t for t in self._titles if (n := layout.variable_in(t)) and t not in variables}
         if not titles:
             return {}
         alike: dict[str, list[str]] = {}

@@ -27,9 +27,8 @@ class Loaded:
     problem: Problem
     name: str
     runs: list[Run] = field(default_factory=list)
-    left_out: dict[str, list[int]] = field(
-        default_factory=lambda: defaultdict(list)
-    )  # rows, by why
+    # Rows, by the reason.
+    left_out: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
     doubts: list[str] = field(default_factory=list)
     objective_column: str | None = None  # where it has another name
 
@@ -42,14 +41,13 @@ class Loaded:
         return self
 
     def summary(self) -> str:
-        """One line, so that the user can see that it is what she meant."""
-        rows: dict[str, list[int]] = {"with a result": [], "failed": [], "pending": []}
-        for run in self.runs:
-            good = run.outcome and run.outcome.status == "ok"
-            rows["with a result" if good else "failed" if run.outcome else "pending"].append(
-                run.row
-            )
-        done = [f"{count} with a result"] if (count := len(rows.pop("with a result"))) else []
+        """One line, for the user to check."""
+        rows = {
+            "failed": [r.row for r in self.runs if r.outcome and r.outcome.status != "ok"],
+            "pending": [r.row for r in self.runs if not r.outcome],
+        }
+        good = len(self.runs) - sum(map(len, rows.values()))
+        done = [f"{good} with a result"] if good else []
         text = f"Read {counted(len(self.runs), 'run')}"
         if self.objective_column:
             text += f", taking {self.objective_column!r} for {self.problem.objective!r}"
@@ -63,6 +61,7 @@ class Loaded:
         return text
 
     def warnings(self) -> Iterator[str]:
+        """The cautions and, if rows were left out, the summary."""
         if self.left_out:
             yield f"{self.name}: {self.summary()}"
         yield from self.cautions()

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import dropwhile, islice, pairwise, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distopt.errors import InputError
-from distopt.runs.numbers import Numbers, Unreadable, readings, typed_number
-from distopt.runs.sheet import SPACES, Row, Sheet, blank
+from distopt.runs.numbers import BadCell, Numbers, readings, typed_number
+from distopt.runs.sheet import SPACES, Row, Sheet, blank, padded
 from distopt.runs.sources import sheets_of
 from distopt.runs.text import loosely
 from distopt.simulators.outputs.cells import MISSING, columns_named, is_comment, is_separator
@@ -27,7 +27,9 @@ class Measured(NamedTuple):
     sheet: Sheet
 
 
-class _Layout(NamedTuple):
+class _Reading(NamedTuple):
+    """One way to find the table in a file."""
+
     sheet: Sheet
     start: int  # the number of the first row that may hold measurements
     titles: list[str]  # empty for each column, if there is no header
@@ -35,7 +37,7 @@ class _Layout(NamedTuple):
 
 
 def read_measurements(path: Path, keys: Sequence[Key]) -> Measured:
-    sheet, start, titles, _ = _layout(sheets_of(path), keys)
+    sheet, start, titles, _ = _best_reading(sheets_of(path), keys)
     if not any(titles):
         _require_clear_start(sheet, start, len(titles), keys)
     where = {key: _place(sheet, start - 1, titles, key) for key in keys}
@@ -47,16 +49,18 @@ def read_measurements(path: Path, keys: Sequence[Key]) -> Measured:
         values = []
         for number, cells in rows:
             try:
-                values.append(math.nan if _missing(cells[column]) else numbers.read(cells, column))
+                values.append(
+                    math.nan if _is_missing(cells[column]) else numbers.read(cells, column)
+                )
                 if math.isinf(values[-1]):
-                    raise Unreadable(f"{cells[column]} is not a finite number.")
-            except Unreadable as cause:
+                    raise BadCell(f"{cells[column]} is not a finite number.")
+            except BadCell as cause:
                 raise sheet.error(number, titles[column] or str(key), str(cause)) from None
         columns[key] = np.array(values)
     return Measured(columns, np.array([number for number, _ in rows]), sheet)
 
 
-def _layout(sheets: list[Sheet], keys: Sequence[Key]) -> _Layout:
+def _best_reading(sheets: list[Sheet], keys: Sequence[Key]) -> _Reading:
     """A text file comes as one sheet for each delimiter."""
     names, heads, errors = [key for key in keys if isinstance(key, str)], [], []
     for sheet in sheets:
@@ -65,13 +69,13 @@ def _layout(sheets: list[Sheet], keys: Sequence[Key]) -> _Layout:
         except InputError as error:  # perhaps only because the delimiter is another one
             errors.append(error)
     if names:
-        found = [layout for head in heads for layout in islice(_headed(*head, names), 1)]
+        found = [reading for head in heads if (reading := _with_header(*head, names))]
     else:
         numbers = [key - 1 for key in keys if isinstance(key, int)]
-        found = [layout for head in heads for layout in islice(_bare(*head, numbers), 1)]
+        found = [reading for head in heads if (reading := _without_header(*head, numbers))]
     if not found:
         raise errors[0] if errors else _lacking(sheets[0].name if sheets else "It", heads, keys)
-    first, *others = sorted(found, key=lambda layout: -layout.fit)
+    first, *others = sorted(found, key=lambda reading: -reading.fit)
     if others and first.sheet.delimiter is None:
         both = f"{first.sheet.name} and {others[0].sheet.name}"
         raise InputError(f"Both {both} have these columns. Hide or remove one of them.")
@@ -81,7 +85,7 @@ def _layout(sheets: list[Sheet], keys: Sequence[Key]) -> _Layout:
     return first
 
 
-def _headed(sheet: Sheet, rows: list[Row], names: list[str]) -> Iterator[_Layout]:
+def _with_header(sheet: Sheet, rows: list[Row], names: list[str]) -> _Reading | None:
     """Settings above the table may have the same names, so those with numbers below come first."""
     found = []
     for index, (number, cells) in enumerate(rows):
@@ -91,39 +95,40 @@ def _headed(sheet: Sheet, rows: list[Row], names: list[str]) -> Iterator[_Layout
             fit = sum(
                 _is_number(cell) for cells in below for n, *_ in own for cell in cells[n:][:1]
             )
-            found.append(_Layout(sheet, number + 1, titles, fit))
+            found.append(_Reading(sheet, number + 1, titles, fit))
             if below and all(any(map(_is_number, below[0][n:][:1])) for n, *_ in own):
                 break
-    yield from sorted(found, key=lambda layout: (layout.fit, layout.start), reverse=True)
+    return max(found, key=lambda reading: (reading.fit, reading.start), default=None)
 
 
-def _bare(sheet: Sheet, rows: list[Row], columns: list[int]) -> Iterator[_Layout]:
+def _without_header(sheet: Sheet, rows: list[Row], columns: list[int]) -> _Reading | None:
     """The rows that are laid out like the last one with numbers in these columns."""
-    wide = [(n, cells) for n, cells in rows if len(cells) > max(columns) and not _remark(cells)]
+    wide = [(n, cells) for n, cells in rows if len(cells) > max(columns) and not _is_remark(cells)]
     usable = [
         (number, cells)
         for number, cells in wide
         if any(_is_number(cells[n]) for n in columns)
-        and all(_is_number(cells[n]) or _missing(cells[n]) for n in columns)
+        and all(_is_number(cells[n]) or _is_missing(cells[n]) for n in columns)
     ]
-    if usable:
-        last = usable[-1][1]
-        start = next(
-            n
-            for n, row in usable
-            if not _is_number(last[0]) or _is_number(row[0]) or _missing(row[0])
-        )
-        above = [cells for number, cells in rows if number < start][-1:]
-        joined = sum(bool(re.search(r"\d[;|\s]+\d", str(cell))) for cell in last)
-        fit = len(usable) + sum(len(cells) == len(last) > 1 for cells in above) - 2 * joined
-        yield _Layout(sheet, start, [""] * len(last), fit)
+    if not usable:
+        return None
+    last = usable[-1][1]
+    start = next(
+        n
+        for n, row in usable
+        if not _is_number(last[0]) or _is_number(row[0]) or _is_missing(row[0])
+    )
+    above = [cells for number, cells in rows if number < start][-1:]
+    joined = sum(bool(re.search(r"\d[;|\s]+\d", str(cell))) for cell in last)
+    fit = len(usable) + sum(len(cells) == len(last) > 1 for cells in above) - 2 * joined
+    return _Reading(sheet, start, [""] * len(last), fit)
 
 
 def _require_clear_start(sheet: Sheet, start: int, width: int, keys: Sequence[Key]) -> None:
     """With no header to go by, a first row that is damaged must not pass for a title."""
     for number, cells in list(takewhile(lambda row: row[0] < start, sheet.rows()))[-1:]:
         own = (cells[key - 1] for key in keys if isinstance(key, int))
-        if len(cells) == width and any(map(_is_number, own)) and not _remark(cells):
+        if len(cells) == width and any(map(_is_number, own)) and not _is_remark(cells):
             cause = (
                 "it has both text and numbers. Correct it or, if it is a title, put # before it."
             )
@@ -140,20 +145,22 @@ def _body(sheet: Sheet, start: int, titles: list[str], columns: list[int]) -> li
     rows = list(sheet.rows())
     first = next((n for n, row in enumerate(rows) if row[0] >= start and not is_text(row)), 0)
     heading = {tuple(_titles(sheet, cells)) for _, cells in rows[:first]}
-    rows = [row for row in rows if row[0] >= start and not _remark(row[1])]
-    rows = list(dropwhile(lambda row: is_text(row) and not _has_digit(row[1], columns), rows))
-    while rows and is_text(rows[-1]) and not _has_digit(rows[-1][1], columns):
+    rows = [row for row in rows if row[0] >= start and not _is_remark(row[1])]
+    rows = list(
+        dropwhile(lambda row: is_text(row) and not _starts_with_digit(row[1], columns), rows)
+    )
+    while rows and is_text(rows[-1]) and not _starts_with_digit(rows[-1][1], columns):
         rows.pop()
     kept: list[Row] = []
     for number, cells in rows:
-        padded = [*cells, *[None] * (len(titles) - len(cells))]
+        full = padded(cells, len(titles))
         if is_text((number, cells)):
-            if tuple(_titles(sheet, cells)) in heading or all(blank(padded[n]) for n in columns):
+            if tuple(_titles(sheet, cells)) in heading or all(blank(full[n]) for n in columns):
                 continue
             if any(titles) and set(_titles(sheet, cells)) == set(titles):
                 raise sheet.error(number, None, "the header comes again, in another order.")
         _check_width(sheet, number, cells, len(titles))
-        kept.append((number, padded))
+        kept.append((number, full))
     return kept
 
 
@@ -218,22 +225,22 @@ def _is_number(cell: Any) -> bool:
     return bool(readings(cell)) if isinstance(cell, str) else typed_number(cell) is not None
 
 
-def _missing(cell: Any) -> bool:
+def _is_missing(cell: Any) -> bool:
     return blank(cell) or str(cell).strip().lower() in MISSING | {"nan", "-nan", "?", "\u2013"}
 
 
 def _all_marked_missing(cells: Sequence[Any], columns: list[int]) -> bool:
     """As `NaN` is, which holds the place of a measurement. A dash may be a unit."""
     own = [cells[n] for n in columns if n < len(cells)]
-    return bool(own) and all(_missing(cell) and not blank(cell) and cell != "-" for cell in own)
+    return bool(own) and all(_is_missing(cell) and not blank(cell) and cell != "-" for cell in own)
 
 
-def _has_digit(cells: Sequence[Any], columns: list[int]) -> bool:
-    """At its start, so that it may be a number that was written badly. 1/s is a unit."""
+def _starts_with_digit(cells: Sequence[Any], columns: list[int]) -> bool:
+    """Then it may be a number that was written badly. 1/s is a unit."""
     return any(re.match(r"\W*\d(?!/)", str(cells[n])) for n in columns if n < len(cells))
 
 
-def _remark(cells: Sequence[Any]) -> bool:
+def _is_remark(cells: Sequence[Any]) -> bool:
     first = cells[0] if isinstance(cells[0], str) else ""
     ruled = len(first) > 3 and all(isinstance(cell, str) and is_separator(cell) for cell in cells)
     return ruled or (is_comment(first) and not re.match(r"#[A-Z/0]+[!?]|#N/A", first))

@@ -29,7 +29,7 @@ _PATTERNS = {
 }
 
 
-class Unreadable(Exception):
+class BadCell(Exception):
     """Why a cell cannot be read. The reader adds where it is."""
 
 
@@ -76,7 +76,7 @@ class Numbers:
             return number
         found = readings(cell) if isinstance(cell, str) else {}
         if not found:
-            raise Unreadable(_complaint(cell))
+            raise BadCell(_complaint(cell))
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
         written = "." if "." in cell.translate(_PLAIN) else ","
@@ -89,7 +89,7 @@ class Numbers:
         if len(marks) == 1 and (not self._shown_in(column) or self._has_both_marks(column)):
             return found[marks.pop()]
         small, large = sorted(found.values(), key=abs)
-        raise Unreadable(
+        raise BadCell(
             f"{cell.strip()!r} could mean {small:g} or {large:g}. "
             f"Write {cell.strip() + '0'!r} for the first, or '{large:g}' for the second."
         )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from distopt.runs.numbers import Numbers, Unreadable
+from distopt.runs.numbers import BadCell, Numbers
 from distopt.runs.sheet import blank
 from distopt.runs.text import loosely
 from distopt.trials.outcome import Outcome, Status, Value
@@ -15,9 +15,8 @@ from distopt.util.arrays import Array
 
 _NOT_YET = {"", "-", "\u2013", "\u2014", "?", "na", "n/a", "none", "null", "pending", "running"}
 FAILURES: dict[str, Status] = {
-    **dict.fromkeys(
-        ["failed", "fail", "failure", "error", "crash", "crashed", "diverged"], "failed"
-    ),
+    **dict.fromkeys(["failed", "fail", "failure", "error"], "failed"),
+    **dict.fromkeys(["crash", "crashed", "diverged"], "failed"),
     **dict.fromkeys(["nan", "-nan", "inf", "+inf", "-inf", "infinity", "-infinity"], "failed"),
     **dict.fromkeys(["#n/a", "#div/0!", "#num!", "#value!"], "failed"),
     "timeout": "timeout",
@@ -37,11 +36,11 @@ def modelled_output(numbers: Numbers, cells: Sequence[Any], column: int) -> Valu
         return math.nan
     try:
         return numbers.read(cells, column)
-    except Unreadable as cause:
+    except BadCell as cause:
         if word is None or any(map(str.isdigit, word)):
             raise
         hint = "Write 'failed' if the run failed, or nothing if it is not done."
-        raise Unreadable(f"{cause} {hint}") from None
+        raise BadCell(f"{cause} {hint}") from None
 
 
 def other_output(numbers: Numbers, cells: Sequence[Any], column: int, typed: bool) -> Value | None:
@@ -53,7 +52,7 @@ def other_output(numbers: Numbers, cells: Sequence[Any], column: int, typed: boo
         return cell
     try:
         return numbers.read(cells, column) if (array := _array(cell)) is None else array
-    except Unreadable:
+    except BadCell:
         return str(cell)
 
 

@@ -18,9 +18,9 @@ from distopt.runs.choices import read_choice
 from distopt.runs.columns import Columns, blocks, find_header
 from distopt.runs.layouts import TUNE
 from distopt.runs.loading import Loaded, Run
-from distopt.runs.numbers import Numbers, Unreadable, on_bound
+from distopt.runs.numbers import BadCell, Numbers, on_bound
 from distopt.runs.outcomes import modelled_output, other_output, outcome_of
-from distopt.runs.sheet import SPACES, Row, Sheet, blank
+from distopt.runs.sheet import SPACES, Row, Sheet, blank, padded
 from distopt.runs.sources import TABLE, sheets_of
 from distopt.runs.statuses import Statuses, Verdict
 from distopt.runs.text import loosely
@@ -70,8 +70,8 @@ class _Block:
             rows = [row for row in rows if not row[1][0].startswith("# ")]
             for row in rows:
                 self._check_spaced(*row)
-        padded = ((number, [*cells, *[None] * (width - len(cells))]) for number, cells in rows)
-        self.rows = [row for row in padded if not self._is_remark(row[1])]
+        rows = [(number, padded(cells, width)) for number, cells in rows]
+        self.rows = [row for row in rows if not self._is_remark(row[1])]
         variables = problem.space.variables
         numeric = [i for name, i in columns.params.items() if isinstance(variables[name], Range)]
         numeric += columns.outputs.values()
@@ -120,9 +120,8 @@ class _Block:
         if len(problem.fidelities) > 1:
             needed.append(("name of each run's", "fidelity", columns.records))
         if not self.planned or columns.outputs or columns.others:
-            needed.append(
-                ("output", reported(problem.required(problem.target))[0], columns.outputs)
-            )
+            first = reported(problem.required(problem.target))[0]
+            needed.append(("output", first, columns.outputs))
         for kind, name, present in needed:
             if name not in present:
                 raise columns.lacks(self.sheet, row, kind, name)
@@ -140,11 +139,9 @@ class _Block:
     def _check_spaced(self, row: int, cells: Sequence[Any]) -> None:
         """Between spaces no cell can be empty, so only results at the end may be missing."""
         columns, width = self.columns, len(self.columns.titles)
-        last, first = (
-            max(columns.params.values(), default=0),
-            min(columns.outputs.values(), default=0),
-        )
-        if len(cells) != width and not last < len(cells) == first:
+        last_param = max(columns.params.values(), default=0)
+        first_output = min(columns.outputs.values(), default=0)
+        if len(cells) != width and not last_param < len(cells) == first_output:
             cause = f"it has {len(cells)} cells between spaces, but the header has {width}."
             raise self.sheet.error(row, None, f"{cause} Write - for an empty cell.")
 
@@ -152,22 +149,16 @@ class _Block:
         used = [*self.columns.params.values(), *self.columns.outputs.values()]
         if self.columns.exported:
             return all(blank(cells[i]) for i in [*used, *self.columns.records.values()])
-        comment = (
-            0 in used
-            and str(cells[0]).startswith("# ")
-            and not any(
-                cells[0] in v
-                for v in self.problem.space.variables.values()
-                if isinstance(v, Choice)
-            )
-        )
-        return comment or all(blank(cells[i]) for i in used)
+        if 0 in used and str(cells[0]).startswith("# "):  # a comment, unless it is a choice
+            variables = self.problem.space.variables.values()
+            return not any(isinstance(v, Choice) and cells[0] in v for v in variables)
+        return all(blank(cells[i]) for i in used)
 
     @contextmanager
     def _at(self, row: int, column: int) -> Iterator[None]:
         try:
             yield
-        except Unreadable as cause:
+        except BadCell as cause:
             raise self.sheet.error(row, self.columns.titles[column].strip(), str(cause)) from None
 
     def _record(self, cells: Sequence[Any], name: str) -> str:
@@ -194,10 +185,10 @@ class _Block:
                     self._not_offered(row, name, value, variable)
                 return value
             if blank(cells[column]):
-                raise Unreadable("the cell is empty.")
+                raise BadCell("the cell is empty.")
             number = self.numbers.read(cells, column)
             if not math.isfinite(number):
-                raise Unreadable(f"{number} is not a finite number.")
+                raise BadCell(f"{number} is not a finite number.")
             if not (isinstance(variable, Range) and variable.integer):
                 number = on_bound(number, variable) if isinstance(variable, Range) else number
                 return variable.plain(number) if number in variable else number
@@ -205,12 +196,12 @@ class _Block:
                 return int(number)
             if self.columns.exported:  # of a study in which the variable was real
                 return number
-            raise Unreadable(f"{number!r} is not a whole number below 2^53.")
+            raise BadCell(f"{number!r} is not a whole number below 2^53.")
 
     def _not_offered(self, row: int, name: str, value: Any, choice: Choice) -> None:
         cause = f"{value!r} is not one of the choices ({', '.join(map(repr, choice.values))})."
         if self.planned and not self.columns.exported:  # typed by hand, so most likely a slip
-            raise Unreadable(f"{cause} Correct it, add it to the choices, or remove the row.")
+            raise BadCell(f"{cause} Correct it, add it to the choices, or remove the row.")
         if name not in self.warned:
             self.warned.add(name)
             text = f"{self.sheet.place(row, name)}: {cause} The model leaves such runs out."

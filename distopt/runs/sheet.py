@@ -44,6 +44,10 @@ def blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
+def padded(cells: Sequence[Any], width: int) -> list[Any]:
+    return [*cells, *[None] * (width - len(cells))]
+
+
 def check_size(name: str, rows: int, columns: int, cells: int) -> None:
     if rows > MOST_ROWS:
         raise InputError(f"{name} has more than {MOST_ROWS:,} rows, which is the limit.")

@@ -16,7 +16,7 @@ from distopt.problem.satisfiable import allowed_point
 from distopt.problem.space import Params
 from distopt.problem.variables import Choice, Variable
 from distopt.runs.choices import read_choice
-from distopt.runs.numbers import Unreadable
+from distopt.runs.numbers import BadCell
 from distopt.simulators.calling import Runner, described
 from distopt.simulators.preflight import in_space
 from distopt.simulators.processes.tree import ProcessTree, require_unix
@@ -65,7 +65,7 @@ def _value(name: str, text: str, variable: Variable) -> object:
         if isinstance(variable, Choice):
             return read_choice(text, variable, as_json=True)
         number = float(text)
-    except (Unreadable, ValueError):
+    except (BadCell, ValueError):
         raise InputError(f"{text!r} is not a value for {name!r}.") from None
     return int(number) if number.is_integer() else number
 
