@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from distopt.driver.arguments import checked, checked_address
-from distopt.driver.attending import run_attended, start_detached
+from distopt.driver.launching import run_in_foreground, start_detached
 from distopt.driver.study import Study, link_to
 from distopt.errors import InputError
 from distopt.options import RunOptions, SubmitOptions
@@ -23,13 +23,13 @@ def minimize(options: RunOptions) -> Result:
         InputError: An argument is wrong or unknown, or the store holds another study.
         DistoptError: The first evaluations all failed, or the cluster or the disk gave out.
     """
-    return run_attended(checked(options, "minimize"))
+    return run_in_foreground(checked(options, "minimize"))
 
 
 @takes(RunOptions)
 def maximize(options: RunOptions) -> Result:
     """As `minimize`, but finds the greatest objective."""
-    return run_attended(checked(options, "maximize"))
+    return run_in_foreground(checked(options, "maximize"))
 
 
 @takes(SubmitOptions)

@@ -68,7 +68,7 @@ def test_every_option_reaches_the_record_of_each_function(function, monkeypatch)
     seen = []
     monkeypatch.setattr(optimizer, "engine_for", seen.append)
     monkeypatch.setattr(api, "checked", lambda options, *_, **__: seen.append(options))
-    monkeypatch.setattr(api, "run_attended", lambda call: None)
+    monkeypatch.setattr(api, "run_in_foreground", lambda call: None)
     monkeypatch.setattr(api, "start_detached", lambda call: None)
     given = {name: object() for name in names(RECORDS[function])} | {"store": False}
     function(**given)
@@ -123,7 +123,7 @@ import distopt
 from distopt import api
 from distopt.studyfile import StudyFile
 
-api.run_attended = api.start_detached = lambda call: call.plan.engine.unpack().problem
+api.run_in_foreground = api.start_detached = lambda call: call.plan.engine.unpack().problem
 space = {"x": distopt.Float(0, 1)}
 for function in (distopt.minimize, distopt.maximize, distopt.submit):
     print(function(len, space, 5, novel=4).novel)

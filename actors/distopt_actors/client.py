@@ -54,7 +54,7 @@ class Link:
                 ray.kill(actor)
 
 
-def fitted(plan: Plan) -> Plan:
+def adapted(plan: Plan) -> Plan:
     """The plan for the Ray at hand. Nobody has told a cluster that was made for this study of
     custom resources, so it is taken to have those that it does not list."""
     if not (cluster.is_embedded() or os.environ.get("DISTOPT_FIXED_CLUSTER") == "1"):

@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from distopt.simulators.programs.definition import Definition
 
 LONGEST_DECK = 80  # lines; of a longer one, only those that were filled in are shown
-
-
 _AT = "Values in place of the centre's, as NAME=VALUE. Repeat it, or put commas between them."
 
 
@@ -34,7 +32,7 @@ def check(
     from distopt.simulators.preflight import check_levels
     from distopt.simulators.programs.definition import field_values
     from distopt.studyfile import StudyFile
-    from distopt.studyfile.rehearsal import SEED, chosen_point, rehearse
+    from distopt.studyfile.checking import SEED, chosen_point, run_once
 
     study = StudyFile.read(study_file)
     problem = engine_for(OptimizerOptions(**study.optimizer_arguments())).problem
@@ -54,11 +52,9 @@ def check(
             print(f"\n== Fidelity {level.name} ==")
         workdir = Path(tempfile.mkdtemp(prefix="distopt-check-"))
         if isinstance(level.simulator, Command):
-            values = field_values(
-                {**problem.space.filled(params), **(level.settings or {})}, SEED, workdir
-            )
-            _show_inputs(level.simulator.definition, values)
-        outcome = rehearse(study, number, params, workdir, level.timeout)
+            values = {**problem.space.filled(params), **(level.settings or {})}
+            _show_inputs(level.simulator.definition, field_values(values, SEED, workdir))
+        outcome = run_once(study, number, params, workdir, level.timeout)
         lines = list(output_lines(outcome, problem, level.simulator, workdir))
         if outcome.status == "ok":
             _section(f"Outputs after {outcome.seconds:.2f} s", lines)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from distopt.cli.run import run_study
+from distopt.cli.run import Quiet, StoreOption, run_study
 from distopt.cli.target import Address, folder_of
 from distopt.errors import InputError
 
@@ -23,11 +23,9 @@ def confirm(
     count: Annotated[
         int, typer.Option("--count", "-n", min=1, help="How many runs to add at the target.")
     ] = 30,
-    store: Annotated[
-        str | None, typer.Option(metavar="DIR", help="The store, in place of the study file's.")
-    ] = None,
+    store: StoreOption = None,
     address: Address = None,
-    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
+    quiet: Quiet = False,
 ) -> None:
     """Run the answer of a finished study again with fresh seeds, and its start too."""
     import distopt

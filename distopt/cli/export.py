@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from distopt.cli.target import Address, Target, result_of
+import distopt
+from distopt.cli.target import Address, Target, folder_of
 from distopt.errors import DistoptError, InputError
 from distopt.util.files import replacing
 from distopt.util.formatting import cause_of
@@ -38,7 +39,10 @@ def export(
     if file and Path(target).suffix.lower() == ".toml" and _is_a_spreadsheet(file):
         # `suggest` and `report` take the same two arguments, and only read the second.
         raise InputError(f"{file} exists, and is not an export. To overwrite it, write -o {file}")
-    table = result_of(target, address).table
+    if folder := folder_of(target, address):
+        table = distopt.load(folder).table
+    else:
+        table = distopt.attach(target, address).result(wait=False).table
     if path is None:
         write_csv(_on_one_line(table), sys.stdout)
         return

@@ -16,12 +16,15 @@ from distopt.errors import InputError
 if TYPE_CHECKING:
     from distopt.studyfile import StudyFile
 
+StoreOption = Annotated[
+    str | None, typer.Option(metavar="DIR", help="The store, in place of the study file's.")
+]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
+
 
 def run(
     study_file: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")],
-    store: Annotated[
-        str | None, typer.Option(metavar="DIR", help="The store, in place of the file's.")
-    ] = None,
+    store: StoreOption = None,
     budget: Annotated[float | None, typer.Option(help="In place of the file's budget.")] = None,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="In place of the file's time_limit.")
@@ -31,10 +34,9 @@ def run(
         bool, typer.Option("--detach", help="Leave the study running on the cluster, and return.")
     ] = False,
     name: Annotated[
-        str | None,
-        typer.Option(help="The study's name, in place of the file's."),
+        str | None, typer.Option(help="The study's name, in place of the file's.")
     ] = None,
-    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
+    quiet: Quiet = False,
 ) -> None:
     """Run a study, or resume the one in its store."""
     if not quiet:
@@ -55,13 +57,13 @@ def run_study(
     name: str | None = None,
 ) -> None:
     """`changes` are options in place of the file's."""
-    from distopt.driver.arguments import checked
-    from distopt.driver.attending import run_attended, start_detached
+    from distopt.driver.arguments import checked, named_cluster
+    from distopt.driver.launching import run_in_foreground, start_detached
     from distopt.options import RunOptions
 
     arguments: dict[str, Any] = study.run_arguments()
     address = address or arguments.get("address") or os.environ.get("RAY_ADDRESS")
-    if detach and (not address or address == "local"):
+    if detach and not named_cluster(address):
         raise InputError("--detach needs a cluster to leave the study on: give its --address.")
     if arguments.get("store"):  # a path of this machine means nothing at the far end of ray://
         remote = address and address.startswith("ray://")
@@ -76,7 +78,7 @@ def run_study(
         where = f"{shlex.quote(name)} --address {shlex.quote(address or '')}"
         print(f"Submitted {name}. To look in: distopt status {where}")
         return
-    print(result := run_attended(call))
+    print(result := run_in_foreground(call))
     if result.store and result.store.exists() and not quiet:
         store = shlex.quote(os.path.relpath(result.store))
         print(f"\nFor plots and what matters: distopt report {store}", file=sys.stderr)

@@ -2,15 +2,11 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-import distopt
 from distopt.errors import InputError
-
-if TYPE_CHECKING:
-    from distopt.result import Result
 
 Target = Annotated[
     str,
@@ -49,10 +45,3 @@ def folder_of(target: str, address: str | None) -> Path | None:
             "To find a study by its name, give the cluster's --address."
         )
     return path.absolute()
-
-
-def result_of(target: str, address: str | None) -> "Result":
-    """The answer so far, whether or not the study has ended."""
-    if folder := folder_of(target, address):
-        return distopt.load(folder)
-    return distopt.attach(target, address).result(wait=False)

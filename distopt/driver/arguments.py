@@ -89,9 +89,15 @@ def checked_address(address: object) -> str | None:
     return address and address.strip()
 
 
+def named_cluster(address: str | None) -> str | None:
+    """The address, or else the environment's. None stands for an embedded Ray."""
+    address = address or os.environ.get("RAY_ADDRESS") or "local"
+    return None if address == "local" else address
+
+
 def _on_cluster(address: str | None) -> bool:
     """Whether the workers may be on other machines, which have other programs."""
-    if (address or os.environ.get("RAY_ADDRESS") or "local") != "local":
+    if named_cluster(address):
         return True
     if "ray" not in sys.modules:
         return False

@@ -37,10 +37,10 @@ class HandStudy:
         if spreadsheet is not None:
             self._sheet = load_runs(spreadsheet, problem, planned=True)
         runs = self.runs = self._sheet.runs
-        said = list(self._sheet.cautions())
+        warnings = list(self._sheet.cautions())
         if initial and not (spreadsheet and initial.resolve() == spreadsheet.resolve()):
             earlier = earlier_runs(initial, problem)
-            runs, said = [*earlier.runs, *runs], [*earlier.warnings(), *said]
+            runs, warnings = [*earlier.runs, *runs], [*earlier.warnings(), *warnings]
         if problem.noisy is None:  # a run by hand is too dear to repeat just to find out
             arguments["noisy"] = _repeats_differ(runs, problem)
         self.engine = engine_for(OptimizerOptions(**arguments), [run.params for run in runs])
@@ -48,7 +48,7 @@ class HandStudy:
             trial = self.engine.add(Proposal(run.params, run.fidelity, Kind.EARLIER), run.seed)
             if run.outcome is not None:
                 self.engine.tell(trial.id, run.outcome)
-        for text in said:
+        for text in warnings:
             self.engine.warn(text)
 
     def result(self) -> Result:
@@ -72,7 +72,7 @@ class HandStudy:
         return pa.table(columns)
 
     def remarks(self) -> Iterator[str]:
-        """What was read, so that the user can see that it is what she meant."""
+        """What was read, for the user to check."""
         if self.runs or self._sheet.left_out:
             yield self._sheet.summary()
         for name, variable in self.problem.space.variables.items():
@@ -97,11 +97,8 @@ class HandStudy:
                 shown[trial.point] = trial.params
             if trial.point not in shown:  # a repeat has to keep every digit
                 short = _shortened(trial.params, space)
-                usable = (
-                    space.key(short) not in taken
-                    and short in space
-                    and history.problem.allows(short)
-                )
+                is_new = space.key(short) not in taken
+                usable = is_new and short in space and history.problem.allows(short)
                 shown[trial.point] = short if usable else trial.params
                 taken.add(space.key(shown[trial.point]))
             yield shown[trial.point], trial.fidelity

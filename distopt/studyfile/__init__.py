@@ -22,7 +22,14 @@ from distopt.studyfile.document import read_text, tables
 from distopt.studyfile.measurements import least_squares
 from distopt.studyfile.mistakes import explained
 from distopt.studyfile.references import is_reference, resolve
-from distopt.studyfile.schema import COMMAND_KEYS, OPTIONS, POOL_KEYS, SimulatorTable, StudyTable
+from distopt.studyfile.schema import (
+    COMMAND_KEYS,
+    OPTIONS,
+    POOL_KEYS,
+    SimulatorTable,
+    StudyTable,
+    choice_value,
+)
 from distopt.util.signatures import accepted_by
 
 
@@ -68,14 +75,13 @@ class StudyFile:
         store = self.store_as_written
         if not isinstance(store, str):
             return store
-        return (
-            Path(store) if self._table.given(["address"]).get("address") else self._located(store)
-        )
+        on_cluster = self._table.given(["address"]).get("address")
+        return Path(store) if on_cluster else self._located(store)
 
     def problem(self) -> Problem:
         """What is to be optimized, but for what may be code, such as a function in `allowed`."""
         written = self._written()
-        plain = {key: value for key, value in written.items() if not _is(REFERENCE, key)}
+        plain = {key: value for key, value in written.items() if not _has_mark(REFERENCE, key)}
         rules = written.get("allowed", [])
         rules = [rules] if isinstance(rules, str) else rules
         plain["allowed"] = [rule for rule in rules if not is_reference(rule)] or None
@@ -136,9 +142,9 @@ class StudyFile:
         arguments = dict(written)
         for key, value in written.items():
             with _within(f"{self.path}: {key}"):
-                if _is(REFERENCE, key) and is_reference(value):
+                if _has_mark(REFERENCE, key) and is_reference(value):
                     arguments[key] = resolve(value, self.folder)
-                elif _is(PATH, key) and isinstance(value, str):
+                elif _has_mark(PATH, key) and isinstance(value, str):
                     arguments[key] = self._located(value)
                 elif key == "allowed" and isinstance(value, list):
                     arguments[key] = [
@@ -169,13 +175,12 @@ class StudyFile:
 
 
 def _with_none(start: Any) -> Any:
-    """As among the choices, an empty table stands for None."""
     if isinstance(start, dict):
-        return {name: None if value == {} else value for name, value in start.items()}
+        return {name: choice_value(value) for name, value in start.items()}
     return list(map(_with_none, start)) if isinstance(start, list) else start
 
 
-def _is(mark: str, key: str) -> bool:
+def _has_mark(mark: str, key: str) -> bool:
     return mark in OPTIONS.get(key, ())
 
 

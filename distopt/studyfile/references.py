@@ -36,7 +36,7 @@ def resolve(reference: str, folder: Path) -> Any:
 
 
 def _import(module: str, folder: Path) -> Any:
-    _make_way(module.partition(".")[0], folder)
+    _unload_namesake(module.partition(".")[0], folder)
     sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(folder))]
     invalidate_caches()
     try:
@@ -48,11 +48,11 @@ def _import(module: str, folder: Path) -> Any:
             raise InputError(f"There is no {module}.py in {folder}.{hint}") from None
         frames = traceback.extract_tb(error.__traceback__)[1:]
         own = traceback.format_list([f for f in frames if "importlib" not in f.filename])
-        story = "".join([*own, *traceback.format_exception_only(error)]).rstrip()
-        raise InputError(f"Importing {module!r} failed:\n{story}") from error
+        trace = "".join([*own, *traceback.format_exception_only(error)]).rstrip()
+        raise InputError(f"Importing {module!r} failed:\n{trace}") from error
 
 
-def _make_way(name: str, folder: Path) -> None:
+def _unload_namesake(name: str, folder: Path) -> None:
     """Python would silently hand back another module of this name that it has already loaded."""
     file = folder / f"{name}.py"
     loaded = Path(getattr(sys.modules.get(name), "__file__", None) or "")

@@ -92,6 +92,11 @@ def _variable_keys() -> dict[str, Any]:
     return types
 
 
+def choice_value(written: Any) -> Any:
+    """TOML has no None, so an empty table stands for it."""
+    return None if written == {} else written
+
+
 @_with_keys(_variable_keys())
 class VariableTable(Table):
     choices: list[Any] | None = None
@@ -100,29 +105,29 @@ class VariableTable(Table):
     def _one_kind(self) -> Self:
         kind, given = self._kind_and_values()
         own = _fields_of(kind)
-        strays = [key for key in given if key not in own]
+        extra = [key for key in given if key not in own]
         needed = [key for key, f in own.items() if f.default is f.default_factory is MISSING]
-        if "ordered" in strays:
+        if "ordered" in extra:
             raise ValueError("ordered needs choices. Numbers from low to high are in order anyway.")
-        if strays and "choices" in (*own, *given):
+        if extra and "choices" in (*own, *given):
             raise ValueError("Give either choices, or low and high.")
         if "low" in needed and not {"low", "high"} <= given.keys():
             raise ValueError("Give both low and high, or choices.")
         for key in needed:
             if key not in given:
                 raise ValueError(f'type = "{kind}" needs {key}.')
-        for key in strays:
+        for key in extra:
             kinds = " or ".join(f'"{other}"' for other in KINDS if key in _fields_of(other))
             raise ValueError(f"{key} needs type = {kinds}.")
         return self
 
     def variable(self) -> Variable:
         kind, given = self._kind_and_values()
-        if "choices" in given:  # TOML has no None, so an empty table stands for it
-            given["choices"] = [None if value == {} else value for value in given["choices"]]
+        if "choices" in given:
+            given["choices"] = list(map(choice_value, given["choices"]))
         if isinstance(when := given.get("when"), dict):
             listed = {name: v if isinstance(v, list) else [v] for name, v in when.items()}
-            given["when"] = {n: [None if v == {} else v for v in vs] for n, vs in listed.items()}
+            given["when"] = {name: list(map(choice_value, own)) for name, own in listed.items()}
         own = _fields_of(kind)
         return KINDS[kind](**{own[key].name: value for key, value in given.items()})
 
@@ -213,7 +218,7 @@ class StudyTable(Table):
 
     @field_validator("variables", "constraints", "stop", mode="before")
     @classmethod
-    def _no_strays(cls, given: object) -> object:
+    def _no_misplaced_keys(cls, given: object) -> object:
         """TOML files a key under the last [table] above it, which catches everyone once."""
         for key, value in given.items() if isinstance(given, dict) else ():
             if key in cls.model_fields and not isinstance(value, dict | list):

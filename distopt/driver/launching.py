@@ -1,6 +1,5 @@
-"""The caller's side of a study: start it, watch it, and take it down with the caller."""
+"""Starts a study: detached, or in the foreground, where it is shown and ends with its caller."""
 
-import os
 import secrets
 import signal
 import sys
@@ -13,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from distopt.driver.arguments import Call
+from distopt.driver.arguments import Call, named_cluster
 from distopt.driver.progress import Progress
 from distopt.driver.study import Study, status_of
 from distopt.errors import DistoptWarning, InputError
@@ -24,13 +23,13 @@ if TYPE_CHECKING:
     from distopt_actors.client import Link
 
 REFRESH = 0.25  # seconds between looks at the study
-PARTING = 5  # seconds that an interrupted study gets to write its results
+STOP_WITHIN = 5  # seconds that an interrupted study gets to write its results
 
 
-def run_attended(call: Call) -> Result:
+def run_in_foreground(call: Call) -> Result:
     progress = Progress(call.progress)
     with _sigterm_as_exit(), _connected(call, progress):
-        plan, link = _launched(_located(call.plan), call.address)
+        plan, link = _launched(_for_cluster(call.plan), call.address)
         warned = set(plan.warnings)
         study = Study(link, warned)
         try:
@@ -44,7 +43,7 @@ def run_attended(call: Call) -> Result:
             progress.close()
             result = _interrupt(link)
             if not isinstance(error, Exception):
-                _say_farewell(result, plan)
+                _say_interrupted(result, plan)
             raise
         finally:
             progress.close()
@@ -62,7 +61,7 @@ def start_detached(call: Call) -> Study:
                 DistoptWarning,
                 stacklevel=4,
             )
-        plan = _located(call.plan)
+        plan = _for_cluster(call.plan)
         link = client.launch(plan, call.address, detached=True)
         try:
             link.call("begin", plan)
@@ -77,9 +76,8 @@ def start_detached(call: Call) -> Study:
 @contextmanager
 def _connected(call: Call, progress: Progress, linger: bool = False) -> Iterator[None]:
     if "ray" not in sys.modules or not sys.modules["ray"].is_initialized():
-        address = call.address or os.environ.get("RAY_ADDRESS") or "local"
-        here = address == "local"
-        progress.say("Starting Ray on this machine..." if here else f"Connecting to {address}...")
+        where = named_cluster(call.address)
+        progress.say(f"Connecting to {where}..." if where else "Starting Ray on this machine...")
     from distopt_actors import cluster
 
     with cluster.connect(call.address, linger=linger):
@@ -88,7 +86,7 @@ def _connected(call: Call, progress: Progress, linger: bool = False) -> Iterator
 
 
 def _launched(plan: Plan, address: str | None) -> tuple[Plan, "Link"]:
-    """Its name may be no more than that of its folder, and so be another study's too."""
+    """A study that is named after its folder gets a suffix, if another has that name."""
     from distopt_actors.client import launch
 
     with suppress(InputError):
@@ -98,12 +96,12 @@ def _launched(plan: Plan, address: str | None) -> tuple[Plan, "Link"]:
     return plan, launch(plan, address, detached=False)
 
 
-def _located(plan: Plan) -> Plan:
+def _for_cluster(plan: Plan) -> Plan:
     """A relative store starts at the caller's folder, unless the caller is outside the cluster."""
-    from distopt_actors.client import fitted
+    from distopt_actors.client import adapted
     from distopt_actors.cluster import is_remote
 
-    given, plan = plan.warnings, fitted(plan)
+    given, plan = plan.warnings, adapted(plan)
     for text in plan.warnings[len(given) :]:
         warnings.warn(text, DistoptWarning, stacklevel=5)
     if plan.store is None or is_remote():
@@ -114,17 +112,17 @@ def _located(plan: Plan) -> Plan:
 def _interrupt(link: "Link") -> Result | None:
     """The signal may have reached Ray's processes too, so nothing here may wait for long."""
     with suppress(Exception):
-        deadline = time.monotonic() + PARTING
-        link.call("stop", True, timeout=PARTING)
+        deadline = time.monotonic() + STOP_WITHIN
+        link.call("stop", True, timeout=STOP_WITHIN)
         while not link.call("status", 0.5, timeout=2).done:
             if time.monotonic() > deadline:
                 raise TimeoutError
-        result: Result = link.call("result", timeout=PARTING)
+        result: Result = link.call("result", timeout=STOP_WITHIN)
         return result
     return None
 
 
-def _say_farewell(result: Result | None, plan: Plan) -> None:
+def _say_interrupted(result: Result | None, plan: Plan) -> None:
     if result is None and plan.store:
         with suppress(Exception):
             from distopt.store.reading import read_result
@@ -142,10 +140,9 @@ def _say_farewell(result: Result | None, plan: Plan) -> None:
 def _sigterm_as_exit() -> Iterator[None]:
     """Lets a batch scheduler's warning end the study as Ctrl-C does. A user's own handler stays."""
     before = signal.getsignal(signal.SIGTERM)
-    rays = getattr(before, "__module__", "").startswith("ray.")
-    if threading.current_thread() is not threading.main_thread() or not (
-        before is signal.SIG_DFL or rays
-    ):
+    set_by_ray = getattr(before, "__module__", "").startswith("ray.")
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not (in_main_thread and (before is signal.SIG_DFL or set_by_ray)):
         yield
         return
 

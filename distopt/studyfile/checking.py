@@ -1,4 +1,4 @@
-"""Runs one of a study file's simulators once, without Ray, much as a worker would."""
+"""For `distopt check`: runs a study file's simulator once, without Ray, much as a worker would."""
 
 import multiprocessing
 import re
@@ -52,8 +52,8 @@ def chosen_point(problem: Problem, settings: Sequence[str]) -> Params:
         if not given:
             return central_point(problem)
         params = space.checked(space.pruned(space.filled(central_point(problem)) | given))
-        for name in given.keys() - params.keys():
-            raise InputError(f"{name!r} is not active at {params}.")
+        if inactive := given.keys() - params.keys():
+            raise InputError(f"{min(inactive)!r} is not active at {params}.")
         problem.require_allowed(params)
     except InputError as error:
         raise InputError(f"--at: {error}") from None
@@ -70,14 +70,14 @@ def _value(name: str, text: str, variable: Variable) -> object:
     return int(number) if number.is_integer() else number
 
 
-def rehearse(
+def run_once(
     study: StudyFile, level: int, params: Params, workdir: Path, timeout: float | None
 ) -> Outcome:
     """In a process of its own, so that a hang or a crash can be reported."""
     require_unix()
     context = multiprocessing.get_context("spawn")
     reader, writer = context.Pipe(duplex=False)
-    child = context.Process(target=_perform, args=(study.path, level, params, workdir, writer))
+    child = context.Process(target=_run_in_child, args=(study.path, level, params, workdir, writer))
     child.start()
     writer.close()
     try:
@@ -93,16 +93,18 @@ def rehearse(
         child.join()
 
 
-def _perform(path: Path, level: int, params: Params, workdir: Path, writer: Connection) -> None:
+def _run_in_child(
+    path: Path, level: int, params: Params, workdir: Path, writer: Connection
+) -> None:
     study = StudyFile.read(path)
-    fidelity = study.fidelities()[level]
+    fidelity, problem = study.fidelities()[level], study.problem()
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     try:
-        runner = Runner(in_space(fidelity.simulator, study.problem().space), ProcessTree())
+        runner = Runner(in_space(fidelity.simulator, problem.space), ProcessTree())
     except Exception as error:
         writer.send(Outcome("failed", error=described(error)))
         return
     writer.send(None)
     params = {**params, **(fidelity.settings or {})}
     with suppress(KeyboardInterrupt):  # the parent has it too
-        writer.send(runner.run(params, SEED, workdir, study.problem().required(fidelity.name)))
+        writer.send(runner.run(params, SEED, workdir, problem.required(fidelity.name)))
