@@ -16,7 +16,7 @@ from distopt_actors.worker import WorkerInfo
 
 _ATTEMPT, _WORKER = 128, 16_256  # bytes of a slot
 
-Entry = tuple[list[Any], WorkerInfo, bool]
+Entry = tuple[list[Any], WorkerInfo, bool]  # what `assign` wrote, and what `register` did
 
 
 class Assignments:

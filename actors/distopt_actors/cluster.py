@@ -69,7 +69,10 @@ def disconnect() -> None:
     global _ours
     with _lock:
         was_embedded, ours, _ours = is_embedded(), _ours, None
-        embedded.stop() if was_embedded else ray.shutdown()
+        if was_embedded:
+            embedded.stop()
+        else:
+            ray.shutdown()
         ray_internals.forget_token()
         if ours and ours.leftovers:
             ours.leftovers.remove()
@@ -154,14 +157,14 @@ def _start(address: str) -> embedded.Leftovers | None:
         ):
             if address == EMBEDDED:
                 return embedded.start(**quiet)
-            _dial(address, quiet)
+            _init_with_retries(address, quiet)
             return None
     except Exception as error:
         what = "start Ray" if address == EMBEDDED else f"connect to Ray at {address}"
         raise DistoptError(f"Cannot {what}: {error}") from error
 
 
-def _dial(address: str, options: dict[str, Any]) -> None:
+def _init_with_retries(address: str, options: dict[str, Any]) -> None:
     """The server for ray:// forks for each client. At times the child crashes, or is too slow."""
     for attempts_left in (2, 1, 0):
         try:
@@ -184,7 +187,7 @@ def _is_connected_to(address: str) -> bool:
     ours = ray_internals.client_address() if is_remote() else ray.get_runtime_context().gcs_address
     if ours is None:
         return False
-    (host, port), (our_host, our_port) = _place(address), _place(ours)
+    (host, port), (our_host, our_port) = _host_and_port(address), _host_and_port(ours)
     return port == our_port and (host == our_host or bool(_ips(host) & _ips(our_host)))
 
 
@@ -200,7 +203,7 @@ def _ips(host: str) -> set[str]:
     return found | own if found & own else found
 
 
-def _place(address: str) -> tuple[str, int]:
+def _host_and_port(address: str) -> tuple[str, int]:
     with suppress(ValueError):
         parts = urlsplit(address if "://" in address else f"//{address}")
         port = parts.port or (10001 if parts.scheme == "ray" else None)
@@ -211,7 +214,7 @@ def _place(address: str) -> tuple[str, int]:
 
 def _require_answer(address: str) -> None:
     """Ray itself would keep trying for minutes. Any gRPC server answers this greeting."""
-    place = _place(address)
+    place = _host_and_port(address)
     try:
         with socket.create_connection(place, ANSWER_WITHIN) as line:
             if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):

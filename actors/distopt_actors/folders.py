@@ -27,7 +27,8 @@ class Folders:
     def __init__(self, home: Path, keep: Keep, target: str, warn: Callable[..., None]) -> None:
         self._home, self._keep, self._target, self._warn = home, keep, target, warn
         self._root = home / WORK
-        self._for_now: dict[int, tuple[Path, asyncio.Task[None] | None]] = {}  # by trial
+        # Good runs' folders, each with the task that fetches it. One stays while its point leads.
+        self._provisional: dict[int, tuple[Path, asyncio.Task[None] | None]] = {}
         self._any_failed = False
         self._judged: set[Trial] = set()
         self._background: set[asyncio.Task[None]] = set()
@@ -54,7 +55,7 @@ class Folders:
         elif not stays:
             self._in_background(self._remove(self._root / name))
         if stays and good and self._keep == "auto":
-            self._for_now[trial.id] = self._root / name, fetching
+            self._provisional[trial.id] = self._root / name, fetching
         return self._root / name if stays else None
 
     def interrupted(self, job: Job, info: WorkerInfo) -> None:
@@ -87,10 +88,10 @@ class Folders:
     def prune(self, rows: Sequence[tuple[Trial, Outcome]], leaders: Collection[int | None]) -> None:
         """Removes the folders of good runs that are not of a leader. The leaders were chosen
         with `rows` known, and with those of earlier calls."""
-        self._judged |= {trial for trial, _ in rows if trial.id in self._for_now}
+        self._judged |= {trial for trial, _ in rows if trial.id in self._provisional}
         for trial in [trial for trial in self._judged if trial.point not in leaders]:
             self._judged.remove(trial)
-            self._in_background(self._remove(*self._for_now.pop(trial.id)))
+            self._in_background(self._remove(*self._provisional.pop(trial.id)))
 
     def require_space(self) -> None:
         """A run that failed for want of space says nothing about its point."""
@@ -130,7 +131,7 @@ class Folders:
             try:
                 await work
             except Exception as error:
-                self._warn(f"Could not tidy up a working folder: {error!r}", key="chore")
+                self._warn(f"Could not tidy up a working folder: {error!r}", key="tidying")
 
         self._background.add(task := asyncio.create_task(reported()))
         task.add_done_callback(self._background.discard)
@@ -166,16 +167,16 @@ class Folders:
                 self._warn(complaint, key="clean-up")
 
 
-async def _on_node(info: WorkerInfo, chore: Callable[[Path], T], folder: Path) -> T:
+async def _on_node(info: WorkerInfo, function: Callable[[Path], T], folder: Path) -> T:
     there = NodeAffinitySchedulingStrategy(info.node, soft=False)
-    task = _remote(chore).options(num_cpus=0, scheduling_strategy=there, max_retries=0)
+    task = _remote(function).options(num_cpus=0, scheduling_strategy=there, max_retries=0)
     done: T = await task.remote(folder)
     return done
 
 
 @cache
-def _remote(chore: Callable[..., Any]) -> Any:
-    return ray.remote(chore)
+def _remote(function: Callable[..., Any]) -> Any:
+    return ray.remote(function)
 
 
 def _remove(folder: Path) -> str | None:

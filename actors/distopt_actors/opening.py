@@ -45,19 +45,8 @@ def _load(plan: Plan) -> tuple[Engine, Store | None, list[str]]:
     try:
         if plan.id in [run["id"] for run in store.stored.runs[:-1]]:
             raise DistoptError(f"A later run has taken over the store {plan.folder}.")
-        return (
-            engine,
-            store,
-            store.begin(
-                engine,
-                plan.id,
-                plan.fingerprints,
-                plan.seed_given,
-                plan.study_file,
-                reruns=True,
-                name=plan.name,
-            ),
-        )
+        about = plan.id, plan.fingerprints, plan.seed_given, plan.study_file
+        return engine, store, store.begin(engine, *about, reruns=True, name=plan.name)
     except BaseException:
         store.close()
         raise

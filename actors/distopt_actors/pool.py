@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 NOTICEABLE = 0.02  # the share of a run's time that a worker may spend waiting for its next trial
 HANDOVER = 0.002  # seconds that passing a result to the planner and a trial back takes
 LONGEST_ASK = 16  # times the mean: an ask that refits every kernel, which the queue has to bridge
-BUNDLE = 16
+BUNDLE = 16  # trials in one message, where runs take less time than a message
 RELEASE_AFTER = 30  # seconds without work, after which a worker on a cluster is let go
 LOST_RETRIES = 2  # a run may be what kills its worker
 

@@ -67,7 +67,7 @@ class TimeSlicer:
         ]
         if any(member.leaving for member in competitors):
             return
-        for member in sorted(competitors, key=lambda s: (-len(s.pool.placed), s.job is not None)):
+        for member in sorted(competitors, key=lambda m: (-len(m.pool.placed), m.job is not None)):
             since = member.ready_since
             had_slice = since is not None and (member.pool.resting or now - since > TIME_SLICE)
             if len(member.pool.placed) > 1 or (by_us and had_slice):

@@ -26,7 +26,6 @@ from distopt.trials.outcome import Outcome
 from distopt.util.version import VERSION
 
 WORK, LOGS = "work", "logs"  # folders in the store
-MEMORY_REPORT = ".distopt-memory-"
 MOST_PRINTED = 64 * 2**20  # bytes of one attempt that are brought to the store
 BUNDLE_SECONDS = 0.02  # after which the rest of a bundle goes back, for other workers to run
 
@@ -38,7 +37,7 @@ class WorkerInfo:
     name: str
     node: str
     host: str
-    watchdog: int  # a process that ends once the worker and all that it started have
+    guardian: int  # a process that ends once the worker and all that it started have
     log: Path | None
     work: Path  # holds its attempts' folders
     version: str
@@ -72,7 +71,7 @@ class Worker:
                 name=name,
                 node=ray.get_runtime_context().get_node_id(),
                 host=host,
-                watchdog=self._tree.guardian,
+                guardian=self._tree.guardian,
                 log=log if in_store else None,
                 work=Path(scratch, f"distopt{marker.name}") if scratch else marker.parent / WORK,
                 version=VERSION,
@@ -161,7 +160,7 @@ def drain(log: Path, remove: bool = True) -> bytes:
 
 def memory_report(worker: str, store: Path | None) -> Path:
     """Where the guardian of a worker says that it has killed it for want of memory."""
-    return (store or Path(tempfile.gettempdir())) / f"{MEMORY_REPORT}{worker.replace(':', '-')}"
+    return (store or Path(tempfile.gettempdir())) / f".distopt-memory-{worker.replace(':', '-')}"
 
 
 def _own_threshold(of_cluster: float | None) -> float | None:

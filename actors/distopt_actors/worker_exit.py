@@ -114,8 +114,8 @@ async def wait_until_gone(info: WorkerInfo) -> None:
     deadline = time.monotonic() + 15
     if info.host == socket.gethostname():
         with suppress(psutil.Error):
-            watchdog = psutil.Process(info.watchdog)
-            while watchdog.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
+            guardian = psutil.Process(info.guardian)
+            while guardian.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
                 await asyncio.sleep(0.01)
     else:
         await asyncio.sleep(1)

@@ -29,7 +29,7 @@ from distopt_actors.worker_owner import AskOwner
 FAILED_STARTS = 4  # in a row, before a pool that has no worker is given up
 MOST_NODES = 10  # that may go without notice under one trial, before it is taken for the cause
 UNREACHABLE = 60  # seconds after which a worker that Ray has not declared dead is taken for it
-_NOT_THE_POINTS = Fault.MACHINE, Fault.NODE
+_MACHINE_FAULTS = Fault.MACHINE, Fault.NODE
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class WorkerHandle(Member):
         except RayError as error:
             lacks_distopt = getattr(error, "actor_init_failed", False) and not pool.ever_ready
             death = await self._post_mortem(error)
-            self._failed_start(death.text, lacks_distopt, death.fault in _NOT_THE_POINTS)
+            self._failed_start(death.text, lacks_distopt, death.fault in _MACHINE_FAULTS)
         else:
             services.assignments.register(self.key, self.info, self._has_folders)
             return True
@@ -184,15 +184,15 @@ class WorkerHandle(Member):
         try:
             reply = await within(left, self._call("run", attempts))
         except TimeoutError:
-            silence = Outcome("timeout", error=f"No result within the timeout of {limit:g} s.")
+            outcome = Outcome("timeout", error=f"No result within the timeout of {limit:g} s.")
         except RayError as error:
-            silence = self._judge(await self._post_mortem(error), jobs)
+            outcome = self._judge(await self._post_mortem(error), jobs)
         else:
             self._has_replied = True
             done = dict(outcomes_from([data for _, data in batches.decode(reply)]))
             return [done[job.trial.id] for job in jobs if job.trial.id in done], True
         times: dict[str, Any] = {"started": self.began, "finished": time.time()}
-        return [replace(silence, **times, worker=self.info.name)] * len(jobs), False
+        return [replace(outcome, **times, worker=self.info.name)] * len(jobs), False
 
     async def _post_mortem(self, error: RayError) -> Death:
         owned = await self.kill()
@@ -214,7 +214,7 @@ class WorkerHandle(Member):
                 "`memory` that a run needs, so that no node gets more workers than fit.",
                 key=("crowding", self.pool.plan.name),
             )
-        return Outcome("temporary" if fault in _NOT_THE_POINTS else "lost", error=text)
+        return Outcome("temporary" if fault in _MACHINE_FAULTS else "lost", error=text)
 
     def _conclude(self, job: Job, outcome: Outcome) -> tuple[Trial, Outcome] | None:
         """The row to record, or None if the trial gets another attempt."""

@@ -24,7 +24,7 @@ AskOwner = Callable[..., Awaitable[Any]]  # calls a method of the owner, by its 
 class WorkerOwner:
     def __init__(self) -> None:
         self._plan: Plan | None = None
-        self._workers: dict[int, tuple[str, Any]] = {}  # fidelity and actor, by key
+        self._workers: dict[int, tuple[str, Any]] = {}  # pool and actor, by key
         self._crashes = 0
         self._watch: asyncio.Task[None] | None = None
         self._worker_class: Any = ray.remote(Worker)
@@ -45,9 +45,9 @@ class WorkerOwner:
         self._crashes += 1
         return self._crashes
 
-    async def create_worker(self, key: int, fidelity: str, options: dict[str, Any]) -> Any:
+    async def create_worker(self, key: int, pool: str, options: dict[str, Any]) -> Any:
         if key not in self._workers:
-            self._workers[key] = fidelity, self._worker_class.options(**options).remote()
+            self._workers[key] = pool, self._worker_class.options(**options).remote()
         return self._workers[key][1]
 
     async def kill_worker(self, key: int) -> bool:
