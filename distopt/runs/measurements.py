@@ -49,9 +49,8 @@ def read_measurements(path: Path, keys: Sequence[Key]) -> Measured:
         values = []
         for number, cells in rows:
             try:
-                values.append(
-                    math.nan if _is_missing(cells[column]) else numbers.read(cells, column)
-                )
+                missing = _is_missing(cells[column])
+                values.append(math.nan if missing else numbers.read(cells, column))
                 if math.isinf(values[-1]):
                     raise BadCell(f"{cells[column]} is not a finite number.")
             except BadCell as cause:
@@ -142,14 +141,17 @@ def _body(sheet: Sheet, start: int, titles: list[str], columns: list[int]) -> li
         cells = row[1]
         return not any(map(_is_number, cells)) and not _all_marked_missing(cells, columns)
 
+    def is_note(row: Row) -> bool:
+        """A cell that starts with a digit may be a number written badly, though 1/s is a unit."""
+        own = (str(row[1][n]) for n in columns if n < len(row[1]))
+        return is_text(row) and not any(re.match(r"\W*\d(?!/)", cell) for cell in own)
+
     rows = list(sheet.rows())
     first = next((n for n, row in enumerate(rows) if row[0] >= start and not is_text(row)), 0)
     heading = {tuple(_titles(sheet, cells)) for _, cells in rows[:first]}
     rows = [row for row in rows if row[0] >= start and not _is_remark(row[1])]
-    rows = list(
-        dropwhile(lambda row: is_text(row) and not _starts_with_digit(row[1], columns), rows)
-    )
-    while rows and is_text(rows[-1]) and not _starts_with_digit(rows[-1][1], columns):
+    rows = list(dropwhile(is_note, rows))
+    while rows and is_note(rows[-1]):
         rows.pop()
     kept: list[Row] = []
     for number, cells in rows:
@@ -233,11 +235,6 @@ def _all_marked_missing(cells: Sequence[Any], columns: list[int]) -> bool:
     """As `NaN` is, which holds the place of a measurement. A dash may be a unit."""
     own = [cells[n] for n in columns if n < len(cells)]
     return bool(own) and all(_is_missing(cell) and not blank(cell) and cell != "-" for cell in own)
-
-
-def _starts_with_digit(cells: Sequence[Any], columns: list[int]) -> bool:
-    """Then it may be a number that was written badly. 1/s is a unit."""
-    return any(re.match(r"\W*\d(?!/)", str(cells[n])) for n in columns if n < len(cells))
 
 
 def _is_remark(cells: Sequence[Any]) -> bool:

@@ -77,7 +77,7 @@ def run_once(
     require_unix()
     context = multiprocessing.get_context("spawn")
     reader, writer = context.Pipe(duplex=False)
-    child = context.Process(target=_run_in_child, args=(study.path, level, params, workdir, writer))
+    child = context.Process(target=_child_main, args=(study.path, level, params, workdir, writer))
     child.start()
     writer.close()
     try:
@@ -93,9 +93,7 @@ def run_once(
         child.join()
 
 
-def _run_in_child(
-    path: Path, level: int, params: Params, workdir: Path, writer: Connection
-) -> None:
+def _child_main(path: Path, level: int, params: Params, workdir: Path, writer: Connection) -> None:
     study = StudyFile.read(path)
     fidelity, problem = study.fidelities()[level], study.problem()
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]

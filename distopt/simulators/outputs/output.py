@@ -27,7 +27,7 @@ STDOUT, STDERR = "stdout.log", "stderr.log"
 LARGEST_JSON = 64 * 2**20  # bytes
 
 _WORD = re.compile(r"""[^\s=:,;()\[\]{}<>"'|]++""")
-_HINT = r"Capture with (\S+)"
+_TIP = r"Capture with (\S+)"
 
 
 class Unreadable(Exception):
@@ -149,9 +149,7 @@ def _last_match(pattern: str, path: Path, skip: int) -> str:
         raise Unreadable(f"was not found: nothing in {path.name} matches '{pattern}'")
     match = found[0]
     if later := match.groupdict().get(LATER):
-        raise Unreadable(
-            f"was last printed as {later!r}, which the pattern does not match. {_HINT}"
-        )
+        raise Unreadable(f"was last printed as {later!r}, which the pattern does not match. {_TIP}")
     group = next((n for n in range(1, match.re.groups + 1) if match[n] is not None), 0)
     return _whole_numeral(match, group, pattern)
 
@@ -176,7 +174,7 @@ def _whole_numeral(match: re.Match[str], group: int, pattern: str) -> str:
         return match[group]  # and the caller says why it is none
     if whole := whole_around(match, group, pattern):
         raise Unreadable(
-            f"is cut short: {match[group].strip()!r} is only a part of {whole!r}. {_HINT}, and "
+            f"is cut short: {match[group].strip()!r} is only a part of {whole!r}. {_TIP}, and "
             "have the number printed plainly. If the rest is a unit or another value, spell it out "
             "in the pattern"
         )

@@ -71,12 +71,8 @@ class _Table:
             self.fail(above.text[-1], f"has {reprlib.repr(above.text[-1].cells[0])}, not a number")
 
     def add(self, row: Line) -> None:
-        if (
-            not self._steps[0]
-            <= (step := _first_value(row) - _first_value(self.last))
-            <= self._steps[1]
-        ):
-            self._steps = min(self._steps[0], step), max(self._steps[1], step)
+        step = _first_value(row) - _first_value(self.last)
+        self._steps = min(self._steps[0], step), max(self._steps[1], step)  # these pass over NaN
         self.last = row
         if not self.places:
             return
@@ -210,10 +206,8 @@ class _Reader:
         if isinstance(name := self.column, str) and "=" not in line.cells:
             word = name.casefold().split()[0]
             above = (text for text in self.gap.text if word in text.text.casefold())
-            named = (
-                n for text in above for own in text.titles(line) for n in columns_named(name, own)
-            )
-            if any(line.values[n] is not None for n in named):
+            headers = (titles for text in above for titles in text.titles(line))
+            if any(line.values[n] is not None for h in headers for n in columns_named(name, h)):
                 return True
         if line.is_mostly_numbers:  # but for a count of the rows above them
             return len(line.cells) > 1 or same_width or not below.is_mostly_numbers

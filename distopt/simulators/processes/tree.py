@@ -163,9 +163,8 @@ def guard(arguments: str) -> None:
     os.close(sys.stdout.fileno())
     if by_limit and threshold:
         with suppress(Exception):  # whatever /proc holds, the tree must still end with its worker
-            if _exhausts_memory(
-                worker, MemoryWatch(threshold, _tree_of, mark, worker), Path(report)
-            ):
+            watch = MemoryWatch(threshold, _tree_of, mark, worker)
+            if _exhausts_memory(worker, watch, Path(report)):
                 _end({mark, mark + 1}, by_limit, grace=0)
     _has_ended(worker, within=None)
     _end({mark, mark + 1}, by_limit)

@@ -105,9 +105,7 @@ class _Walk:
             read = self._read_by(thing) if self._follows else closure_values(thing)
             return [*code_facts(thing.__code__), *map(of, read)]
         if isinstance(thing, type):
-            own = [
-                item for base in thing.__mro__ if is_own_code(base) for item in vars(base).items()
-            ]
+            own = [m for base in filter(is_own_code, thing.__mro__) for m in vars(base).items()]
             members = [(k, v) for k, v in own if not k.startswith("__") or callable(v)]
             return [thing.__qualname__, *map(of, members if self._follows else ())]
         if isinstance(thing, dict):
@@ -134,9 +132,7 @@ class _Walk:
             name = getattr(thing, "__qualname__", None)
             yield of([name, inspect.getattr_static(thing, "__wrapped__", None)])
             if isinstance(thing, FunctionType):  # a library's decorator holds the user's function
-                yield of(
-                    [value for value in closure_values(thing) if isinstance(value, FunctionType)]
-                )
+                yield of([v for v in closure_values(thing) if isinstance(v, FunctionType)])
 
     def _read_by(self, function: FunctionType) -> list[Any]:
         names = dict.fromkeys(n for code in nested(function.__code__) for n in code.co_names)

@@ -32,7 +32,7 @@ def is_own_module(module_name: str | None) -> bool:
 
 
 def is_own_code(thing: Any) -> bool:
-    """Of a function or a class."""
+    """Of a function or a class. One that `exec` made may have no module."""
     return is_own_module(thing.__module__) or thing.__module__ not in sys.modules
 
 

@@ -27,6 +27,7 @@ from distopt.simulators.shipping.module_values import Collector, Restorer, Value
 from distopt.simulators.shipping.own_modules import (
     Files,
     importable,
+    is_own_code,
     is_own_module,
     loaded,
     mentions_of_function,
@@ -158,9 +159,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         elif isinstance(obj, type) or callable(obj):
             module = getattr(obj, "__module__", None)
             imports: list[str] = []
-            if isinstance(obj, FunctionType) and (
-                is_own_module(module) or module not in sys.modules
-            ):
+            if isinstance(obj, FunctionType) and is_own_code(obj):
                 imports, texts = mentions_of_function(obj)
                 self.texts.update(texts)
             # A lambda or a closure travels whole, and needs its package only to import from it.
@@ -185,10 +184,8 @@ def _pickle(content: object) -> tuple[bytes, set[str], set[str]]:
             own = {name for name in pickler.needed - {"__main__"} if is_own_module(name)}
             own -= cloudpickle.list_registry_pickle_by_value()
             if not (loose := {name for name in own if not importable(name)}):
-                sent_by_value = {"__main__", *by_value}
-                pickler.dump(
-                    [thing for thing in pickler.named if thing.__module__ in sent_by_value]
-                )
+                inlined = {"__main__", *by_value}
+                pickler.dump([thing for thing in pickler.named if thing.__module__ in inlined])
                 return buffer.getvalue(), pickler.needed - by_value, pickler.texts
             for name in loose:
                 cloudpickle.register_pickle_by_value(sys.modules[name])

@@ -34,9 +34,8 @@ class Script:
         script, frame = cls(), inspect.currentframe()
         while frame := frame and frame.f_back:
             name = frame.f_globals.get("__name__")
-            for code in (
-                nested(frame.f_code) if is_own_module(name) or name not in sys.modules else ()
-            ):
+            own = is_own_module(name) or name not in sys.modules
+            for code in nested(frame.f_code) if own else ():
                 script.words.update(code.co_names, (c for c in code.co_consts if type(c) is str))
                 script.assigns |= _names(code, "STORE_ATTR")
         return script
