@@ -65,9 +65,12 @@ def test_a_simulator_that_takes_no_seed_gets_a_warning():
         return check_levels([Fidelity("default", simulator, 1)], problem, here=False)
 
     arguments = ["solve", "{{ a }}", "{{ b }}"]
-    for without in (bowl, Command(arguments)):
+    seeded = type("Seeded", (), {"__call__": lambda self, params, seed: 0})
+    unseeded = type("Unseeded", (), {"__call__": lambda self, params: 0})
+    for without in (bowl, unseeded, Command(arguments)):
         assert "takes no seed" in warnings(without)[0]
     assert warnings(lambda params, seed: 0) == warnings(Command([*arguments, "{{ seed }}"])) == []
+    assert warnings(seeded) == []
 
 
 def test_common_seeds_must_be_true_or_false():

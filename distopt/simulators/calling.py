@@ -5,9 +5,8 @@ import inspect
 import time
 import traceback
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,11 +24,9 @@ class Runner:
 
     def __init__(self, simulator: Callable[..., Any], tree: ProcessTree | None = None) -> None:
         self._call, self._tree = simulator, tree
-        try:
+        with suppress(TemporaryError):  # as for want of a licence; each run tries again
             self._build()
-            self._extras = declared_extras(self._call)
-        except TemporaryError:  # as for want of a licence; each run tries again
-            self._extras = declared_extras(partial(simulator.__call__, None))  # type: ignore[operator]
+        self._extras = declared_extras(self._call)
         self.wants_workdir = "workdir" in self._extras
 
     def run(
@@ -88,12 +85,8 @@ def declared_extras(simulator: Callable[..., Any]) -> tuple[str, ...]:
                 f"Each worker builds the simulator class {name} without arguments: {complaint}. "
                 "Give them defaults, or pass an instance."
             )
-        return ()
-    try:
-        parameters = list(inspect.signature(simulator).parameters)
-    except (TypeError, ValueError):  # compiled code may have no signature
-        return ()
-    extras = tuple(extra for extra in ("seed", "workdir") if extra in parameters[1:])
+        return _extras_of(simulator.__call__)
+    extras = _extras_of(simulator)
     if complaint := _call_error(simulator, {}, **dict.fromkeys(extras)):
         raise InputError(
             f"The simulator {name} must take one dict of params, and may take `seed` and "
@@ -122,6 +115,14 @@ def described(error: BaseException) -> str:
     if len(text) > LONGEST_ERROR:
         text = f"{text[: LONGEST_ERROR // 2]}\n[...]\n{text[-LONGEST_ERROR // 2 :]}"
     return _encodable(text)
+
+
+def _extras_of(function: Callable[..., Any]) -> tuple[str, ...]:
+    try:
+        parameters = list(inspect.signature(function).parameters)
+    except (TypeError, ValueError):  # compiled code may have no signature
+        return ()
+    return tuple(extra for extra in ("seed", "workdir") if extra in parameters[1:])
 
 
 def _call_error(function: Callable[..., Any], *arguments: object, **named: object) -> str | None:
