@@ -1,12 +1,13 @@
 """The keys of a study file, and the kind of value that each takes.
 
-An option gets its key from its field in `options.py`, and a variable's keys are the fields of its
-class. Only those that the file writes in a narrower form, or in another, are named here.
+An option gets its key from its field in `options.py`, a variable's keys are the fields of its
+class, and a command's are its arguments. Only those that the file writes otherwise are named here.
 What a value means is checked where Python's arguments are, so that both get the same messages.
 """
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, fields
+from inspect import signature
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Self, TypeVar, Union, get_args, get_origin
 
@@ -14,24 +15,20 @@ from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator
 
 from distopt.options import PoolOptions, SubmitOptions
 from distopt.problem.variables import KINDS, Variable
+from distopt.simulators.command import Command
 from distopt.simulators.fidelity import require_no_own_pool
 from distopt.studyfile.mistakes import unknown_key
 
 T = TypeVar("T", bound="Table")
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
-COMMAND_KEYS = (
-    "shell",
-    "templates",
-    "files",
-    "env",
-    "outputs",
-    "temporary_if",
-    "failed_if",
-    "succeeded_if",
-    "stdin",
-)
-POOL_KEYS = tuple(field.name for field in fields(PoolOptions))
+# Each key with its type.
+COMMAND_KEYS = {
+    name: parameter.annotation
+    for name, parameter in signature(Command).parameters.items()
+    if name not in ("argv", "folder")
+}
+POOL_KEYS = {field.name: get_args(field.type)[0] for field in fields(PoolOptions)}
 # The options that stand at the top of the file, each with its type, its meaning and its marks.
 OPTIONS = {
     field.name: get_args(field.type)
@@ -150,18 +147,14 @@ class MeasurementsTable(Table):
     within: Any = None
 
 
-@_with_keys({field.name: get_args(field.type)[0] for field in fields(PoolOptions)})
+@_with_keys(COMMAND_KEYS | POOL_KEYS)
 class SimulatorTable(Table):
     function: str | None = None
     command: Any = None
-    shell: bool = False
     templates: list[str] = []
     files: list[str] = []
     env: dict[str, Any] = {}
     outputs: dict[str, Any] = {}
-    temporary_if: Any = ()
-    failed_if: Any = None
-    succeeded_if: Any = None
     stdin: str | None = None
     settings: dict[str, Any] = {}
     workers: int | None = Field(default=None, ge=1)
