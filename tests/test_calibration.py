@@ -189,3 +189,13 @@ def test_compression_keeps_lengths_and_the_digits_of_small_differences():
 def test_other_studies_have_no_intervals_on_their_variables():
     result = fit(lambda trial: trial.params["a"], 3, objective="objective")
     assert result.x_intervals == result.x_correlations == result.curves == {}
+
+
+def test_a_noisy_fit_does_not_close_on_a_run_that_was_made_outside_the_space():
+    optimizer = Optimizer(SPACE, 8, objective=LeastSquares({"y": DATA}), noisy=True, seed=0)
+    with pytest.warns(distopt.DistoptWarning, match="cannot be the answer"):
+        while trial := optimizer.ask():
+            used = trial.params | ({"a": 5.5} if trial.reason == "model's best" else {})
+            noise = np.random.default_rng(trial.seed).normal(0, 0.02, 30)
+            optimizer.tell(trial, decay(**used) + noise, params=used)
+    assert optimizer.result().cost == 8

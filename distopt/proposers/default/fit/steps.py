@@ -124,7 +124,8 @@ def _closing_trial(step: Step) -> int | None:
     last = next((t for t in own if history.is_modelled(t) and t.kind not in repeats), None)
     if last is None or last.kind is not Kind.PREDICTED_BEST:
         return None
-    row = seen.rows[last.point]
+    if (row := seen.rows.get(last.point)) is None or not seen.eligible[row]:
+        return None  # it was told with other values, or the space has changed since
     return last.point if seen.objective.count[row] or seen.pending[row] else None
 
 
