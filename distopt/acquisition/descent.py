@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from distopt.acquisition.feasibility import Limited
 from distopt.gp.gradients import with_gradients
@@ -49,23 +49,27 @@ def descend(
             rows += list(slacks[np.isfinite(limits)])
         return np.hstack([np.transpose(rows), region.space.slacks(X)])
 
+    @lru_cache(maxsize=1)
+    def at(shares: bytes) -> tuple[Array, Array]:
+        return with_gradients(means, point(np.frombuffer(shares)), columns, width)
+
     # SLSQP takes the curvature to be 1 at first, so each slope starts with a length of about 1.
     first = np.clip((start[columns] - low) / width, 0, 1)
-    scales = np.linalg.norm(with_gradients(means, point(first), columns, width)[1][0], axis=0)
-    scales = np.maximum(scales, 1e-6)
+    scales = np.maximum(np.linalg.norm(at(first.tobytes())[1][0], axis=0), 1e-6)
 
-    @lru_cache(maxsize=1)
-    def at(*shares: float) -> tuple[Array, Array]:
-        values, slopes = with_gradients(means, point(np.array(shares)), columns, width)
-        return values[0] / scales, np.ascontiguousarray((slopes[0] / scales).T)
+    def values(shares: Array) -> Array:
+        return np.asarray(at(shares.tobytes())[0][0] / scales)
 
-    slack = {"type": "ineq", "fun": lambda u: at(*u)[0][1:], "jac": lambda u: at(*u)[1][1:]}
+    def slopes(shares: Array) -> Array:
+        return np.ascontiguousarray((at(shares.tobytes())[1][0] / scales).T)
+
+    slack = {"type": "ineq", "fun": lambda u: values(u)[1:], "jac": lambda u: slopes(u)[1:]}
     found = minimize(  # type: ignore[call-overload]
-        lambda u: at(*u)[0][0],
+        lambda u: values(u)[0],
         first,
-        jac=lambda u: at(*u)[1][0],
+        jac=lambda u: slopes(u)[0],
         method="SLSQP",
-        bounds=[(0, 1)] * len(columns),
+        bounds=Bounds(0, 1),
         constraints=[slack] if constraints or region.space.polytope else [],
         options={"maxiter": STEPS, "ftol": 1e-6},
     )

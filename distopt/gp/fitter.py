@@ -15,10 +15,10 @@ from distopt.gp.common_seeds import WithSharedNoise
 from distopt.gp.dataset import Dataset, centre_and_scale
 from distopt.gp.fitted import WHOLE, FittedGP, Frame
 from distopt.gp.heteroscedastic import HeteroscedasticNoise, fit_heteroscedastic
-from distopt.gp.input_warping import LogInputs
 from distopt.gp.known_noise import FREEDOM, KnownNoise
 from distopt.gp.likelihood import NOISE, ROUGHNESS, Fit, Likelihood
-from distopt.gp.rotated import Rotated, principal_axes
+from distopt.gp.mapped import of_logarithms
+from distopt.gp.rotated import principal_axes, rotated
 from distopt.gp.selection import WARM_STEPS, Candidate, KernelSpec, ModelSelection
 from distopt.gp.shift import ShiftKernel
 from distopt.gp.warping import Warpings, Warps, exact_warps, ratio_warps
@@ -40,7 +40,7 @@ class Fitter:
         seeded: bool = False,
         zeros: Array | None = None,
     ) -> None:
-        """`seeded` says that the data will come with their seeds. `zeros` is for `LogInputs`."""
+        """`seeded`: the data will come with their seeds. `zeros` is for `of_logarithms`."""
         self._zeros = np.full(len(levels), np.nan) if zeros is None else zeros
         specs = [s for s in specs if not (s.logarithmic and np.isnan(self._zeros).all())]
         self._selection = ModelSelection(specs, levels, common_seeds.START[: 3 * seeded])
@@ -86,9 +86,9 @@ class Fitter:
         def likelihood(candidate: Candidate) -> Likelihood:
             own, kernel = warpings if candidate.warped else None, candidate.kernel
             if candidate.rotated and last:
-                kernel = Rotated(kernel, principal_axes(last, points, frame, self._levels))
+                kernel = rotated(kernel, principal_axes(last, points, frame, self._levels))
             if candidate.logarithmic:
-                kernel = LogInputs(kernel, frame(self._zeros))
+                kernel = of_logarithms(kernel, frame(self._zeros))
             if isinstance(kernel, ShiftKernel) and below:
                 kernel = kernel.over(below)
             if data.seeds is not None:

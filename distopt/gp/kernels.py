@@ -8,11 +8,11 @@ W         the derivative of some loss by each entry of the kernel matrix; symmet
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Protocol
 
 import numpy as np
 
+from distopt.gp.memo import Memo
 from distopt.util.arrays import Array, Indices, Mask
 
 Pullback = Callable[[Array], Array]  # from W to the derivative of the loss by theta
@@ -86,33 +86,22 @@ class Radial:
         self._typical = math.log(TYPICAL_LENGTH * math.sqrt(self.dim))
         self.start: Array = np.full(self.dim, self._typical)
         self.bounds = [(-6.0, 7.0)] * self.dim
+        self._memo = Memo[tuple[Array, Array]]()  # a search asks about the same data many times
 
     def __call__(self, theta: Array, A: Array, B: Array) -> Array:
-        known = min(A, B, key=len)
-        return self.profile(_squares(*(self._embed(theta, X, known)[0] for X in (A, B))))[0]
-
-    def against(self, theta: Array, B: Array) -> Callable[[Array], Array]:
-        """The same as a function of A alone, which is quicker to call."""
         if len(self._choices):
-            return partial(self, theta, B=B)
-        scales = np.exp(-theta)
-        Z = (B - 0.5) * scales
-        right, norms = -2 * Z.T, np.einsum("ij,ij->i", Z, Z)
-
-        def correlations(A: Array) -> Array:
-            left = (A - 0.5) * scales
-            squares = left @ right + norms
-            squares += np.einsum("ij,ij->i", left, left)[:, None]
-            return self.profile(np.maximum(squares, 0, out=squares))[0]
-
-        return correlations
+            known = min(A, B, key=len)
+            left, right = (self._embed(theta, X, known)[0] for X in (A, B))
+            return self.profile(_squares(left, _extended(right)))[0]
+        scales, right = self._memo(self._data_side, theta, B)
+        return self.profile(_squares((A - 0.5) * scales, right))[0]
 
     def diagonal(self, theta: Array, X: Array) -> Array:
         return np.ones(len(X))
 
     def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
         Z, source = self._embed(theta, X, X)
-        values, slopes = self.profile(_squares(Z, Z))
+        values, slopes = self.profile(_squares(Z, _extended(Z)))
 
         def pullback(W: Array) -> Array:
             G = W * slopes
@@ -130,6 +119,10 @@ class Radial:
         pulls = 4 * departures / (3 + departures**2) / sd
         value = off**2 / 2 + 2 * np.log1p(departures**2 / 3).sum()
         return float(value), pulls + (off / LEVEL_SD - pulls.sum()) / self.dim
+
+    def _data_side(self, theta: Array, B: Array) -> tuple[Array, Array]:
+        scales = np.exp(-theta)
+        return scales, _extended((B - 0.5) * scales)
 
     def _embed(self, theta: Array, X: Array, known: Array) -> tuple[Array, Indices]:
         """Coordinates in which the kernel is round, and the column that each comes from. A choice
@@ -150,8 +143,15 @@ class Radial:
         return np.column_stack([same, ~same.any(axis=1)])
 
 
-def _squares(A: Array, B: Array) -> Array:
-    squares = A @ (-2 * B.T)
-    squares += np.einsum("ij,ij->i", A, A)[:, None]
-    squares += np.einsum("ij,ij->i", B, B)
-    return np.asarray(np.maximum(squares, 0, out=squares))
+def _extended(B: Array) -> Array:
+    """The right-hand factor of |a - b|^2 = (a, |a|^2, 1) . (-2 b, 1, |b|^2)."""
+    right = np.ones((B.shape[1] + 2, len(B)))
+    right[:-2], right[-1] = -2 * B.T, np.einsum("ij,ij->i", B, B)
+    return right
+
+
+def _squares(A: Array, right: Array) -> Array:
+    left = np.ones((len(A), A.shape[1] + 2))
+    left[:, :-2], left[:, -2] = A, np.einsum("ij,ij->i", A, A)
+    squares = left @ right
+    return np.asarray(np.abs(squares, out=squares))  # round-off may leave one just below 0

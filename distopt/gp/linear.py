@@ -5,11 +5,11 @@ length gets a small slope as well. The log variance of the slopes ends theta.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from distopt.gp.kernels import Pullback, Radial
+from distopt.gp.memo import Memo
 from distopt.util.arrays import Array
 
 LOG_VARIANCE, PRIOR_SD = 1.0, 4.0
@@ -20,25 +20,20 @@ class Linear:
         self.radial, self._numbers = radial, radial.levels == 0
         self.start = np.append(radial.start, LOG_VARIANCE)
         self.bounds = [*radial.bounds, (-12.0, 16.0)]
-        # A search asks about the same fit and data many times.
-        self._recent: list[tuple[Array, Array, Callable[[Array], Array], Array]] = []
+        self._memo = Memo[tuple[Array, Array]]()
 
     def __call__(self, theta: Array, A: Array, B: Array) -> Array:
-        found = next((own for own in self._recent if own[0] is theta and own[1] is B), None)
-        if found is None:
-            slopes = ((B - 0.5) * self._variances(theta)).T
-            found = theta, B, self.radial.against(theta[:-1], B), slopes
-            self._recent = [found, *self._recent[:3]]
-        values = found[2](A)
-        values += (A - 0.5) @ found[3]
+        lengths, variances = self._memo(self._parts, theta)
+        values = self.radial(lengths, A, B)
+        values += ((A - 0.5) * variances) @ (B - 0.5).T
         return values
 
     def diagonal(self, theta: Array, X: Array) -> Array:
-        return np.asarray(1 + (X - 0.5) ** 2 @ self._variances(theta))
+        return np.asarray(1 + (X - 0.5) ** 2 @ self._memo(self._parts, theta)[1])
 
     def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
         values, of_radial = self.radial.with_pullback(theta[:-1], X)
-        terms = (X - 0.5) * np.sqrt(self._variances(theta))
+        terms = (X - 0.5) * np.sqrt(self._parts(theta)[1])
 
         def pullback(W: Array) -> Array:
             by_term = np.einsum("ij,ij->j", W @ terms, terms)
@@ -53,8 +48,9 @@ class Linear:
         off = (theta[-1] - LOG_VARIANCE) / PRIOR_SD
         return value + off**2 / 2, np.append(gradient, off / PRIOR_SD)
 
-    def _variances(self, theta: Array) -> Array:
-        """Of each slope. With equal lengths the plane's is exp(theta[-1]) over the unit cube."""
+    def _parts(self, theta: Array) -> tuple[Array, Array]:
+        """The log lengths, and each slope's variance. With equal lengths the plane's variance over
+        the unit cube is exp(theta[-1])."""
         lengths, dim = theta[:-1], self.radial.dim
         typical = theta[-1] + 2 * lengths.sum() / dim + math.log(12 / dim)
-        return np.asarray(np.exp(typical - 2 * lengths) * self._numbers)
+        return lengths, np.exp(typical - 2 * lengths) * self._numbers

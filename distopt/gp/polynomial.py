@@ -13,6 +13,7 @@ from itertools import combinations, combinations_with_replacement, permutations
 import numpy as np
 
 from distopt.gp.kernels import Pullback, Radial
+from distopt.gp.memo import Memo
 from distopt.util.arrays import Array
 
 MOST_PAIRED = 10  # variables; with more, there are too many pairs to learn
@@ -57,10 +58,10 @@ class Polynomial:
         self._centre = LOG_VARIANCES[:kinds] - np.log(radial.dim)
         self.start = np.append(radial.start, self._centre)
         self.bounds = radial.bounds + [(-12.0, 16.0)] * kinds
-        self._last: tuple[Array, Array] | None = None
+        self._memo = Memo[Array]()  # the same data come back at every step of a fit and of a search
 
     def __call__(self, theta: Array, A: Array, B: Array) -> Array:
-        polynomial = self._terms(A) * self._variances(theta) @ self._data_terms(B).T
+        polynomial = self._terms(A) * self._variances(theta) @ self._memo(self._terms, B).T
         return np.asarray(self.radial(theta[: self._split], A, B) + polynomial)
 
     def diagonal(self, theta: Array, X: Array) -> Array:
@@ -68,7 +69,7 @@ class Polynomial:
 
     def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
         values, of_radial = self.radial.with_pullback(theta[: self._split], X)
-        terms = self._data_terms(X) * np.sqrt(self._variances(theta))
+        terms = self._memo(self._terms, X) * np.sqrt(self._variances(theta))
 
         def pullback(W: Array) -> Array:
             gradient: Array = (W @ terms * terms).sum(axis=0) @ self._log_variances
@@ -88,9 +89,3 @@ class Polynomial:
     def _terms(self, X: Array) -> Array:
         singles = (np.vander(2 * X.ravel() - 1, 5, True) @ _LEGENDRE.T).reshape(len(X), -1)
         return np.asarray(reduce(np.multiply, (singles[:, places] for places in self._factors)))
-
-    def _data_terms(self, X: Array) -> Array:
-        """The same data come back at every step of a fit and of a search."""
-        if self._last is None or self._last[0] is not X:
-            self._last = X, self._terms(X)
-        return self._last[1]

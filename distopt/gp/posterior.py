@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from distopt.gp.memo import Memo
 from distopt.util.arrays import Array
 
 
@@ -55,7 +56,7 @@ class Posterior:
         white = self._whiten @ y
         self.beta = self._R_inverse @ (self._Q.T @ white)
         self._alpha = (white - self._Q @ (self._Q.T @ white)) @ self._whiten
-        self._recent: list[tuple[Array, tuple[Array, Array, Array]]] = []
+        self._memo = Memo[tuple[Array, Array, Array]]()
 
     @property
     def beta_sd(self) -> Array:
@@ -115,10 +116,7 @@ class Posterior:
 
         A level above asks about the same arrays several times, so the last few are remembered.
         """
-        found = next((entry for entry in self._recent if entry[0] is X), None)
-        found = found or (X, self._computed_parts(X))
-        self._recent = [found, *(entry for entry in self._recent if entry is not found)][:4]
-        return found[1]
+        return self._memo(self._computed_parts, X)
 
     def _computed_parts(self, X: Array) -> tuple[Array, Array, Array]:
         F, cross = self.trend(X), self.prior(X, self.X)

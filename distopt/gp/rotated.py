@@ -8,7 +8,8 @@ import numpy as np
 
 from distopt.gp.fitted import FittedGP, Frame
 from distopt.gp.gradients import with_gradients
-from distopt.gp.kernels import Kernel, Pullback
+from distopt.gp.kernels import Kernel
+from distopt.gp.mapped import Mapped
 from distopt.util.arrays import Array, Indices
 
 
@@ -25,19 +26,5 @@ def principal_axes(model: FittedGP, X: Array, frame: Frame, levels: Indices) -> 
     return turn
 
 
-class Rotated:
-    def __init__(self, kernel: Kernel, turn: Array) -> None:
-        self._kernel, self._turn = kernel, turn
-        self.start, self.bounds = kernel.start, kernel.bounds
-
-    def __call__(self, theta: Array, A: Array, B: Array) -> Array:
-        return self._kernel(theta, A @ self._turn, B @ self._turn)
-
-    def diagonal(self, theta: Array, X: Array) -> Array:
-        return self._kernel.diagonal(theta, X @ self._turn)
-
-    def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
-        return self._kernel.with_pullback(theta, X @ self._turn)
-
-    def penalty(self, theta: Array) -> tuple[float, Array]:
-        return self._kernel.penalty(theta)
+def rotated(kernel: Kernel, turn: Array) -> Mapped:
+    return Mapped(kernel, lambda X: X @ turn)

@@ -12,7 +12,7 @@ from distopt.gp.additive import Additive
 from distopt.gp.kernels import Kernel, Profile, Radial, gaussian, matern52
 from distopt.gp.likelihood import Fit, Likelihood
 from distopt.gp.linear import Linear
-from distopt.gp.ordinal import Ordinal
+from distopt.gp.mapped import ordinal
 from distopt.gp.polynomial import Polynomial
 from distopt.gp.shift import ShiftKernel
 from distopt.util.arrays import Array, Indices
@@ -75,9 +75,9 @@ ROTATED = replace(MATERN, most_variables=10, rotated=True)
 
 
 def with_orders(specs: Sequence[KernelSpec], places: Mapping[int, Array]) -> list[KernelSpec]:
-    """Adds rivals to the first few that take some choices to be in an order, as `Ordinal` does."""
+    """Adds rivals to the first few that take some choices to be in an order, as `ordinal` does."""
     plain = [spec for spec in specs if not spec.rotated and spec is not SHIFT] if places else []
-    return [*specs, *(replace(s, build=partial(Ordinal, s.build, places)) for s in plain[:3])]
+    return [*specs, *(replace(s, build=partial(ordinal, s.build, places)) for s in plain[:3])]
 
 
 class Candidate:

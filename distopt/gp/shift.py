@@ -10,11 +10,11 @@ import numpy as np
 from distopt.gp.autoregressive import Autoregressive
 from distopt.gp.gradients import with_gradients
 from distopt.gp.kernels import Kernel, Pullback
+from distopt.gp.memo import Memo
 from distopt.gp.posterior import Posterior
 from distopt.util.arrays import Array, Indices
 
 LOG_VARIANCE, PRIOR_SD = -3.0, 3.0
-REMEMBERED = 4  # sets of points, since one prediction asks for the same slopes several times
 
 
 class ShiftKernel:
@@ -24,7 +24,7 @@ class ShiftKernel:
         self._kernel, self._levels, self._cheap = kernel, levels, cheap
         self.start = np.append(kernel.start, LOG_VARIANCE)
         self.bounds = [*kernel.bounds, (-12.0, 12.0)]
-        self._recent: list[tuple[Array, Array]] = []
+        self._memo = Memo[Array]()  # one prediction asks for the same slopes several times
 
     def over(self, lower: Posterior) -> "ShiftKernel":
         """The slopes are the cheapest level's: it has most runs, and slopes of slopes are slow."""
@@ -51,10 +51,10 @@ class ShiftKernel:
         return value + off**2 / 2, np.append(gradient, off / PRIOR_SD)
 
     def _slopes(self, X: Array) -> Array:
+        return self._memo(self._computed_slopes, X)
+
+    def _computed_slopes(self, X: Array) -> Array:
         numbers = np.flatnonzero(self._levels == 0)
         if self._cheap is None or not len(numbers):
             return np.zeros((len(X), 1))
-        found = next((entry for entry in self._recent if entry[0] is X), None)
-        found = found or (X, with_gradients(self._cheap.mean, X, numbers, np.ones(len(numbers)))[1])
-        self._recent = [found, *(old for old in self._recent if old is not found)][:REMEMBERED]
-        return found[1]
+        return with_gradients(self._cheap.mean, X, numbers, np.ones(len(numbers)))[1]

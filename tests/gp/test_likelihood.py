@@ -5,10 +5,10 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from distopt.gp.dataset import Dataset
-from distopt.gp.input_warping import LogInputs
 from distopt.gp.kernels import Radial, gaussian
 from distopt.gp.likelihood import NOISE, Likelihood
 from distopt.gp.linear import Linear
+from distopt.gp.mapped import of_logarithms
 from distopt.gp.polynomial import Polynomial
 from distopt.gp.shift import ShiftKernel
 from distopt.models.kriging import KERNELS
@@ -17,7 +17,7 @@ LEVELS = np.array([0, 3, 0, 0])
 EVERY_KERNEL = [
     *(make(LEVELS) for make in KERNELS.values()),
     Linear(Radial(gaussian, LEVELS)),
-    LogInputs(Linear(Radial(gaussian, LEVELS)), np.where(LEVELS == 0, -0.2, np.nan)),
+    of_logarithms(Linear(Radial(gaussian, LEVELS)), np.where(LEVELS == 0, -0.2, np.nan)),
     Polynomial(Radial(gaussian, LEVELS)),
     Polynomial(Radial(gaussian, LEVELS), complete=True),
     ShiftKernel(
