@@ -37,7 +37,7 @@ def search(
 ) -> tuple[Array, Array]:
     """Valid points and their values, best first. `near` holds good points to look around.
 
-    Pass the points to `State.new`, which takes the first that is allowed and new.
+    The first is allowed, if any is. `State.new` takes the first that is also new.
     """
     space = problem.space
     region = region or Region.whole(space)
@@ -63,7 +63,9 @@ def search(
         polished = np.array(
             [_last_allowed(problem, *e) for e in zip(starts, polished, strict=True)]
         )
-    return _ranked(np.vstack([polished, X]), np.append(acquisition(polished), values))
+    X, values = _ranked(np.vstack([polished, X]), np.append(acquisition(polished), values))
+    first = next((row for row in range(len(X)) if len(allowed_among(problem, X[[row]]))), 0)
+    return X[first:], values[first:]
 
 
 def _ranked(X: Array, values: Array) -> tuple[Array, Array]:

@@ -13,7 +13,8 @@ from distopt.gp.fitter import Fitter
 from distopt.inference import screening
 from distopt.inference.fits import Chain, Fits
 from distopt.inference.screening import Verdict
-from distopt.inference.views import View, spaced
+from distopt.inference.training import spaced
+from distopt.inference.views import View
 from distopt.problem.responses import Response
 from distopt.state import cached
 

@@ -1,5 +1,6 @@
 """The part of a fidelity's observations that is fit to be modelled."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from distopt.gp.common_seeds import UNSHARED
 from distopt.gp.dataset import Dataset
 from distopt.problem.responses import Response
+from distopt.problem.space import Space
 from distopt.trials.observations import Observations
 from distopt.util.arrays import Array, Indices, Mask
 
@@ -47,11 +49,14 @@ class TrainingData:
         return Dataset(self.seen.X[at], pairs.y, count, np.zeros(len(at)), seeds=seeds)
 
     def nearest(
-        self, centre: Array, count: int, lengths: Array | float = 1.0
+        self, centre: Array, count: int, lengths: Array | float = 1.0, gap: float = 0.0
     ) -> tuple[Indices, Array]:
-        """The `count` rows nearest to `centre`, nearest first, and their offsets from it."""
-        offsets = self.seen.problem.space.offsets(self.seen.X[self.rows], centre)
-        order = np.argsort(offsets**2 @ (np.ones(len(centre)) / lengths**2))[:count]
+        """The `count` rows nearest to `centre`, nearest first, and their offsets from it. A row
+        within `gap` of a nearer one is passed over."""
+        space, X = self.seen.problem.space, self.seen.X[self.rows]
+        offsets = space.offsets(X, centre)
+        order = np.argsort(offsets**2 @ (np.ones(len(centre)) / lengths**2))
+        order = order[spaced(space, X[order], gap, count)] if gap else order[:count]
         return self.rows[order], offsets[order]
 
     @cached_property
@@ -81,6 +86,16 @@ class TrainingData:
         known = np.append(rows, self.rows)
         misses = seen.violation[known].max(axis=1)
         return rows[~penalties(seen.X[known], misses)[: len(rows)]]
+
+
+def spaced(space: Space, X: Array, gap: float, most: float = math.inf) -> Indices:
+    """The first `most` rows that are each at least `gap` from all that were taken before."""
+    taken: list[int] = []
+    left = np.arange(len(X))
+    while len(left) and len(taken) < most:
+        taken.append(left[0])
+        left = left[1:][space.distances(X[left[1:]], X[left[:1]])[:, 0] >= gap**2]
+    return np.array(taken, np.intp)
 
 
 def penalties(X: Array, y: Array) -> Mask:

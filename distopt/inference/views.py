@@ -9,9 +9,8 @@ from distopt.gp.fitted import WHOLE, Frame
 from distopt.gp.subset import SubsetOfData
 from distopt.inference.settings import ModelSettings
 from distopt.inference.training import TrainingData
-from distopt.problem.space import Space
 from distopt.util import pareto
-from distopt.util.arrays import Array, Indices, Mask
+from distopt.util.arrays import Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +39,3 @@ def whole_rows(
         kept.append(training.nearest(seen.X[training.ranked[0]], near)[0])
         kept.append(rows[np.argsort(-seen.objective.count[rows])[: settings.most_repeated]])
     return np.unique(np.concatenate(kept))
-
-
-def spaced(space: Space, X: Array, gap: float) -> Mask:
-    """Marks each row that is at least `gap` from all that were marked before it."""
-    close, kept = space.distances(X, X) < gap**2, np.ones(len(X), dtype=bool)
-    for row in range(len(X)):
-        if kept[row]:
-            kept[row + 1 :] &= ~close[row, row + 1 :]
-    return kept

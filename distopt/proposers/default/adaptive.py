@@ -21,7 +21,7 @@ from distopt.proposers.default.low_fidelity import low_fidelity_step
 from distopt.proposers.default.settings import DEFAULT, Settings
 from distopt.proposers.default.step import Step
 from distopt.proposers.default.top_two import TopTwo
-from distopt.proposers.default.trust_region import centres, trust_region
+from distopt.proposers.default.trust_region import centres, intermediate_gap, trust_region
 from distopt.proposers.filling import fill
 from distopt.state import Proposal, State
 from distopt.trials.trial import Kind
@@ -139,7 +139,13 @@ def _local(step: Step) -> Improvement | None:
 
 
 def _global(step: Step) -> Improvement:
-    return Improvement(step, step.models.whole, step.models.at_target.ranked[:5])
+    models, training = step.models, step.models.at_target
+    thinned = len(models.whole.rows[models.target]) < len(training.rows)
+    if thinned and step.state.rng.random() < step.settings.intermediate_share:
+        centre = training.seen.X[training.ranked[0]]
+        view, region = trust_region(step, centre, "intermediate", intermediate_gap(step, centre))
+        return Improvement(step, view, training.ranked[:1], region)
+    return Improvement(step, models.whole, training.ranked[:5])
 
 
 def _spare_run(step: Step) -> Proposal | None:

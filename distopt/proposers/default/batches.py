@@ -75,7 +75,7 @@ class Pool:
         self._space, self._incumbent = search.region.space, search.incumbent
         self._mean, self._covariance = search.model.mean(X), search.model.covariance(X, X)
         self._feasibility = search.feasibility(X)
-        self._safety = search.caution * self._feasibility + search.success(X)
+        self._safety = self._feasibility + search.success(X)
         self._nearest = self._space.distances(X, search.pending).min(axis=1, initial=np.inf)
         self._variance = self._covariance.diagonal().copy()
         self._round_off = 1e-9 * max(self._variance.max(), 1e-200)

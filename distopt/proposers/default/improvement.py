@@ -44,8 +44,8 @@ class Improvement:
         self.room = step.settings.room / max(seen.runs, 10)
         pending = seen.X[models.at_target.pending]
         self.pending = pending[self.region.holds(pending, margin=self.room)]
-        self._doubt = _local_doubt(step, crowded=len(self.pending) > 0) if region else 1.0
-        self.caution = step.settings.caution
+        helped = any(v.proven for own in models.verdicts.values() for v in own.values())
+        self._sd_share = step.settings.local_sd_share if region and helped else 1.0
         # A pending point that looks better is the incumbent, or every free worker would go there.
         rivals = self.near[:1]
         if len(self.pending):
@@ -55,10 +55,10 @@ class Improvement:
         self.incumbent = float(self.model.mean(rivals).min())
 
     def __call__(self, X: Array) -> Array:
-        value = self.caution * self.feasibility(X) + self.success(X)
+        value = self.feasibility(X) + self.success(X)
         if self.feasible:
             mean, sd = self.model.predict(X)
-            value += log_expected_improvement(mean, self._doubt * sd, self.incumbent)
+            value += log_expected_improvement(mean, self._sd_share * sd, self.incumbent)
         if len(self.pending):
             value = self.spaced(value, self.region.space.distances(X, self.pending).min(axis=1))
         return value
@@ -77,11 +77,11 @@ class Improvement:
         if self.constraints and self.feasible:
             # SLSQP follows the limits far better than a climb does, so it does most of the work.
             steps, margin = settings.constrained_steps, settings.margin
-            optimism = settings.optimism * self._doubt
+            optimism = settings.optimism * self._sd_share
         if settings.descent:
             given = self.model, self.constraints, near[0], self.region
             near = np.vstack([near, descend(*given, optimism=optimism, margin=margin)])
-        count = round(CANDIDATES * self._doubt)  # the less the sd counts, the better the lead
+        count = round(CANDIDATES * self._sd_share)  # the less the sd counts, the better the lead
         return search(self, state.problem, state.rng, near, self.region, count, steps)
 
     @property
@@ -123,13 +123,3 @@ class Improvement:
         promises = log_expected_improvement(*model.predict(X), float(model.mean(best)[0]))
         promise = model.in_output_units(math.exp(promises.max()))
         return self.gain < step.settings.worth_waiting * promise
-
-
-def _local_doubt(step: Step, crowded: bool) -> float:
-    """How much of its model's sd a local step counts. Among many variables, nearly every direction
-    is in doubt, and exploring them would take the whole budget. Steps in flight together have to
-    spread out, though."""
-    settings, least = step.settings, step.settings.local_doubt
-    if any(v.proven for own in step.models.verdicts.values() for v in own.values()):
-        return least
-    return 1 if crowded else min(max(settings.explored_variables / step.state.space.dim, least), 1)

@@ -40,21 +40,22 @@ class Settings:
     most_stretch: float = 10  # the greatest ratio of its sides
     basins_apart: float = 0.25  # from a basin's centre to any better point, in root mean square
 
+    # Once the model of the whole space holds only a subset of the points, this share of the global
+    # steps look around the best point instead, at a scale between that model's and the local one's.
+    intermediate_share: float = 2 / 3
+    finest_scale: float = 1 / 30  # of the first
+
     # Expected improvement
     descent: bool = True  # whether its search also starts from the optimum of the means
     room: float = 0.3  # between pending points, divided by the number of results so far
     search_steps: int = 12  # of the climb
     constrained_steps: int = 4  # and where there are constraints, since the lead then allows for
     optimism: float = 2.5  # so many sds of the objective
-    margin: float = 2.0  # and of each constraint
-    explored_variables: float = 5  # a local step counts its sd by this over all the variables
-    # A run past a limit gains nothing, and a model is too sure when it extrapolates. So the chance
-    # of meeting the constraints counts to this power.
-    caution: float = 5.0
+    margin: float = 0.5  # and of each constraint
 
     # Batches, for many workers
     batch_share: float = 0.25  # of the trials in flight: so many are chosen at once
-    smallest_batch: int = 4
+    smallest_batch: int = 8
     largest_batch: int = 200
 
     # Top-two sampling, under noise
@@ -96,7 +97,7 @@ class Settings:
     )
     reserve: int = 2  # target runs that are kept back, to confirm the answer
     # Exploring is then the cheap levels' job, so a local step counts only this much of its sd.
-    local_doubt: float = 0.2
+    local_sd_share: float = 0.2
     pace: float = 1.0  # what cheap levels may spend between two target runs, in target runs
     pooled_pace: float = 8.0  # and if they have its mean, so that its runs only check that
     dearer_precision: float = 2.0  # how much more for its cost a dearer one of those has to give

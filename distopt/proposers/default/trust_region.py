@@ -29,15 +29,28 @@ def centres(step: Step) -> Iterator[int]:
     yield from rows[squares.min(axis=1) > step.settings.basins_apart**2 * space.dim][1:].tolist()
 
 
-def trust_region(step: Step, centre: Array, role: str) -> tuple[View, Region]:
-    """The points for a model around `centre`, nearest first, and the box where it is trusted."""
+def intermediate_gap(step: Step, centre: Array) -> float:
+    """A distance between points, drawn between the local model's and that of the whole space.
+    Ripples on a funnel trap the first, and the second is too coarse to find the funnel's bottom."""
+    models, space, X = step.models, step.state.space, step.state.observations.X
+    fine, coarse = (
+        np.sort(space.distances(X[rows], centre[None])[:, 0])[: space.dim + 1][-1] ** 0.5
+        for rows in (models.at_target.rows, models.whole.rows[models.target])
+    )
+    least = max(fine / (coarse + 1e-100), step.settings.finest_scale)
+    return float(0.7 * coarse * least ** step.state.rng.random())
+
+
+def trust_region(step: Step, centre: Array, role: str, gap: float = 0.0) -> tuple[View, Region]:
+    """The points for a model around `centre`, nearest first and `gap` apart, and the box where it
+    is trusted."""
     models, settings, space = step.models, step.settings, step.state.space
     chain = models.chain(models.whole)
     lengths = next(iter(chain.values())).lengths
     lengths = np.minimum(lengths, settings.most_stretch * lengths.min())
     count = max(settings.neighbours_per_variable * space.dim, settings.fewest_neighbours)
     count = min(count, settings.models.capacity(space.dim))
-    found = {name: models.training[name].nearest(centre, count, lengths) for name in chain}
+    found = {name: models.training[name].nearest(centre, count, lengths, gap) for name in chain}
     offsets = np.vstack([offsets for _, offsets in found.values()])
 
     half = np.maximum(np.abs(offsets).max(axis=0), np.maximum(space.steps, 1e-9))
@@ -46,7 +59,7 @@ def trust_region(step: Step, centre: Array, role: str) -> tuple[View, Region]:
     view = View(role, {name: rows for name, (rows, _) in found.items()}, frame)
     # While the points are the same, other fits only add the rotated kernel. That is worth one fit.
     dear = models.constraints or space.dim > ROTATED.most_variables
-    if dear and all(len(models.training[name].rows) <= count for name in chain):
+    if dear and not gap and all(len(models.training[name].rows) <= count for name in chain):
         view = models.whole
 
     distances = np.unique(np.linalg.norm(offsets / lengths, axis=1))
