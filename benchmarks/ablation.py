@@ -51,7 +51,7 @@ INGREDIENTS = {
     "Nearby challengers": ({"nearby": 0}, "noisy_branin"),
     "Paired runs": ({"pairing": False}, "two_level_hartmann6 shifted_branin"),
     "Waiting for scarce target runs": ({"scarce_runs": 0}, "parallel_forrester"),
-    "Bolder local steps": ({"local_sd_share": 1}, "two_level_hartmann6 shifted_branin"),
+    "Bolder local steps": ({"least_sd_share": 1}, "two_level_hartmann6 shifted_branin"),
     "Low-fidelity search": ({"low_fidelity_search": False}, "two_level_hartmann6"),
 }
 

@@ -16,7 +16,7 @@ from distopt.inference.model import Model
 from distopt.problem.region import Region
 from distopt.util.arrays import Array
 
-STEPS = 15
+STEPS = 8
 
 
 def descend(

@@ -26,6 +26,7 @@ from distopt.util.arrays import Array, Indices
 
 REFIT = 0.05  # the share of new runs after which the winner is refitted
 RESELECT = 0.2  # and after which every kernel is
+WELL_KNOWN = 40  # exact points, past which the parameters settle and each point counts twice
 FORESEEN = 1e-5  # runs that were predicted to this share of the values' sd do not count as new
 WARP_FROM = 5  # points for each variable, before a level on top of another has a warp of its own
 
@@ -111,6 +112,8 @@ class Fitter:
             )
 
         size = max(len(data), age / 4)  # in a long study, few new runs change a bounded view
+        if not self._noisy:
+            size += max(len(data) - WELL_KNOWN, 0)
         if age - self._selected >= RESELECT * size:
             self._selected = self._refitted = age
             fit = self._selection.select(likelihood)

@@ -104,7 +104,8 @@ def _is_local_turn(step: Step) -> bool:
     if last.kind is not Kind.LOCAL or models.trusted:
         return last.kind is not Kind.LOCAL
     best = step.state.observations.points[models.at_target.ranked[0]]
-    recent = islice(reversed(history.trials), int(step.settings.local_patience * models.space.dim))
+    patience = int(step.settings.local_patience * models.space.dim) * (1 + len(history.pending))
+    recent = islice(reversed(history.trials), patience)
     return _is_closing(step) or any(t.kind is Kind.LOCAL and t.point == best for t in recent)
 
 

@@ -44,8 +44,7 @@ class Improvement:
         self.room = step.settings.room / max(seen.runs, 10)
         pending = seen.X[models.at_target.pending]
         self.pending = pending[self.region.holds(pending, margin=self.room)]
-        helped = any(v.proven for own in models.verdicts.values() for v in own.values())
-        self._sd_share = step.settings.local_sd_share if region and helped else 1.0
+        self._sd_share = _local_sd_share(step) if region else 1.0
         # A pending point that looks better is the incumbent, or every free worker would go there.
         rivals = self.near[:1]
         if len(self.pending):
@@ -81,7 +80,7 @@ class Improvement:
         if settings.descent:
             given = self.model, self.constraints, near[0], self.region
             near = np.vstack([near, descend(*given, optimism=optimism, margin=margin)])
-        count = round(CANDIDATES * self._sd_share)  # the less the sd counts, the better the lead
+        count = round(CANDIDATES * _explorable(self.step))
         return search(self, state.problem, state.rng, near, self.region, count, steps)
 
     @property
@@ -123,3 +122,19 @@ class Improvement:
         promises = log_expected_improvement(*model.predict(X), float(model.mean(best)[0]))
         promise = model.in_output_units(math.exp(promises.max()))
         return self.gain < step.settings.worth_waiting * promise
+
+
+def _explorable(step: Step) -> float:
+    """Among many variables nearly every direction is uncertain, and neither the runs nor random
+    candidates can explore more than a share of them."""
+    share = step.settings.explored_variables / step.state.space.dim
+    return min(max(share, step.settings.least_sd_share), 1)
+
+
+def _local_sd_share(step: Step) -> float:
+    """How much of its model's sd a local step counts. It is drawn, so that some steps gain from
+    what others find out, also among those in flight together."""
+    if any(v.proven for own in step.models.verdicts.values() for v in own.values()):
+        return step.settings.least_sd_share  # exploring is the cheap levels' job
+    least = _explorable(step)
+    return 1.0 if least == 1 else float(least ** step.state.rng.random())

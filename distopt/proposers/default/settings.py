@@ -28,7 +28,7 @@ class Settings:
     settled: float = 1e-4
     converged: float = 1e-7
     closing_share: float = 0.15  # of the runs: all of these are local
-    # After a local step has found the best point, so many more follow for each variable.
+    # After a local step has found the best point, each worker makes so many more for each variable.
     local_patience: float = 0.25
     behind: float = 0.01  # another basin is left when a step promises less than this of its lag
     basins: int = 30  # looked at in one step
@@ -50,8 +50,11 @@ class Settings:
     room: float = 0.3  # between pending points, divided by the number of results so far
     search_steps: int = 12  # of the climb
     constrained_steps: int = 4  # and where there are constraints, since the lead then allows for
-    optimism: float = 2.5  # so many sds of the objective
-    margin: float = 0.5  # and of each constraint
+    optimism: float = 1.0  # so many sds of the objective
+    margin: float = 1.0  # and of each constraint
+    # A local step counts a share of its sd: at least this over the number of variables,
+    explored_variables: float = 5
+    least_sd_share: float = 0.2  # and at least this
 
     # Batches, for many workers
     batch_share: float = 0.25  # of the trials in flight: so many are chosen at once
@@ -96,8 +99,6 @@ class Settings:
         3  # standard deviations from a limit, past which a variance is not worth paying
     )
     reserve: int = 2  # target runs that are kept back, to confirm the answer
-    # Exploring is then the cheap levels' job, so a local step counts only this much of its sd.
-    local_sd_share: float = 0.2
     pace: float = 1.0  # what cheap levels may spend between two target runs, in target runs
     pooled_pace: float = 8.0  # and if they have its mean, so that its runs only check that
     dearer_precision: float = 2.0  # how much more for its cost a dearer one of those has to give
