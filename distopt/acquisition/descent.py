@@ -4,19 +4,20 @@ Where the models are sure, all the improvement lies in a sliver along a valley o
 between walls too steep to search. The means are smooth, and lead there.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from distopt.acquisition.feasibility import Limited
+from distopt.acquisition.feasibility import Limited, log_feasibility
 from distopt.gp.gradients import with_gradients
 from distopt.inference.model import Model
 from distopt.problem.region import Region
 from distopt.util.arrays import Array
 
 STEPS = 8
+OUTSIDE = -1.0  # the log chance of meeting a constraint, on average, below which a point is outside
 
 
 def descend(
@@ -64,16 +65,26 @@ def descend(
         return np.ascontiguousarray((at(shares.tobytes())[1][0] / scales).T)
 
     slack = {"type": "ineq", "fun": lambda u: values(u)[1:], "jac": lambda u: slopes(u)[1:]}
-    found = minimize(  # type: ignore[call-overload]
-        lambda u: values(u)[0],
-        first,
-        jac=lambda u: slopes(u)[0],
-        method="SLSQP",
-        bounds=Bounds(0, 1),
-        constraints=[slack] if constraints or region.space.polytope else [],
-        options={"maxiter": STEPS, "ftol": 1e-6},
-    )
-    return region.snap(point(found.x)) if np.isfinite(found.x).all() else start[None]
+
+    def solve(
+        loss: Callable[[Array], float], gradient: Callable[[Array], Array], first: Array, tol: float
+    ) -> Array:
+        found = minimize(  # type: ignore[call-overload]
+            loss,
+            first,
+            jac=gradient,
+            method="SLSQP",
+            bounds=Bounds(0, 1),
+            constraints=[slack] if constraints or region.space.polytope else [],
+            options={"maxiter": STEPS, "ftol": tol},
+        ).x
+        return np.asarray(found if np.isfinite(found).all() else first)
+
+    end = solve(lambda u: values(u)[0], lambda u: slopes(u)[0], first, 1e-6)
+    # SLSQP nears a curved limit from outside. If it was cut short there, project onto the limits.
+    if log_feasibility(constraints)(point(end))[0] < OUTSIDE * len(constraints):
+        end = solve(lambda u: (u - end) @ (u - end) / 2, lambda u: u - end, end, 1e-9)
+    return region.snap(point(end))
 
 
 def _with_spread(model: Model, X: Array, sds: float) -> tuple[Array, Array]:
