@@ -1,16 +1,21 @@
 """What each ingredient of the default method earns: the regret without it, over the regret with it.
 
-Each is measured on problems of the kind that it is there for.
+Each is measured on problems of the kind that it is there for. The design problems have half their
+budget. Each study is a row of results/ablation.csv: delete that when the default has changed.
 """
 
 import argparse
+import math
+import warnings
 from dataclasses import replace
-from functools import partial
 
-from seeded import geometric_mean, over_seeds
+import design
+from design_peers import Simulator, default
+from design_problems import SUITES
+from seeded import RESULTS, geometric_mean, recorded
 from suites import PROBLEMS
 
-from distopt.gp.selection import POLYNOMIAL, QUARTIC, ROTATED, SEPARABLE, SHIFT
+from distopt.gp.selection import MATERN, POLYNOMIAL, POWER_LAW, QUARTIC, ROTATED, SEPARABLE, SHIFT
 from distopt.methods.default import auto_with
 from distopt.proposers.default.settings import DEFAULT
 from distopt.testbed import problem, run
@@ -20,6 +25,7 @@ CASES = {
     **PROBLEMS,
     "schwefel": (problem("schwefel3"), 70),
     "long_hartmann6": (problem("hartmann6"), 160),
+    "long_ackley10": (problem("ackley10").with_bounds(-15, 30), 2000),
     "noisy_branin": (BRANIN.with_noise(5.0), 100),
     "two_level_hartmann6": (problem("hartmann6").with_cheap_level(), 20),
     "parallel_forrester": (problem("forrester").with_cheap_level(), 8),
@@ -28,18 +34,31 @@ CASES = {
         15,
     ),
 }
-WORKERS = {"parallel_forrester": 4}
+WORKERS = {"parallel_forrester": 4, "long_ackley10": 128}
+SIZING = "welded_beam batch_plant speed_reducer pressure_vessel spring g10"
+LARGE = "airfoil farm_yaw g19 slow_airfoil large_farm_yaw g18"
 
 
 def _without(candidates, *kernels):
-    rest = tuple(kernel for kernel in getattr(DEFAULT.models, candidates) if kernel not in kernels)
-    return {"models": replace(DEFAULT.models, **{candidates: rest})}
+    rest = {
+        field: tuple(kernel for kernel in getattr(DEFAULT.models, field) if kernel not in kernels)
+        for field in candidates.split()
+    }
+    return {"models": replace(DEFAULT.models, **rest)}
 
 
 # The settings to change, and where to measure.
 INGREDIENTS = {
     "Local steps": ({"local_steps": False}, "ackley5 goldstein_price"),
     "Other basins": ({"basins": 1}, "long_hartmann6"),
+    "Intermediate scales": ({"intermediate_share": 0}, "long_ackley10"),
+    "Patience": ({"local_patience": 0}, LARGE),
+    "Drawn share of the sd": ({"explored_variables": math.inf}, LARGE),
+    "Planes and power laws for constraints": (
+        {"models": replace(DEFAULT.models, constraint_kernels=(MATERN,))},
+        SIZING,
+    ),
+    "Power laws": (_without("exact_kernels constraint_kernels", POWER_LAW), SIZING),
     "Warps": ({"models": replace(DEFAULT.models, warping=False)}, "goldstein_price"),
     "Polynomial kernel": (_without("exact_kernels", POLYNOMIAL, QUARTIC), "rosenbrock4"),
     "Complete quartic": (_without("exact_kernels", QUARTIC), "rotated_rosenbrock3"),
@@ -56,34 +75,46 @@ INGREDIENTS = {
 }
 
 
-def regret(name, ingredient, seed):
-    benchmark, budget = CASES[name]
+def study(key, seed):
+    """The regret on a test function, or the best value on a design problem."""
+    name, ingredient = key.split("/")
+    if ingredient == "random":
+        benchmark, budget = CASES[name]
+        return [run(benchmark, "random", budget=budget, seed=seed, noisy=False).regret]
     method = auto_with(replace(DEFAULT, **INGREDIENTS[ingredient][0] if ingredient else {}))
-    return run(benchmark, method, budget=budget, seed=seed, workers=WORKERS.get(name, 1)).regret
+    if name in CASES:
+        (benchmark, budget), workers = CASES[name], WORKERS.get(name, 1)
+        return [run(benchmark, method, budget=budget, seed=seed, workers=workers).regret]
+    simulator = Simulator(design.problem(name), design.problem(name).budget // 2, seed)
+    default(simulator, seed, method)
+    return [design.final(simulator.progress)]
+
+
+def growth(name, ingredient, seeds):
+    keys = [f"{name}/{ingredient}", f"{name}/", *[f"{name}/random"] * (name in CASES)]
+    without, whole, *blind = recorded(RESULTS / "ablation.csv", study, keys, seeds).values()
+    if name in CASES:
+        floor = 1e-4 * geometric_mean(blind[0])
+        return geometric_mean(without + floor) / geometric_mean(whole + floor)
+    regret = design.regret_on(name, design.recorded_rows())
+    return geometric_mean(
+        [regret(a) / regret(b) for a, b in zip(without.flat, whole.flat, strict=True)]
+    )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--only", nargs="+", choices=INGREDIENTS, default=list(INGREDIENTS))
     options = parser.parse_args()
-    seeds, known = range(options.seeds), {}
-
-    def measured(name, ingredient=None):
-        if (name, ingredient) not in known:
-            regrets = over_seeds(partial(regret, name, ingredient), seeds)
-            benchmark, budget = CASES[name]
-            blind = [
-                run(benchmark, "random", budget=budget, seed=s, noisy=False).regret for s in seeds
-            ]
-            known[name, ingredient] = geometric_mean(regrets + 1e-4 * geometric_mean(blind))
-        return known[name, ingredient]
-
+    warnings.simplefilter("ignore")
+    seeds = range(design.FIRST_SEED, design.FIRST_SEED + options.seeds)
     print("| Without | Regret grows by | By problem |\n|---|---|---|")
     for ingredient in options.only:
-        names = INGREDIENTS[ingredient][-1]
-        ratios = {name: measured(name, ingredient) / measured(name) for name in names.split()}
-        each = ", ".join(f"{name} {ratio:.2g}" for name, ratio in ratios.items())
-        print(
-            f"| {ingredient} | {geometric_mean(list(ratios.values())):.2g} | {each} |", flush=True
+        names = INGREDIENTS[ingredient][-1].split()
+        ratios = {name: growth(name, ingredient, seeds) for name in names}
+        each = ", ".join(
+            f"`{name}`{'*' * (name in SUITES['held-out'])} {ratio:.2g}"
+            for name, ratio in ratios.items()
         )
+        print(f"| {ingredient} | {geometric_mean([*ratios.values()]):.2g} | {each} |", flush=True)

@@ -35,22 +35,32 @@ def study(name, method, seed):
     return row | {"seconds": seconds, "progress": simulator.progress}
 
 
-def compared(name, progress):
-    """The best peer, its regret, ours over it with all and half of the budget, and the median
-    share of the budget after which the default had that regret."""
-    design = problem(name)
-    finals = {m: [p[-1][1] if p else np.inf for p in own] for m, own in progress.items()}
-    least = min(design.least, *map(min, finals.values()))
-    scale = np.median([value - least for value in finals["random"] if value < np.inf] or [np.inf])
+def recorded_rows():
+    return [json.loads(line) for line in ROWS.read_text().splitlines()] if ROWS.exists() else []
+
+
+def final(progress):
+    return progress[-1][1] if progress else np.inf
+
+
+def regret_on(name, rows):
+    """The function from a study's best value to its regret, with the floor."""
+    design, rows = problem(name), [row for row in rows if row["problem"] == name]
+    least = min(design.least, *(final(row["progress"]) for row in rows))
+    blind = [final(row["progress"]) - least for row in rows if row["method"] == "random"]
+    scale = np.median([regret for regret in blind if regret < np.inf] or [np.inf])
     if scale == np.inf:  # nothing was feasible, so the objective's own spread stands in
         points = np.random.default_rng(0).uniform(
             *np.transpose(design.bounds), (50, len(design.bounds))
         )
         scale = np.quantile([abs(design.run(x)[0] - least) for x in points], 0.25)
+    return lambda value: (max(value - least, 0) if value < np.inf else 3 * scale) + FLOOR * scale
 
-    def regret(value):
-        return (value - least if value < np.inf else 3 * scale) + FLOOR * scale
 
+def compared(progress, regret):
+    """The best peer, its regret, ours over it with all and half of the budget, and the median
+    number of runs after which the default had that regret."""
+    finals = {method: [*map(final, own)] for method, own in progress.items()}
     scores = {method: geometric_mean([*map(regret, own)]) for method, own in finals.items()}
     peer = min(scores.keys() & PEERS, key=scores.get)
     needed = [
@@ -72,7 +82,7 @@ def show(rows):
     for suite, names in SUITES.items():
         ratios = []
         for name in (n for n in names if progress[n].keys() >= {"distopt", "half", "random"}):
-            peer, regret, *own, runs = compared(name, progress[name])
+            peer, regret, *own, runs = compared(progress[name], regret_on(name, rows))
             ratios.append(own)
             cells = [f"`{name}`", len(problem(name).bounds), problem(name).budget, peer]
             cells += [f"{figure:.2g}" for figure in (regret, *own)]
@@ -88,8 +98,7 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, default=3)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
-    ROWS.touch()
-    rows = [json.loads(line) for line in ROWS.read_text().splitlines()]
+    rows = recorded_rows()
     with ROWS.open("a", buffering=1) as file, threadpool_limits(1):
         for name in options.problems.split(","):
             for method in options.methods.split(","):

@@ -38,7 +38,7 @@ class Simulator:
         return self.low + (self.high - self.low) * self.rng.uniform(0.1, 0.9, len(self.low))
 
 
-def default(simulator, seed):
+def default(simulator, seed, method="auto"):
     """With several workers, the pending trials come back in a random order."""
     problem, limits = simulator.problem, [f"c{i}" for i in range(simulator.constraints)]
     space = {
@@ -47,7 +47,7 @@ def default(simulator, seed):
     }
     options = {"constraints": dict.fromkeys(limits, (None, 0)), "noisy": False, "seed": seed}
     options["start"] = problem.start and dict(zip(space, problem.start, strict=True))
-    optimizer, pending = distopt.Optimizer(space, simulator.budget, **options), []
+    optimizer, pending = distopt.Optimizer(space, simulator.budget, method=method, **options), []
     while True:
         while len(pending) < problem.workers and (trial := optimizer.ask()):
             pending.append(trial)

@@ -1,7 +1,8 @@
 """The default method's regret beside the peers', on the same problems and budgets.
 
 The peers' runs come from results/peers.csv, which `peers.py` writes. A ratio below 1 is ahead of
-whichever peer is best on that problem. Also draws docs/images/regret.png.
+whichever peer is best on that problem. Also draws docs/images/regret.png. The default's own runs
+are kept in results/regret_WORKERS.csv: delete that when the default has changed.
 """
 
 import argparse
@@ -9,8 +10,8 @@ from functools import partial
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from peers import recorded
-from seeded import geometric_mean, over_seeds
+from peers import recorded as recorded_peers
+from seeded import RESULTS, geometric_mean, recorded
 from suites import PROBLEMS, SUITES, score
 
 from distopt.testbed import run
@@ -19,9 +20,9 @@ PICTURE = Path(__file__).parents[1] / "docs" / "images" / "regret.png"
 MARKERS = {"optuna_gp": "s", "optuna_tpe": "v", "egobox": "D", "pysot": "^", "random": "x"}
 
 
-def regret(name, workers, seed):
+def regret(workers, name, seed):
     benchmark, budget = PROBLEMS[name]
-    return run(benchmark, budget=budget, seed=seed, workers=workers).regret
+    return [run(benchmark, budget=budget, seed=seed, workers=workers).regret]
 
 
 def draw(scores):
@@ -46,7 +47,8 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--workers", type=int, default=1)
     options = parser.parse_args()
-    peers, scores = recorded(), {}
+    peers, scores = recorded_peers(), {}
+    rows = RESULTS / f"regret_{options.workers}.csv"
     print(
         "| Problem | Budget | distopt | Best peer | Its regret | Ratio |\n|---|---|---|---|---|---|"
     )
@@ -56,7 +58,7 @@ if __name__ == "__main__":
             found = {peer: score(own, peers[name]["random"]) for peer, own in peers[name].items()}
             best = min(found, key=found.get)
             seeds = range(1000, 1000 + options.seeds)  # none of these was used for tuning
-            regrets = over_seeds(partial(regret, name, options.workers), seeds)
+            regrets = recorded(rows, partial(regret, options.workers), [name], seeds)[name][:, 0]
             scores[name] = found | {"distopt": (ours := score(regrets, peers[name]["random"]))}
             ratios.append(ours / found[best])
             cells = [name, budget, f"{ours:.2g}", best, f"{found[best]:.2g}", f"{ratios[-1]:.2g}"]

@@ -28,3 +28,10 @@ def test_the_search_finds_the_peak_of_a_mixed_space():
         "y": 1,
     }
     np.testing.assert_allclose(values, peak(ranked))
+
+
+def test_the_first_point_and_its_value_are_allowed_ones():
+    half = Problem.define({"x": Float(0, 1)}, allowed=lambda params: params["x"] < 0.5)
+    ranked, values = search(lambda X: X[:, 0], half, np.random.default_rng(0), np.empty((0, 1)))
+    assert 0.499 < ranked[0, 0] < 0.5
+    assert values[0] == ranked[0, 0]

@@ -35,7 +35,9 @@ def size(state: State, settings: Settings) -> int:
     if state.cache.get("burst", [None])[0] != runs:
         state.cache["burst"] = runs, trials
     since_result = trials - state.cache["burst"][1]
-    wanted = max(settings.batch_share * len(state.history.pending), since_result)
+    wanted: float = since_result
+    if (pending := len(state.history.pending)) >= settings.many_pending:
+        wanted = max(wanted, settings.batch_share * pending)
     if wanted < settings.smallest_batch:
         return 0
     return int(min(wanted, settings.largest_batch, max(state.runs_left, 1)))

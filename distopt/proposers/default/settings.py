@@ -57,8 +57,9 @@ class Settings:
     least_sd_share: float = 0.2  # and at least this
 
     # Batches, for many workers
-    batch_share: float = 0.25  # of the trials in flight: so many are chosen at once
-    smallest_batch: int = 8
+    many_pending: int = 32  # trials in flight, from which
+    batch_share: float = 0.25  # this share of them is chosen at once
+    smallest_batch: int = 4
     largest_batch: int = 200
 
     # Top-two sampling, under noise

@@ -9,7 +9,9 @@ from distopt import Optimizer
 from distopt.gp.fitter import Fitter
 from distopt.inference.settings import ModelSettings
 from distopt.methods.default import auto_with
+from distopt.proposers.default import adaptive
 from distopt.proposers.default.settings import DEFAULT
+from distopt.proposers.default.trust_region import trust_region
 from distopt.testbed import problem, run
 from distopt.testbed.clock import simulate
 
@@ -75,3 +77,26 @@ def test_models_stay_bounded_in_a_long_study(noise, monkeypatch):
     )
     result = optimizer.engine.result()
     assert bowl.regret(result.x) < 1e-5 + noise
+
+
+def test_a_long_study_also_models_scales_between_its_basin_and_the_whole_space(monkeypatch):
+    """Most runs lie in one heap, which is all that the local model sees."""
+    small = ModelSettings(most_points=24, most_noisy_points=24)
+    bowl, rng, widths = problem("bowl2"), np.random.default_rng(0), {}
+    optimizer = Optimizer(
+        bowl.space, 500, seed=0, noisy=False, method=auto_with(replace(DEFAULT, models=small))
+    )
+    space = optimizer.engine.history.problem.space
+    for radius in (0.5, 0.05, 0.0005):
+        for x in 0.5 + radius * rng.uniform(-1, 1, (60, 2)):
+            optimizer.tell(space.decode(x), float(np.abs(x - 0.5).sum()))
+
+    def noting(step, centre, role, gap=0.0):
+        view, region = trust_region(step, centre, role, gap)
+        widths.setdefault(role, []).append(region.width.max())
+        return view, region
+
+    monkeypatch.setattr(adaptive, "trust_region", noting)
+    for _ in range(20):
+        optimizer.ask()
+    assert 10 * max(widths["best"]) < np.median(widths["intermediate"]) < 0.5
