@@ -27,7 +27,7 @@ from distopt.util.arrays import Array, Indices
 REFIT = 0.05  # the share of new runs after which the winner is refitted
 RESELECT = 0.2  # and after which every kernel is
 WELL_KNOWN = 40  # exact points, past which the parameters settle and each point counts twice
-FORESEEN = 1e-5  # runs that were predicted to this share of the values' sd do not count as new
+FORESEEN = 1e-5  # the sd, as a share of the values', below which a model needs no run at a point
 WARP_FROM = 5  # points for each variable, before a level on top of another has a warp of its own
 
 
@@ -40,14 +40,15 @@ class Fitter:
         warps: Warps = Warpings.plain,
         seeded: bool = False,
         zeros: Array | None = None,
+        lasting: bool = False,
     ) -> None:
-        """`seeded`: the data will come with their seeds. `zeros` is for `of_logarithms`."""
+        """`seeded`: the data will come with their seeds. `zeros` is for `of_logarithms`. A `lasting`
+        model is kept as it is for as long as it foresees the data."""
         self._zeros = np.full(len(levels), np.nan) if zeros is None else zeros
         specs = [s for s in specs if not (s.logarithmic and np.isnan(self._zeros).all())]
         self._selection = ModelSelection(specs, levels, common_seeds.START[: 3 * seeded])
-        self._noisy, self._warps = noisy, warps
+        self._noisy, self._warps, self._lasting = noisy, warps, lasting
         self._refitted = self._selected = -np.inf
-        self._age = 0
         self._levels = levels
         self._heteroscedastic: HeteroscedasticNoise | None = None
         self._last: FittedGP | None = None
@@ -65,12 +66,11 @@ class Fitter:
         With `rng`, the kernel and its parameters are not the likeliest but a draw from their
         posterior. Noisy data leave them in doubt, and a model that forgets it is too sure.
         """
-        centre, scale = centre_and_scale(data.y)
         points, last = data.X, self._last
-        if lower is None and self._foresaw(data, scale):
-            self._refitted += age - self._age
-            self._selected += age - self._age
-        self._age = age
+        if last and self._lasting and lower is None and _foresaw(last, data):
+            self._refitted = self._selected = age
+            return last
+        centre, scale = centre_and_scale(data.y)
         data = replace(data.rescaled(centre, scale), X=frame(points))
         if not self._noisy:
             data = replace(data, count=np.ones(len(data)), sd=np.zeros(len(data)))
@@ -127,12 +127,6 @@ class Fitter:
         self._last = fitted(fit if rng is None else self._selection.draw(likelihood, rng))
         return self._last
 
-    def _foresaw(self, data: Dataset, scale: float) -> bool:
-        """Whether the last model knew the new values, as it does on a plane or a power law."""
-        if self._noisy or (last := self._last) is None:
-            return False
-        return bool(np.abs(last.plain(last.mean(data.X)) - data.y).max() < FORESEEN * scale)
-
     def _refit_heteroscedastic(self, data: Dataset, model: FittedGP) -> bool:
         """False if the noise was constant, and still is."""
         warped = replace(data, y=model.posterior.y, sd=data.sd * model.slopes)
@@ -143,3 +137,12 @@ class Fitter:
 
     def _relative_noise(self, X: Array) -> Array:
         return np.ones(len(X)) if self._heteroscedastic is None else self._heteroscedastic(X)
+
+
+def _foresaw(model: FittedGP, data: Dataset) -> bool:
+    """Whether the model knew all these values, as it does on a plane or a power law."""
+    for rows in (slice(-1, None), slice(None)):  # one row mostly shows that it did not
+        mean, sd = model.predict(data.X[rows])
+        if sd.max() > FORESEEN or (np.abs(model.own(data.y[rows]) - mean) > sd).any():
+            return False
+    return True

@@ -199,4 +199,5 @@ class Fits:
         kernels = settings.difference_kernels if on_top else kernels
         specs = with_orders(kernels, self.space.numeric_choices)
         seeded = self.seeded(name, response)
-        return Fitter(self.space.levels, specs, noisy, warps, seeded, self.space.zeros)
+        lasting = response in self.constraints and not noisy
+        return Fitter(self.space.levels, specs, noisy, warps, seeded, self.space.zeros, lasting)
