@@ -80,7 +80,7 @@ def descend(
         ).x
         return np.asarray(found if np.isfinite(found).all() else first)
 
-    end = solve(lambda u: values(u)[0], lambda u: slopes(u)[0], first, 1e-6)
+    end = solve(lambda u: float(values(u)[0]), lambda u: slopes(u)[0], first, 1e-6)
     # SLSQP nears a curved limit from outside. If it was cut short there, project onto the limits.
     if log_feasibility(constraints)(point(end))[0] < OUTSIDE * len(constraints):
         end = solve(lambda u: (u - end) @ (u - end) / 2, lambda u: u - end, end, 1e-9)

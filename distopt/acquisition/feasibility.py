@@ -3,6 +3,7 @@
 Each is a term to add to a log acquisition value.
 """
 
+import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -23,6 +24,8 @@ from distopt.state import State, cached
 from distopt.util.arrays import Array
 
 Limited = tuple[Model, Array]  # a constraint's model, and its limits in the model's units
+
+LIKELY = math.log(0.5)
 
 
 def log_safety(state: State) -> Acquisition:

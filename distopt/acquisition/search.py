@@ -14,7 +14,7 @@ from scipy.optimize import Bounds, minimize
 from distopt.gp.gradients import with_gradients
 from distopt.problem.definition import Problem
 from distopt.problem.region import Region
-from distopt.problem.walking import allowed_among, steps_from, walk
+from distopt.problem.walking import allowed_among, first_allowed, steps_from, walk
 from distopt.util.arrays import Array
 
 Acquisition = Callable[[Array], Array]
@@ -64,8 +64,8 @@ def search(
             [_last_allowed(problem, *e) for e in zip(starts, polished, strict=True)]
         )
     X, values = _ranked(np.vstack([polished, X]), np.append(acquisition(polished), values))
-    first = next((row for row in range(len(X)) if len(allowed_among(problem, X[[row]]))), 0)
-    return X[first:], values[first:]
+    first = first_allowed(problem, X)
+    return (X[first:], values[first:]) if first < len(X) else (X, values)
 
 
 def _ranked(X: Array, values: Array) -> tuple[Array, Array]:

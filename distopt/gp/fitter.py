@@ -42,8 +42,8 @@ class Fitter:
         zeros: Array | None = None,
         lasting: bool = False,
     ) -> None:
-        """`seeded`: the data will come with their seeds. `zeros` is for `of_logarithms`. A `lasting`
-        model is kept as it is for as long as it foresees the data."""
+        """`seeded`: the data will come with their seeds. `zeros` is for `of_logarithms`.
+        A `lasting` model is kept as it is for as long as it foresees the data."""
         self._zeros = np.full(len(levels), np.nan) if zeros is None else zeros
         specs = [s for s in specs if not (s.logarithmic and np.isnan(self._zeros).all())]
         self._selection = ModelSelection(specs, levels, common_seeds.START[: 3 * seeded])

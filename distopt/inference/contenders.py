@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
 
+from distopt.inference.estimates import estimates
 from distopt.inference.intervals import Means, true_means
 from distopt.inference.model_set import ModelSet
 from distopt.inference.noisy_fit import true_sums
@@ -108,20 +108,10 @@ def remarks(ranking: list[Contender], sign: float) -> Iterator[str]:
 def _shortlist(models: ModelSet) -> Indices:
     """The best rows by the likeliest models, among those that may be feasible."""
     seen, rows = models.history.at_target, models.whole.rows[models.target]
-    rows = rows[seen.eligible[rows]]
-    modelled, chance = len(models.at_target.rows) >= 3 and len(rows) > 0, np.ones(len(rows))
+    values, chance = estimates(models, rows := rows[seen.eligible[rows]])
     for constraint in models.constraints:
-        if modelled and models.noisy(models.target, constraint):
-            model = models.chain(models.whole, constraint)[models.target]
-            (mean, sd), (low, high) = model.predict(seen.X[rows]), model.own(constraint.limits)
-            chance *= ndtr((high - mean) / sd) - ndtr((low - mean) / sd)
-        elif not models.noisy(models.target, constraint):
-            chance *= constraint.violation(seen.of[constraint].mean[rows]) == 0
         chance *= seen.of[constraint].count[rows] > 0
-    values = seen.objective.mean[rows]
-    if modelled and models.noisy(models.target):
-        values = models.chain(models.whole)[models.target].mean(seen.X[rows])
-    order = np.argsort(values, kind="stable")
+    order = np.argsort(values[:, 0], kind="stable")
     rows, chance = rows[order], chance[order]
     likely, possible = rows[chance >= FEASIBLE[0]], rows[(chance < FEASIBLE[0]) & (chance > 1e-3)]
     repeated = likely[seen.objective.count[likely] > 1]

@@ -68,6 +68,11 @@ class TrainingData:
     def pending(self) -> Indices:
         return np.flatnonzero(self.seen.pending)
 
+    @property
+    def too_few_back(self) -> bool:
+        """Many workers start long before enough results are back to steer them."""
+        return len(self.rows) <= min(self.seen.problem.space.dim, len(self.pending))
+
     @cached_property
     def broken(self) -> Indices:
         """The rows where the simulator gave no usable value."""
@@ -86,6 +91,13 @@ class TrainingData:
         known = np.append(rows, self.rows)
         misses = seen.violation[known].max(axis=1)
         return rows[~penalties(seen.X[known], misses)[: len(rows)]]
+
+
+def basin_centres(space: Space, X: Array, apart: float) -> Indices:
+    """Of rows that come best first, the later ones with no better row within `apart`."""
+    squares = space.distances(X, X)
+    squares[np.triu_indices(len(X))] = np.inf
+    return np.flatnonzero(squares.min(axis=1, initial=np.inf) > apart**2)[1:]
 
 
 def spaced(space: Space, X: Array, gap: float, most: float = math.inf) -> Indices:

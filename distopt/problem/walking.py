@@ -17,6 +17,11 @@ def allowed_among(problem: Problem, X: Array) -> Array:
     return X.compress([problem.allows(problem.space.decode(x)) for x in X], axis=0)
 
 
+def first_allowed(problem: Problem, X: Array) -> int:
+    """The place of that row; past the end if there is none."""
+    return next((row for row in range(len(X)) if len(allowed_among(problem, X[[row]]))), len(X))
+
+
 def on_bounds(space: Space, count: int, rng: np.random.Generator) -> Array:
     """Points with any share of their numbers at an end of the range, or close to one."""
     X = space.sample(count, rng)

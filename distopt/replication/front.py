@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from distopt.inference.front import estimates, shortlist
+from distopt.inference.estimates import estimates
+from distopt.inference.front import shortlist
 from distopt.proposers.default.step import Step
 from distopt.replication.simple import searched
 from distopt.state import Proposal

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from distopt.inference.bounds import AT_END
+from distopt.inference.notes import AT_END
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params
 from distopt.problem.variables import Range, Variable

@@ -60,9 +60,7 @@ class Adaptive:
         if pair := next_pair(step):
             return pair
         training, at_target = models.at_target, models.target in state.free
-        # Many workers start long before enough results are back to steer them.
-        too_early = len(training.rows) <= min(state.space.dim, len(training.pending))
-        if not len(training.ranked) or (too_early and not models.trusted):
+        if not len(training.ranked) or (training.too_few_back and not models.trusted):
             return fill(state)
         if state.problem.budget is None:
             if not at_target:

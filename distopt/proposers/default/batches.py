@@ -11,9 +11,10 @@ from itertools import cycle, islice
 
 import numpy as np
 
+from distopt.acquisition.feasibility import LIKELY
 from distopt.acquisition.terms import log_expected_improvement
 from distopt.problem.walking import allowed_among
-from distopt.proposers.default.improvement import LIKELY, Improvement
+from distopt.proposers.default.improvement import Improvement
 from distopt.proposers.default.settings import Settings
 from distopt.state import Proposal, State
 from distopt.trials.trial import Kind

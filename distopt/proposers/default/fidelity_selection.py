@@ -17,7 +17,7 @@ from distopt.state import Proposal, State
 from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
 
-Shares = dict[str, float]  # by level: how much of the doubt at a point one run would remove
+Shares = dict[str, float]  # by level: how much of the variance at a point one run would remove
 
 
 def payable(step: Step) -> list[str]:
@@ -38,7 +38,7 @@ def payable(step: Step) -> list[str]:
     return [name for name in models.trusted if _affordable(step, name) and allowed(name)]
 
 
-def in_doubt(step: Step, x: Array, view: View, incumbent: float) -> dict[Response, float]:
+def undecided(step: Step, x: Array, view: View, incumbent: float) -> dict[Response, float]:
     """Weights for the responses that may fall on either side of the incumbent, or of a limit.
     Divided by its slope, each one's error is a distance: that by which its contour may be off."""
     models, weights = step.models, {}
@@ -53,15 +53,15 @@ def in_doubt(step: Step, x: Array, view: View, incumbent: float) -> dict[Respons
     return weights
 
 
-def doubt_removed(
+def variance_removed(
     step: Step,
     x: Array,
     view: View,
     weights: Mapping[Response, float],
     variance: Callable[[Model], float] | None = None,
 ) -> Shares:
-    """The doubt is the weighted sum of each response's `variance`; unless given, that at `x`. A
-    level counts only for the responses that it has shown to help with."""
+    """What a run at `x` takes off the weighted sum of each response's `variance`; unless given,
+    that at `x`. A level counts only for the responses that it has shown to help with."""
     models = step.models
     variance = variance or (lambda model: float(model.predict(x[None])[1][0] ** 2))
     removed, total = dict.fromkeys([models.target, *models.trusted], 0.0), 1e-300
@@ -86,12 +86,12 @@ def stand_in(step: Step, response: Response, x: Array) -> str:
         for name, fit in models.chain(models.whole, response).items()
         if name in models.pooled_levels(response)
     }
-    bar = step.settings.dearer_precision * min(prices.values())
-    return next(name for name, price in prices.items() if price <= bar)
+    enough = step.settings.dearer_precision * min(prices.values())
+    return next(name for name, price in prices.items() if price <= enough)
 
 
 def best_level(step: Step, x: Array, shares: Shares) -> str:
-    """The level whose run at `x` removes most doubt for its cost."""
+    """The level whose run at `x` removes most variance for its cost."""
     state, models = step.state, step.models
     names = [n for n in payable(step) if models.noisy(n) or state.new(x[None], "", n)]
     worth = {name: shares[name] / cost_of(state, name) for name in names}

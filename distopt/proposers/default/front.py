@@ -11,15 +11,16 @@ from functools import cached_property
 
 import numpy as np
 
-from distopt.acquisition.feasibility import log_feasibility, log_success
+from distopt.acquisition.feasibility import LIKELY, constraints_in, log_feasibility, log_success
 from distopt.acquisition.hypervolume import LogExpectedHypervolumeImprovement
 from distopt.acquisition.search import Acquisition, search
 from distopt.acquisition.terms import log_within
 from distopt.gp.fitted import FittedGP
-from distopt.inference.front import accepted, estimates
+from distopt.inference.estimates import estimates
+from distopt.inference.front import accepted
 from distopt.inference.model import modelling
 from distopt.problem.responses import Response
-from distopt.proposers.default.fidelity_selection import best_level, doubt_removed, plan_pairs
+from distopt.proposers.default.fidelity_selection import best_level, plan_pairs, variance_removed
 from distopt.proposers.default.noisy_limits import NoisyLimits
 from distopt.proposers.default.step import Step
 from distopt.proposers.filling import fill
@@ -28,8 +29,6 @@ from distopt.trials.seeds import NEW_SEED
 from distopt.trials.trial import Kind
 from distopt.util import pareto
 from distopt.util.arrays import Array
-
-LIKELY = math.log(0.5)
 
 
 def front_step(step: Step) -> Proposal | None:
@@ -41,8 +40,7 @@ def front_step(step: Step) -> Proposal | None:
     values, chance = estimates(models, rows := models.at_target.ranked)
     pending = seen.X[models.at_target.pending]
     if len(pending):  # by models that do not take them as back, and so as sure
-        before = {c: models.chain(models.whole, c)[target] for c in models.constraints}
-        feasibility = log_feasibility([(fit, fit.own(c.limits)) for c, fit in before.items()])
+        feasibility = log_feasibility(constraints_in(models, models.whole, with_pending=False))
         pending = pending[feasibility(pending) > math.log(step.settings.pending_member)]
     known = np.vstack([values[accepted(chance)], _predicted(fits, pending)])
     X = np.vstack([seen.X[rows[accepted(chance)]], pending])
@@ -82,7 +80,7 @@ def _level(step: Step, gain: "_Gain") -> str:
     doubts = list(gain.doubts(x))
     weights = {response: (doubt / sd) ** 2 for response, doubt, sd in doubts}
     stake = min(math.hypot(*(doubt for _, doubt, _ in doubts)), 1)
-    shares = doubt_removed(step, x, step.models.whole, weights)
+    shares = variance_removed(step, x, step.models.whole, weights)
     return best_level(step, x, {n: stake * share for n, share in shares.items()} | {target: 1.0})
 
 

@@ -6,17 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from distopt.acquisition.descent import descend
-from distopt.acquisition.feasibility import constraints_in, log_feasibility, log_success
+from distopt.acquisition.feasibility import LIKELY, constraints_in, log_feasibility, log_success
 from distopt.acquisition.search import CANDIDATES, search
 from distopt.acquisition.terms import log_expected_improvement
 from distopt.inference.views import View
 from distopt.problem.region import Region
 from distopt.proposers.default.fidelity_selection import (
     best_level,
-    doubt_removed,
-    in_doubt,
     plan_pairs,
     scarce,
+    undecided,
+    variance_removed,
 )
 from distopt.proposers.default.low_fidelity import low_fidelity_step
 from distopt.proposers.default.step import Step
@@ -24,7 +24,6 @@ from distopt.state import Proposal
 from distopt.trials.trial import Kind
 from distopt.util.arrays import Array, Indices
 
-LIKELY = math.log(0.5)  # of a pending point to be feasible, for it to be the incumbent
 HOPELESS = -100.0  # a log value below which only the order matters
 
 
@@ -97,8 +96,8 @@ class Improvement:
         if not models.trusted:
             return state.new(ranked, kind) if target in state.free else None
         x = ranked[:1]
-        shares = doubt_removed(
-            step, x[0], self.view, in_doubt(step, x[0], self.view, self.incumbent)
+        shares = variance_removed(
+            step, x[0], self.view, undecided(step, x[0], self.view, self.incumbent)
         )
         if (level := best_level(step, x[0], shares)) != target:
             return state.new(ranked, kind, level)

@@ -11,14 +11,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from distopt.acquisition.descent import descend
-from distopt.acquisition.feasibility import Limited, constraints_in, log_feasibility, log_success
+from distopt.acquisition.feasibility import (
+    LIKELY,
+    Limited,
+    constraints_in,
+    log_feasibility,
+    log_success,
+)
 from distopt.acquisition.search import search
 from distopt.acquisition.terms import log_expected_improvement
 from distopt.gp.autoregressive import Autoregressive
 from distopt.gp.fitted import FittedGP
 from distopt.inference.model import modelling
 from distopt.problem.region import Region
-from distopt.proposers.default.fidelity_selection import best_level, cost_of, doubt_removed, payable
+from distopt.proposers.default.fidelity_selection import (
+    best_level,
+    cost_of,
+    payable,
+    variance_removed,
+)
 from distopt.proposers.default.step import Step
 from distopt.state import Proposal
 from distopt.trials.trial import Kind
@@ -66,7 +77,7 @@ def _cheap_run(step: Step, rival: float) -> Proposal | None:
         for model, limits in constraints_in(models, models.whole)
     ]
     ranked, gain = _most_promising(step, list(chain)[-2], objective, constraints)
-    shares = doubt_removed(step, ranked[0], models.whole, dict.fromkeys(models.responses, 1))
+    shares = variance_removed(step, ranked[0], models.whole, dict.fromkeys(models.responses, 1))
     level = best_level(step, ranked[0], shares | {models.target: 0})
     runs = cost_of(state, models.target) / cost_of(state, level)  # for the price of the rival
     if level == models.target or shares[level] < settings.negligible or gain * runs < rival:
@@ -108,13 +119,13 @@ def _most_promising(
     known = np.vstack([cheap.X[rows[cheap.eligible[rows]]], target.X[target.feasible]])
     if not len(known):
         return state.space.sample(10, state.rng), math.inf
-    values = np.where(safety(known) > math.log(0.5), objective.mean(known), np.inf)
+    values = np.where(safety(known) > LIKELY, objective.mean(known), np.inf)
     near, incumbent = known[np.argsort(values)[:3]], values.min(initial=np.inf)
     lead = descend(objective, constraints, near[0], Region.whole(state.space))
     # What the means already foresee takes no cheap run to find, so a run has to beat that.
     if (
         foresee
-        and success(lead)[0] > math.log(0.5)
+        and success(lead)[0] > LIKELY
         and all(
             low - SLACK <= model.mean(lead)[0] <= high + SLACK for model, (low, high) in constraints
         )

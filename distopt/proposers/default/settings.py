@@ -96,16 +96,14 @@ class Settings:
 
     # Fidelity selection
     low_fidelity_search: bool = True
-    decided: float = (
-        3  # standard deviations from a limit, past which a variance is not worth paying
-    )
+    decided: float = 3  # sds from a limit, past which a variance is not worth paying to remove
     reserve: int = 2  # target runs that are kept back, to confirm the answer
     pace: float = 1.0  # what cheap levels may spend between two target runs, in target runs
     pooled_pace: float = 8.0  # and if they have its mean, so that its runs only check that
     dearer_precision: float = 2.0  # how much more for its cost a dearer one of those has to give
     trial_share: float = 0.15  # of the budget: the most for a level that has not shown to help
     pairing: bool = True  # whether a cheap run follows a target run at the same point,
-    negligible: float = 0.01  # unless it would remove less than this share of the doubt there
+    negligible: float = 0.01  # unless it would remove less than this share of the variance there
     # With up to so many target runs in all, each waits for those in flight if it promises less than
     # this share of what they do.
     scarce_runs: int = 24

@@ -15,18 +15,18 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from distopt.acquisition.feasibility import log_success
+from distopt.acquisition.feasibility import LIKELY, log_success
 from distopt.acquisition.search import search
 from distopt.acquisition.terms import difference_variance, log_improvement_on, log_variance_removed
 from distopt.problem.region import Region
 from distopt.proposers.default.fidelity_selection import (
     best_level,
     cost_of,
-    doubt_removed,
-    in_doubt,
     only_checks,
     payable,
     stand_in,
+    undecided,
+    variance_removed,
 )
 from distopt.proposers.default.noisy_limits import NoisyLimits
 from distopt.proposers.default.step import Step
@@ -187,7 +187,7 @@ class TopTwo:
 
     @cached_property
     def _leader_is_safe(self) -> bool:
-        return bool(self.limits.feasibility(self._leader)[0] >= self.settings.safe + math.log(0.5))
+        return bool(self.limits.feasibility(self._leader)[0] >= self.settings.safe + LIKELY)
 
     @cached_property
     def _challengers(self) -> Array:
@@ -239,10 +239,12 @@ class TopTwo:
             return models.target
         site, view = self._allowed(self._sites), models.whole
         if self._at_challenger:
-            weights = in_doubt(step, site, view, self.model.mean(self._leader)[0])
-            return best_level(step, site, doubt_removed(step, site, view, weights))
-        doubt = partial(difference_variance, pair=self._pair)
-        return best_level(step, site, doubt_removed(step, site, view, {models.objective: 1}, doubt))
+            weights = undecided(step, site, view, self.model.mean(self._leader)[0])
+            return best_level(step, site, variance_removed(step, site, view, weights))
+        variance = partial(difference_variance, pair=self._pair)
+        return best_level(
+            step, site, variance_removed(step, site, view, {models.objective: 1}, variance)
+        )
 
     def _merit(self, X: Array) -> Array:
         unsafe = np.minimum(self.limits.feasibility(X) - self.settings.safe, 0)

@@ -12,6 +12,7 @@ import numpy as np
 
 from distopt.gp.fitted import Frame
 from distopt.gp.selection import ROTATED
+from distopt.inference.training import basin_centres
 from distopt.inference.views import View
 from distopt.problem.region import Region
 from distopt.proposers.default.step import Step
@@ -24,9 +25,8 @@ def centres(step: Step) -> Iterator[int]:
     ranked, X = models.at_target.ranked, step.state.observations.X
     yield int(ranked[0])
     rows = ranked[np.isin(ranked, models.whole.rows[models.target])]
-    squares = space.distances(X[rows], X[rows])
-    squares[np.triu_indices(len(rows))] = np.inf
-    yield from rows[squares.min(axis=1) > step.settings.basins_apart**2 * space.dim][1:].tolist()
+    apart = step.settings.basins_apart * space.dim**0.5
+    yield from rows[basin_centres(space, X[rows], apart)].tolist()
 
 
 def intermediate_gap(step: Step, centre: Array) -> float:

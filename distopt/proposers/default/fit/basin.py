@@ -6,12 +6,19 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from distopt.acquisition.feasibility import Limited, constraints_in, log_feasibility, log_success
+from distopt.acquisition.feasibility import (
+    LIKELY,
+    Limited,
+    constraints_in,
+    log_feasibility,
+    log_success,
+)
 from distopt.acquisition.gauss_newton import levenberg_marquardt, within_limits
 from distopt.acquisition.search import search
 from distopt.acquisition.terms import log_improvement_of_squares
 from distopt.inference.residuals import ResidualModel
 from distopt.problem.region import Region
+from distopt.problem.walking import first_allowed
 from distopt.proposers.default.step import Step
 from distopt.util.arrays import Array
 
@@ -44,7 +51,7 @@ class Basin:
             self.model = self.model.with_pending(self._nearest(own.seen.X[own.pending]), name)
         # A pending point that looks better is the incumbent, or every free worker would go there.
         rivals = self._nearest(self.seen.X[training.pending])
-        rivals = rivals[self.feasibility(rivals) > math.log(0.5)] if len(rivals) else rivals
+        rivals = rivals[self.feasibility(rivals) > LIKELY] if len(rivals) else rivals
         if not self.seen.violation[row].any():
             rivals = np.vstack([rivals, self.centre])
         self.incumbent = float(model.sum_of_squares(rivals).min(initial=math.inf))
@@ -125,11 +132,8 @@ class Basin:
             near, region = np.vstack([X[:3], self.centre]), Region.around(space, self.centre, reach)
             polished = search(self, state.problem, state.rng, near, region)[0]
             X, values = self._new(np.vstack([X, polished]))
-        if state.problem.has_opaque_rules:
-            allowed = (i for i, x in enumerate(X) if state.problem.allows(space.decode(x)))
-            first = next(allowed, len(X))
-            X, values = X[first:], values[first:]
-        return X, values
+        first = first_allowed(state.problem, X)
+        return X[first:], values[first:]
 
     def _new(self, X: Array) -> tuple[Array, Array]:
         """Those that have not been run, and their values, best first."""

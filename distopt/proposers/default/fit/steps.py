@@ -1,12 +1,12 @@
 """Which step of a fit comes next: down the best basin, down another, or to somewhere new."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from distopt.acquisition.feasibility import constraints_in, log_feasibility, log_success
 from distopt.inference.residuals import NONE, cheap_levels, residual_model
+from distopt.inference.training import basin_centres
 from distopt.proposers.default.fit.basin import Basin
 from distopt.proposers.default.fit.levels import at_best_level, best_of_cheap, payable_levels
 from distopt.proposers.default.fit.sensitivity import sensitivity_run
@@ -24,9 +24,7 @@ def fit_step(step: Step) -> Proposal | None:
     if target not in state.free:
         return _cheap_step(step)
     training = step.models.at_target
-    # Many workers start long before enough results are back to steer them.
-    early = len(training.rows) <= min(state.space.dim, len(training.pending))
-    if (early and not cheap_levels(step.models)) or not len(training.ranked):
+    if (training.too_few_back and not cheap_levels(step.models)) or not len(training.ranked):
         return fill(state)
     # Once it has settled, the best basin is looked at only in its turn.
     turn = state.noisy or _is_closing(step) or len(state.observations) % 3 == 0
@@ -85,7 +83,9 @@ def elsewhere(step: Step, level: str) -> Proposal | None:
     """A step in the next basin that may yet catch up with the best, or else a new start."""
     state, settings, training = step.state, step.settings, step.models.training[level]
     y, left = training.seen.objective.mean, state.cached(("basins left", level), set[int])
-    rows = [row for row in _centres(step, level) if row not in left]
+    best = training.ranked[:RECENT]
+    centres = best[basin_centres(state.space, training.seen.X[best], _apart(step, level))]
+    rows = [row for row in centres.tolist() if row not in left]
     for row in rows[: settings.most_fits]:
         lag = y[row] - y[training.ranked[0]]
         least = max(settings.fit_settled * y[row], settings.fit_behind * lag)
@@ -167,15 +167,6 @@ def _cheap_step(step: Step) -> Proposal | None:
 def _basin(step: Step, level: str, row: int, hidden: Indices = NONE) -> Basin | None:
     model = residual_model(step.models, level, row, hidden)
     return Basin(step, level, row, model) if model else None
-
-
-def _centres(step: Step, level: str) -> Iterator[int]:
-    """After the best row, those that have no better point near them, best first."""
-    training = step.models.training[level]
-    rows = training.ranked[:RECENT]
-    squares = step.state.space.distances(training.seen.X[rows], training.seen.X[rows])
-    squares[np.triu_indices(len(rows))] = np.inf
-    yield from rows[squares.min(axis=1, initial=np.inf) > _apart(step, level) ** 2][1:].tolist()
 
 
 def _apart(step: Step, level: str) -> float:
