@@ -36,7 +36,7 @@ CASES = {
 }
 WORKERS = {"parallel_forrester": 4, "long_ackley10": 128}
 SIZING = "welded_beam batch_plant speed_reducer pressure_vessel spring g10"
-LARGE = "airfoil farm_yaw g19 slow_airfoil large_farm_yaw g18"
+LARGE = "airfoil airfoil_16_workers farm_yaw g19 slow_airfoil large_farm_yaw g18"
 
 
 def _without(candidates, *kernels):
