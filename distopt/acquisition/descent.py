@@ -6,6 +6,7 @@ between walls too steep to search. The means are smooth, and lead there.
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -67,7 +68,7 @@ def descend(
     slack = {"type": "ineq", "fun": lambda u: values(u)[1:], "jac": lambda u: slopes(u)[1:]}
 
     def solve(
-        loss: Callable[[Array], float], gradient: Callable[[Array], Array], first: Array, tol: float
+        loss: Callable[[Array], Any], gradient: Callable[[Array], Array], first: Array, tol: float
     ) -> Array:
         found = minimize(  # type: ignore[call-overload]
             loss,
@@ -80,7 +81,7 @@ def descend(
         ).x
         return np.asarray(found if np.isfinite(found).all() else first)
 
-    end = solve(lambda u: float(values(u)[0]), lambda u: slopes(u)[0], first, 1e-6)
+    end = solve(lambda u: values(u)[0], lambda u: slopes(u)[0], first, 1e-6)
     # SLSQP nears a curved limit from outside. If it was cut short there, project onto the limits.
     if log_feasibility(constraints)(point(end))[0] < OUTSIDE * len(constraints):
         end = solve(lambda u: (u - end) @ (u - end) / 2, lambda u: u - end, end, 1e-9)
