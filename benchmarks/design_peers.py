@@ -1,6 +1,8 @@
 """The methods that `design.py` compares. Each takes a `Simulator` and a seed, and runs until the
 simulator says that the budget is spent. The peers have their default settings and one worker."""
 
+import time
+
 import numpy as np
 
 import distopt
@@ -11,21 +13,23 @@ class Spent(Exception):
 
 
 class Simulator:
-    """Rounds the integers, counts the runs, and notes each better feasible value."""
+    """Rounds the integers, counts the runs and their CPU time, and notes each better feasible value."""
 
     def __init__(self, problem, budget, seed):
         self.problem, self.budget, self.rng = problem, budget, np.random.default_rng([seed, 5])
         self.low, self.high = np.array(problem.bounds, float).T
         self.whole = np.isin(np.arange(len(self.low)), problem.whole)
         self.constraints = len(problem.run((self.low + self.high) / 2)[1])
-        self.runs, self.progress = 0, []
+        self.runs, self.progress, self.seconds = 0, [], 0.0
 
     def __call__(self, x):
         if self.runs == self.budget:
             raise Spent
         self.runs += 1
         x = np.clip(x, self.low, self.high)
+        began = time.process_time()
         value, constraints = self.problem.run(np.where(self.whole, np.rint(x), x))
+        self.seconds += time.process_time() - began
         best = self.progress[-1][1] if self.progress else np.inf
         if value < best and all(c <= 1e-6 for c in constraints):
             self.progress.append((self.runs, float(f"{value:.9g}")))

@@ -1,8 +1,8 @@
 """CPU time of an ask and a tell, refits included, beside Optuna's GP sampler.
 
-On the airfoil it is the mean over a whole study. On Hartmann 6, both start from random earlier
-runs, take a few steps to warm up, and are then timed on one thread. Ours refits only now and then,
-so it is timed over enough steps to include its share of the refits.
+On the airfoil it is the mean over a whole study, less the simulator's own time. On Hartmann 6, both
+start from random earlier runs, take a few steps to warm up, and are then timed on one thread. Ours
+refits only now and then, so it is timed over enough steps to include its share of the refits.
 """
 
 import time
@@ -51,7 +51,7 @@ def on_airfoil(method):
     airfoil = design_problem("airfoil")
     simulator, started = Simulator(airfoil, airfoil.budget, 0), time.process_time()
     method(simulator, 0)
-    return (time.process_time() - started) / airfoil.budget
+    return (time.process_time() - started - simulator.seconds) / airfoil.budget
 
 
 def show(case, own, peer):
