@@ -58,6 +58,7 @@ INGREDIENTS = {
         {"models": replace(DEFAULT.models, constraint_kernels=(MATERN,))},
         SIZING,
     ),
+    "Inflated sd": ({"inflations": ()}, SIZING),
     "Power laws": (_without("exact_kernels constraint_kernels", POWER_LAW), SIZING),
     "Warps": ({"models": replace(DEFAULT.models, warping=False)}, "goldstein_price"),
     "Polynomial kernel": (_without("exact_kernels", POLYNOMIAL, QUARTIC), "rosenbrock4"),

@@ -70,6 +70,9 @@ class Improvement:
 
     @cached_property
     def found(self) -> tuple[Array, Array]:
+        return self._search()
+
+    def _search(self) -> tuple[Array, Array]:
         state, settings, near = self.step.state, self.step.settings, self.near
         steps, optimism, margin = settings.search_steps, 0.0, 0.0
         if self.constraints and self.feasible:
@@ -94,7 +97,7 @@ class Improvement:
         step, state, models = self.step, self.step.state, self.step.models
         ranked, target = self.found[0], models.target
         if not models.trusted:
-            return state.new(ranked, kind) if target in state.free else None
+            return state.new(self._without_overexploiting(), kind) if target in state.free else None
         x = ranked[:1]
         shares = variance_removed(
             step, x[0], self.view, undecided(step, x[0], self.view, self.incumbent)
@@ -109,6 +112,18 @@ class Improvement:
             plan_pairs(step, proposal, shares)
             return proposal
         return None
+
+    def _without_overexploiting(self) -> Array:
+        """A step next to a known point tests nothing, so a model that is sure and wrong would stay
+        so. The second such step in a row is searched again with an inflated sd."""
+        settings, space, X = self.step.settings, self.region.space, self.step.state.observations.X
+        ranked, close = self.found[0], settings.overexploiting**2 * space.dim
+        if self.feasible and space.distances(X[-1:], X[:-1]).min(initial=np.inf) < close:
+            for inflation in settings.inflations:
+                if space.distances(ranked[:1], X).min() < close:
+                    self._sd_share = inflation
+                    ranked = self._search()[0]
+        return ranked
 
     @cached_property
     def premature(self) -> bool:

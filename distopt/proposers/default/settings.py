@@ -55,6 +55,8 @@ class Settings:
     # A local step counts a share of its sd: at least this over the number of variables,
     explored_variables: float = 5
     least_sd_share: float = 0.2  # and at least this
+    overexploiting: float = 1e-3  # a step this near to a known point, in root mean square
+    inflations: tuple[float, ...] = (10, 100)  # of the sd, to try in turn after two of those
 
     # Batches, for many workers
     many_pending: int = 32  # trials in flight, from which
