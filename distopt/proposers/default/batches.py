@@ -86,9 +86,9 @@ class Pool:
         self._open = np.ones(len(X), dtype=bool)
 
     def pick(self) -> Array | None:
-        value, variance = self._safety, np.maximum(self._variance, 0)
+        value, sd = self._safety, np.sqrt(np.maximum(self._variance, 0))
         if self._search.feasible:
-            value = value + log_expected_improvement(self._mean, variance**0.5, self._incumbent)
+            value = value + log_expected_improvement(self._mean, sd, self._incumbent)
         order = np.argsort(-self._search.spaced(value, self._nearest))
         for best in order[self._open[order]]:
             self._open[best] = False
@@ -98,7 +98,9 @@ class Pool:
             return None
         known = self._factor[: self._rank]
         column = self._covariance[best] - known[:, best] @ known
-        self._factor[self._rank] = column / math.sqrt(variance[best] + self._round_off)
+        column /= math.sqrt(sd[best] ** 2 + self._round_off)
+        # Round-off may make a correlation exceed 1, and that would grow with each pick.
+        self._factor[self._rank] = np.clip(column, -sd, sd)
         self._variance -= self._factor[self._rank] ** 2
         self._rank += 1
         if self._feasibility[best] > LIKELY:
