@@ -36,6 +36,8 @@ CASES = {
 }
 WORKERS = {"parallel_forrester": 4, "long_ackley10": 128}
 SIZING = "welded_beam batch_plant speed_reducer pressure_vessel spring g10"
+# After half their budget most of those are solved anyway, so here they have 30% of it.
+SHORT_SIZING = " ".join(f"short_{name}" for name in SIZING.split())
 LARGE = "airfoil airfoil_16_workers farm_yaw g19 slow_airfoil large_farm_yaw g18"
 
 
@@ -56,10 +58,10 @@ INGREDIENTS = {
     "Drawn share of the sd": ({"explored_variables": math.inf}, LARGE),
     "Planes and power laws for constraints": (
         {"models": replace(DEFAULT.models, constraint_kernels=(MATERN,))},
-        SIZING,
+        SHORT_SIZING,
     ),
     "Inflated sd": ({"inflations": ()}, SIZING),
-    "Power laws": (_without("exact_kernels constraint_kernels", POWER_LAW), SIZING),
+    "Power laws": (_without("exact_kernels constraint_kernels", POWER_LAW), SHORT_SIZING),
     "Warps": ({"models": replace(DEFAULT.models, warping=False)}, "goldstein_price"),
     "Polynomial kernel": (_without("exact_kernels", POLYNOMIAL, QUARTIC), "rosenbrock4"),
     "Complete quartic": (_without("exact_kernels", QUARTIC), "rotated_rosenbrock3"),
@@ -86,7 +88,8 @@ def study(key, seed):
     if name in CASES:
         (benchmark, budget), workers = CASES[name], WORKERS.get(name, 1)
         return [run(benchmark, method, budget=budget, seed=seed, workers=workers).regret]
-    simulator = Simulator(design.problem(name), design.problem(name).budget // 2, seed)
+    own = design.problem(name.removeprefix("short_"))
+    simulator = Simulator(own, int(own.budget * (0.3 if name.startswith("short_") else 0.5)), seed)
     default(simulator, seed, method)
     return [design.final(simulator.progress)]
 
@@ -97,7 +100,7 @@ def growth(name, ingredient, seeds):
     if name in CASES:
         floor = 1e-4 * geometric_mean(blind[0])
         return geometric_mean(without + floor) / geometric_mean(whole + floor)
-    regret = design.regret_on(name, design.recorded_rows())
+    regret = design.regret_on(name.removeprefix("short_"), design.recorded_rows())
     return geometric_mean(
         [regret(a) / regret(b) for a, b in zip(without.flat, whole.flat, strict=True)]
     )
@@ -115,7 +118,7 @@ if __name__ == "__main__":
         names = INGREDIENTS[ingredient][-1].split()
         ratios = {name: growth(name, ingredient, seeds) for name in names}
         each = ", ".join(
-            f"`{name}`{'*' * (name in SUITES['held-out'])} {ratio:.2g}"
+            f"`{name}`{'*' * (name.removeprefix('short_') in SUITES['held-out'])} {ratio:.2g}"
             for name, ratio in ratios.items()
         )
         print(f"| {ingredient} | {geometric_mean([*ratios.values()]):.2g} | {each} |", flush=True)

@@ -112,7 +112,7 @@ SUITES = {
         "airfoil": lambda: Design(SECTION, airfoil, 150, 47.387, PLAIN_SECTION),
         "airfoil_16_workers": lambda: Design(SECTION, airfoil, 300, 47.387, PLAIN_SECTION, (), 16),
         "farm_yaw": lambda: Design([(-30, 30)] * 12, yaw, 100, -14.762015, (0,) * 12),
-        "farm_layout": lambda: Design([(0, 900)] * 14, layout, 140, -11.059225),
+        "farm_layout": lambda: Design([(0, 900)] * 14, layout, 140, -11.083815),
         "speed_reducer": lambda: real_world("WeightMinimizationSpeedReducer", 50, 2994.4245, (2,)),
         "welded_beam": lambda: real_world("WeldedBeamDesign", 50, 1.6702178),
         "batch_plant": lambda: real_world("MultiProductBatchPlant", 100, 53638.94, (0, 1, 2)),
