@@ -13,7 +13,7 @@ class Spent(Exception):
 
 
 class Simulator:
-    """Rounds the integers, counts the runs and their CPU time, and notes each better feasible value."""
+    """Rounds the integers, counts and times the runs, and notes each better feasible value."""
 
     def __init__(self, problem, budget, seed):
         self.problem, self.budget, self.rng = problem, budget, np.random.default_rng([seed, 5])
