@@ -36,9 +36,9 @@ def size(state: State, settings: Settings) -> int:
     if state.cache.get("burst", [None])[0] != runs:
         state.cache["burst"] = runs, trials
     since_result = trials - state.cache["burst"][1]
-    wanted: float = since_result
-    if (pending := len(state.history.pending)) >= settings.many_pending:
-        wanted = max(wanted, settings.batch_share * pending)
+    pending = len(state.history.pending)
+    share = settings.batch_share * pending if pending >= settings.many_pending else 0
+    wanted = max(share, since_result)
     if wanted < settings.smallest_batch:
         return 0
     return int(min(wanted, settings.largest_batch, max(state.runs_left, 1)))
@@ -71,8 +71,8 @@ class Pool:
     next, which takes one step of a pivoted Cholesky factorization of their covariance."""
 
     def __init__(self, search: Improvement, most: int) -> None:
-        problem, X = search.step.state.problem, search.found[0]
-        if problem.has_opaque_rules and len(allowed := allowed_among(problem, X)):
+        X = search.found[0]
+        if len(allowed := allowed_among(search.step.state.problem, X)):
             X = allowed
         self._search, self._X = search, (X := X[: FEWEST_CANDIDATES + 3 * most])
         self._space, self._incumbent = search.region.space, search.incumbent
