@@ -10,7 +10,7 @@ import pytest
 
 import distopt
 from distopt.store.journal import Writer
-from distopt.util.files import replacing
+from distopt.util.exports import exporting
 
 STORE = Path(__file__).parent / "store" / "format-2"
 STUDY = """
@@ -76,7 +76,7 @@ def test_a_report_that_cannot_be_written_whole_leaves_the_old_one(tmp_path):
     resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
     try:
         with pytest.raises(distopt.InputError, match="Cannot write"):
-            write(result, old)
+            write(result, old, force=True)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert old.read_text() == "last week's"
@@ -86,7 +86,7 @@ def test_a_report_that_cannot_be_written_whole_leaves_the_old_one(tmp_path):
 def test_a_file_that_is_replaced_keeps_its_mode_and_the_links_to_it(tmp_path):
     (file := tmp_path / "file.csv").touch(0o600)
     (link := tmp_path / "link.csv").symlink_to(file)
-    with replacing(link) as draft:
+    with exporting(link) as draft:
         draft.write_text("new")
     assert link.is_symlink()
     assert (file.read_text(), file.stat().st_mode & 0o777) == ("new", 0o600)

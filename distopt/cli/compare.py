@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from distopt.cli.export import Force
 from distopt.errors import InputError
-from distopt.util.files import replacing
+from distopt.util.exports import exporting, require_replaceable
 
 
 def compare(
@@ -30,6 +31,7 @@ def compare(
     out: Annotated[Path, Option(help="The folder for the table and the plot.")] = Path(
         "comparison"
     ),
+    force: Force = False,
 ) -> None:
     """Run methods on test problems over several seeds, and print how they did."""
     from rich.console import Console
@@ -49,6 +51,9 @@ def compare(
         quiet = not console.is_terminal
         yield from track(done, "Runs", len(jobs), console=console, transient=True, disable=quiet)
 
+    table, plot = out / "runs.csv", out / "convergence.png"
+    for path in () if force else (table, plot):
+        require_replaceable(path)
     comparison = testbed.compare(
         {name: _method(name) for name in _names(methods)},
         [testbed.problem(n).with_noise(noise).with_inactive(inactive) for n in _names(problems)],
@@ -59,14 +64,11 @@ def compare(
         replication=int(replication) if replication.isdecimal() else replication,
     )
     print(comparison)
-    with (
-        replacing(out / "runs.csv") as draft,
-        draft.open("w", encoding="utf-8", newline="") as file,
-    ):
+    with exporting(table) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         write_csv(comparison.table, file)
-    with replacing(out / "convergence.png") as draft:
+    with exporting(plot) as draft:
         comparison.plot(draft)
-    print(f"\nMedians of {seeds} seeds. Wrote {out / 'runs.csv'} and {out / 'convergence.png'}.")
+    print(f"\nMedians of {seeds} seeds. Wrote {table} and {plot}.")
 
 
 def _names(listed: str) -> list[str]:

@@ -1,7 +1,7 @@
 """`distopt export`."""
 
+import io
 import sys
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,15 +9,17 @@ import typer
 
 import distopt
 from distopt.cli.target import Address, Target, folder_of
-from distopt.errors import DistoptError, InputError
-from distopt.util.files import replacing
+from distopt.errors import InputError
+from distopt.util.exports import exporting, require_replaceable
 from distopt.util.formatting import cause_of
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 _HELP = "A .csv or .parquet file. Default: CSV on standard output."
-_HEADER = b"trial,point,"
+Force = Annotated[
+    bool, typer.Option("--force", help="Replace a file even if what it holds would be lost.")
+]
 
 
 def export(
@@ -25,6 +27,7 @@ def export(
     file: Annotated[Path | None, typer.Argument(help=_HELP)] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The same as FILE.")] = None,
     address: Address = None,
+    force: Force = False,
 ) -> None:
     """Write a study's table, one row an evaluation. The study may still be running."""
     import pyarrow.parquet as pq
@@ -36,9 +39,6 @@ def export(
     path = file or output
     if path and path.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"Cannot tell the format of {path}: end its name in .csv or .parquet.")
-    if file and Path(target).suffix.lower() == ".toml" and _is_a_spreadsheet(file):
-        # `suggest` and `report` take the same two arguments, and only read the second.
-        raise InputError(f"{file} exists, and is not an export. To overwrite it, write -o {file}")
     if folder := folder_of(target, address):
         table = distopt.load(folder).table
     else:
@@ -46,15 +46,14 @@ def export(
     if path is None:
         write_csv(_on_one_line(table), sys.stdout)
         return
-    try:
-        with replacing(path) as draft:
-            if path.suffix.lower() == ".parquet":
-                pq.write_table(table, draft)
-            else:
-                with draft.open("w", newline="", encoding="utf-8") as opened:
-                    write_csv(_on_one_line(table), opened)
-    except OSError as error:
-        raise DistoptError(f"Cannot write {path}: {error.strerror or error}.") from None
+    if not force:
+        require_replaceable(path, lambda old: _is_part_of(table, old))
+    with exporting(path) as draft:
+        if path.suffix.lower() == ".parquet":
+            pq.write_table(table, draft)
+        else:
+            with draft.open("w", newline="", encoding="utf-8") as opened:
+                write_csv(_on_one_line(table), opened)
     print(f"Wrote {table.num_rows} rows to {path}", file=sys.stderr)
 
 
@@ -70,10 +69,17 @@ def _on_one_line(table: "pa.Table") -> "pa.Table":
     return table
 
 
-def _is_a_spreadsheet(path: Path) -> bool:
-    """Whether this is a CSV file with something in it that `export` did not write."""
-    if path.suffix.lower() != ".csv" or not path.is_file():
-        return False
-    with suppress(OSError), path.open("rb") as file:
-        return not _HEADER.startswith(file.read(len(_HEADER)))
-    return False
+def _is_part_of(table: "pa.Table", path: Path) -> bool:
+    """Tells whether the table has every row of the file, as it has those of a copied export."""
+    import pyarrow.parquet as pq
+
+    from distopt.runs import write_csv
+
+    old, new = io.StringIO(), io.StringIO()
+    if path.suffix.lower() == ".parquet":
+        write_csv(pq.read_table(path), old)
+        write_csv(table, new)
+    else:
+        old.write(path.read_text(encoding="utf-8"))
+        write_csv(_on_one_line(table), new)
+    return set(old.getvalue().splitlines()) <= set(new.getvalue().splitlines())

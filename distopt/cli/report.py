@@ -9,6 +9,7 @@ import typer
 
 import distopt
 from distopt.cli import watching
+from distopt.cli.export import Force
 from distopt.cli.target import Address, Target, folder_of
 from distopt.errors import InputError
 
@@ -36,6 +37,7 @@ def report(
     watch: Annotated[
         bool, typer.Option("--watch", help="Keep the page current until the study ends.")
     ] = False,
+    force: Force = False,
 ) -> None:
     """Explain a study in one HTML file that needs no network, also while it runs."""
     if output.suffix.lower() not in _PAGES:  # or a slip could overwrite the runs
@@ -46,13 +48,13 @@ def report(
         raise InputError(f"To name the file to write, put -o before it: -o {runs}")
     read, version, title = _of_sheet(Path(study), runs) if runs else _of_study(study, address)
     if watch:
-        watching.watch(read, version, output, title)
+        watching.watch(read, version, output, title, force)
         return
     result = read()
 
     from distopt.report import write_report
 
-    print(f"Wrote {write_report(result, output, title)}")
+    print(f"Wrote {write_report(result, output, title, force=force)}")
 
 
 def _of_study(study: str, address: str | None) -> _Source:

@@ -18,15 +18,19 @@ MOST_SHARE = 0.25  # of one core, which the simulators may need
 
 
 def watch(
-    read: Callable[[], "Result"], version: Callable[[], object], path: Path, title: str | None
+    read: Callable[[], "Result"],
+    version: Callable[[], object],
+    path: Path,
+    title: str | None,
+    force: bool,
 ) -> None:
     """Until the study ends, or Ctrl-C. `version` is quick, and changes whenever the result may."""
     from distopt.report.page import Page
 
     seen, result = version(), read()
     page, said = Page(result, title), ""
+    page.write(path, watched=result.stop_reason is None, force=force)
     if result.stop_reason is None:
-        page.write(path, watched=True)
         print(
             f"Open {path.resolve().as_uri()}, which follows the study. Ctrl-C ends that.",
             flush=True,

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import os
 import time
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
@@ -27,7 +28,7 @@ from distopt.report.slices import slices
 from distopt.report.trials import trials
 from distopt.report.workers import workers
 from distopt.result import Result
-from distopt.util.files import replacing
+from distopt.util.exports import exporting, require_replaceable
 from distopt.util.version import VERSION
 
 SECTIONS = (
@@ -36,16 +37,24 @@ SECTIONS = (
 )
 MOST_BYTES, LEAST_ROOM = 4_900_000, 1_000_000  # of a page; and of that, for its table of trials
 RELOAD_EVERY = 3  # seconds, for a watched page; a large one takes longer to load, and waits longer
+_CHECKSUM = b"<!-- sha256 "
 _SCRIPTS = ("place.js", "parallel.js", "front.js", "trials.js", "watch.js")
 
 
 def write_report(
-    result: Result, path: str | os.PathLike[str] = "report.html", title: str | None = None
+    result: Result,
+    path: str | os.PathLike[str] = "report.html",
+    title: str | None = None,
+    *,
+    force: bool = False,
 ) -> Path:
-    """Writes the report, and returns its path. The title is by default the study's name."""
+    """Writes the report, and returns its path. The title is by default the study's name.
+
+    Only `force` replaces a file that is not an unchanged report.
+    """
     if not isinstance(result, Result):
         raise InputError(f"Pass a distopt.Result, not this {type(result).__name__}.")
-    return Page(result, title).write(Path(path))
+    return Page(result, title).write(Path(path), force=force)
 
 
 class Page:
@@ -66,16 +75,26 @@ class Page:
     def _text(self, watched: bool) -> str:
         return _template().render(vars(self), watched=watched)
 
-    def write(self, path: Path, watched: bool = False) -> Path:
+    def write(self, path: Path, watched: bool = False, force: bool = False) -> Path:
         """A page that is `watched` reloads itself."""
-        text = self._text(watched)
-        try:
+        if not force:
+            require_replaceable(path, _is_unchanged)
+        with suppress(OSError):  # the write will say what is wrong
             path.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(path) as draft:
-                draft.write_text(text, encoding="utf-8", errors="replace", newline="\n")
-        except OSError as error:
-            raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+        with exporting(path) as draft:
+            draft.write_bytes(_with_checksum(self._text(watched).encode(errors="replace")))
         return path
+
+
+def _with_checksum(page: bytes) -> bytes:
+    """Ends the page with a checksum that, unlike a time stamp, any copy of it keeps."""
+    page = page.removesuffix(b"</html>")
+    return page + _CHECKSUM + f"{hashlib.sha256(page).hexdigest()} --></html>".encode()
+
+
+def _is_unchanged(path: Path) -> bool:
+    content = path.read_bytes()
+    return content == _with_checksum(content.rpartition(_CHECKSUM)[0])
 
 
 @cache

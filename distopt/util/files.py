@@ -2,10 +2,36 @@
 
 import os
 import secrets
-import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+
+@contextmanager
+def replacing(path: Path, *, private: bool = False, durable: bool = True) -> Iterator[Path]:
+    """Yields an empty file with the same suffix, which takes the place of `path` once it is whole.
+
+    A link at `path` is replaced, and never followed. The file keeps the mode of the one that it
+    replaces, unless it is `private` to its owner. One that is not `durable` may be lost to a cut in
+    power, and is quicker to write.
+    """
+    draft = path.with_name(f".distopt-{secrets.token_hex(4)}{path.suffix}")
+    try:
+        draft.touch(0o600 if private else 0o666, exist_ok=False)
+        with suppress(OSError):
+            if not private and stat.S_ISREG(mode := path.lstat().st_mode):
+                draft.chmod(stat.S_IMODE(mode) | stat.S_IRUSR | stat.S_IWUSR)
+        yield draft
+        if durable:
+            with draft.open("r+b") as file:  # some filesystems report a full disk only now
+                flush_to_disk(file.fileno())
+        draft.replace(path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+    if durable:
+        sync_folder(path.parent)
 
 
 def flush_to_disk(descriptor: int) -> None:
@@ -19,25 +45,10 @@ def flush_to_disk(descriptor: int) -> None:
     os.fsync(descriptor)
 
 
-@contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A file to write, with the same suffix, that takes the place of `path` once it is whole."""
-    target = Path(os.path.realpath(path))
-    exists = Path(path).exists()
-    if exists and not (
-        target.is_file() and all(os.access(p, os.W_OK) for p in (target, target.parent))
-    ):
-        yield Path(path)  # a pipe, or a file that may only be written in place, or not at all
-        return
-    draft = target.with_name(f".distopt-{secrets.token_hex(4)}{Path(path).suffix}")
-    try:
-        yield draft
-        with draft.open("r+b") as file:  # some filesystems report a full disk only now
-            flush_to_disk(file.fileno())
-        if exists:
-            with suppress(OSError):
-                shutil.copymode(target, draft)
-        draft.replace(target)
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+def sync_folder(path: Path) -> None:
+    with suppress(OSError):  # not every filesystem can sync a folder
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            flush_to_disk(descriptor)
+        finally:
+            os.close(descriptor)

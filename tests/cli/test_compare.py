@@ -13,9 +13,11 @@ def test_compares_a_preset_and_a_users_own_method_on_ray(cluster, tmp_path, monk
     arguments = (
         "compare --methods random,own_method:trees --problems bowl2,quad --budget 20 --seeds 2"
     )
-    result = CliRunner().invoke(
-        app, [*arguments.split(), "--noise", "0.01"], catch_exceptions=False
-    )
+    words = [*arguments.split(), "--noise", "0.01"]
+    (tmp_path / "comparison").mkdir()
+    (tmp_path / "comparison/runs.csv").write_text("my own runs")
+    assert "--force" in str(CliRunner().invoke(app, words).exception)
+    result = CliRunner().invoke(app, [*words, "--force"], catch_exceptions=False)
     assert result.output.count("own_method:trees") == 2
     rows = list(csv.DictReader((tmp_path / "comparison/runs.csv").read_text().splitlines()))
     assert [float(row["cost"]) for row in rows] == [20] * 8

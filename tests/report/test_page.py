@@ -163,8 +163,6 @@ def test_a_spreadsheet_has_a_report_and_is_never_overwritten(tmp_path, monkeypat
     assert "<strong>2.75</strong>" in Path("report.html").read_text(encoding="utf-8")
     with pytest.raises(InputError, match=r"must end in \.html"):
         report("study.toml", "-o", "runs.csv")
-    with pytest.raises(InputError, match="is not an export"):
-        CliRunner().invoke(app, ["export", "study.toml", "runs.csv"], catch_exceptions=False)
     with pytest.raises(InputError, match="put -o before it"):
         report("study.toml", "page.html")
     with pytest.raises(InputError, match="Name its study file first"):

@@ -23,8 +23,9 @@ def test_the_front_is_that_of_brute_force_and_is_ranked_first(Y):
     assert sorted(pareto.ranking(Y)[: sum(expected)]) == np.flatnonzero(expected).tolist()
 
 
-def test_dominance_reaches_from_one_block_of_rows_to_the_next():
-    Y = np.random.default_rng(0).integers(0, 30, (3 * pareto.BLOCK, 3)).astype(float)
+@given(matrices)
+def test_dominance_holds_among_infinite_values(Y):
+    Y = np.array([-np.inf, 1, 2, 3, np.inf])[Y.astype(int)]
     assert pareto.nondominated(Y).tolist() == by_brute_force(Y)
 
 

@@ -1,0 +1,32 @@
+from . import analysis as analysis
+from . import methods as methods
+from . import models as models
+from . import proposers as proposers
+from . import replication as replication
+from . import report as report
+from . import stopping as stopping
+from . import testbed as testbed
+from .api import attach as attach
+from .api import load as load
+from .api import maximize as maximize
+from .api import minimize as minimize
+from .api import studies as studies
+from .api import submit as submit
+from .driver.study import Study as Study
+from .errors import DistoptError as DistoptError
+from .errors import DistoptWarning as DistoptWarning
+from .errors import InputError as InputError
+from .errors import TemporaryError as TemporaryError
+from .methods import Method as Method
+from .optimizer import Optimizer as Optimizer
+from .problem.least_squares import LeastSquares as LeastSquares
+from .problem.variables import Choice as Choice
+from .problem.variables import Float as Float
+from .problem.variables import Int as Int
+from .result import Result as Result
+from .runtime.status import Status as Status
+from .simulators.command import Command as Command
+from .simulators.fidelity import Fidelity as Fidelity
+from .trials.trial import Trial as Trial
+
+__version__: str
