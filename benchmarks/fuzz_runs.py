@@ -18,7 +18,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from distopt import Choice, Float, InputError, Int, Optimizer
-from distopt.runs import read_runs, write_csv
+from distopt.runs import load_runs, write_csv
 
 SPACE = {"x": Float(0, 1), "n": Int(1, 9), "c": Choice([None, True, 2, "2", "é"])}
 PIECES = [b",", b";", b'"', b"\n", b"\r", b"\0", b"\xff\xfe", b"1e999", b"9" * 400, b"nan", b"'="]
@@ -70,7 +70,7 @@ def main():
     for index in range(options.files):
         path.write_bytes(damaged(rng.choice(files), rng))
         try:
-            runs = read_runs(path, optimizer.engine.problem, planned=index % 2 == 0)
+            runs = load_runs(path, optimizer.engine.problem, planned=index % 2 == 0)
         except InputError as error:
             assert str(path) in str(error)
             ends["refused"] += 1

@@ -7,7 +7,7 @@ from the same sheets. What a solver prints follows other rules: see `simulators/
 """
 
 from distopt.runs.loading import Loaded, Run
-from distopt.runs.reader import load_runs, read_runs
+from distopt.runs.reader import load_runs
 from distopt.runs.writer import write_csv
 
-__all__ = ["Loaded", "Run", "load_runs", "read_runs", "write_csv"]
+__all__ = ["Loaded", "Run", "load_runs", "write_csv"]

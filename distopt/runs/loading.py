@@ -1,16 +1,18 @@
 """What was made of a table of runs, and what its user should know of that."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from distopt.errors import InputError
 from distopt.problem.definition import Problem
+from distopt.problem.responses import Constraint
 from distopt.problem.space import Params
+from distopt.runs.codes import suspects
 from distopt.trials.outcome import Outcome
 from distopt.util.formatting import counted
 
 NO_RESULT = "with no result"
-FEWEST_SHARING = 4  # points, and a twentieth of all, before their one value looks like a code
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Run:
     seed: int | None
     outcome: Outcome | None  # None: no result yet
     row: int
+    marked_good: bool = False  # by a column of statuses
 
 
 @dataclass
@@ -67,31 +70,37 @@ class Loaded:
         yield from self.cautions()
 
     def cautions(self) -> Iterator[str]:
-        for text in dict.fromkeys([*self.doubts, *self._shared_value()]):
+        for text in dict.fromkeys(self.doubts):
             yield f"{self.name}: {text}"
 
-    def _shared_value(self) -> Iterator[str]:
-        """A number such as -1 or 999 often stands for a failure."""
-        problem, values = self.problem, {}
-        for run in self.runs:
-            if run.outcome and run.outcome.status == "ok":
-                value = run.outcome.outputs.get(problem.objective)
-                if isinstance(value, float):
-                    values[run.fidelity, problem.space.key(run.params)] = value
-        counts = Counter(values.values())
-        for value in sorted({min(counts), max(counts)}) if len(counts) > 3 else ():
-            others = [n for other, n in counts.items() if other != value]
-            many = counts[value] >= max(FEWEST_SHARING, len(values) / 20)
-            # Counts and rounded values tie by nature, but then so do the others.
-            if many and counts[value] > 2 * max(others) and len(others) > sum(others) / 2:
-                yield (
-                    f"{counts[value]} of {len(values)} points share the value {value:g} of "
-                    f"{problem.objective!r}. If it stands for a failure, write 'failed' instead."
-                )
+    def require_no_codes(self) -> None:
+        """Refuses a value that looks like a code for a failure, if it could make the answer."""
+        space = self.problem.space
+        good = [(r, r.outcome.outputs) for r in self.runs if r.outcome and r.outcome.status == "ok"]
+        for response in self.problem.responses:
+            found = ((run, outputs.get(response.name)) for run, outputs in good)
+            given = [(run, value) for run, value in found if isinstance(value, float)]
+            points = {(run.fidelity, space.key(run.params)): value for run, value in given}
+            for code, usual in suspects(points.values()):
+                rows = [run.row for run, value in given if value == code and not run.marked_good]
+                if not rows:
+                    continue
+                said = f"{response.name!r} is {code:g} in {_some(rows)}, unlike the other values."
+                if isinstance(response, Constraint):
+                    wins = usual and code != 0 and response.low <= code <= response.high
+                else:
+                    wins = all(response.sign * (value - code) >= 0 for value in points.values())
+                    self.doubts.append(f"{said} If that stands for a failure, write 'failed'.")
+                if wins:
+                    raise InputError(
+                        f"{self.name}: {said} If that stands for a failure, write 'failed' in its "
+                        "place. If it is a result, write 'ok' beside it, in a column 'status'."
+                    )
 
 
 def _counts(rows: dict[str, list[int]]) -> Iterator[str]:
-    for kind, own in rows.items():
-        if own:
-            some = ", ".join(map(str, own[:5])) + ", ..." * (len(own) > 5)
-            yield f"{len(own)} {kind} (row{'s' * (len(own) > 1)} {some})"
+    return (f"{len(own)} {kind} ({_some(own)})" for kind, own in rows.items() if own)
+
+
+def _some(rows: list[int]) -> str:
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{', ...' * (len(rows) > 5)}"

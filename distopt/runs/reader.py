@@ -29,10 +29,6 @@ from distopt.trials.outcome import Outcome, Status, Value
 _NUMBER_LIKE = re.compile(r"\W*\d(?!/)|#|nan|inf", re.IGNORECASE)  # but 1/s is a unit
 
 
-def read_runs(source: Any, problem: Problem, *, planned: bool = False) -> list[Run]:
-    return load_runs(source, problem, planned=planned).runs
-
-
 def load_runs(source: Any, problem: Problem, *, planned: bool = False) -> Loaded:
     """The runs in a table, a data frame, or a text, Parquet or .xlsx file.
 
@@ -47,6 +43,7 @@ def load_runs(source: Any, problem: Problem, *, planned: bool = False) -> Loaded
     loaded = Loaded(problem, sheet.name)
     for block_header, rows in blocks(sheet, header, problem):
         _Block(sheet, block_header, rows, problem, planned).add_to(loaded)
+    loaded.require_no_codes()
     return loaded
 
 
@@ -83,7 +80,7 @@ class _Block:
         self.warned: set[str] = set()
 
     def add_to(self, loaded: Loaded) -> None:
-        columns, used = self.columns, []
+        columns, used, good = self.columns, [], []
         statuses = Statuses(self.rows, columns.records, from_tune=columns.layout is TUNE)
         for number, cells in self.rows:
             if loosely(self._record(cells, "status")) == "discarded":  # by the user, who knows
@@ -93,9 +90,12 @@ class _Block:
             if not verdict.left_out and (run := self._run(number, cells, verdict)):
                 loaded.runs.append(run)
                 used.append(cells)
+                good += [cells] if run.outcome and run.outcome.status == "ok" else []
             else:
                 loaded.left_out[verdict.left_out or "with a variable missing"].append(number)
-        loaded.doubts += filter(None, [statuses.doubt(), *columns.dropped_variables(used)])
+        if unclear := statuses.unclear(good):
+            raise InputError(f"{self.sheet.name}, column {unclear[0]!r}: {unclear[1]}")
+        loaded.doubts += columns.dropped_variables(used)
         if (place := columns.outputs.get(self.problem.objective)) is not None:
             title = columns.titles[place]
             named = loosely(title).endswith(loosely(self.problem.objective))
@@ -112,7 +112,7 @@ class _Block:
         fidelity, seed = self._fidelity(row, cells), self._record(cells, "seed").removesuffix(".0")
         known = int(seed) if seed.isascii() and seed.isdigit() and len(seed) < 19 else None
         outcome = None if verdict.pending else self._outcome(row, cells, fidelity, verdict.failed)
-        return Run(params, fidelity, known, outcome, row)
+        return Run(params, fidelity, known, outcome, row, verdict.good)
 
     def _require_columns(self, row: int) -> None:
         columns, problem = self.columns, self.problem

@@ -11,8 +11,15 @@ from distopt.runs.sheet import Row, blank
 from distopt.runs.text import loosely
 from distopt.trials.outcome import Status
 
-_WORDS, _FLAGS = ("status", "state", "trial_status"), ("converged", "success")
-STATUS_COLUMNS = (*_WORDS, *_FLAGS, "training_iteration", "interface")
+_WORDS = ("status", "state", "trial_status")
+_GOOD_FLAGS, _BAD_FLAGS = ("converged", "success"), ("failed", "crashed", "diverged")
+_EXIT_CODES = ("exit_code", "exitcode", "exit_status", "return_code", "returncode", "error_code")
+STATUS_COLUMNS = (
+    *(*_WORDS, *_GOOD_FLAGS, *_BAD_FLAGS, *_EXIT_CODES),
+    *("training_iteration", "interface"),
+)
+_NO = re.compile(r"false|no?|f|0([.,]0*)?")
+_CODE = re.compile(r"[-+]?\d+([.,]0*)?")
 
 _GOOD = re.compile(
     r"(no (errors?|issues?|problems?)|ok(ay)?|done|complete[d]?|finished|success(ful)?|succeeded"
@@ -32,6 +39,7 @@ _PENDING |= {"planned", "todo", "to do", "submitted", "in progress", "not starte
 class Verdict:
     failed: Status | None = None
     pending: bool = False
+    good: bool = False  # the table says so
     left_out: str | None = None  # why, to follow a count of rows
 
 
@@ -40,10 +48,8 @@ class Statuses:
 
     def __init__(self, rows: Sequence[Row], columns: Mapping[str, int], from_tune: bool) -> None:
         self._columns = columns
-        self._seen = {
-            name: {self._word(cells, name) for _, cells in rows} - {""} for name in _WORDS
-        }
-        self._has_good = {name: any(map(_GOOD.fullmatch, self._seen[name])) for name in _WORDS}
+        seen = {name: {self._word(cells, name) for _, cells in rows} for name in _WORDS}
+        self._has_good = {name: any(map(_GOOD.fullmatch, seen[name])) for name in _WORDS}
         self._steps = max((self._iteration(cells) for _, cells in rows), default=0) * from_tune
         interfaces = {self._word(cells, "interface") for _, cells in rows}
         self._has_true_runs = any(not word.startswith("approx interface") for word in interfaces)
@@ -58,26 +64,30 @@ class Statuses:
             doubtful = _BAD.search(word) or (self._has_good[name] and not _is_fine(word))
             if doubtful and not _GOOD.fullmatch(word):
                 return Verdict(left_out=f"marked {self._text(cells, name)[:40]!r}")
-        for name in _FLAGS:
-            if self._word(cells, name) in ("false", "no"):
-                return Verdict(left_out=f"where {name} is {self._text(cells, name)}")
+        for name in (*_GOOD_FLAGS, *_BAD_FLAGS, *_EXIT_CODES):
+            word = self._word(cells, name)
+            if word not in ("", "nan") and bool(_NO.fullmatch(word)) == (name in _GOOD_FLAGS):
+                return Verdict(left_out=f"where {name} is {self._text(cells, name)[:40]}")
         # Ray Tune's table has no status: a trial that was stopped or broke just ends early.
         if 0 < self._iteration(cells) < self._steps:
             return Verdict(left_out=f"that ended before training_iteration {self._steps:g}")
         if self._has_true_runs and self._word(cells, "interface").startswith("approx interface"):
             return Verdict(left_out="from Dakota's surrogate")
-        return Verdict()
+        return Verdict(good=any(_GOOD.match(self._word(cells, name)) for name in _WORDS))
 
-    def doubt(self) -> str | None:
-        """Of a column `status` that tells rows apart in words or codes that are not known."""
-        known = {*FAILURES, *_PENDING}
-        unknown = sorted(w for w in self._seen["status"] - known if not _BAD.search(w))
-        if len(unknown) < 2 or self._has_good["status"]:
-            return None
-        return (
-            f"The column 'status' holds {', '.join(repr(word[:40]) for word in unknown[:5])}, and "
-            "all of those rows count. Write 'failed' there for a run that should not."
-        )
+    def unclear(self, rows: Sequence[Sequence[Any]]) -> tuple[str, str] | None:
+        """Returns the name of a column that tells these good runs apart by words or codes that
+        are not known, and the cause. A column `state` may also hold a state of matter."""
+        for name in _WORDS:
+            words = {self._word(cells, name).replace("nan", "") for cells in rows}
+            telling = name != "state" or all(map(_CODE.fullmatch, words - {""}))
+            if len(words) > 1 and telling and not self._has_good[name]:
+                shown = ", ".join(repr(word[:40]) for word in sorted(words)[:5])
+                return name, (
+                    f"it holds {shown}, which does not say which runs failed. Write 'ok' or "
+                    "'failed' there, or rename the column if it means something else."
+                )
+        return None
 
     def _text(self, cells: Sequence[Any], name: str) -> str:
         cell = cells[self._columns[name]] if name in self._columns else None

@@ -1,4 +1,4 @@
-"""CSV that a spreadsheet can open safely, and that `read_runs` reads back unchanged."""
+"""CSV that a spreadsheet can open safely, and that `load_runs` reads back unchanged."""
 
 import re
 from datetime import datetime

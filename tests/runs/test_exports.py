@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pandas as pd
-import pyarrow as pa
 import pytest
 from typer.testing import CliRunner
 
@@ -107,6 +106,9 @@ def test_a_table_between_spaces_is_read_unless_its_cells_are_out_of_line(saved):
         ("status", "ok", "mesh looks odd"),
         ("state", "TrialState.COMPLETE", "TrialState.PRUNED"),
         ("converged", True, False),
+        ("success", 1, 0),
+        ("exit code", 0, 139),
+        ("failed", "no", "yes"),
     ],
 )
 def test_a_row_that_is_marked_as_unfinished_is_left_out(column, good, bad):
@@ -115,11 +117,20 @@ def test_a_row_that_is_marked_as_unfinished_is_left_out(column, good, bad):
         assert best(rows) == ({"x": 0.1}, 1)
 
 
-def test_a_column_state_may_mean_something_else_and_unknown_codes_get_a_word():
-    table = pa.table({"x": [0.1, 0.2], "objective": [1, 0]})
-    assert best(table.append_column("state", [["solid", "liquid"]]))[1] == 0
-    with pytest.warns(DistoptWarning, match="'status' holds '0', '3', and all of those rows count"):
-        best(table.append_column("status", [[0, 3]]))
+def test_a_column_state_may_mean_something_else():
+    assert best({"x": [0.1, 0.2], "objective": [1, 0], "state": ["solid", "liquid"]})[1] == 0
+
+
+@pytest.mark.parametrize(
+    ("column", "codes"),
+    [("status", [0, 3]), ("Status", [None, 1]), ("state", [1, 0]), ("status", [True, False])],
+)
+def test_codes_for_a_status_are_refused_until_they_say_which_runs_failed(column, codes):
+    table = {"x": [0.1, 0.2], "objective": [1, 0]}
+    with pytest.raises(InputError, match="Write 'ok' or 'failed' there, or rename"):
+        best(table | {column: codes})
+    assert best(table | {column: ["ok", "failed"]})[1] == 1
+    assert best(table | {"phase": codes})[1] == 0
 
 
 def test_a_variable_that_was_dropped_is_named_and_one_that_is_new_may_be_appended():
@@ -134,12 +145,31 @@ def test_a_variable_that_was_dropped_is_named_and_one_that_is_new_may_be_appende
         best(old, {**LINE, "cost": Float(0, 9)})
 
 
-def test_a_value_that_many_points_share_is_remarked_on_unless_all_values_tie():
+@pytest.mark.parametrize(("code", "count"), [(-1, 38), (-1, 1), (-9999, 2), (0, 1), (4.5, 38)])
+def test_a_best_value_that_looks_like_a_code_is_refused_until_the_table_says_what_it_is(
+    code, count
+):
+    x = np.random.default_rng(0).random(120).tolist()
+    rows = [{"x": v, "objective": code if n < count else 5 + v} for n, v in enumerate(x)]
+    with pytest.raises(InputError, match=f"'objective' is {code} in rows? 1.*'failed'.*'ok'"):
+        best(rows)
+    assert best([row | {"objective": "failed"} for row in rows[:count]] + rows[count:])[1] > 5
+    assert best([row | {"status": "ok"} for row in rows[:count]] + rows[count:])[1] == code
+
+
+def test_a_code_is_refused_where_it_meets_a_limit_and_remarked_on_where_it_loses():
+    x = np.random.default_rng(0).random(40)
+    table = {"x": x, "objective": x, "g": np.where(x < 0.3, -1, 100 * x)}
+    with pytest.raises(InputError, match="'g' is -1 in rows"):
+        best(table, constraints={"g": (None, 50)})
+    with pytest.warns(DistoptWarning, match="'objective' is 999 in rows"):
+        best(table | {"objective": np.where(x < 0.3, 999, x)})
+
+
+def test_values_that_tie_by_nature_are_no_codes():
     x = np.random.default_rng(0).random(120)
-    coded = pa.table({"x": x, "objective": np.where(np.arange(120) < 38, -1, x)})
-    with pytest.warns(DistoptWarning, match="38 of 120 points share the value -1"):
-        best(coded)
-    assert best(pa.table({"x": x, "objective": np.floor(8 * x**3)}))[1] == 0
+    table = {"x": x, "objective": np.floor(8 * x**3), "excess": np.maximum(x - 0.5, 0)}
+    assert best(table, constraints={"excess": (None, 0)})[1] == 0
 
 
 def test_a_row_with_no_result_is_not_taken_for_a_failure(saved):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from distopt import Choice, Float, InputError, Int
 from distopt.problem.definition import Problem
-from distopt.runs import read_runs, write_csv
+from distopt.runs import load_runs, write_csv
 from distopt.runs.choices import choice_text
 
 PROBLEM = Problem.define({"x": Float(-1e7, 1e7), "n": Int(0, 9), "c": Choice(["a,b", 'é"', "c;d"])})
@@ -50,7 +50,7 @@ def test_any_dialect_gives_the_right_table_or_names_an_ambiguous_cell(
         lines = [*title, ["X", " n", "c ", "Objective"], *(map(spelled, row) for row in rows)]
         csv.writer(file, delimiter=delimiter).writerows(lines)
     try:
-        runs = read_runs(path, PROBLEM)
+        runs = load_runs(path, PROBLEM).runs
     except InputError as error:
         assert "could mean" in str(error) or "not a whole number" in str(error)
     else:
@@ -64,7 +64,7 @@ def test_written_choices_come_back_as_they_were_and_never_as_formulas(path, valu
     written = io.StringIO()
     write_csv(pa.table({"=c": [choice_text(value, choice) for value in values]}), written)
     path.write_bytes(written.getvalue().encode())
-    runs = read_runs(path, Problem.define({"=c": choice}), planned=True)
+    runs = load_runs(path, Problem.define({"=c": choice}), planned=True).runs
     assert [repr(run.params["=c"]) for run in runs] == list(map(repr, values))
     for (cell,) in csv.reader(io.StringIO(written.getvalue(), newline="")):
         if cell.lstrip().startswith(("=", "+", "-", "@")):
@@ -81,6 +81,6 @@ def test_a_damaged_file_gives_sound_runs_or_an_input_error(path, edits):
         data[start : start + length] = new
     path.write_bytes(data)
     with suppress(InputError), warnings.catch_warnings(action="ignore"):
-        for run in read_runs(path, PROBLEM):
+        for run in load_runs(path, PROBLEM).runs:
             assert math.isfinite(run.params["x"])
             assert type(run.params["n"]) is int

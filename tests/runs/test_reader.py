@@ -10,7 +10,7 @@ import pytest
 
 from distopt import Choice, DistoptWarning, Float, InputError, Int, Optimizer
 from distopt.problem.definition import Problem
-from distopt.runs import read_runs, sheet, write_csv
+from distopt.runs import load_runs, sheet, write_csv
 
 SPACE = {"größe": Float(0, 2000), "rib_count": Int(1, 5000), "alloy": Choice(["Al", "Ti €"])}
 PROBLEM = Problem.define(SPACE, objective="mass")
@@ -23,7 +23,7 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 def rows(source, problem=PROBLEM, **options):
     return [
         (*run.params.values(), run.outcome and run.outcome.outputs.get(problem.objective))
-        for run in read_runs(source, problem, **options)
+        for run in load_runs(source, problem, **options).runs
     ]
 
 
@@ -49,7 +49,7 @@ def workbook(**sheets):
 
 AS_SAVED = {
     "clean": CLEAN,
-    **{e: CLEAN.encode(e) for e in ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]},
+    **{e: CLEAN.encode(e) for e in ["utf-8-sig", "utf-16", "utf-32", "cp1252"]},
     "windows line ends": CLEAN.replace("\n", "\r\n"),
     "old mac line ends": CLEAN.replace("\n", "\r"),
     "semicolons": CLEAN.replace(",", ";"),
@@ -103,7 +103,7 @@ def test_tables_frames_and_parquet_read_alike(tmp_path):
         (HEADER + "1,,Al,3", "row 2, column 'rib_count': the cell is empty"),
         (HEADER + "1,2,,3", "row 2, column 'alloy': the cell is empty"),
         (HEADER + "1,2,Alu,3", "row 2, column 'alloy': 'Alu' is not one of the choices"),
-        (CLEAN.encode() + b"1,2,\xe9,3", "line 5: this is not text in UTF-8"),
+        (CLEAN.encode("utf-16-le"), "UTF-16 without a byte-order mark. Save it as UTF-8"),
         (HEADER + "1e999,2,Al,3", "row 2, column 'größe': inf is not a finite"),
         (HEADER + "1,2,Al,broke", "row 2, column 'mass'.*Write 'failed'"),
         (HEADER + "1,2,Al,25%", "row 2, column 'mass'.*share or a percentage"),
@@ -127,7 +127,7 @@ def test_tables_frames_and_parquet_read_alike(tmp_path):
 )
 def test_a_wrong_or_ambiguous_file_is_refused_with_its_place_and_cause(saved, content, message):
     with pytest.raises(InputError, match=message):
-        read_runs(saved(content), PROBLEM, planned=True)
+        load_runs(saved(content), PROBLEM, planned=True)
 
 
 def test_rows_pasted_with_another_decimal_mark_keep_their_own(saved):
@@ -143,7 +143,7 @@ def test_a_columns_other_numbers_settle_a_doubtful_one(saved):
 
 def test_words_mark_a_run_as_failed_or_as_not_done(saved):
     words = ["Failed", "NaN", "#DIV/0!", "timeout", "", "n/a", "pending"]
-    runs = read_runs(saved(HEADER + "".join(f"1,2,Al,{word}\n" for word in words)), PROBLEM)
+    runs = load_runs(saved(HEADER + "".join(f"1,2,Al,{word}\n" for word in words)), PROBLEM).runs
     statuses = [run.outcome and run.outcome.status for run in runs]
     assert statuses == ["failed", "failed", "failed", "timeout", None, None, None]
 
@@ -152,7 +152,7 @@ def test_only_a_plan_may_lack_the_column_of_results(saved):
     path = saved("größe,rib_count,alloy\n1,2,Al\n")
     assert rows(path, planned=True) == [(1.0, 2, "Al", None)]
     with pytest.raises(InputError, match="no column for the output 'mass'"):
-        read_runs(path, PROBLEM)
+        load_runs(path, PROBLEM)
 
 
 def test_only_cheap_runs_may_lack_the_column_of_a_constraint(saved):
@@ -160,7 +160,7 @@ def test_only_cheap_runs_may_lack_the_column_of_a_constraint(saved):
     problem = Problem.define({"x": Float(0, 9)}, fidelities=levels, constraints=limits)
     assert rows(saved("x,objective,fidelity\n1,2,coarse"), problem) == [(1.0, 2.0)]
     with pytest.raises(InputError, match="no column for the output 'stress'"):
-        read_runs(saved("x,objective,fidelity\n1,2,fine"), problem)
+        load_runs(saved("x,objective,fidelity\n1,2,fine"), problem)
 
 
 def test_values_outside_the_space_are_kept_and_an_unknown_choice_is_pointed_out(saved):
@@ -172,19 +172,19 @@ def test_names_that_differ_only_in_case_find_their_own_columns(saved):
     problem = Problem.define({"t": Float(0, 9), "T": Float(0, 9), "fixed": Float(3, 3)})
     assert rows(saved("T,t,objective\n1,2,5"), problem) == [(2.0, 1.0, 3.0, 5.0)]
     with pytest.raises(InputError, match="no column for the variable 'T'"):
-        read_runs(saved("t,objective\n1,5"), problem)
+        load_runs(saved("t,objective\n1,5"), problem)
 
 
 def test_runs_of_several_fidelities_are_never_mixed_up(saved):
     path = saved("x,objective,Fidelity\n1,2,Coarse\n1,3,fine\n")
     two = Problem.define({"x": Float(0, 9)}, fidelities={"coarse": 0.1, "fine": 1})
-    assert [run.fidelity for run in read_runs(path, two)] == ["coarse", "fine"]
+    assert [run.fidelity for run in load_runs(path, two).runs] == ["coarse", "fine"]
     with pytest.raises(InputError, match="several fidelities, but the study has one"):
-        read_runs(path, Problem.define({"x": Float(0, 9)}))
+        load_runs(path, Problem.define({"x": Float(0, 9)}))
     with pytest.raises(InputError, match=r"row 2, column 'fidelity'.*Did you mean 'fine'"):
-        read_runs(saved("x,objective,fidelity\n1,2,fien"), two)
+        load_runs(saved("x,objective,fidelity\n1,2,fien"), two)
     with pytest.raises(InputError, match=r"no column for .* 'fidelity'"):
-        read_runs(saved("x,objective\n1,2"), two)
+        load_runs(saved("x,objective\n1,2"), two)
 
 
 def test_a_results_table_survives_every_way_of_keeping_it(tmp_path):
@@ -222,14 +222,14 @@ def test_a_frame_tells_a_number_from_its_text():
 )
 def test_a_file_past_a_limit_is_refused(saved, content, message):
     with pytest.raises(InputError, match=message):
-        read_runs(saved(content()), PROBLEM)
+        load_runs(saved(content()), PROBLEM)
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", b" " * (sheet.MOST_BYTES + 1))
     with pytest.raises(InputError, match="unpacked, is larger than 50 MB"):
-        read_runs(tmp_path / "bomb.xlsx", PROBLEM)
+        load_runs(tmp_path / "bomb.xlsx", PROBLEM)
 
 
 @pytest.mark.parametrize(
@@ -238,4 +238,4 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused(tmp_path):
 )
 def test_what_is_no_table_is_refused(source, message):
     with pytest.raises(InputError, match=message):
-        read_runs(source, PROBLEM)
+        load_runs(source, PROBLEM)

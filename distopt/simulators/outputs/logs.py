@@ -78,4 +78,4 @@ def _encoding(path: Path) -> str:
         head = file.read(2**16)
     encoding = encoding_of(head)
     # The head may have been cut within a character.
-    return encoding_of(head.rpartition(b"\n")[0] or head) if encoding == "cp1252" else encoding
+    return encoding_of(head.rpartition(b"\n")[0] or head) if "utf" not in encoding else encoding
