@@ -29,7 +29,7 @@ NOTES = "notes"  # their key in the cache
 class Proposal:
     params: Params
     fidelity: str
-    reason: str  # shown to the user; a part finds its own past trials by it
+    reason: str  # shown to the user
     block: int | None = field(default=None, kw_only=True)  # of variables, if it searches just one
     kind: Kind = field(default=Kind.OTHER, kw_only=True)
     # With common seeds: one that the study has used, or `NEW_SEED`. None: the first that is free.

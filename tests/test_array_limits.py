@@ -6,6 +6,7 @@ import pytest
 import distopt
 from distopt import Float, Optimizer
 from distopt.runs import write_csv
+from distopt.trials.tally import Tally
 
 ALONG = np.linspace(0, 1, 5000, endpoint=False)
 HALVES = {"root": Float(0.4, 2), "tip": Float(0.4, 2)}
@@ -31,7 +32,7 @@ def test_the_optimum_is_found_where_two_parts_are_both_at_the_limit(tmp_path):
     worst = beam(result.x)["stress"].max()
     assert worst <= 1 and result.intervals["stress"] == (worst, worst)
     assert len(optimizer.engine.history.responses.constraints) == 2
-    assert optimizer.engine.history.tallies["default"].mean.shape[1] == 2
+    assert Tally(optimizer.engine.history.at_target).mean.shape[1] == 2
 
     with (export := tmp_path / "runs.csv").open("w") as file:
         write_csv(result.table, file)
@@ -76,7 +77,7 @@ def test_noise_in_many_elements_does_not_add_to_the_worst_but_a_spike_does():
         stress = x * shape + rng.normal(0, 0.05, len(shape))
         stress[4000] += 0.8 * (x == 0.5)
         optimizer.tell({"x": x}, {"objective": -x, "stress": stress})
-    *worst, spike = optimizer.engine.history.tallies["default"].mean[:, 1]
+    *worst, spike = Tally(optimizer.engine.history.at_target).mean[:, 1]
     assert abs(np.mean(worst - xs)) < 0.05 and spike > 1
 
 

@@ -38,15 +38,13 @@ def study(proposer, budget=8, **options):
     return simulate(optimizer, lambda t: {"objective": t.params["a"], "g": t.params["n"]})
 
 
-def test_a_proposer_reads_the_state_as_matrices_and_finds_its_trials_by_reason():
+def test_a_proposer_reads_the_state_as_matrices():
     def step(state):
-        tally, history = state.tally, state.history
-        assert len(history.by_reason["mine"]) == len(history.trials) - 4 == len(tally) - 4
-        assert history.tallies[state.problem.target].runs == len(history.trials)
+        tally = state.tally
+        assert len(tally.points) == len(tally.observed) == len(state.history.trials)
         np.testing.assert_allclose(tally.mean, tally.X[:, :2] * [-1, 9])
-        assert (tally.count == 1).all() and not tally.sd.any() and not tally.varies.any()
-        np.testing.assert_allclose(tally.violation[:, 1], np.maximum(tally.mean[:, 1] - 5, 0))
-        assert tally.limits.tolist() == [[-np.inf, np.inf], [-np.inf, 5]]
+        assert (tally.count == 1).all() and not tally.sd.any()
+        assert not tally.pending.any() and not tally.failed.any()
         x = tally.X[tally.best()].copy()
         x[0] = (x[0] + 1) / 2
         return state.new(x[None], "mine")

@@ -93,7 +93,7 @@ def _from_all_runs(models: ModelSet, stop_reason: str | None) -> Summary:
         if chosen := compromise(members, problem):
             point, chance_feasible = chosen.point, chosen.chance_feasible
             outputs, intervals = dict(chosen.outputs), dict(chosen.intervals)
-            fun, interval = outputs[problem.objective], intervals[problem.objective]
+            fun, interval = outputs[problem.objective.name], intervals[problem.objective.name]
     elif ranking:
         point, winner = next(iter(ranking.items()))
         fun, interval, chance_feasible = winner.fun, winner.interval, winner.chance_feasible
@@ -108,7 +108,7 @@ def _from_all_runs(models: ModelSet, stop_reason: str | None) -> Summary:
         interval, chance_feasible, outputs = (fun, fun), 1.0, seen.means_at(point)
         intervals = {c.name: (outputs[c.name], outputs[c.name]) for c in models.constraints}
     if interval is not None:
-        intervals = {problem.objective: interval} | intervals
+        intervals = {problem.objective.name: interval} | intervals
 
     checked = problem.noisy is not None or bool((seen.objective.count > 1).any())
     own = [why_none(models)] if point is None else on_noise(history, point, noisy)
@@ -129,7 +129,7 @@ def _from_all_runs(models: ModelSet, stop_reason: str | None) -> Summary:
         levels=tuple(_levels(models)),
         discarded=len(history.discarded),
         notes=tuple(own),
-        objective=problem.objective,
+        objective=problem.objective.name,
         intervals=intervals,
         chance_feasible=chance_feasible,
         front=members,

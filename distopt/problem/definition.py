@@ -12,15 +12,13 @@ from distopt.errors import InputError, positive, whole
 from distopt.problem.constraints import Limits, checked_constraints, checked_standard_errors
 from distopt.problem.costs import checked_fidelities, exact
 from distopt.problem.least_squares import LeastSquares
-from distopt.problem.measurements import SUM_OF_SQUARES
-from distopt.problem.objectives import NO_CONFIRMING, checked_objectives
-from distopt.problem.required import ErrorName, LimitedName, SumName
-from distopt.problem.responses import Constraint, Objective, Responses
+from distopt.problem.objectives import Fit, Objective, objective_of, stored_objective
+from distopt.problem.required import ErrorName, LimitedName
+from distopt.problem.responses import Constraint, Responses
 from distopt.problem.rules import Rule, Rules
 from distopt.problem.space import Params, Space
 from distopt.problem.start import checked_start
 from distopt.problem.variables import Variable
-from distopt.util.arrays import Array
 
 ONLY_FIDELITY = "default"  # the name of the one level of a study that names none
 
@@ -29,8 +27,7 @@ ONLY_FIDELITY = "default"  # the name of the one level of a study that names non
 class Problem:
     space: Space
     budget: float | None  # None: something else ends the study
-    objective: str  # of several, the first
-    direction: str
+    objective: Objective
     constraints: Mapping[str, Limits]
     fidelities: Mapping[str, float | None]  # costs, the target last; None: its run time
     noisy: bool | None
@@ -39,8 +36,6 @@ class Problem:
     confirm: int = field(default=0, kw_only=True)  # the last target runs, at the fixed answer
     standard_errors: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     common_seeds: bool = field(default=False, kw_only=True)
-    least_squares: LeastSquares | None = field(default=None, kw_only=True)  # of a fit
-    further: Mapping[str, str] = field(default_factory=dict, kw_only=True)  # objectives' directions
 
     @classmethod
     def define(
@@ -48,7 +43,7 @@ class Problem:
         space: Mapping[str, Variable] | Space,
         *,
         budget: float | None = None,
-        objective: str | Sequence[str] | Mapping[str, str] | LeastSquares = "objective",
+        objective: str | Sequence[str] | Mapping[str, str] | LeastSquares | Objective = "objective",
         direction: str = "minimize",
         constraints: Mapping[str, Limits] | None = None,
         fidelities: Mapping[str, float | None] | None = None,
@@ -60,13 +55,7 @@ class Problem:
         common_seeds: bool = False,
     ) -> "Problem":
         """Checks the user's arguments, and names the one that is wrong."""
-        least_squares = None
-        if isinstance(objective, LeastSquares):
-            least_squares, objective = objective, SUM_OF_SQUARES
-            if direction == "maximize":
-                raise InputError("A LeastSquares objective is minimized, and cannot be maximized.")
-        objectives = checked_objectives(objective, direction)
-        (objective, direction), *further = objectives.items()
+        aim = objective_of(objective, direction)
         if noisy is not None and not isinstance(noisy, bool | np.bool_):
             raise InputError(f"noisy must be True, False or None, not {noisy!r}.")
         if not isinstance(common_seeds, bool | np.bool_):
@@ -75,7 +64,7 @@ class Problem:
         fidelities = {ONLY_FIDELITY: 1.0} if fidelities is None else fidelities
         space = space if isinstance(space, Space) else Space(space)
         limits = checked_constraints({} if constraints is None else constraints)
-        if errors := checked_standard_errors(standard_errors, [*objectives, *limits]):
+        if errors := checked_standard_errors(standard_errors, [*aim.directions, *limits]):
             if noisy is not None and not noisy:
                 raise InputError(
                     "standard_errors says that there is noise, and noisy=False that there is none."
@@ -86,8 +75,7 @@ class Problem:
         problem = cls(
             space,
             budget,
-            objective,
-            direction,
+            aim,
             limits,
             checked_fidelities(fidelities, budget),
             None if noisy is None else bool(noisy),
@@ -96,11 +84,9 @@ class Problem:
             standard_errors=errors,
             confirm=0 if confirm is None else whole("confirm", confirm, least=0),
             common_seeds=bool(common_seeds),
-            least_squares=least_squares,
-            further=dict(further),
         )
-        if problem.confirm and further:
-            raise InputError(NO_CONFIRMING)
+        if problem.confirm:
+            aim.require_confirmable()
         if problem.confirm and problem.target_runs + 1e-9 < max(len(problem.start), 1):
             raise InputError(
                 f"confirm ({problem.confirm} runs) leaves nothing of budget ({budget:g}) for the "
@@ -114,8 +100,20 @@ class Problem:
 
     @property
     def objectives(self) -> dict[str, str]:
-        """The direction of each."""
-        return {self.objective: self.direction, **self.further}
+        """Each output that the objective goes by has its direction here."""
+        return dict(self.objective.directions)
+
+    @property
+    def direction(self) -> str:
+        return self.responses.objective.direction
+
+    @property
+    def further(self) -> bool:
+        return len(self.objectives) > 1
+
+    @property
+    def least_squares(self) -> LeastSquares | None:
+        return self.objective.measurements if isinstance(self.objective, Fit) else None
 
     @cached_property
     def target(self) -> str:
@@ -136,21 +134,16 @@ class Problem:
 
     @cached_property
     def responses(self) -> Responses:
-        error_of, further = self.standard_errors.get, self.further.items()
         constraints = (
             Constraint(
                 name,
                 -math.inf if low is None else low,
                 math.inf if high is None else high,
-                error_name=error_of(name),
+                error_name=self.standard_errors.get(name),
             )
             for name, (low, high) in self.constraints.items()
         )
-        return Responses(
-            Objective(self.objective, self.direction, error_name=error_of(self.objective)),
-            tuple(constraints),
-            further=tuple(Objective(*own, error_name=error_of(own[0])) for own in further),
-        )
+        return Responses(self.objective.responses(self.standard_errors), tuple(constraints))
 
     @property
     def sign(self) -> float:
@@ -169,16 +162,9 @@ class Problem:
         outputs = (LimitedName(name) if name in free else name for name in self.outputs)
         return (*outputs, *map(ErrorName, self.standard_errors.values()))
 
-    @cached_property
-    def limits(self) -> Array:
-        """Rows of (low, high), one for each of `outputs`; an open end is infinite."""
-        free = [(-math.inf, math.inf)] * len(self.objectives)
-        return np.array([*free, *(c.limits for c in self.responses.constraints)])
-
     def required(self, fidelity: str) -> tuple[str, ...]:
         """What a run must report to count. A cheap level may leave all but the objective out."""
-        first, *others = self.numbers if fidelity == self.target else (self.objective,)
-        return (SumName.of(self.least_squares) if self.least_squares else first, *others)
+        return (self.objective.required, *(self.numbers[1:] if fidelity == self.target else ()))
 
     def allows(self, params: Params) -> bool:
         if self.allowed is None:
@@ -215,8 +201,7 @@ class Problem:
         return {
             "space": self.space.to_json(),
             "budget": self.budget,
-            "objective": self.objectives if self.further else self.objective,
-            "direction": "minimize" if self.further else self.direction,
+            **self.objective.to_json(),
             "constraints": {name: list(limits) for name, limits in self.constraints.items()},
             "fidelities": dict(self.fidelities),
             "noisy": self.noisy,
@@ -225,12 +210,10 @@ class Problem:
             **({"confirm": self.confirm} if self.confirm else {}),
             **({"standard_errors": dict(self.standard_errors)} if self.standard_errors else {}),
             **({"common_seeds": True} if self.common_seeds else {}),
-            **({"least_squares": self.least_squares.to_json()} if self.least_squares else {}),
         }
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "Problem":
-        given = {**data, "space": Space.from_json(data["space"])}
-        if fit := given.pop("least_squares", None):
-            given["objective"] = LeastSquares(**fit)
-        return cls.define(**given)
+        objective = stored_objective(data)
+        rest = {key: value for key, value in data.items() if key not in objective.to_json()}
+        return cls.define(**rest | {"space": Space.from_json(data["space"])}, objective=objective)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from distopt.util.arrays import Array, Indices
+from distopt.util.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class Response:
 
 
 @dataclass(frozen=True)
-class Objective(Response):
-    """One output. Its values are signed so that less is better."""
+class Optimized(Response):
+    """An objective goes by this output. Its values are signed so that less is better."""
 
     direction: str
 
@@ -55,14 +55,6 @@ class Objective(Response):
     def reported(self, value: float) -> float:
         """A value as the user knows it."""
         return self.sign * float(value)
-
-    def ranking(self, means: Array, violation: Array) -> Indices:
-        """The order of some points, best first: the feasible by their means, then the others by
-        how far they miss. `violation` has a column for each constraint."""
-        if not violation.size:
-            return np.argsort(means)
-        miss = (violation / np.maximum(violation.max(axis=0), 1e-300)).sum(axis=1)
-        return np.lexsort([means, miss])
 
 
 @dataclass(frozen=True)
@@ -93,13 +85,13 @@ class Constraint(Response):
 
 @dataclass(frozen=True)
 class Responses:
-    objective: Objective
+    objectives: tuple[Optimized, ...]
     constraints: tuple[Constraint, ...]
-    further: tuple[Objective, ...] = field(default=(), kw_only=True)  # objectives, to trade off
 
     @property
-    def objectives(self) -> tuple[Objective, ...]:
-        return (self.objective, *self.further)
+    def objective(self) -> Optimized:
+        """Of several, this is the first."""
+        return self.objectives[0]
 
     def __iter__(self) -> Iterator[Response]:
         return iter((*self.objectives, *self.constraints))

@@ -15,7 +15,6 @@ from distopt.problem.responses import Constraint, Responses
 from distopt.problem.space import Params, Space
 from distopt.trials.observations import Observations
 from distopt.trials.outcome import Outcome
-from distopt.trials.tally import Tally
 from distopt.trials.trial import Kind, Trial
 
 BY_THE_USER = "Discarded by the user."
@@ -42,7 +41,6 @@ class History:
         self.pending: dict[int, Trial] = {}
         self.points: list[Params] = []
         self.by_kind: defaultdict[Kind, list[Trial]] = defaultdict(list)  # but those of a block
-        self.by_reason: defaultdict[str, list[Trial]] = defaultdict(list)  # for users' own parts
         self.observations = {name: Observations(problem) for name in problem.fidelities}
         self.removed: list[str] = []  # levels that have trials, but that no model sees any more
         self._point_ids: dict[Hashable, int] = {}
@@ -84,11 +82,6 @@ class History:
         own = (t for t in self.by_kind[Kind.START] if t.id in self.asked)
         return next((t.params for t in own if key(self.asked[t.id]) == key(start)), start)
 
-    @property
-    def tallies(self) -> dict[str, Tally]:
-        """For users' own parts."""
-        return {name: Tally(observations) for name, observations in self.observations.items()}
-
     def is_modelled(self, trial: Trial) -> bool:
         return trial.kind is not Kind.CONTROL and trial.id not in self.discarded
 
@@ -115,7 +108,6 @@ class History:
             if number in self.discarded:
                 continue
             self.pending[number] = trial
-            self.by_reason[trial.reason].append(trial)
             if trial.block is None:
                 self.by_kind[trial.kind].append(trial)
             by_fidelity[trial.fidelity].append(trial)

@@ -16,7 +16,6 @@ from distopt.trials.moments import Moments, means_of
 from distopt.trials.outcome import Outcome
 from distopt.trials.rounding import rounding_error
 from distopt.trials.trial import Kind, Trial
-from distopt.util import pareto
 from distopt.util.arrays import Array, Indices, Mask, appended
 
 
@@ -84,18 +83,20 @@ class Observations:
 
     def best(self) -> int | None:
         """The feasible row with the best sample mean; of several objectives, the compromise."""
-        rows = self.feasible
-        if self.problem.further and len(rows):
-            return int(self.ranked(rows)[0])
-        return int(rows[self.objective.mean[rows].argmin()]) if len(rows) else None
+        if not len(rows := self.feasible):
+            return None
+        scores = self.problem.objective.scores(self.objective_means[rows], np.ones(len(rows), bool))
+        return int(rows[scores.argmin()])
 
     def ranked(self, rows: Indices) -> Indices:
-        """These rows by their sample means, best first."""
-        objective, means = self.problem.responses.objective, self.objective.mean[rows]
-        if self.problem.further:
-            means, feasible = np.zeros(len(rows)), ~self.violation[rows].any(axis=1)
-            means[feasible] = pareto.ranking(self.objective_means[rows[feasible]]).argsort()
-        return rows[objective.ranking(means, self.violation[rows])]
+        """Orders these rows by their sample means, best first: the feasible by the objective,
+        and then the others by how far they miss."""
+        violation = self.violation[rows]
+        scores = self.problem.objective.scores(self.objective_means[rows], ~violation.any(axis=1))
+        if not violation.size:
+            return rows[np.argsort(scores)]
+        miss = (violation / np.maximum(violation.max(axis=0), 1e-300)).sum(axis=1)
+        return rows[np.lexsort([scores, miss])]
 
     def by_run(self, response: Response) -> tuple[Indices, Array]:
         """The row and the value of each run that worked; NaN where it did not report this."""

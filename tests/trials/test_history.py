@@ -10,6 +10,7 @@ from distopt import Choice, Float, Int
 from distopt.problem.definition import Problem
 from distopt.trials.history import History
 from distopt.trials.outcome import Outcome
+from distopt.trials.tally import Tally
 from distopt.trials.trial import Kind, Trial
 
 SPACE = {"x": Float(1, 9, log=True), "n": Int(0, 2), "c": Choice([1, True, "1"]), "k": Float(2, 2)}
@@ -63,15 +64,17 @@ def test_a_replay_gives_the_history_that_single_steps_did(runs, rng):
         slow.points,
         slow.charged(),
     )
-    for one, other in zip(fast.tallies.values(), slow.tallies.values(), strict=True):
-        for name in ("X", "points", "first_trial", "eligible", "allocated", "mean", "sd", "count"):
+    for one, other in zip(fast.observations.values(), slow.observations.values(), strict=True):
+        for name in ("X", "points", "first_trial", "eligible", "allocated"):
             np.testing.assert_array_equal(getattr(one, name), getattr(other, name), err_msg=name)
+        for name in ("mean", "sd", "count"):
+            np.testing.assert_array_equal(getattr(Tally(one), name), getattr(Tally(other), name))
 
 
 @given(runs, st.randoms())
 def test_observations_agree_with_a_count_by_hand(runs, rng):
     history = live(runs, rng)
-    tally, seen = history.tallies["high"], history.at_target
+    tally, seen = Tally(history.at_target), history.at_target
     own = [(params, outcome) for params, level, _, outcome in runs if level == "high"]
     assert len(seen) == len({same(params) for params, _ in own if params["x"] > 0})
     for row, point in enumerate(seen.points):
