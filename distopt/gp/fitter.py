@@ -40,14 +40,14 @@ class Fitter:
         warps: Warps = Warpings.plain,
         seeded: bool = False,
         zeros: Array | None = None,
-        lasting: bool = False,
+        keep_if_right: bool = False,
     ) -> None:
         """`seeded`: the data will come with their seeds. `zeros` is for `of_logarithms`.
-        A `lasting` model is kept as it is for as long as it foresees the data."""
+        With `keep_if_right`, a model is kept as it is for as long as it foresees the data."""
         self._zeros = np.full(len(levels), np.nan) if zeros is None else zeros
         specs = [s for s in specs if not (s.logarithmic and np.isnan(self._zeros).all())]
         self._selection = ModelSelection(specs, levels, common_seeds.START[: 3 * seeded])
-        self._noisy, self._warps, self._lasting = noisy, warps, lasting
+        self._noisy, self._warps, self._keep_if_right = noisy, warps, keep_if_right
         self._refitted = self._selected = -np.inf
         self._levels = levels
         self._heteroscedastic: HeteroscedasticNoise | None = None
@@ -67,7 +67,7 @@ class Fitter:
         posterior. Noisy data leave them in doubt, and a model that forgets it is too sure.
         """
         points, last = data.X, self._last
-        if last and self._lasting and lower is None and _foresaw(last, data):
+        if last and self._keep_if_right and lower is None and _foresaw(last, data):
             self._refitted = self._selected = age
             return last
         centre, scale = centre_and_scale(data.y)

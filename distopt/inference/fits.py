@@ -24,6 +24,7 @@ from distopt.gp.warping import (
     ratio_warps,
 )
 from distopt.inference import screening
+from distopt.inference.noise import noise_matters
 from distopt.inference.settings import DEFAULT_MODELS, ModelSettings
 from distopt.inference.training import TrainingData
 from distopt.inference.views import View, whole_rows
@@ -59,6 +60,7 @@ class Fits:
         }
         self.cache: dict[Hashable, Any] = cached(cache, settings, dict)
         self.study_cache = cache
+        self._noisy: dict[tuple[str, Response], bool] = {}
         self._fits: dict[Hashable, FittedGP] = {}
         self._with_pending: dict[Hashable, FittedGP] = {}  # by the id of one of those
 
@@ -66,13 +68,24 @@ class Fits:
     def at_target(self) -> TrainingData:
         return self.training[self.target]
 
-    def noisy(self, fidelity: str, response: Response | None = None) -> bool:
-        """A response is exact if declared so, or if its repeats tie and another's do not."""
+    def varies(self, fidelity: str, response: Response | None = None) -> bool:
+        """Whether it has any noise. It has none if declared so, or if its repeats tie and
+        another's do not."""
         seen, declared = self.history.observations[fidelity], self.problem.noisy
         if declared is False:
             return False
         moments = seen.of[response or self.objective]
         return moments.varies or bool(moments.reported or (declared and not seen.varies))
+
+    def noisy(self, fidelity: str, response: Response | None = None) -> bool:
+        """Whether it has noise that matters. If not, it is modelled as an exact one is."""
+        key = fidelity, response or self.objective
+        if key not in self._noisy:
+            self._noisy[key] = self.varies(*key) and noise_matters(self.training[fidelity], key[1])
+        return self._noisy[key]
+
+    def any_noisy(self, fidelity: str) -> bool:
+        return any(self.noisy(fidelity, response) for response in self.responses)
 
     @cached_property
     def whole(self) -> View:
@@ -199,5 +212,5 @@ class Fits:
         kernels = settings.difference_kernels if on_top else kernels
         specs = with_orders(kernels, self.space.numeric_choices)
         seeded = self.seeded(name, response)
-        lasting = response in self.constraints and not noisy
-        return Fitter(self.space.levels, specs, noisy, warps, seeded, self.space.zeros, lasting)
+        kept = response in self.constraints and not noisy
+        return Fitter(self.space.levels, specs, noisy, warps, seeded, self.space.zeros, kept)

@@ -14,6 +14,7 @@ from distopt.util.arrays import Array, Indices, Mask
 
 CLIFF = 1e6  # values this many times further from the least than all the others are a penalty
 FLAT_CLIFF = 20  # and so is one value, this much further, that several points share
+FEWEST_AROUND = 6
 
 
 class TrainingData:
@@ -63,6 +64,18 @@ class TrainingData:
     def ranked(self) -> Indices:
         """The rows inside the space, best first."""
         return self.seen.ranked(self.rows[self.seen.eligible[self.rows]])
+
+    @property
+    def design(self) -> Indices:
+        """The first rows, which lie apart whatever the search has done since."""
+        return self.rows[: 2 * self.seen.problem.space.dim + 2]
+
+    @cached_property
+    def around_best(self) -> Indices:
+        """The best row and its neighbours, nearest first."""
+        count = max(2 * self.seen.problem.space.dim + 2, FEWEST_AROUND)
+        best = np.append(self.ranked[:1], self.rows[:1])
+        return self.nearest(self.seen.X[best[0]], count)[0] if len(best) else best
 
     @cached_property
     def pending(self) -> Indices:
