@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from distopt.problem.definition import Problem
-from distopt.problem.least_squares import LeastSquares
+from distopt.problem.objectives import Objective
 from distopt.simulators.command import Command
 from distopt.simulators.outputs.output import Output, Unreadable
 from distopt.trials.outcome import Outcome, Value
@@ -15,8 +15,8 @@ from distopt.trials.outcome import Outcome, Value
 MOST_SHOWN = 6  # numbers of an array
 
 
-def measurement_lines(fit: LeastSquares) -> Iterator[str]:
-    for name, values in (fit.at | fit.data).items():
+def measurement_lines(objective: Objective) -> Iterator[str]:
+    for name, values in objective.measured.items():
         yield f"{name} = {_shown(values.ravel())}"
 
 

@@ -15,6 +15,7 @@ from distopt.runs.sheet import SPACES, Row, Sheet, blank
 from distopt.runs.statuses import STATUS_COLUMNS
 from distopt.runs.text import loosely
 
+KEEP = "keep_old_runs=True (--keep-old-runs)"
 HEADER_WITHIN = 100  # rows that hold anything
 _IGNORED_IF_REPEATED = ("seed", "error", *STATUS_COLUMNS)
 _RECORDS = ("fidelity", *_IGNORED_IF_REPEATED)  # the columns that are neither params nor outputs
@@ -58,22 +59,36 @@ class Columns:
         used = {*self.params.values(), *self.outputs.values(), *self.records.values()}
         return [title for i, title in enumerate(self.titles) if i not in used and title.strip()]
 
-    def dropped_variables(self, rows: Sequence[Sequence[Any]]) -> Iterator[str]:
-        """A warning for each that the earlier study varied, and this one does not have."""
-        used = {*self.params.values(), *self.outputs.values()}
+    def require_same_study(self, name: str, rows: Sequence[Sequence[Any]], vouched: bool) -> None:
+        """Refuses runs of another objective or, unless `vouched` for, with one more variable."""
+        place = self.outputs.get("objective")
+        is_fixed = place is not None and self.titles[place] == "objective"
+        objectives = [str(row[self.outputs["objective"]]) for row in rows if is_fixed]
         for index, title in enumerate(self.titles):
-            name = None if index in used else self.layout.variable_in(title)
-            if name and len({str(row[index]) for row in rows if not blank(row[index])}) > 1:
-                yield (
-                    f"Its runs differ in {name!r}, which is no variable of this study, so they may "
-                    f"point to a false optimum. Keep only the rows whose {title!r} has the value "
-                    f"that the simulator now uses, or make {name!r} a variable."
+            own = [str(row[index]) for row in rows if not blank(row[index])]
+            gone = index not in self.params.values() and self.layout.variable_in(title)
+            if gone and not vouched and len(set(own)) > 1:
+                raise InputError(
+                    f"{name}: its runs differ in {gone!r}, which is no variable of this study. "
+                    f"Keep only the rows whose {title!r} has the value that the simulator now "
+                    f"uses, or make {gone!r} a variable. If it has no effect on the results, pass "
+                    f"{KEEP}."
+                )
+            old = title.removeprefix("outputs.")
+            if old != title and objectives and own == objectives:
+                raise InputError(
+                    f"{name}: its objective was {old!r}, and it has no output 'objective'. If "
+                    f"that is the same quantity, pass objective={old!r}, or rename the column "
+                    f"{title!r} to 'outputs.objective'."
                 )
 
     def lacks(self, sheet: Sheet, row: int, kind: str, name: str) -> InputError:
         others = {loosely(title): title for title in self.others}
         nearest = get_close_matches(loosely(name), others, n=1)
         hint = f" Is it {others[nearest[0]]!r}? Then rename that column." if nearest else ""
+        unnamed = [t for loose, t in others.items() if re.fullmatch(self.layout.objective, loose)]
+        if kind == "output" and unnamed:  # their order would be a guess
+            hint = f" Rename each of {', '.join(map(repr, unnamed))} to the output that it holds."
         titles = ", ".join(repr(title[:40]) for title in self.titles[:30])
         cause = f"there is no column for the {kind} {name!r}.{hint} The header has {titles}."
         return sheet.error(row, None, cause) if row else InputError(f"{sheet.name}: {cause}")

@@ -29,7 +29,7 @@ EXPORT = Layout(("params.",), ("outputs.",), own=(*FIXED_COLUMNS, FRONT_COLUMN))
 OPTUNA = Layout(
     ("params_", "param_", "param "),  # the last is its dashboard's
     ("value_", "values_", "user_attrs_", "userattribute "),
-    "value( .+)?",
+    r"values?( \d+)?",
     ("number", "duration", "state"),
 )
 TUNE = Layout(("config/", "config."), objective="metric")
@@ -60,7 +60,7 @@ class Titles:
         if name == "objective" and self.layout is EXPORT:
             return name
         has_own_column = self.has(name) and loosely(name) not in self.layout.own
-        if name == self._problem.objective and not has_own_column:
+        if name == self._problem.objective.name and not has_own_column:
             unnamed = [
                 t for key, t in self._loose.items() if re.fullmatch(self.layout.objective, key)
             ]

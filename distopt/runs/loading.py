@@ -53,7 +53,7 @@ class Loaded:
         done = [f"{good} with a result"] if good else []
         text = f"Read {counted(len(self.runs), 'run')}"
         if self.objective_column:
-            text += f", taking {self.objective_column!r} for {self.problem.objective!r}"
+            text += f", taking {self.objective_column!r} for {self.problem.objective.name!r}"
         text += f": {', '.join([*done, *_counts(rows)])}." if self.runs else "."
         if self.left_out:
             reasons = [*_counts(self.left_out)]

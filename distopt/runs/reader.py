@@ -15,7 +15,7 @@ from distopt.problem.required import reported
 from distopt.problem.space import Params
 from distopt.problem.variables import LARGEST_INT, Choice, Range, Variable
 from distopt.runs.choices import read_choice
-from distopt.runs.columns import Columns, blocks, find_header
+from distopt.runs.columns import KEEP, Columns, blocks, find_header
 from distopt.runs.layouts import TUNE
 from distopt.runs.loading import Loaded, Run
 from distopt.runs.numbers import BadCell, Numbers, on_bound
@@ -29,10 +29,13 @@ from distopt.trials.outcome import Outcome, Status, Value
 _NUMBER_LIKE = re.compile(r"\W*\d(?!/)|#|nan|inf", re.IGNORECASE)  # but 1/s is a unit
 
 
-def load_runs(source: Any, problem: Problem, *, planned: bool = False) -> Loaded:
+def load_runs(
+    source: Any, problem: Problem, *, planned: bool = False, keep_old_runs: bool = False
+) -> Loaded:
     """The runs in a table, a data frame, or a text, Parquet or .xlsx file.
 
     With `planned`, the source may be a list of runs to make, with no column for results yet.
+    With `keep_old_runs`, the user vouches that runs of a somewhat different study still hold.
     """
     found = find_header(sheets_of(source), problem)
     if found is None:
@@ -42,7 +45,7 @@ def load_runs(source: Any, problem: Problem, *, planned: bool = False) -> Loaded
     sheet, header = found
     loaded = Loaded(problem, sheet.name)
     for block_header, rows in blocks(sheet, header, problem):
-        _Block(sheet, block_header, rows, problem, planned).add_to(loaded)
+        _Block(sheet, block_header, rows, problem, planned, keep_old_runs).add_to(loaded)
     loaded.require_no_codes()
     return loaded
 
@@ -57,9 +60,15 @@ class _Block:
     """The rows under one header."""
 
     def __init__(
-        self, sheet: Sheet, header: Row, rows: list[Row], problem: Problem, planned: bool
+        self,
+        sheet: Sheet,
+        header: Row,
+        rows: list[Row],
+        problem: Problem,
+        planned: bool,
+        vouched: bool,
     ) -> None:
-        self.sheet, self.problem, self.planned = sheet, problem, planned
+        self.sheet, self.problem, self.planned, self.vouched = sheet, problem, planned, vouched
         self.columns = columns = Columns.of(sheet, header, problem)
         self._require_columns(header[0])
         width = len(columns.titles)
@@ -80,7 +89,7 @@ class _Block:
         self.warned: set[str] = set()
 
     def add_to(self, loaded: Loaded) -> None:
-        columns, used, good = self.columns, [], []
+        columns, good = self.columns, []
         statuses = Statuses(self.rows, columns.records, from_tune=columns.layout is TUNE)
         for number, cells in self.rows:
             if loosely(self._record(cells, "status")) == "discarded":  # by the user, who knows
@@ -89,16 +98,15 @@ class _Block:
             verdict = statuses.of(cells)
             if not verdict.left_out and (run := self._run(number, cells, verdict)):
                 loaded.runs.append(run)
-                used.append(cells)
                 good += [cells] if run.outcome and run.outcome.status == "ok" else []
             else:
                 loaded.left_out[verdict.left_out or "with a variable missing"].append(number)
         if unclear := statuses.unclear(good):
             raise InputError(f"{self.sheet.name}, column {unclear[0]!r}: {unclear[1]}")
-        loaded.doubts += columns.dropped_variables(used)
-        if (place := columns.outputs.get(self.problem.objective)) is not None:
+        columns.require_same_study(self.sheet.name, good, self.vouched)
+        if (place := columns.outputs.get(self.problem.objective.name)) is not None:
             title = columns.titles[place]
-            named = loosely(title).endswith(loosely(self.problem.objective))
+            named = loosely(title).endswith(loosely(self.problem.objective.name))
             loaded.objective_column = None if named else title
 
     def _run(self, row: int, cells: Sequence[Any], verdict: Verdict) -> Run | None:
@@ -216,9 +224,14 @@ class _Block:
         unnamed = ONLY_FIDELITY in (given, self.problem.target) or not given
         if len(known) == 1 and len(self.levels) <= 1 and unnamed:
             return self.problem.target
-        if given == ONLY_FIDELITY:  # from a study of a lone simulator
+        if given == ONLY_FIDELITY and self.vouched:
             return self.problem.target
         cause = str(unknown("fidelity", given, known))
+        if given == ONLY_FIDELITY:
+            cause = (
+                "the runs are of a lone simulator, and nothing shows which level that is. Write "
+                f"the level's name in this column or, if they are the target's, pass {KEEP}."
+            )
         if list(known) == [ONLY_FIDELITY]:
             cause = "the runs are of several fidelities, but the study has one. Keep those of one."
         raise self.sheet.error(row, "fidelity", cause)

@@ -12,6 +12,8 @@ from typer.testing import CliRunner
 
 from distopt import Choice, DistoptWarning, Float, InputError, Int, Optimizer
 from distopt.cli import app
+from distopt.problem.definition import Problem
+from distopt.runs import load_runs
 
 pytestmark = pytest.mark.filterwarnings("error::distopt.DistoptWarning")
 
@@ -136,13 +138,48 @@ def test_codes_for_a_status_are_refused_until_they_say_which_runs_failed(column,
 def test_a_variable_that_was_dropped_is_named_and_one_that_is_new_may_be_appended():
     rows = [{"x": 0.1, "b": 1, "objective": 1}, {"x": 0.2, "b": 2, "objective": 0}]
     old = Optimizer({**LINE, "b": Int(1, 2)}, initial=rows).result().table
-    with pytest.warns(DistoptWarning, match=r"differ in 'b'.*Keep only the rows whose 'params.b'"):
+    with pytest.raises(InputError, match=r"differ in 'b'.*Keep only the rows whose 'params.b'"):
         best(old)
+    assert len(load_runs(old, Problem.define(LINE), keep_old_runs=True).runs) == 2
     assert best(old.slice(0, 1)) == ({"x": 0.1}, 1)
     wider = {**LINE, "b": Int(1, 2), "c": Float(0, 9)}
     assert best(old.append_column("c", [[5, 5]]), wider) == ({"x": 0.2, "b": 2, "c": 5}, 0)
     with pytest.raises(InputError, match="no column for the variable 'cost'"):
         best(old, {**LINE, "cost": Float(0, 9)})
+
+
+def test_an_objective_is_not_taken_for_one_of_another_name():
+    old = Optimizer(LINE, objective="mass", initial=[{"x": 0.1, "mass": 2}]).result().table
+    with pytest.raises(InputError, match="its objective was 'mass'"):
+        best(old)
+    assert best(old, objective="mass")[1] == 2
+    assert best(old.rename_columns({"outputs.mass": "outputs.objective"}))[1] == 2
+    with pytest.raises(InputError, match="no column for the output 'cost'"):
+        best([{"params_x": 0.1, "values_mass": 2}], objective="cost")
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        {"values_0": 1, "values_1": 5, "params_x": 0.1},
+        {"obj_fn_1": 1, "obj_fn_2": 5, "eval_id": 1, "x": 0.1},
+    ],
+)
+def test_numbered_objectives_are_refused_until_they_are_renamed(row):
+    first, second, *others = row
+    rest = {name: row[name] for name in others}
+    with pytest.raises(InputError, match=f"Rename each of '{first}', '{second}'"):
+        Optimizer(LINE, objective=["mass", "drag"], initial=[rest | row])
+    result = Optimizer(LINE, objective=["mass", "drag"], initial=[rest | {"mass": 1, "drag": 5}])
+    assert result.result().front[0].outputs == {"mass": 1, "drag": 5}
+
+
+def test_a_lone_simulators_runs_are_of_no_level_unless_the_user_says_so():
+    two = Problem.define(LINE, fidelities={"coarse": 0.1, "fine": 1})
+    rows = [{"x": 0.1, "objective": 1, "fidelity": "default"}]
+    with pytest.raises(InputError, match=r"lone simulator.*keep_old_runs"):
+        load_runs(rows, two)
+    assert load_runs(rows, two, keep_old_runs=True).runs[0].fidelity == "fine"
 
 
 @pytest.mark.parametrize(("code", "count"), [(-1, 38), (-1, 1), (-9999, 2), (0, 1), (4.5, 38)])

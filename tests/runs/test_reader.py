@@ -22,7 +22,7 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 def rows(source, problem=PROBLEM, **options):
     return [
-        (*run.params.values(), run.outcome and run.outcome.outputs.get(problem.objective))
+        (*run.params.values(), run.outcome and run.outcome.outputs.get(problem.objective.name))
         for run in load_runs(source, problem, **options).runs
     ]
 

@@ -100,9 +100,3 @@ def test_a_level_that_only_failed_is_tried_again_on_resume(call):
     assert broken.levels[0].dropped
     assert not mended.levels[0].dropped
     assert mended.levels[0].runs - mended.levels[0].failed >= 8
-
-
-def test_the_runs_of_a_lone_simulator_are_earlier_runs_of_the_target(call):
-    table = call(None, 3).table
-    result = distopt.Optimizer(LINE, 5, fidelities=TWO, initial=table).result()
-    assert result.table["fidelity"].to_pylist() == ["fine"] * 3

@@ -23,7 +23,7 @@ def fit(tmp_path):
             data = content.encode() if isinstance(content, str) else content
             (tmp_path / "data").write_bytes(data)
         text = f'variables.x = {{ low = 0, high = 1 }}\n[measurements]\nfile = "data"\n{table}'
-        return StudyFile.parse(text, tmp_path / "study.toml").problem().least_squares
+        return StudyFile.parse(text, tmp_path / "study.toml").problem().objective.measurements
 
     return fit
 
@@ -126,7 +126,7 @@ def told(t, v, objective=CLEAN, **options):
 def test_a_curve_is_interpolated_to_the_measured_times_and_kept_as_it_came(tmp_path):
     row = told([1e-9, 1, 1.9999999], [0, 2, 2], store=tmp_path)
     assert row["objective"] == pytest.approx(1.5**2 + 3**2 + 1) and row["outputs.v"] == [0, 2, 2]
-    assert distopt.load(tmp_path).problem.least_squares == CLEAN
+    assert distopt.load(tmp_path).problem.objective.measurements == CLEAN
     later = LeastSquares(CLEAN.data, at={"t": [0, 1, 2]})
     with pytest.raises(InputError, match="measured values of 't' have changed"):
         told([0, 2], [0, 0], later, store=tmp_path)
