@@ -1,9 +1,13 @@
 """The ask/tell optimizer, for a user's own loop. It needs no Ray."""
 
 import math
+import os
+import sys
+import tempfile
 import threading
+import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -18,7 +22,7 @@ from distopt.problem.space import Params
 from distopt.problem.told import told_params
 from distopt.result import Result
 from distopt.state import Proposal
-from distopt.store.location import store_path, unique_name
+from distopt.store.location import RUNS_FOLDER, store_path, unique_name
 from distopt.store.persistence import Persistence
 from distopt.store.writing import StoreInUseError
 from distopt.trials.history import BY_THE_USER
@@ -27,6 +31,11 @@ from distopt.trials.trial import Kind, Trial
 from distopt.util.formatting import counted
 from distopt.util.signatures import method_takes
 
+UNSAVED = 60  # seconds for which an optimizer that was given no store goes without one
+COPY = (
+    "This is a copy of an optimizer, and another holds its store {}, so nothing could be saved. "
+    "Ask and tell that one. Or close it first, for a pickled copy to carry on there."
+)
 UNASKED = "not asked for"  # the reason of such a run
 OUTSIDE = (
     "A run was told with values that are outside the space, or not allowed. The model learns from "
@@ -44,13 +53,16 @@ class Optimizer:
     def __init__(self, options: OptimizerOptions) -> None:
         """Sets up a study whose trials the caller runs."""
         self.engine = engine_for(options)
-        path = store_path(False if options.store is None else options.store, unique_name())
-        self._folder = None if path is None else Path(path).expanduser().absolute()
         self._again: dict[int, Trial] = {}  # for `ask` to repeat, as after a `TemporaryError`
+        self._handed: dict[int, Trial] = {}  # the caller's copies of pending trials
         self._lock, self._closed = threading.RLock(), False
         self._persistence: Persistence | None = None
+        self._keep_old_runs, self._born = options.keep_old_runs, time.monotonic()
+        self._fresh_in = Path.cwd() if options.store is None else None  # where it makes a store
+        path = None if options.store is None else store_path(options.store, unique_name())
+        self._folder = None if path is None else Path(path).expanduser().absolute()
         if self._folder:
-            self._persistence = Persistence(self._folder, self.engine, options.seed is not None)
+            self._open(self._folder, options.seed is not None)
 
     def ask(
         self, fidelities: Iterable[str] | None = None, *, horizon: float = math.inf
@@ -67,7 +79,9 @@ class Optimizer:
                 self._again[trial.id] = trial  # for the next call, if the store fails
             if store:
                 store.settle()
-            return trial and _copy(self._again.pop(trial.id))
+            if trial:
+                trial = self._handed[trial.id] = _copy(self._again.pop(trial.id))
+            return trial
 
     def tell(
         self,
@@ -91,7 +105,9 @@ class Optimizer:
                 known = self.engine.history.awaited(self._id(trial))
                 if fidelity not in (None, known.fidelity):
                     raise InputError(f"Trial {known.id} is of fidelity {known.fidelity!r}.")
-                used = self._used(known, trial, params)
+                if params is None and not isinstance(result, Outcome | TemporaryError):
+                    _require_as_asked(known, trial, self._handed.get(known.id))
+                used = None if params is None else self._used(known, params)
             if isinstance(result, TemporaryError):
                 self._again[known.id] = known
                 return
@@ -100,6 +116,7 @@ class Optimizer:
             if store:
                 store.result(known, result, used)
             self._again.pop(known.id, None)
+            self._handed.pop(known.id, None)
             if used:
                 self.engine.amend(known.id, used)
             self.engine.tell(known.id, result)
@@ -161,7 +178,7 @@ class Optimizer:
         """Frees the store for others, as the end of a `with` block does."""
         with self._lock:
             store, self._persistence = self._persistence, None
-            self._closed = self._folder is not None
+            self._closed = self._folder is not None and not self._fresh_in
             if store:
                 store.close()
 
@@ -176,12 +193,15 @@ class Optimizer:
         import cloudpickle
 
         with self._lock:
-            return bytes(cloudpickle.dumps(vars(self) | {"_lock": None, "_persistence": None}))
+            folder = None if self._fresh_in else self._folder  # a copy makes a store of its own
+            unsent = {"_lock": None, "_persistence": None, "_folder": folder, "_handed": {}}
+            return bytes(cloudpickle.dumps(vars(self) | unsent))
 
     def __setstate__(self, state: bytes) -> None:
         import cloudpickle
 
         vars(self).update(cloudpickle.loads(state), _lock=threading.RLock(), _closed=False)
+        self._born = time.monotonic()
 
     @contextmanager
     def _changing(self) -> Iterator[Persistence | None]:
@@ -190,17 +210,30 @@ class Optimizer:
                 raise DistoptError(
                     f"This optimizer is closed. Make another with store={str(self._folder)!r}."
                 )
-            if self._folder and not self._persistence:  # an unpickled copy
+            if self._persistence and self._persistence.pid != os.getpid():
+                raise DistoptError(COPY.format(self._folder))
+            if self._folder and not self._persistence:  # as in an unpickled copy
                 try:
-                    self._persistence = Persistence(self._folder, self.engine, seed_given=False)
-                    self._again = {}
+                    self._open(self._folder)
                 except StoreInUseError:
-                    folder, self._folder = self._folder, None
-                    self.engine.warn(
-                        f"This copy of an optimizer goes on without the store {folder}, which "
-                        "another holds. Close that one first, for the copy to carry on there."
-                    )
+                    raise StoreInUseError(COPY.format(self._folder)) from None
+                self._again = {}
+            elif self._fresh_in and not self._folder and time.monotonic() - self._born >= UNSAVED:
+                self._save(self._fresh_in)
             yield self._persistence
+
+    def _open(self, folder: Path, seed_given: bool = False) -> None:
+        self._persistence = Persistence(folder, self.engine, seed_given, self._keep_old_runs)
+        self._folder = folder
+
+    def _save(self, home: Path) -> None:
+        """An error here would end the caller's loop, and lose what was to be saved."""
+        try:
+            self._open(home / RUNS_FOLDER / unique_name())
+        except DistoptError:
+            self._open(Path(tempfile.mkdtemp(prefix=f"{RUNS_FOLDER}-")))
+        with suppress(OSError):
+            print(f"Saving in {self._folder}. To resume, pass that as store.", file=sys.stderr)
 
     def _trial_at(self, given: Params, fidelity: str | None, result: object) -> Trial:
         """The pending trial with these params, or else a new one."""
@@ -216,22 +249,11 @@ class Optimizer:
             raise InputError(f"No pending trial has the params {params}, so none can run again.")
         return engine.add(Proposal(params, offered[-1], UNASKED, kind=Kind.EARLIER))
 
-    def _used(self, known: Trial, given: Trial | int, params: object) -> Params | None:
-        """The params of the run, if they are not those of its trial."""
+    def _used(self, known: Trial, params: object) -> Params | None:
+        """Gives the params of the run, if they are not those of its trial."""
         space = self.engine.problem.space
-        if params is not None:
-            used = told_params(params, self.engine.problem, known.params)
-            return None if space.key(used) == space.key(known.params) else used
-        held = given.params if isinstance(given, Trial) else {}
-        for name in sorted(held.keys() & known.params.keys()):
-            now, asked = np.array(held[name], object), np.array(known.params[name], object)
-            if not np.array_equal(now, asked):
-                self.engine.warn(
-                    f"trial.params[{name!r}] was changed, but the result is recorded for the value "
-                    "that was asked for. If the run used the new one, say so: "
-                    "tell(trial, result, params=trial.params)."
-                )
-        return None
+        used = told_params(params, self.engine.problem, known.params)
+        return None if space.key(used) == space.key(known.params) else used
 
     def _id(self, trial: Trial | int) -> int:
         if isinstance(trial, int | np.integer):
@@ -242,6 +264,19 @@ class Optimizer:
         if trial.id in range(len(trials)) and trials[trial.id].seed != trial.seed:
             raise InputError(f"Unknown trial {trial.id}: another optimizer handed it out.")
         return trial.id
+
+
+def _require_as_asked(known: Trial, *copies: object) -> None:
+    """A value may have been rounded for the run, or only put into other units."""
+    for held in (copy.params for copy in copies if isinstance(copy, Trial)):
+        for name in sorted(held.keys() & known.params.keys()):
+            now, asked = held[name], known.params[name]
+            if not np.array_equal(np.array(now, object), np.array(asked, object)):
+                raise InputError(
+                    f"trial.params[{name!r}] was changed from {asked!r} to {now!r}. If the run was "
+                    "made at the new value, say so: tell(trial, result, params=trial.params). If "
+                    "it was made as asked, as in other units, pass params={}."
+                )
 
 
 def _copy(trial: Trial) -> Trial:

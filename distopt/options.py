@@ -9,7 +9,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
+from distopt.errors import InputError
 from distopt.problem.constraints import Limits
+from distopt.problem.costs import require_dearest_last
 from distopt.problem.definition import Problem
 from distopt.problem.least_squares import LeastSquares
 from distopt.problem.rules import Rule
@@ -84,6 +86,12 @@ class Options:
         "Earlier runs, which cost nothing: a table, a data frame, or the path of a file.",
         PATH,
     ] = None
+    keep_old_runs: Annotated[
+        bool,
+        "Vouches that the runs in `store` or `initial` still hold, although the simulator has "
+        "changed, a variable has gone, or a lone simulator has become the target of several "
+        "levels.",
+    ] = False
     seed: Annotated[
         int | None,
         "The same seed repeats a study exactly, if that has one worker and no time limit, and is "
@@ -103,7 +111,11 @@ class Options:
 
     def problem(self, **given: Any) -> Problem:
         """`given` is what a function says in another way, as `maximize` does its direction."""
-        return Problem.define(**accepted_by(Problem.define, vars(self)) | given)
+        if not isinstance(self.keep_old_runs, bool):
+            raise InputError(f"keep_old_runs must be True or False, not {self.keep_old_runs!r}.")
+        problem = Problem.define(**accepted_by(Problem.define, vars(self)) | given)
+        require_dearest_last(problem.fidelities)  # not of a stored study, which has to open
+        return problem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,7 +132,8 @@ class OptimizerOptions(_Direction, Options):
     ] = None
     store: Annotated[
         str | os.PathLike[str] | bool | None,
-        "The folder of the journal, from which a later `Optimizer` carries on. By default, none.",
+        "The folder of the journal, from which a later `Optimizer` carries on. By default, one "
+        "that has lasted a minute makes a fresh one under `distopt-runs/`; False keeps none.",
     ] = None
 
 

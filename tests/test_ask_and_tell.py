@@ -60,13 +60,50 @@ def test_a_store_has_one_optimizer_until_it_is_closed(tmp_path, monkeypatch):
         with pytest.raises(DistoptError, match="in use"):
             Optimizer(SPACE, 4, store=tmp_path)
         copy = pickle.loads(saved := pickle.dumps(first))
-        with pytest.warns(DistoptWarning, match="without the store"):
-            assert copy.ask() == first.ask()
+        trial = first.ask()
+        for call in (copy.ask, lambda: copy.tell(trial, 2.0)):
+            with pytest.raises(DistoptError, match=r"is a copy.*close it first"):
+                call()
+        with monkeypatch.context() as patch, pytest.raises(DistoptError, match="is a copy"):
+            patch.setattr("os.getpid", lambda: 1)  # as in a fork
+            first.tell(trial, 2.0)
     with pytest.raises(DistoptError, match="closed"):
         first.ask()
     assert (first.result().store, (tmp_path / "results.parquet").exists()) == (tmp_path, True)
     with pickle.loads(saved) as copy:  # it carries on from the store, which knows more
         assert copy.ask().id == 2
+        copy.tell(trial, 2.0)
+    assert distopt.load(tmp_path).table["objective"].to_pylist() == [1, 2]
+
+
+def test_an_optimizer_with_no_store_makes_one_once_it_has_lasted(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    unsaved, optimizer = Optimizer(SPACE, 4, store=False), Optimizer(SPACE, 4, noisy=False)
+    optimizer.tell(optimizer.ask(), 1.0, params={"x": 0.5})
+    optimizer.discard(optimizer.ask())
+    trial = optimizer.ask()
+    assert not [*tmp_path.iterdir()]
+    monkeypatch.setattr("distopt.optimizer.UNSAVED", 0)
+    monkeypatch.chdir(tmp_path.parent)
+    optimizer.tell(trial, 2.0)
+    assert unsaved.ask() and unsaved.result().store is None
+    (store,) = (tmp_path / "distopt-runs").iterdir()
+    assert f"Saving in {store}" in capsys.readouterr().err
+    assert distopt.load(store).table["status"].to_pylist() == ["ok", "discarded", "ok"]
+    assert pickle.loads(pickle.dumps(optimizer)).ask()  # in a store of its own
+    optimizer.close()
+    optimizer.tell(optimizer.ask(), 0.0)
+    assert distopt.load(store).x == optimizer.result().x
+
+
+def test_where_it_cannot_make_a_store_it_uses_the_temporary_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.setattr("distopt.optimizer.UNSAVED", 0)
+    (tmp_path / "distopt-runs").touch()
+    with Optimizer(SPACE, 4) as optimizer:
+        optimizer.tell(optimizer.ask(), 1.0)
+    assert distopt.load(optimizer.result().store).fun == 1
 
 
 def test_nothing_is_lost_to_a_write_that_fails(tmp_path, monkeypatch):
@@ -102,14 +139,18 @@ def test_runs_with_rounded_values_count_where_they_were_made(tmp_path):
     assert same(distopt.load(tmp_path), result)
 
 
-def test_a_value_changed_in_place_is_a_warning_but_a_key_taken_out_is_not():
-    optimizer = Optimizer(SPACE, 4)
+def test_a_value_changed_in_place_is_refused_until_it_is_said_which_was_run():
+    optimizer = Optimizer(SPACE, 4, noisy=False)
     trial = optimizer.ask()
     optimizer.tell(trial, trial.params.pop("x"))
-    trial = optimizer.ask()
-    trial.params["x"] = round(trial.params["x"], 1)
-    with pytest.warns(DistoptWarning, match="params="):
-        optimizer.tell(trial, 1.0)
+    for as_run in (True, False):
+        trial = optimizer.ask()
+        asked, trial.params["x"] = trial.params["x"], 0.5
+        for told in (trial, trial.id):
+            with pytest.raises(InputError, match=r"params=trial.params.*params=\{\}"):
+                optimizer.tell(told, 1.0)
+        optimizer.tell(trial, 1.0, params=trial.params if as_run else {})
+        assert optimizer.result().table["params.x"][-1].as_py() == (0.5 if as_run else asked)
 
 
 def test_a_run_that_was_not_asked_for_is_free_unless_it_is_pending(tmp_path):

@@ -167,5 +167,5 @@ def test_one_pool_serves_three_levels_and_stays_busy_under_a_time_limit():
 
 
 def test_a_target_that_is_not_the_dearest_gets_a_warning():
-    with pytest.warns(DistoptWarning, match="'fine' costs more than 'coarse'"):
+    with pytest.raises(distopt.InputError, match="'fine' costs more than 'coarse'"):
         Optimizer(LINE, 10, fidelities={"fine": 1, "coarse": 0.1})

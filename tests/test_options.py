@@ -33,6 +33,7 @@ VALUES = {
     "common_seeds": True,
     "start": {"x": 0.5},
     "initial": "runs.csv",
+    "keep_old_runs": True,
     "seed": 3,
     "method": "random",
     "replication": 2,

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from distopt.runtime.plan import Plan, folder_of
+from distopt.util.files import replacing
 
 NAME = ".plan"
 
@@ -28,15 +29,9 @@ class SavedPlan:
     def write(self, plan: Plan) -> None:
         """Only for whoever holds the store. On a full disk the owner's copy has to do."""
         if self.store is not None:
-            data, draft = pickle.dumps(plan), self._path.with_suffix(".new")
-            try:
-                draft.touch(0o600)  # a command's environment may hold secrets
-                with draft.open("wb") as file:
-                    file.writelines([self._signature(data), data])
-                draft.replace(self._path)
-            except OSError:
-                with suppress(OSError):
-                    draft.unlink()
+            data = pickle.dumps(plan)  # a command's environment may hold secrets
+            with suppress(OSError), replacing(self._path, private=True, durable=False) as draft:
+                draft.write_bytes(self._signature(data) + data)
 
     def read(self) -> Plan | None:
         data = self._ours()

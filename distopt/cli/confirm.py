@@ -29,7 +29,6 @@ def confirm(
 ) -> None:
     """Run the answer of a finished study again with fresh seeds, and its start too."""
     import distopt
-    from distopt.problem.objectives import NO_CONFIRMING
     from distopt.store.reading import read_study
     from distopt.studyfile import StudyFile
 
@@ -38,8 +37,7 @@ def confirm(
         raise InputError(f"There is no study at {study}. Give its study file, or its store.")
     stored = read_study(folder)
     history = stored.history()
-    if history.problem.further:
-        raise InputError(NO_CONFIRMING)
+    history.problem.objective.require_confirmable()
     if distopt.load(folder).x is None:
         raise InputError(f"The study in {folder} has no answer to confirm.")
     path = Path(study).expanduser()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 from distopt.errors import InputError
@@ -31,10 +31,14 @@ def levels_of(options: RunOptions) -> list[Fidelity]:
         if names.count(level.name) > 1:
             raise InputError(f"The fidelity name {level.name!r} is used twice.")
         if options.workers is not None:
-            require_no_own_pool(level.name, level.sets)
+            require_no_own_pool(level.name, _given(level))
     if len(levels) == 1 and levels[0].cost is None:
         shared["cost"] = 1.0
-    return [replace(f, **{k: v for k, v in shared.items() if not f.sets(k)}) for f in levels]
+    return [Fidelity(**shared | _given(level)) for level in levels]
+
+
+def _given(level: Fidelity) -> dict[str, Any]:
+    return {key: value for key, value in vars(level).items() if value is not None}
 
 
 def pools_of(
@@ -59,13 +63,13 @@ def _pool(levels: list[Fidelity], problem: Problem, warn: Callable[[str], None])
             fingerprint=fingerprint(level.simulator, level.settings),
             required=problem.required(level.name),
             timeout=level.timeout,
-            retries=int(level.retries),
+            retries=level.retries or 0,
         )
     budget, cost = problem.budget, min(level.cost or 0 for level in levels)
     return PoolPlan(
         name=levels[0].name if len(levels) == 1 else ONLY_FIDELITY,
         levels=plans,
-        workers=int(levels[0].workers),
+        workers=levels[0].workers or 1,
         most_runs=max(budget / cost + 1e-9, 1) if budget and cost else math.inf,
         resources=dict(levels[0].resources or {}),
     )

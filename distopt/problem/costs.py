@@ -27,6 +27,16 @@ def checked_fidelities(given: object, budget: float | None) -> dict[str, float |
     return costs
 
 
+def require_dearest_last(costs: Mapping[str, float | None]) -> None:
+    *others, target = costs
+    for name in others:
+        if (costs[name] or 0) > (costs[target] or 0):
+            raise InputError(
+                f"Fidelity {name!r} costs more than {target!r}, which is the target because it is "
+                f"listed last. List the target last. If that is {target!r}, leave {name!r} out."
+            )
+
+
 @lru_cache(maxsize=256)
 def exact(cost: float) -> Fraction:
     """The decimal that it was written as, so that ten times 0.1 is 1."""

@@ -1,6 +1,6 @@
 """One level of a simulator, and the workers that run it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -8,10 +8,6 @@ from distopt.errors import InputError, finite, positive, whole
 
 MOST_WORKERS = 10_000
 _RAY_NAMES = {"cpu": "CPU", "gpu": "GPU", "memory": "memory"}
-
-
-class Default(int):
-    """A number that the user did not give."""
 
 
 @dataclass(frozen=True)
@@ -26,12 +22,13 @@ class Fidelity:
             leave it out at every level, and the run times stand in for it.
         settings: Fixed values, such as a mesh size, that the simulator finds in `params` and a
             template as fields. They are no variables.
-        workers: The size of this level's own pool. Leave it out at every level, and give the
-            study `workers`, for one pool that serves them all.
+        workers: The size of this level's own pool, by default 1. Leave it out at every level, and
+            give the study `workers`, for one pool that serves them all.
         resources: What each worker needs, by Ray's names: `CPU` (default 1), `GPU`, `memory` in
             bytes, or a custom resource such as a licence.
         timeout: Seconds after which a run is killed and recorded as `timeout`.
         retries: How often a run that fails or times out is tried again, at no further cost.
+            The default is 0.
     """
 
     name: str
@@ -39,10 +36,10 @@ class Fidelity:
     cost: float | None = None
     _: KW_ONLY
     settings: Mapping[str, Any] | None = None
-    workers: int = Default(1)
+    workers: int | None = None
     resources: Mapping[str, float] | None = None
     timeout: float | None = None
-    retries: int = Default(0)
+    retries: int | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -56,23 +53,18 @@ class Fidelity:
             positive(f"The cost of fidelity {self.name!r}", self.cost)
         checked = {
             "settings": None if self.settings is None else _settings(self.name, self.settings),
-            "workers": worker_count(self.workers, least=1),
+            "workers": None if self.workers is None else worker_count(self.workers, least=1),
             "resources": None if self.resources is None else _resources(self.resources),
             "timeout": None if self.timeout is None else positive("timeout", self.timeout),
-            "retries": whole("retries", self.retries, least=0),
+            "retries": None if self.retries is None else whole("retries", self.retries, least=0),
         }
         for field, value in checked.items():
-            if self.sets(field):
-                object.__setattr__(self, field, value)
-
-    def sets(self, field: str) -> bool:
-        """Whether the user gave this field. Not public."""
-        return not isinstance(getattr(self, field), Default | None)
+            object.__setattr__(self, field, value)
 
 
-def require_no_own_pool(level: str, sets: Callable[[str], bool]) -> None:
-    """For a level of a study that has `workers`."""
-    for field in filter(sets, ("workers", "resources")):
+def require_no_own_pool(level: str, given: Container[str]) -> None:
+    """A level of a study that has `workers` must not have `given` a pool of its own."""
+    for field in filter(given.__contains__, ("workers", "resources")):
         raise InputError(
             f"workers is given for the study, so one pool serves every level, but fidelity "
             f"{level!r} has {field} of its own. Give {field} only to the study, or give workers "

@@ -1,14 +1,13 @@
 """The journal's file: a header, and then batches that are only ever appended."""
 
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
 from distopt.errors import InputError
+from distopt.store import format1
 from distopt.store.batches import Batch, Record, parse, records_of, scan
-from distopt.store.format1 import reader as format1
 from distopt.store.header import HEADER, LONGEST, read_header
 from distopt.util.files import flush_to_disk
 
@@ -53,10 +52,8 @@ class Reader:
     def chunks(self) -> Iterator[Iterable[Record]]:
         """The same as `records`, some at a time."""
         if self.format == 1:
-            old = format1.Reader(self.content, self._start)
-            upgraded = old.records()
-            yield from iter(lambda: list(islice(upgraded, CHUNK)), [])
-            self.end = old.end
+            upgraded, self.end = format1.read(self.content)
+            yield upgraded
             return
         texts: list[bytes] = []
         for records, _, numbers in self._batches():
@@ -105,28 +102,3 @@ class Writer:
 
     def close(self) -> None:
         self._file.close()
-
-
-def write_whole(path: Path, parts: Iterable[bytes]) -> int:
-    """After a crash at any moment, `path` is as it was or has all of these. Returns its size."""
-    draft = path.with_name(f".{path.name}")
-    try:
-        with draft.open("wb") as file:
-            file.writelines(parts)
-            file.flush()
-            flush_to_disk(file.fileno())
-            size = file.tell()
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-    sync_folder(path.parent)
-    return size
-
-
-def sync_folder(path: Path) -> None:
-    with suppress(OSError):  # not every filesystem can sync a folder
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            flush_to_disk(descriptor)
-        finally:
-            os.close(descriptor)

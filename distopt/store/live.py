@@ -7,24 +7,24 @@ from pathlib import Path
 from typing import Any
 
 from distopt.store.lock import is_alive, is_flocked, this_process
+from distopt.util.files import replacing
 
 SILENT, SILENT_ELSEWHERE = 15, 60  # seconds; another host has a clock of its own
 NOT_RESPONDING = "not responding"
 NOW = "now"
-_STATUS, _STOP = "running.json", "stop"
+STATUS, STOP = "running.json", "stop"
 
 
 def write(folder: Path, facts: dict[str, Any]) -> None:
-    draft = folder / f".{_STATUS}"
-    with suppress(OSError):  # the journal will report a full disk
+    # The journal will report a full disk.
+    with suppress(OSError), replacing(folder / STATUS, durable=False) as draft:
         draft.write_text(json.dumps({**this_process(), "time": time.time(), "facts": facts}))
-        draft.replace(folder / _STATUS)
 
 
 def read(folder: Path) -> dict[str, Any] | None:
     """What the study last said of itself; None if it is not running."""
     try:
-        said = json.loads((folder / _STATUS).read_text())
+        said = json.loads((folder / STATUS).read_text())
         if (alive := is_alive(said)) is False:
             return None
         if time.time() - said["time"] < (SILENT if alive else SILENT_ELSEWHERE):
@@ -37,24 +37,25 @@ def read(folder: Path) -> dict[str, Any] | None:
 def may_wake(folder: Path) -> bool:
     """Whether a study that is taken for dead may only be paused, on a host that cannot be seen."""
     try:
-        return is_alive(json.loads((folder / _STATUS).read_text())) is None
+        return is_alive(json.loads((folder / STATUS).read_text())) is None
     except (OSError, ValueError, KeyError, TypeError):
         return False
 
 
 def ask_to_stop(folder: Path, now: bool) -> None:
-    (folder / _STOP).write_text(NOW if now else "")
+    with replacing(folder / STOP, durable=False) as draft:
+        draft.write_text(NOW if now else "")
 
 
 def stop_request(folder: Path) -> str | None:
     """`NOW`, some other text for a stop that lets the running trials finish, or None."""
     try:
-        return (folder / _STOP).read_text(errors="replace").strip() or "soon"
+        return (folder / STOP).read_text(errors="replace").strip() or "soon"
     except OSError:
         return None
 
 
 def clear(folder: Path) -> None:
-    for name in (_STATUS, f".{_STATUS}", _STOP):
+    for name in (STATUS, STOP):
         with suppress(OSError):
             (folder / name).unlink()

@@ -97,7 +97,7 @@ def is_alive(process: dict[str, Any]) -> bool | None:
         return None
     try:
         found = psutil.Process(process["pid"])
-        same = abs(found.create_time() - process.get("born", found.create_time())) < 5
+        same = abs(found.create_time() - process["born"]) < 5
         return bool(same and found.status() != psutil.STATUS_ZOMBIE)
     except psutil.Error:
         return False

@@ -1,5 +1,6 @@
 """Keeps the study of an ask/tell engine in a store, as it goes."""
 
+import os
 import secrets
 import weakref
 from pathlib import Path
@@ -19,12 +20,13 @@ class Persistence:
     """Every write is on disk when it returns: the caller's next act may be to submit a job, or to
     delete a result's file."""
 
-    def __init__(self, folder: Path, engine: Engine, seed_given: bool) -> None:
+    def __init__(self, folder: Path, engine: Engine, seed_given: bool, keep_old_runs: bool) -> None:
         """Brings the engine to where the stored study stood."""
-        self._store, self._engine = Store(folder), engine
+        self._store, self._engine, self.pid = Store(folder), engine, os.getpid()
         self._release = weakref.finalize(self, self._store.close)
         try:
-            for text in self._store.begin(engine, secrets.token_hex(8), {}, seed_given):
+            run = secrets.token_hex(8)
+            for text in self._store.begin(engine, run, {}, seed_given, keep_old_runs=keep_old_runs):
                 engine.warn(text)
         except BaseException:
             self._release()

@@ -8,7 +8,7 @@ from distopt.engine import Engine
 from distopt.errors import InputError
 from distopt.problem.costs import exact
 from distopt.problem.definition import Problem
-from distopt.problem.least_squares import LeastSquares
+from distopt.problem.objectives import stored_objective
 from distopt.problem.responses import Response
 from distopt.simulators.fingerprint import edited
 from distopt.store import levels, spaces
@@ -78,7 +78,7 @@ def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
                 trial.kind is Kind.EARLIER or trial.params in problem.space
             )
             outcome = stored.outcomes.get(trial.id)
-            if outcome and outcome.status == "ok" and problem.objective not in outcome.outputs:
+            if outcome and outcome.status == "ok" and problem.objective.name not in outcome.outputs:
                 fits = False
             if not fits or trial.fidelity not in problem.fidelities:
                 yield f"its trial {trial.id}, at {trial.params}, does not fit this one"
@@ -89,14 +89,7 @@ def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
     yield from levels.conflicts(stored.costs, problem.fidelities)
     names = stored.current_names(problem)
     at_target = {problem.target, *(key for key in names if names[key] == problem.target)}
-    several = isinstance(old["objective"], dict) or problem.further  # they hold their directions
-    for field in ("objective",) if several else ("objective", "direction"):
-        if old[field] != new[field]:
-            yield f"the {field} was {old[field]!r} and is now {new[field]!r}"
-    if "least_squares" in old and problem.least_squares:
-        yield from LeastSquares(**old["least_squares"]).changes_to(problem.least_squares)
-    elif old["objective"] == new["objective"] and ("least_squares" in old or problem.least_squares):
-        yield "only one of the two is a fit to measurements"
+    yield from problem.objective.changes_from(stored_objective(old))
     added = dict.fromkeys(problem.standard_errors.values(), "is now a standard error")
     added = {k: v for k, v in added.items() if k not in old.get("standard_errors", {}).values()}
     added |= dict.fromkeys(

@@ -1,31 +1,31 @@
 """The one writer of a store."""
 
+import os
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from distopt.engine import Engine
-from distopt.errors import DistoptError
+from distopt.errors import DistoptError, InputError
 from distopt.proposers.start import require_runnable_start
 from distopt.store import journal, live
 from distopt.store.batches import Record
 from distopt.store.copies import Copier, twice
 from distopt.store.header import HEADER
-from distopt.store.journal import JOURNAL, sync_folder, write_whole
-from distopt.store.lock import HeldError, Lock
+from distopt.store.journal import JOURNAL
+from distopt.store.lock import LEASE, LOCK, HeldError, Lock
 from distopt.store.reading import Stored
 from distopt.store.records import DISCARD, END, RUN, fields, outcome_record, trial_record
 from distopt.store.resuming import cautions, on_changed_space, require_same_study
 from distopt.trials.history import History
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Kind
-from distopt.util.files import replacing
+from distopt.util.files import replacing, sync_folder
 from distopt.util.version import VERSION
 
 RESULTS = "results.parquet"
@@ -44,6 +44,7 @@ class Store:
         self.folder = folder
         self._journal: journal.Writer | None = None
         journal.refuse_later_format(folder / JOURNAL)  # before even a lock is made
+        _require_only_ours(folder)
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._lock = Lock(folder, LOCK_WAIT)
@@ -70,6 +71,7 @@ class Store:
         study_file: str | None = None,
         reruns: bool = False,
         name: str | None = None,
+        keep_old_runs: bool = False,
     ) -> list[str]:
         """Brings the engine to where the stored study stood, and returns any warnings.
 
@@ -118,13 +120,13 @@ class Store:
         """Leaves a journal of today's format that ends with these records, and is open."""
         path, stored = self.folder / JOURNAL, self.stored
         if stored.rest:
-            write_whole(self.folder / f"damaged-{time.time_ns()}.bin", [stored.rest])
+            _write(self.folder / f"damaged-{time.time_ns()}.bin", stored.rest)
         if stored.format == 1:
             old = journal.Reader(path)
-            write_whole(self.folder / ORIGINAL, [old.content])
+            _write(self.folder / ORIGINAL, old.content)
             records = [*old.records(), *records]
         if stored.format == 1 or not stored.end:
-            self._journal = journal.Writer(path, write_whole(path, chain([HEADER], twice(records))))
+            self._journal = journal.Writer(path, _write(path, b"".join([HEADER, *twice(records)])))
         else:
             self._journal = journal.Writer(path, stored.end)
             self._journal.append(b"".join(twice(records)), durable=True)
@@ -192,6 +194,28 @@ def save(engine: Engine, folder: Path) -> None:
         store.write_results(result.table)
     finally:
         store.close()
+
+
+def _require_only_ours(folder: Path) -> None:
+    """A study replaces and deletes files of these names, and a link would lead it to others."""
+    for name in (JOURNAL, LOCK, LEASE):
+        if (folder / name).is_symlink():
+            raise InputError(
+                f"{folder / name} is a link, and distopt does not write through one. Put a copy "
+                "of the file in its place."
+            )
+    names = (RESULTS, ORIGINAL, live.STATUS, live.STOP, "work")
+    taken = [name for name in names if os.path.lexists(folder / name)]
+    if taken and not any((folder / name).exists() for name in (JOURNAL, LEASE)):
+        raise InputError(
+            f"The folder {folder} holds no study, but has {', '.join(map(repr, taken))}, which a "
+            f"study would overwrite. Name a store of its own, such as {folder / 'study'}."
+        )
+
+
+def _write(path: Path, content: bytes) -> int:
+    with replacing(path) as draft:
+        return draft.write_bytes(content)
 
 
 def _run_record(

@@ -82,7 +82,7 @@ def _fields_of(kind: str) -> dict[str, Any]:
 
 
 def _variable_keys() -> dict[str, Any]:
-    types: dict[str, Any] = {"type": Literal[(*KINDS, "real")]}
+    types: dict[str, Any] = {"type": Literal[tuple(KINDS)]}
     for kind in KINDS:
         for key, field in _fields_of(kind).items():
             types[key] = field.type if types.get(key, field.type) == field.type else Any
@@ -130,8 +130,7 @@ class VariableTable(Table):
 
     def _kind_and_values(self) -> tuple[str, dict[str, Any]]:
         given = self.given(type(self).model_fields)
-        kind = given.pop("type", "choice" if "choices" in given else "float")
-        return "float" if kind == "real" else kind, given
+        return given.pop("type", "choice" if "choices" in given else "float"), given
 
 
 class LimitsTable(Table):
@@ -236,7 +235,7 @@ class StudyTable(Table):
         for level in self.levels():
             level.require_command(f"fidelity {level.name!r}")
             if self.simulator is not None and self.simulator.workers is not None:
-                require_no_own_pool(level.name, level.model_fields_set.__contains__)
+                require_no_own_pool(level.name, level.model_fields_set)
         if self.measurements and "objective" in self.model_fields_set:
             raise ValueError("Give objective or [measurements], whose misfit is the objective.")
         names = [fidelity.name for fidelity in self.fidelities]

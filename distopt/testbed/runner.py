@@ -38,7 +38,8 @@ def run(
     Other options go to `Optimizer`, and override the problem's own."""
     case = problem if isinstance(problem, Benchmark) else problem_named(problem)
     workers, started = whole("workers", workers, least=1), time.process_time()
-    optimizer = Optimizer(case.space, budget, seed=seed, method=method, **case.options | options)
+    options = {"store": False, **case.options, **options}
+    optimizer = Optimizer(case.space, budget, seed=seed, method=method, **options)
     history, rng = optimizer.engine.history, np.random.default_rng(seed)
     seen = history.at_target
     pending: list[Trial] = []

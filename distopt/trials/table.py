@@ -58,7 +58,7 @@ def rows_table(
         "seed": pa.array([t.seed for t in trials], pa.int64()),
         "status": pa.array([o.status for o in outcomes], pa.string()),
         "objective": pa.array(
-            [o.outputs.get(problem.objective) if o.status == "ok" else None for o in outcomes],
+            [o.outputs.get(problem.objective.name) if o.status == "ok" else None for o in outcomes],
             pa.float64(),
         ),
         "cost": pa.array([cost_of(*row) for row in rows], pa.float64()),

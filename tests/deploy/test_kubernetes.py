@@ -32,7 +32,7 @@ def test_the_images_study_finds_room_for_each_pool_in_its_own_worker_group(tmp_p
         cpus = int(group["template"]["spec"]["containers"][0]["resources"]["limits"]["cpu"])
         offered = {"CPU": cpus, **json.loads(offer)}
         for name, amount in {"CPU": 1, **level.resources}.items():
-            assert offered[name] // amount * group["maxReplicas"] >= level.workers
+            assert offered[name] // amount * group["maxReplicas"] >= (level.workers or 1)
 
 
 def test_the_store_is_on_the_claimed_volume():

@@ -27,7 +27,7 @@ def resume(folder, problem):
     study = distopt.Optimizer(
         problem.space.variables,
         20,
-        direction=problem.direction,
+        objective=problem.objectives,
         constraints=problem.constraints,
         fidelities=problem.fidelities,
     )
@@ -53,7 +53,7 @@ def test_a_store_of_each_format_opens_whole_and_resumes(tmp_path, name):
     result, then = distopt.load(tmp_path), pq.read_table(tmp_path / "results.parquet")
     assert result.table.select(then.column_names).equals(then)
     assert set(then["status"].to_pylist()) == {"ok", "failed", "timeout", "lost"}
-    assert (result.stop_reason, result.problem.direction) == ("interrupted", "maximize")
+    assert (result.stop_reason, *result.objectives.values()) == ("interrupted", "maximize")
     assert files(tmp_path) == files(HERE / name)
 
     study, cautions = resume(tmp_path, result.problem)

@@ -100,3 +100,16 @@ def test_a_level_that_only_failed_is_tried_again_on_resume(call):
     assert broken.levels[0].dropped
     assert not mended.levels[0].dropped
     assert mended.levels[0].runs - mended.levels[0].failed >= 8
+
+
+def test_levels_whose_target_is_not_the_dearest_are_refused_but_such_a_store_opens(
+    call, tmp_path, monkeypatch
+):
+    wrong = dict(reversed(TWO.items()))
+    with pytest.raises(InputError, match=r"'fine' costs more than 'coarse'.*List the target last"):
+        distopt.Optimizer(LINE, 5, fidelities=wrong)
+    assert distopt.Optimizer(LINE, 5, fidelities=TWO).ask()
+    with monkeypatch.context() as patch:
+        patch.setattr("distopt.options.require_dearest_last", id)
+        call(wrong, 0.3)
+    assert distopt.load(tmp_path).x

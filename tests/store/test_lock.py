@@ -114,3 +114,30 @@ def test_a_stopped_study_is_not_responding_and_the_request_to_stop_stands(
         assert "not responding" in CliRunner().invoke(app, ["stop", str(tmp_path)]).output
         assert live.stop_request(tmp_path)
     assert read_status(tmp_path).state == "interrupted"
+
+
+@pytest.mark.parametrize("name", ["results.parquet", "stop", "running.json", "work"])
+def test_a_folder_whose_files_a_study_would_overwrite_is_refused(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(DistoptError, match=f"has '{name}'.*such as {tmp_path / 'study'}"):
+        save(engine(), tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+    save(engine(), tmp_path / "study")
+    assert (tmp_path / name).read_text() == "mine"
+
+
+def test_nothing_is_written_through_a_link_in_a_store(tmp_path):
+    save(engine(), store := tmp_path / "store")
+    (own := tmp_path / "thesis.tex").write_text("mine")
+    for name in ("results.parquet", "stop", "running.json", ".lock"):
+        (store / name).unlink(missing_ok=True)
+        (store / name).symlink_to(own)
+    with pytest.raises(DistoptError, match=r"\.lock is a link"):
+        Store(store)
+    (store / ".lock").unlink()
+    opened = Store(store)
+    opened.report({})
+    opened.write_results(engine().result().table)
+    live.ask_to_stop(store, now=True)
+    opened.close()
+    assert own.read_text() == "mine"

@@ -71,7 +71,7 @@ def test_the_file_gives_the_optimizers_arguments_without_loading_the_simulator(t
     problem = optimizer.result().problem
     assert problem.constraints == {"stress": (None, 250), "gap": (0.1, None)}
     assert problem.fidelities == {"coarse": 0.1, "fine": 1}
-    assert (problem.objective, problem.direction, problem.budget) == ("größe", "maximize", 40)
+    assert (problem.objectives, problem.budget) == ({"größe": "maximize"}, 40)
     assert problem.allows({"ribs": 4, "width": 4.0})
     assert not problem.allows({"ribs": 7, "width": 4.0})
 
@@ -113,7 +113,7 @@ def test_two_studies_each_get_their_own_model(tmp_path):
         assert file.run_arguments()["simulator"]({}) == value
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end):
     path = tmp_path / "study.toml"

@@ -1,1 +1,0 @@
-"""Journals of format 1, which are read and never written."""
