@@ -5,23 +5,29 @@ far from the best points, only lends a guess at the noise.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from distopt.inference.model_set import ModelSet
 from distopt.inference.sample_mean import SampleMean, mean_of
-from distopt.problem.responses import Response
+from distopt.problem.responses import Optimized, Response
 from distopt.result import Baseline, Summary
+from distopt.result.answer import Answer
 from distopt.trials.elements import tightest
 from distopt.trials.history import History
 from distopt.util.formatting import cause_of, counted, estimate, percent
 
 MOST_RATIO = 10  # a change of more than so many times the baseline says little as a percentage
+_UNBEATEN = "the answer: nothing better was found."
 
 
-def with_baseline(summary: Summary, models: ModelSet) -> Summary:
+def with_baseline(
+    summary: Summary,
+    models: ModelSet,
+    against: Callable[[Answer, int, Mapping[Response, SampleMean]], str],
+) -> Summary:
     history = models.history
     if not history.problem.start:
         return summary
@@ -38,13 +44,9 @@ def with_baseline(summary: Summary, models: ModelSet) -> Summary:
         comparison = ""
     elif point == summary.point:
         fun, interval, outputs = summary.fun, summary.interval, dict(summary.outputs)
-        comparison = "The start itself is the answer: nothing better was found."
-        if len(summary.front) > 1:
-            comparison = "The start itself is the compromise."
+        comparison = against(summary, point, means)
     else:
-        comparison = compared(SampleMean(summary.fun, summary.interval), means[models.objective])
-        if history.problem.further:
-            comparison = _against_front(summary, point, means, history.problem.responses.objectives)
+        comparison = against(summary, point, means)
         for limit in tightest({limit: means[limit].interval for limit in models.constraints}):
             mean = means[limit]
             if not limit.low <= mean.value <= limit.high:
@@ -78,22 +80,27 @@ def compared(answer: SampleMean, start: SampleMean) -> str:
     return text + (", which may be noise." if low <= 0 else ".")
 
 
-def _against_front(
-    summary: Summary,
-    point: int,
-    start: Mapping[Response, SampleMean],
-    objectives: Sequence[Response],
-) -> str:
+def against_point(answer: Answer, point: int, start: Mapping[Response, SampleMean]) -> str:
+    assert answer.fun is not None and answer.interval is not None
+    if point == answer.point:
+        return f"The start itself is {_UNBEATEN}"
+    return compared(SampleMean(answer.fun, answer.interval), next(iter(start.values())))
+
+
+def against_front(answer: Answer, point: int, start: Mapping[Response, SampleMean]) -> str:
+    if point == answer.point:
+        return f"The start itself is {'the compromise.' if answer.front[1:] else _UNBEATEN}"
+    objectives = [response for response in start if isinstance(response, Optimized)]
     gaps = np.array(
-        [[o.sign * (m.outputs[o.name] - start[o].value) for o in objectives] for m in summary.front]
+        [[o.sign * (m.outputs[o.name] - start[o].value) for o in objectives] for m in answer.front]
     )
     better = int(((gaps <= 0).all(axis=1) & (gaps < 0).any(axis=1)).sum())
     text = f"The start is dominated by {better:,} of the front's {counted(len(gaps), 'point')}."
-    if any(member.point == point for member in summary.front):
+    if any(member.point == point for member in answer.front):
         text = "The start is on the front."
     for own in objectives:
         change = compared(
-            SampleMean(summary.outputs[own.name], summary.intervals[own.name]), start[own]
+            SampleMean(answer.outputs[own.name], answer.intervals[own.name]), start[own]
         )
         text += f" The compromise's {own.name} is {change[0].lower()}{change[1:]}"
     return text

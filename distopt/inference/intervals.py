@@ -41,9 +41,13 @@ class Means:
     values: Array
     quantiles: Array  # at `SCORES`
     compared: Array  # the same, as they count against each other
-    correlation: Array
+    correlation: Array | None  # None: they are independent
     unshared: float = 1.0  # the part of each error that is not common to all
     bounded: bool = True  # False: nothing is known of the noise
+
+    @property
+    def exact(self) -> bool:
+        return self.bounded and bool((self.quantiles[:, 0] == self.quantiles[:, -1]).all())
 
     @property
     def intervals(self) -> Array:
@@ -55,9 +59,13 @@ class Means:
         return np.array([np.interp(score * self.unshared, SCORES, row) for row in self.compared])
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """A row for each draw, joined by a normal copula."""
-        zeros = np.zeros(len(self.values))
-        scores = rng.multivariate_normal(zeros, self.correlation, count, "ignore", method="eigh")
+        """A row for each draw, joined by a normal copula. Exact means need only one."""
+        if self.exact:
+            return self.values[None]
+        scores = rng.standard_normal((count, len(self.values)))
+        if self.correlation is not None:
+            variances, axes = np.linalg.eigh(self.correlation)
+            scores = scores * np.sqrt(np.maximum(variances, 0)) @ axes.T
         pairs = zip(scores.T, self.compared, strict=True)
         return np.column_stack([np.interp(own, SCORES, quantiles) for own, quantiles in pairs])
 
@@ -73,8 +81,11 @@ class OwnRuns:
     freedom: float  # of that expectation
 
 
-def true_means(models: ModelSet, response: Response, rows: Indices, draws: int) -> Means:
-    """The model is averaged over so many `draws` of its kernel and their parameters."""
+def true_means(
+    models: ModelSet, response: Response, rows: Indices, draws: int, far_apart: bool = False
+) -> Means:
+    """The model is averaged over so many `draws` of its kernel and their parameters. If the points
+    lie `far_apart`, as on a front, few runs bear on each, and the model is trusted less."""
     seen = models.history.at_target
     if len(models.at_target.rows) < 3 or not models.noisy(models.target, response):
         return _without_model(models, response, rows)
@@ -82,8 +93,7 @@ def true_means(models: ModelSet, response: Response, rows: Indices, draws: int) 
     model = models.chain(models.whole, response)[models.target]
     drawn = [models.drawn(rng).chain(models.whole, response)[models.target] for _ in range(draws)]
     drawn = [other for other in drawn if other.warp == model.warp] or [model]
-    # A front's members lie far apart, so few runs bear on each.
-    rough = bool(model.warp or model.heteroscedastic or model.shared or models.problem.further)
+    rough = bool(model.warp or model.heteroscedastic or model.shared or far_apart)
     noise = np.mean([fit.noise(X) for fit in drawn], axis=0) * (INFLATION if rough else 1)
     own = _own_runs(models, response, rows, model, noise)
     each = np.array([_from_others(fit, X, own) for fit in drawn])
@@ -213,5 +223,6 @@ def _without_model(models: ModelSet, response: Response, rows: Indices) -> Means
         unit = float(sd.max()) or 1.0
         errors = unit * np.sqrt((count - 1) @ (sd / unit) ** 2 / freedom / count)
         scores = np.asarray(stdtrit(freedom, ndtr(SCORES)), float)
-    quantiles = mean[:, None] + errors[:, None] * scores
-    return Means(mean, quantiles, quantiles, np.eye(len(rows)), bounded=not noisy or freedom > 0)
+    offsets = errors[:, None] * scores if errors.any() else 0.0
+    quantiles = np.broadcast_to(mean[:, None] + offsets, (len(rows), len(SCORES)))
+    return Means(mean, quantiles, quantiles, None, bounded=not noisy or freedom > 0)

@@ -9,6 +9,7 @@ import numpy as np
 from distopt.inference.linearization import Linearization
 from distopt.inference.model_set import ModelSet
 from distopt.inference.residuals import residual_model
+from distopt.problem.least_squares import LeastSquares
 from distopt.problem.variables import Range
 from distopt.result import Summary
 from distopt.result.fit import Curve
@@ -19,17 +20,17 @@ EXACT = 1e-12  # a share of the data's own sum of squares, below which a misfit 
 MOST_NAMED = 6
 
 
-def with_parameters(summary: Summary, models: ModelSet) -> Summary:
+def with_parameters(summary: Summary, models: ModelSet, fit: LeastSquares) -> Summary:
     """Adds the intervals and correlations of a fit's parameters, and the notes on them."""
     problem, space, x = models.problem, models.space, summary.x
-    if problem.least_squares is None or summary.point is None or x is None:
+    if summary.point is None or x is None:
         return summary
     ranges = {n: v for n, v in space.columns.items() if isinstance(v, Range) and n in x}
     row, free = models.history.at_target.rows[summary.point], np.isin([*space.columns], [*ranges])
     found = None
     with suppress(ValueError):  # of linear algebra: hours of runs must not be lost to that
         if ranges and (model := residual_model(models, models.target, row)):
-            found = Linearization(problem, problem.least_squares, model, free).with_steps_held()
+            found = Linearization(problem, fit, model, free).with_steps_held()
     if found is None:
         whole = {name: (variable.low, variable.high) for name, variable in ranges.items()}
         notes = [_too_few([*ranges])] if ranges else []
@@ -42,7 +43,7 @@ def with_parameters(summary: Summary, models: ModelSet) -> Summary:
             intervals[name] = min(low, x[name]), max(high, x[name])
     notes = list(_remarks(found))
     if found.converged:
-        notes += _on_pattern(curves_at(models.history, summary.point))
+        notes += _on_pattern(curves_at(models.history, summary.point, fit))
     return replace(
         summary,
         x_intervals=intervals,
@@ -51,10 +52,8 @@ def with_parameters(summary: Summary, models: ModelSet) -> Summary:
     )
 
 
-def curves_at(history: History, point: int | None) -> dict[str, Curve]:
+def curves_at(history: History, point: int, fit: LeastSquares) -> dict[str, Curve]:
     """Of each fitted output, with the mean of the point's runs."""
-    if (fit := history.problem.least_squares) is None or point is None:
-        return {}
     runs, curves = [fit.curves(run.outputs) for run in history.at_target.runs_at(point)], {}
     for name in fit.outputs:
         mean = np.mean([np.ravel(run[name]) for run in runs], axis=0)

@@ -10,19 +10,16 @@ import pyarrow as pa
 from distopt.inference import screening
 from distopt.inference.baseline import with_baseline
 from distopt.inference.confirmation import confirmed
-from distopt.inference.contenders import compare, contenders, remarks
-from distopt.inference.front import Front, compromise
 from distopt.inference.model_set import ModelSet
 from distopt.inference.notes import on_bounds, on_common_seeds, on_noise, why_none
-from distopt.inference.parameters import curves_at, with_parameters
+from distopt.inference.pickers import picker_of
 from distopt.result import Result, Summary
-from distopt.result.front import RECENT_RUNS, Member
+from distopt.result.answer import Answer
 from distopt.result.levels import Level
 from distopt.state import cached
 from distopt.trials.confirming import before_confirming, confirming_trials
-from distopt.trials.elements import tightest
 from distopt.trials.history import History
-from distopt.trials.table import history_table, with_front
+from distopt.trials.table import history_table
 from distopt.trials.timeline import Timeline
 from distopt.trials.trial import Kind
 
@@ -32,18 +29,17 @@ REMOVED = "it was removed from the study"
 def result_of(history: History, stop_reason: str | None, notes: Sequence[str] = ()) -> Result:
     summary = summary_of(history, stop_reason, notes)
     table, earlier = table_of(history, summary), tuple(t.id for t in history.by_kind[Kind.EARLIER])
-    problem, curves = history.problem, curves_at(history, summary.point)
+    problem = history.problem
+    curves = picker_of(problem.objective).curves(history, summary.point)
     return Result(
         **vars(summary), table=table, problem=problem, earlier_trials=earlier, curves=curves
     )
 
 
 def table_of(history: History, summary: Summary | None = None) -> pa.Table:
-    table, problem = history_table(history), history.problem
-    if not problem.further:
-        return table
-    front = (summary or summary_of(history, None)).front
-    return with_front(table, problem.target, {member.point for member in front})
+    table, picker = history_table(history), picker_of(history.problem.objective)
+    target = history.problem.target
+    return picker.marked(table, target, lambda: (summary or summary_of(history, None)).front)
 
 
 def summary_of(
@@ -54,7 +50,7 @@ def summary_of(
 ) -> Summary:
     """With a `cache` that is passed again and again, the models start from their last fit."""
     cache = {} if cache is None else cache
-    models = ModelSet(history, cache)
+    models, picker = ModelSet(history, cache), picker_of(history.problem.objective)
     summary = _from_all_runs(models, stop_reason)
     if trials := confirming_trials(history):
 
@@ -63,78 +59,33 @@ def summary_of(
 
         summary = confirmed(summary, cached(cache, ("search", trials[0].id), searched), models)
         notes = [*on_noise(history, trials[0].point, history.noisy(models.target)), *notes]
-    if not summary.front and summary.x is not None and summary.point is not None:
-        seen, feasible = history.at_target, summary.chance_feasible or 0.0
-        runs = int(seen.objective.count[seen.rows[summary.point]])
-        found = summary.x, summary.outputs, summary.intervals
-        only = Member(*found, point=summary.point, runs=runs, chance_feasible=feasible)
-        summary = replace(summary, front=(only,))
     if summary.x is not None and (arrays := ", ".join(history.at_target.arrays)):
         notes = [f"Of an array with limits ({arrays}), the worst element is shown.", *notes]
-    summary = with_parameters(summary, models)
+    summary = picker.completed(summary, models)
     notes = [*notes, *on_bounds(history.problem.space, summary.x or {})]
-    return with_baseline(
-        replace(summary, notes=(*dict.fromkeys([*summary.notes, *notes]),)), models
-    )
+    summary = replace(summary, notes=(*dict.fromkeys([*summary.notes, *notes]),))
+    return with_baseline(summary, models, picker.against_start)
 
 
 def _from_all_runs(models: ModelSet, stop_reason: str | None) -> Summary:
     history, problem, seen = models.history, models.problem, models.history.at_target
-    noisy = history.noisy(problem.target)
-    single = not problem.further
-    ranking = contenders(models, found := compare(models)) if noisy and single else {}
-    point = fun = interval = chance_feasible = growth = None
-    members: tuple[Member, ...] = ()
-    outputs: dict[str, float] = {}
-    intervals: dict[str, tuple[float, float]] = {}
-    if not single:
-        front = Front.of(models)
-        members, growth = tuple(front.members(history)), front.growth(history, RECENT_RUNS)
-        if chosen := compromise(members, problem):
-            point, chance_feasible = chosen.point, chosen.chance_feasible
-            outputs, intervals = dict(chosen.outputs), dict(chosen.intervals)
-            fun, interval = outputs[problem.objective.name], intervals[problem.objective.name]
-    elif ranking:
-        point, winner = next(iter(ranking.items()))
-        fun, interval, chance_feasible = winner.fun, winner.interval, winner.chance_feasible
-        outputs = seen.means_at(point)
-        ends = {c: found.means[c].intervals[found.answer].tolist() for c in models.constraints}
-        for limit in tightest(ends):
-            intervals[limit.name] = tuple(ends[limit])
-            if limit.name in seen.arrays:
-                outputs[limit.name] = float(seen.of[limit].mean[seen.rows[point]])
-    elif not noisy and (row := seen.best()) is not None:
-        point, fun = int(seen.points[row]), models.objective.reported(seen.objective.mean[row])
-        interval, chance_feasible, outputs = (fun, fun), 1.0, seen.means_at(point)
-        intervals = {c.name: (outputs[c.name], outputs[c.name]) for c in models.constraints}
-    if interval is not None:
-        intervals = {problem.objective.name: interval} | intervals
-
+    picker, noisy = picker_of(problem.objective), history.noisy(problem.target)
+    blank = Answer(objective=problem.objective.name, objectives=problem.objectives)
+    answer = picker.pick(models, blank)
+    notes = [why_none(models)] if answer.point is None else on_noise(history, answer.point, noisy)
+    notes += answer.notes
+    if answer.contenders and stop_reason:
+        notes += on_common_seeds(models, answer.contenders[0])
     checked = problem.noisy is not None or bool((seen.objective.count > 1).any())
-    own = [why_none(models)] if point is None else on_noise(history, point, noisy)
-    if ranking:
-        own += remarks(list(ranking.values()), problem.sign)
-        own += on_common_seeds(models, winner) if stop_reason else ()
     return Summary(
-        x=None if point is None else dict(history.points[point]),
-        point=point,
-        fun=fun,
-        interval=interval,
-        outputs=outputs,
+        **vars(replace(answer, notes=tuple(notes))),
         cost=history.spent(),
         stop_reason=stop_reason,
         noisy=noisy if checked else None,
-        contenders=tuple(ranking.values()),
         replicate_share=history.replicate_share,
         levels=tuple(_levels(models)),
         discarded=len(history.discarded),
-        notes=tuple(own),
-        objective=problem.objective.name,
-        intervals=intervals,
-        chance_feasible=chance_feasible,
-        front=members,
-        objectives=problem.objectives,
-        front_growth=growth,
+        wording=picker.wording,
     )
 
 

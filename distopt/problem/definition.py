@@ -216,4 +216,4 @@ class Problem:
     def from_json(cls, data: Mapping[str, Any]) -> "Problem":
         objective = stored_objective(data)
         rest = {key: value for key, value in data.items() if key not in objective.to_json()}
-        return cls.define(**rest | {"space": Space.from_json(data["space"])}, objective=objective)
+        return cls.define(Space.from_json(rest.pop("space")), objective=objective, **rest)

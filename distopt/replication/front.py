@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from distopt.inference.estimates import estimates
-from distopt.inference.front import shortlist
+from distopt.inference.shortlist import estimates, shortlist
 from distopt.proposers.default.step import Step
 from distopt.replication.simple import searched
 from distopt.state import Proposal

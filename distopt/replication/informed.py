@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, field, replace
 
-from distopt.inference.contenders import compare
 from distopt.inference.model import modelling
+from distopt.inference.pickers import picker_of
 from distopt.proposers.default.fit.steps import closing_point
 from distopt.proposers.default.settings import DEFAULT, Settings
 from distopt.proposers.default.step import Step
@@ -80,7 +80,7 @@ def _repeat(top_two: TopTwo, place: int) -> Proposal:
 
 
 def _closing(step: Step) -> Proposal | None:
-    found = compare(step.models, draws=0, repeated=False)
+    found = picker_of(step.models.problem.objective).compare(step.models, draws=0, repeated=False)
     if not len(found.rows):
         return None
     row = found.rows[found.feasible.argmax() if found.answer is None else found.answer]

@@ -1,23 +1,24 @@
 """Rules that look at the results alone, or under noise at the study's estimate of its answer."""
 
-from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
-from distopt import models
 from distopt.errors import InputError, finite, whole
-from distopt.inference.front import Front
-from distopt.inference.model import modelling
 from distopt.inference.model_set import ModelSet
+from distopt.inference.pickers import new_rows, picker_of
 from distopt.inference.recommendation import summary_of
-from distopt.inference.surrogate import SurrogateFitter
 from distopt.state import State
 from distopt.trials.trial import Kind
-from distopt.util.arrays import Array, Indices
 
-LEAST_GROWTH = 0.002
+
+def holds_afresh(test: Callable[[ModelSet], bool], state: State) -> bool:
+    """Warm fits are quick enough to ask after every result. But the fit that decides is a fresh
+    one, as that of the answer will be."""
+    warm = ModelSet(state.history, state.cached(holds_afresh, dict))
+    return test(warm) and test(ModelSet(state.history, {}))
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,18 @@ class Target:
     def __post_init__(self) -> None:
         finite("target", self.value)
 
-    @modelling()
     def reached(self, state: State) -> str | None:
         sign, best = state.problem.sign, state.observations.best()
         if best is None or state.observations.objective.mean[best] > sign * self.value:
             return None
-        if state.noisy:
-            interval = summary_of(state.history, None, cache=state.cached(Target, dict)).interval
-            if interval is None or max(sign * end for end in interval) > sign * self.value:
-                return None
+        if state.noisy and not holds_afresh(self._surely, state):
+            return None
         return f"target {self.value:g} reached"
+
+    def _surely(self, models: ModelSet) -> bool:
+        ends = summary_of(models.history, None, cache=models.study_cache).interval
+        sign = models.problem.sign
+        return ends is not None and max(sign * end for end in ends) <= sign * self.value
 
 
 @dataclass(frozen=True)
@@ -59,39 +62,23 @@ class NoProgress:
         if finite("tolerance", self.tolerance) < 0:
             raise InputError(f"tolerance cannot be negative, as {self.tolerance!r} is.")
 
-    @modelling()
     def reached(self, state: State) -> str | None:
-        history, seen = state.history, state.observations
+        history = state.history
         kinds = Kind.EARLIER, Kind.START, Kind.DESIGN, Kind.NEW_GROUND
         opening = (history.by_kind[kind] for kind in kinds)
         last = max((trials[-1].id for trials in opening if trials), default=-1)
         finished = (history.trials[i] for i in reversed(history.outcomes) if i > last)
-        counted = (trial.point for trial in finished if trial.fidelity == state.problem.target)
-        latest = Counter(islice(counted, int(self.runs)))
-        if latest.total() < self.runs:
+        counted = (trial for trial in finished if trial.fidelity == state.problem.target)
+        if len(list(islice(counted, int(self.runs)))) < self.runs:
             return None
-        reason = f"no progress in {self.runs} evaluations"
-        if state.problem.further:
-            front = Front.of(ModelSet(history, state.cached(Front, dict)), draws=0)
-            if (growth := front.growth(history, int(self.runs))) is not None:
-                return reason if growth <= (self.tolerance or LEAST_GROWTH) else None
-            if len(seen.feasible):  # by chance, going by the models
-                return None
-        done = seen.objective.count + seen.failed
-        new = [seen.rows[p] for p, runs in latest.items() if done[seen.rows[p]] == runs]
-        rows, values, tolerance = self._ranking(state)
-        is_new = np.isin(rows, new)
-        if is_new.all() or values[~is_new].min() - values.min() > tolerance:
-            return None
-        return reason
+        stalled = holds_afresh(self._stalled, state)
+        return f"no progress in {self.runs} evaluations" if stalled else None
 
-    def _ranking(self, state: State) -> tuple[Indices, Array, float]:
-        seen, rows = state.observations, state.observations.feasible
-        if not len(rows):
-            return seen.observed, seen.violation[seen.observed].sum(axis=1), 0.0
-        if not state.noisy or len(rows) < 2:
-            return rows, seen.objective.mean[rows], self.tolerance
-        fitter = state.cached(
-            NoProgress, lambda: SurrogateFitter(models.Kriging("matern52"), state.space)
-        )
-        return rows, fitter.current(state).model.predict(seen.X[rows]), self.tolerance
+    def _stalled(self, models: ModelSet) -> bool:
+        picker, seen = picker_of(models.problem.objective), models.history.at_target
+        if (gain := picker.recent_gain(models, int(self.runs))) is not None:
+            return gain <= (self.tolerance or picker.least_gain)
+        misses = seen.violation[seen.observed].sum(axis=1)
+        old = misses[~np.isin(seen.observed, new_rows(models.history, int(self.runs)))]
+        # A point that seems to meet the limits is in doubt, which more runs will settle.
+        return bool(len(old)) and 0 < old.min() <= misses.min()

@@ -92,7 +92,8 @@ class Observations:
         """Orders these rows by their sample means, best first: the feasible by the objective,
         and then the others by how far they miss."""
         violation = self.violation[rows]
-        scores = self.problem.objective.scores(self.objective_means[rows], ~violation.any(axis=1))
+        feasible = np.asarray(~violation.any(axis=1))
+        scores = self.problem.objective.scores(self.objective_means[rows], feasible)
         if not violation.size:
             return rows[np.argsort(scores)]
         miss = (violation / np.maximum(violation.max(axis=0), 1e-300)).sum(axis=1)

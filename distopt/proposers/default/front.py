@@ -16,9 +16,8 @@ from distopt.acquisition.hypervolume import LogExpectedHypervolumeImprovement
 from distopt.acquisition.search import Acquisition, search
 from distopt.acquisition.terms import log_within
 from distopt.gp.fitted import FittedGP
-from distopt.inference.estimates import estimates
-from distopt.inference.front import accepted
 from distopt.inference.model import modelling
+from distopt.inference.shortlist import accepted, estimates
 from distopt.problem.responses import Response
 from distopt.proposers.default.fidelity_selection import best_level, plan_pairs, variance_removed
 from distopt.proposers.default.noisy_limits import NoisyLimits
