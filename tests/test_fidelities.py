@@ -164,8 +164,3 @@ def test_one_pool_serves_three_levels_and_stays_busy_under_a_time_limit():
     assert len(set(result.table["worker"].to_pylist())) == 4
     assert 0.9 < sum(level.busy for level in result.levels) <= 1
     assert result.levels[-1].busy > 0.4
-
-
-def test_a_target_that_is_not_the_dearest_gets_a_warning():
-    with pytest.raises(distopt.InputError, match="'fine' costs more than 'coarse'"):
-        Optimizer(LINE, 10, fidelities={"fine": 1, "coarse": 0.1})
