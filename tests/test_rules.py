@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from distopt import Choice, DistoptWarning, Float, InputError, Int, Optimizer
+from distopt import Choice, Float, InputError, Int, Optimizer
 
 
 def shares(count):
@@ -127,16 +127,58 @@ def test_rules_that_cannot_work_are_refused_by_name(allowed, message):
         Optimizer(space, 9, allowed=allowed)
 
 
-def test_an_equality_under_an_or_is_a_warning():
-    with pytest.warns(DistoptWarning, match="only as a rule of its own"):
-        Optimizer(shares(3), 9, allowed="x0 > 0.5 or x1 + x2 == 1")
+MIXED = {
+    "a": Float(0, 10),
+    "b": Float(0, 10),
+    "m": Int(0, 10),
+    "n": Int(0, 10),
+    "on": Choice([False, True]),
+    "c": Float(0.05, 0.2, when={"on": True}),
+    "share": Float(0, 0.2, when={"on": True}),
+    "k": Int(0, 3, when={"on": True}),
+    "skin": Choice(["Al", "Ti"], when={"k": [1, 2]}),
+}
 
 
-def test_a_formula_that_compares_nothing_is_a_warning():
-    with pytest.warns(DistoptWarning, match="compares nothing"):
-        Optimizer(shares(2), 9, allowed="x0 + x1 - 1")
-    flags = {"on": Choice([False, True]), "n": Int(0, 5)}
-    assert Optimizer(flags, 9, allowed=["on", "n % 2"]).engine.warnings == []
+@pytest.mark.parametrize(
+    ("rule", "message", "cure"),
+    [
+        ("a + b - 10", "compares nothing", "a + b - 10 <= 0"),
+        ("m + n - 10", "compares nothing", "m + n - 10 != 0"),
+        ("(a - 5 and n > 1) or on", "compares nothing", "(a - 5 <= 0 and n > 1) or on"),
+        (lambda p: p["m"] + p["n"] - 30, "True or False", lambda p: p["m"] + p["n"] - 30 <= 0),
+        ("on or a + b == 1", "allow a band", "on or 0.9 <= a + b <= 1.1"),
+        ("on or a == 5", "allow a band", "on or 4.9 <= a <= 5.1"),
+        ("a + b + c == 1", "start at 0", ["a + b + share == 1", "not on or share >= 0.05"]),
+    ],
+)
+def test_a_rule_that_would_mislead_is_refused_and_its_cure_works(rule, message, cure):
+    with pytest.raises(InputError, match=message):
+        Optimizer(MIXED, 9, allowed=rule)
+    assert Optimizer(MIXED, 9, allowed=cure).ask()
+
+
+@pytest.mark.parametrize(
+    ("rule", "name"),
+    [("n != k", "k"), ("a + c <= 5", "c"), ("a <= 40 * share", "share"), ("skin != 'Al'", "skin")],
+)
+def test_a_rule_on_an_inactive_variable_is_refused_with_both_ways_to_write_it(rule, name):
+    with pytest.raises(InputError, match=f"unclear where {name} is inactive") as caught:
+        Optimizer(MIXED, 9, allowed=rule)
+    guarded, stand_in = re.findall(r'write "(.*?)"', str(caught.value))
+    for cure in (guarded, rule.replace(name, stand_in)):
+        assert Optimizer(MIXED, 9, allowed=cure).ask()
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        *["on", "n % 2", "not n or a < 5", "a == 0 or b == 0", "c <= a + 1", "skin != 'Ti'"],
+        *["a + b == 1 - share", "a - share >= 2", "a + c * on <= 5", "on and c > 0.1"],
+    ],
+)
+def test_a_rule_with_one_reading_passes(rule):
+    assert Optimizer(MIXED, 9, allowed=rule).engine.warnings == []
 
 
 def test_an_equality_of_a_step_function_has_room():

@@ -52,6 +52,12 @@ def run(optimizer, simulate):
     return points
 
 
+@pytest.fixture
+def any_rule(monkeypatch):
+    """A stored study may have rules on inactive variables that a new one is refused."""
+    monkeypatch.setattr("distopt.problem.satisfiable.require_clear", lambda rules: None)
+
+
 @st.composite
 def studies(draw):
     """A space, its linear rules, and by brute force all the points that they leave."""
@@ -89,6 +95,7 @@ def studies(draw):
     return space, rules, points
 
 
+@pytest.mark.usefixtures("any_rule")
 @settings(max_examples=25, deadline=None, suppress_health_check=list(HealthCheck))
 @given(study=studies())
 def test_a_finite_space_gives_each_point_once_and_the_store_gives_it_back(study, tmp_path_factory):
@@ -104,6 +111,7 @@ def test_a_finite_space_gives_each_point_once_and_the_store_gives_it_back(study,
     assert Evaluations(stored).params == asked
 
 
+@pytest.mark.usefixtures("any_rule")
 @settings(max_examples=25, deadline=None, suppress_health_check=list(HealthCheck))
 @given(studies(), st.sampled_from(["==", "<=", "<"]), st.booleans())
 def test_every_point_is_valid_with_real_variables_in_the_rules_too(study, sign, log):

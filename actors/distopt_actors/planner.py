@@ -142,7 +142,7 @@ class Planner:
         leaders = {self._history.point_of(contender.x) for contender in summary.contenders}
         leaders |= {member.point for member in summary.front}
         seen = self._history.at_target
-        if summary.noisy and self._history.problem.further:  # a new fit can move any point onto it
+        if summary.noisy and self._history.problem.objective.any_point_may_win:
             leaders |= set(seen.points.tolist())
         elif summary.noisy is not False:
             leaders |= set(seen.points[seen.ranked(seen.feasible)[:RUNNERS_UP]].tolist())

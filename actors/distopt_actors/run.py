@@ -156,9 +156,7 @@ class Run:
         result = await planner.do(planner.result, recorder.rows, reason)
         self._prune({None, *(m.point for m in result.front)} if state == "finished" else None)
         self._relay_warnings()
-        notes = await self._folders.finish(
-            "the front" if result.problem.further else "the best point"
-        )
+        notes = await self._folders.finish(result.problem.objective.answer_name)
         for text in notes:
             recorder.note(NOTE, text)
         self._result = replace(result, notes=(*result.notes, *notes))

@@ -44,8 +44,8 @@ def check(
 
     params = chosen_point(problem, at or [])
     _section("Point", [f"{name} = {value!r}" for name, value in params.items()], first=True)
-    if problem.least_squares:
-        _section("Measurements", list(measurement_lines(problem.least_squares)))
+    if measurements := list(measurement_lines(problem.objective)):
+        _section("Measurements", measurements)
     failed = []
     for number, level in enumerate(levels):
         if len(levels) > 1:

@@ -1,8 +1,8 @@
-"""Finds the linear rules in a formula."""
+"""Takes a formula apart, and finds the linear rules in it."""
 
 import ast
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,22 +52,40 @@ def conjuncts(formula: Formula) -> Iterator[Formula]:
         yield formula
 
 
-def is_equality(formula: Formula) -> bool:
-    tree = _parsed(formula)[1]
-    return isinstance(tree, ast.Compare) and [type(op) for op in tree.ops] == [ast.Eq]
-
-
-def is_arithmetic(formula: Formula) -> bool:
-    """Whether it has no comparison and no `not`, and so gives a number."""
-    return not any(isinstance(n, ast.Compare | ast.Not) for n in ast.walk(_parsed(formula)[1]))
-
-
-def inner_equalities(formula: Formula) -> Iterator[Formula]:
-    """Those that are only a part of it, as of an `or`."""
+def equalities(formula: Formula) -> Iterator[Formula]:
+    """Yields the formula if it is one, or else those within it."""
     text, tree = _parsed(formula)
     for node in ast.walk(tree):
-        if node is not tree and isinstance(node, ast.Compare):
-            yield from filter(is_equality, conjuncts(Formula(_source(text, node))))
+        if isinstance(node, ast.Compare):
+            for part in conjuncts(formula if node is tree else Formula(_source(text, node))):
+                if isinstance(own := _parsed(part)[1], ast.Compare):
+                    yield from [part] * isinstance(own.ops[0], ast.Eq)
+
+
+def numbers_as_truths(formula: Formula) -> Iterator[Formula]:
+    """Yields the parts that are taken as true or false, and are no comparison or remainder."""
+    text, tree = _parsed(formula)
+    parts = [tree]
+    while parts:
+        match node := parts.pop():
+            case ast.BoolOp():
+                parts += node.values
+            case ast.IfExp():
+                parts += [node.body, node.orelse]
+            case ast.Compare() | ast.UnaryOp(op=ast.Not()) | ast.BinOp(op=ast.Mod()):
+                pass
+            case _:
+                yield Formula(_source(text, node))
+
+
+def summands(formula: Formula, others: Set[str]) -> Iterator[str]:
+    """Yields the names that stand in a sum together with one of `others`."""
+    text, tree = _parsed(formula)
+    for node in ast.walk(tree):
+        adds = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)
+        if isinstance(node, ast.expr) and (adds or _source(text, node).startswith("sum(")):
+            names = {_source(text, n) for n in ast.walk(node) if isinstance(n, ast.Name)}
+            yield from names if names & others else ()
 
 
 def linear_rule(formula: Formula, numeric: Mapping[str, bool]) -> LinearRule | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 from distopt.errors import InputError
@@ -62,7 +63,16 @@ class Rules:
                     return repr(formula.text)
             except (ArithmeticError, ValueError):  # as of `a / b < 2`, which has no value at b = 0
                 return repr(formula.text)
-        return None if all(function(dict(params)) for function in self.functions) else ""
+        return None if all(_holds(function, params) for function in self.functions) else ""
+
+
+def _holds(function: Callable[[Params], object], params: Params) -> bool:
+    verdict = function(dict(params))
+    if isinstance(verdict, Real) and verdict not in (0, 1):  # as for g(x) <= 0 in other tools
+        raise InputError(
+            f"a function has to return True or False, not {verdict}. Compare that, as in g <= 0"
+        )
+    return bool(verdict)
 
 
 def _parts(text: str, variables: Mapping[str, Variable]) -> list[Formula]:

@@ -1,20 +1,19 @@
 """Refuses rules that no point meets, and names them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from distopt.errors import InputError
 from distopt.problem.definition import Problem
-from distopt.problem.linear import LinearRule, is_equality
+from distopt.problem.linear import LinearRule
 from distopt.problem.rules import Rules
 from distopt.problem.space import Params, Space
+from distopt.problem.unclear_rules import require_clear
 from distopt.problem.variables import Range
 from distopt.problem.walking import on_bounds, walk
 from distopt.util.arrays import Array
-from distopt.util.formula import Formula
 
 MOST_DRAWS = 100_000
 
@@ -39,16 +38,10 @@ def draws(problem: Problem, known: Array, rng: np.random.Generator, first: int) 
 def allowed_point(problem: Problem, known: Sequence[Params] = ()) -> Params:
     """One of `known` or of `start` if it will do. Raises `InputError` if none is found."""
     space, rules, tried = problem.space, problem.allowed, 0
+    if isinstance(rules, Rules):
+        require_clear(rules)
     if space.is_empty:
         raise _contradiction(space)
-    formulas = rules.formulas if isinstance(rules, Rules) else ()
-    for formula in filter(is_equality, formulas):
-        if (reals := real_variables(space, formula)) and not has_volume(space, formula):
-            raise InputError(
-                f"allowed: {formula.text!r} is an equality that is not linear, which no search can "
-                f"keep to. Take {reals[-1]!r} out of the variables and work it out from the others "
-                "in the simulator or its template, or allow a band with two inequalities."
-            )
     for params in chain(problem.start, known):
         if problem.is_eligible(params):
             return params
@@ -77,21 +70,9 @@ def _contradiction(space: Space) -> InputError:
         for name, v in named.items()
     ]
     within = f", with {', '.join(ranges[:8])}{', ...' * (len(ranges) > 8)}" if ranges else ""
-    hint = " An inactive variable counts at its low end." * any(v.when for v in named.values())
     texts = " and ".join(repr(rule.formula.text) for rule in clashing)
     together = " together" * (len(clashing) > 1)
-    return InputError(f"allowed: no point meets {texts}{together}{within}.{hint}")
-
-
-def real_variables(space: Space, formula: Formula) -> list[str]:
-    return [name for name, v in space.columns.items() if name in formula.names and v.size == np.inf]
-
-
-def has_volume(space: Space, equality: Formula) -> bool:
-    """`floor(x) == 2` has. A surface has none, so that a search would find only its corners."""
-    box = Space({name: replace(v, when=None) for name, v in space.variables.items()})
-    alone = Rules(box, (), (equality,), ())
-    return any(alone(box.decode(x)) for x in box.sample(MOST_DRAWS // 5, np.random.default_rng(0)))
+    return InputError(f"allowed: no point meets {texts}{together}{within}.")
 
 
 def _nothing_found(problem: Problem, tried: int) -> InputError:

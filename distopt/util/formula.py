@@ -2,7 +2,8 @@
 
 import ast
 import math
-from collections.abc import Iterable, Mapping
+import operator
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from types import CodeType
@@ -49,8 +50,21 @@ class Formula:
         return eval(_compiled(self.text)[0], _SCOPE, values)  # `_Checker` has vetted the code
 
 
+def _on_numbers(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """Python would also repeat a text or a list, or format a text, until the memory is full."""
+
+    def checked(left: Any, right: Any) -> Any:
+        for own, other in ((left, right), (right, left)):
+            if isinstance(own, str | list | tuple) and not getattr(other, "ndim", 0):
+                raise TypeError(f"* and % take numbers, not {own!r}")
+        return operation(left, right)
+
+    return checked
+
+
 # Functions go under names that no formula can spell, so that a variable may be called `max`.
 _SCOPE = {"__builtins__": {}, "pi": math.pi, "**": power}
+_SCOPE |= {"*": _on_numbers(operator.mul), "%": _on_numbers(operator.mod)}
 _SCOPE |= {f"{name}()": function for name, function in FUNCTIONS.items()}
 
 
@@ -77,8 +91,8 @@ class _Checker(ast.NodeTransformer):
         return self._call(f"{name}()", [*node.args, *node.keywords])
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        if isinstance(node.op, ast.Pow):
-            return self._call("**", [node.left, node.right])
+        if symbol := {ast.Pow: "**", ast.Mult: "*", ast.Mod: "%"}.get(type(node.op)):
+            return self._call(symbol, [node.left, node.right])
         return self.generic_visit(node)
 
     def _call(self, name: str, arguments: list[ast.AST]) -> ast.AST:

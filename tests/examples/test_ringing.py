@@ -27,7 +27,7 @@ def test_the_transient_matches_the_closed_form_at_the_measured_times(tmp_path):
     study = StudyFile.read(STUDY)
     problem, [level] = study.problem(), study.fidelities()
     outcome = Outcome.of(level.simulator(TRUE, 0, tmp_path), problem.required(level.name))
-    fit = problem.least_squares
+    fit = problem.objective.measurements
     expected = step_response(fit.at["ms"] / 1000, **TRUE)
     assert fit.curves(outcome.outputs)["voltage"] == pytest.approx(expected, abs=0.02)
     assert outcome.outputs["sum_of_squares"] == pytest.approx(fit.size, rel=0.4)

@@ -74,12 +74,18 @@ def test_a_result_left_from_a_run_by_hand_is_not_taken_for_the_trials(work):
         Command(["true", "out.txt"], outputs={"y": {"file": "out.txt"}})({}, 0, work)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
 def test_a_deck_keeps_its_encoding_and_line_ends(work, encoding):
     deck = "* größe\r\n{% #{ %} {{{ x }}}\rT={{ name }}\n\n"
     write("deck", deck.encode(encoding))
     Command(ONE, ["deck"])({"x": 2, "name": "µ"}, 0, work)
     assert (work / "deck").read_bytes() == "* größe\r\n{% #{ %} {2}\rT=µ\n\n".encode(encoding)
+
+
+def test_a_template_in_utf_16_needs_its_mark(work):
+    write("deck", "{{ x }}".encode("utf-16-be"))
+    with pytest.raises(CommandError, match="Save it as UTF-8"):
+        Command(ONE, ["deck"])({"x": 2}, 0, work)
 
 
 def test_bytes_of_an_unknown_encoding_pass_through(work):

@@ -71,3 +71,9 @@ def test_a_formula_can_be_sent_to_another_process():
 def test_a_formula_takes_arrays(text, expected):
     arrays = {"t": np.array([0.0, 1, 3]), "y": np.array([1.0, 9, 5])}
     assert np.asarray(Formula(text)(arrays)).tolist() == expected
+
+
+@pytest.mark.parametrize("text", ['"a" * 10**10', "10**10 * [0]", '"%9999999999d" % 1'])
+def test_a_text_or_a_list_cannot_be_blown_up(text):
+    with pytest.raises(TypeError, match="take numbers"):
+        Formula(text)({})

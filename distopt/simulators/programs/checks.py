@@ -87,18 +87,12 @@ def _names_in_outputs(command: Definition, params: Collection[str]) -> set[str]:
 
 
 def _require_outputs(command: Definition, problem: Problem, fidelity: str) -> None:
-    required, fit = reported(problem.required(fidelity)), problem.least_squares
+    required = reported(problem.required(fidelity))
     known = list(command.outputs) or required[:1]
     for name in required:
         if name not in known:
-            if fit and name in fit.at:
-                role = "axis of the measurements"
-            elif fit and name in fit.data:
-                role = "fitted output"
-            elif isinstance(name, ErrorName):
-                role = "standard error"
-            else:
-                role = "objective" if name in problem.objectives else "constraint"
+            other = "standard error" if isinstance(name, ErrorName) else "constraint"
+            role = problem.objective.roles.get(name, other)
             raise InputError(
                 f"The {role} is not among the outputs. {unknown('output', name, known)}"
             )

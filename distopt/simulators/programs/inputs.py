@@ -29,6 +29,10 @@ class InputFile:
 
     @cached_property
     def template(self) -> Template:
+        if b"{\0{" in self.data and not self._encoding.startswith(("utf-16", "utf-32")):
+            raise InputError(
+                f"The template {self.name!r} is UTF-16 without a byte-order mark. Save it as UTF-8."
+            )
         # Bytes that the encoding does not know come back out as they went in.
         errors = "surrogateescape" if "\n".encode(self._encoding) == b"\n" else "strict"
         try:
