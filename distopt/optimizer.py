@@ -194,7 +194,12 @@ class Optimizer:
 
         with self._lock:
             folder = None if self._fresh_in else self._folder  # a copy makes a store of its own
-            unsent = {"_lock": None, "_persistence": None, "_folder": folder, "_handed": {}}
+            unsent: dict[str, Any] = {
+                "_lock": None,
+                "_persistence": None,
+                "_folder": folder,
+                "_handed": {},
+            }
             return bytes(cloudpickle.dumps(vars(self) | unsent))
 
     def __setstate__(self, state: bytes) -> None:

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -208,6 +210,10 @@ def test_the_command_confirms_through_the_file_and_through_the_store(cluster, tm
     assert "5 confirming runs" in confirm(tmp_path / "store", "-n", 2, "--quiet").stdout
     result = distopt.load(tmp_path / "store")
     assert (result.x, result.cost) == (answer, 11)
+    shutil.copytree(tmp_path / "store", received := tmp_path / "received")
+    with pytest.raises(InputError, match=r"not run unasked.*confirm STUDY.toml --store"):
+        confirm(received)
+    assert "6 confirming runs" in confirm(study, "--store", received, "-n", 1, "--quiet").stdout
     study.rename(tmp_path / "moved.toml")
     with pytest.raises(InputError, match="is gone"):
         confirm(tmp_path / "store")

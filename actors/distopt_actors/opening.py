@@ -38,7 +38,7 @@ async def open_run(
 
 
 def _load(plan: Plan) -> tuple[Engine, Store | None, list[str]]:
-    engine = plan.engine.unpack()
+    engine = plan.engine.unpack(keep_paths=True)  # one may be the value of a choice
     if plan.folder is None:
         return engine, None, []
     store = Store(plan.folder)
@@ -46,7 +46,10 @@ def _load(plan: Plan) -> tuple[Engine, Store | None, list[str]]:
         if plan.id in [run["id"] for run in store.stored.runs[:-1]]:
             raise DistoptError(f"A later run has taken over the store {plan.folder}.")
         about = plan.id, plan.fingerprints, plan.seed_given, plan.study_file
-        return engine, store, store.begin(engine, *about, reruns=True, name=plan.name)
+        warnings = store.begin(
+            engine, *about, reruns=True, name=plan.name, keep_old_runs=plan.keep_old_runs
+        )
+        return engine, store, warnings
     except BaseException:
         store.close()
         raise

@@ -1,5 +1,6 @@
 """`distopt confirm`."""
 
+import os
 import shlex
 import sys
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from distopt.cli.run import Quiet, StoreOption, run_study
+from distopt.cli.run import KeepOldRuns, Quiet, StoreOption, run_study
 from distopt.cli.target import Address, folder_of
 from distopt.errors import InputError
 
@@ -25,6 +26,7 @@ def confirm(
     ] = 30,
     store: StoreOption = None,
     address: Address = None,
+    keep_old_runs: KeepOldRuns = False,
     quiet: Quiet = False,
 ) -> None:
     """Run the answer of a finished study again with fresh seeds, and its start too."""
@@ -49,15 +51,20 @@ def confirm(
                 f"it, make the same call again with budget={raised['budget']:.15g}, "
                 f"confirm={raised['confirm']}, store={str(folder)!r}."
             )
+        named = f"distopt confirm STUDY.toml --store {shlex.quote(str(folder))} -n {count}"
         if not (path := Path(recorded)).is_file():
+            raise InputError(f"The study file {path} is gone. Name it where it is now: {named}")
+        here = folder.stat()
+        if (here.st_uid, here.st_ino) != (os.getuid(), stored.runs[-1].get("inode")):
             raise InputError(
-                f"The study file {path} is gone. Name it where it is now: distopt confirm "
-                f"STUDY.toml --store {shlex.quote(str(folder))} -n {count}"
+                f"Nothing shows that you made the store {folder}, so the simulator that it names, "
+                f"in {recorded!r}, is not run unasked. If you trust that file, name it: {named}"
             )
         if not quiet:
             print(f"The simulator is that of {path}.", file=sys.stderr)
     file = StudyFile.read(path)
     changes = _raised(history, file.problem(), count) | {"store": str(folder), "time_limit": None}
+    changes |= {"keep_old_runs": True} if keep_old_runs else {}
     run_study(file, changes, address, quiet)
 
 

@@ -19,6 +19,13 @@ if TYPE_CHECKING:
 StoreOption = Annotated[
     str | None, typer.Option(metavar="DIR", help="The store, in place of the study file's.")
 ]
+KeepOldRuns = Annotated[
+    bool,
+    typer.Option(
+        "--keep-old-runs",
+        help="Vouch that earlier runs still hold, although the simulator or its variables changed.",
+    ),
+]
 Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
 
 
@@ -36,6 +43,7 @@ def run(
     name: Annotated[
         str | None, typer.Option(help="The study's name, in place of the file's.")
     ] = None,
+    keep_old_runs: KeepOldRuns = False,
     quiet: Quiet = False,
 ) -> None:
     """Run a study, or resume the one in its store."""
@@ -44,6 +52,7 @@ def run(
     from distopt.studyfile import StudyFile
 
     flags = {"store": store, "budget": budget, "time_limit": time_limit}
+    flags["keep_old_runs"] = keep_old_runs or None
     changes = {key: value for key, value in flags.items() if value is not None}
     run_study(StudyFile.read(study_file), changes, address, quiet, detach, name)
 

@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from distopt.cli.run import KeepOldRuns
+
 MOST_SUGGESTIONS = 1000
 
 
@@ -26,6 +28,7 @@ def suggest(
         list[str] | None,
         typer.Option(metavar="NAME", help="Only runs of this level. It may be given again."),
     ] = None,
+    keep_old_runs: KeepOldRuns = False,
 ) -> None:
     """Print the runs to make next, as CSV. Needs no Ray and no simulator."""
     from distopt.driver.by_hand import HandStudy
@@ -36,7 +39,7 @@ def suggest(
     if runs is not None and not runs.exists():
         print(f"There is no {runs} yet, so these are the first runs.", file=sys.stderr)
         runs = None
-    by_hand = HandStudy(study_file, runs)
+    by_hand = HandStudy(study_file, runs, keep_old_runs)
     for remark in by_hand.remarks():
         print(remark, file=sys.stderr)
     table = by_hand.suggest(count, fidelity)

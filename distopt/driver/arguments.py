@@ -12,6 +12,7 @@ from distopt.driver.waiting import say_loading
 from distopt.errors import InputError, positive, unknown
 from distopt.options import RunOptions
 from distopt.runtime.plan import Keep, Plan
+from distopt.simulators.fingerprint import fingerprint
 from distopt.simulators.processes.tree import require_unix
 from distopt.simulators.shipping.parcel import Parcel
 from distopt.store.location import store_path, unique_name
@@ -49,10 +50,11 @@ def checked(
         require_unix()
     levels = levels_of(options)
     costs = {level.name: level.cost for level in levels}
-    engine = engine_for(options, direction=direction, fidelities=costs)
+    fingerprints = {level.name: fingerprint(level.simulator, level.settings) for level in levels}
+    engine = engine_for(options, (), fingerprints, direction=direction, fidelities=costs)
     for text in check_levels(levels, engine.problem, here=not _on_cluster(address)):
         engine.warn(text)
-    pools = pools_of(levels, options, engine.problem, engine.warn)
+    pools = pools_of(levels, options, engine.problem, fingerprints)
     unique = unique_name()
     store = store_path(options.store, unique if name is None else f"{name}-{unique}")
     if name is None and store and not detached:  # a detached study keeps its name for days
@@ -61,12 +63,13 @@ def checked(
     plan = Plan(
         id=secrets.token_hex(8),
         name=unique if name is None else checked_name(name),
-        engine=Parcel.pack(engine, "The method, or `allowed`,", engine.warn),
+        engine=Parcel.pack(engine, "The method, or `allowed`,"),
         seed_given=options.seed is not None,
         pools=pools,
         time_limit=time_limit,
         store=store,
         keep=options.keep,
+        keep_old_runs=options.keep_old_runs,
         patience=_patience(),
         warnings=tuple(engine.warnings),
     )

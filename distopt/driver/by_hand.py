@@ -27,19 +27,22 @@ RESOLUTION = 1e-5  # of a range: nobody sets a machine more finely, or wants to 
 class HandStudy:
     """The same two files always give the same suggestions."""
 
-    def __init__(self, study: StudyFile, spreadsheet: Path | None) -> None:
+    def __init__(
+        self, study: StudyFile, spreadsheet: Path | None, keep_old_runs: bool = False
+    ) -> None:
         self.problem = problem = study.problem()
         arguments = {"seed": 0, **study.optimizer_arguments()}
         arguments.pop("budget", None)  # the user decides when to stop
         arguments.pop("confirm", None)
         initial = arguments.pop("initial", None)
+        keep_old_runs |= arguments.get("keep_old_runs", False)
         self._sheet = Loaded(problem, "")
         if spreadsheet is not None:
-            self._sheet = load_runs(spreadsheet, problem, planned=True)
+            self._sheet = load_runs(spreadsheet, problem, planned=True, keep_old_runs=keep_old_runs)
         runs = self.runs = self._sheet.runs
         warnings = list(self._sheet.cautions())
         if initial and not (spreadsheet and initial.resolve() == spreadsheet.resolve()):
-            earlier = earlier_runs(initial, problem)
+            earlier = earlier_runs(initial, problem, keep_old_runs)
             runs, warnings = [*earlier.runs, *runs], [*earlier.warnings(), *warnings]
         if problem.noisy is None:  # a run by hand is too dear to repeat just to find out
             arguments["noisy"] = _repeats_differ(runs, problem)

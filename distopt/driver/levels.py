@@ -1,7 +1,7 @@
 """The levels of a call, and the pools of workers that serve them: one for each, or one for all."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -11,7 +11,7 @@ from distopt.problem.definition import ONLY_FIDELITY, Problem
 from distopt.runtime.plan import LevelPlan, PoolPlan
 from distopt.simulators.calling import declared_extras
 from distopt.simulators.fidelity import Fidelity, require_no_own_pool
-from distopt.simulators.fingerprint import fingerprint
+from distopt.simulators.fingerprint import Fingerprint
 from distopt.simulators.preflight import in_space
 from distopt.simulators.shipping.parcel import Parcel
 
@@ -42,13 +42,18 @@ def _given(level: Fidelity) -> dict[str, Any]:
 
 
 def pools_of(
-    levels: list[Fidelity], options: RunOptions, problem: Problem, warn: Callable[[str], None]
+    levels: list[Fidelity],
+    options: RunOptions,
+    problem: Problem,
+    fingerprints: Mapping[str, Fingerprint],
 ) -> tuple[PoolPlan, ...]:
     groups = [[level] for level in levels] if options.workers is None else [levels]
-    return tuple(_pool(group, problem, warn) for group in groups)
+    return tuple(_pool(group, problem, fingerprints) for group in groups)
 
 
-def _pool(levels: list[Fidelity], problem: Problem, warn: Callable[[str], None]) -> PoolPlan:
+def _pool(
+    levels: list[Fidelity], problem: Problem, fingerprints: Mapping[str, Fingerprint]
+) -> PoolPlan:
     parcels: dict[int, Parcel] = {}  # so that a worker builds a class once for all its levels
     plans = {}
     for level in levels:
@@ -56,11 +61,11 @@ def _pool(levels: list[Fidelity], problem: Problem, warn: Callable[[str], None])
         which = "" if level.name == ONLY_FIDELITY else f" of fidelity {level.name!r}"
         if id(level.simulator) not in parcels:
             simulator = in_space(level.simulator, problem.space)
-            parcels[id(level.simulator)] = Parcel.pack(simulator, f"The simulator{which}", warn)
+            parcels[id(level.simulator)] = Parcel.pack(simulator, f"The simulator{which}")
         plans[level.name] = LevelPlan(
             simulator=parcels[id(level.simulator)],
             settings=Parcel.pack(level.settings or {}, f"A setting{which}"),
-            fingerprint=fingerprint(level.simulator, level.settings),
+            fingerprint=fingerprints[level.name],
             required=problem.required(level.name),
             timeout=level.timeout,
             retries=level.retries or 0,

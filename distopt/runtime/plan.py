@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from distopt.simulators.fingerprint import Fingerprint
 from distopt.simulators.shipping.parcel import Parcel
 
 Keep = Literal["auto", "all", "none"]
@@ -13,7 +14,7 @@ Keep = Literal["auto", "all", "none"]
 class LevelPlan:
     simulator: Parcel  # one object for all the levels that share a simulator
     settings: Parcel
-    fingerprint: str
+    fingerprint: Fingerprint
     required: tuple[str, ...]  # outputs
     timeout: float | None
     retries: int
@@ -47,6 +48,7 @@ class Plan:
     patience: float | None  # seconds to wait for a node that fits; None: the default
     warnings: tuple[str, ...]  # that the caller has had already
     study_file: str | None = None  # the path that the call came from, for `distopt confirm`
+    keep_old_runs: bool = False
     fixed_cluster: bool = False  # made for this study, so that no node will join it
 
     @property
@@ -55,7 +57,7 @@ class Plan:
         return len(self.pools[0].levels) > 1
 
     @property
-    def fingerprints(self) -> dict[str, str]:
+    def fingerprints(self) -> dict[str, Fingerprint]:
         return {name: level.fingerprint for p in self.pools for name, level in p.levels.items()}
 
     @property

@@ -95,9 +95,6 @@ class Command:
         vars(other)["_inactive"] = values
         return other
 
-    def fingerprint(self) -> str:
-        return self.definition.fingerprint()
-
     def require_program(self) -> None:
         self.definition.require_program()
 

@@ -1,75 +1,167 @@
-"""A digest of a simulator, to notice that it has changed before a study is resumed.
+"""Digests of a simulator's parts, to tell what has changed before a study is resumed.
 
-It covers the user's own functions and classes that the simulator reaches, and the values that they
-read. Whole files would not do: the budget is often raised in the same file.
-
-A fingerprint reads `kind:first/whole`, and then `+settings` if there are any. The first release
-stored only `first`, which covers less, so that part must be worked out as it was then.
+A part has several digests where it can be the same in several ways: as it is, or but for the
+machine, the job and the folder. It has changed if none of them is as before.
 """
 
 import hashlib
-import inspect
+import linecache
+import os
+import re
 import sys
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from functools import partial
-from types import FunctionType, MethodType, ModuleType
-from typing import Any
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypedDict
 
-from distopt.simulators.command import Command
-from distopt.simulators.shipping.digest import closure_values, code_facts, digest
-from distopt.simulators.shipping.own_modules import is_own_code, is_own_module, nested
+import numpy as np
+import psutil
 
+from distopt.simulators.shipping.bytecode import code_facts
+from distopt.simulators.shipping.digest import ProcessMask
+from distopt.simulators.shipping.environment import describes_machine, is_input
+from distopt.simulators.shipping.own_modules import imported_beside, named_files, own_files
+from distopt.simulators.shipping.reach import Reach
 
-def fingerprint(simulator: Any, settings: Mapping[str, Any] | None = None) -> str:
-    if settings:
-        return f"{fingerprint(simulator)}+{settings_digest(settings)}"
-    if isinstance(simulator, Command):
-        return f"command:{simulator.definition.first_fingerprint()}/{simulator.fingerprint()}"
-    first = hashlib.sha256("\n".join(_facts(simulator, set())).encode(errors="replace"))
-    kind = sys.implementation.cache_tag  # bytecode differs by version
-    return f"{kind}:{first.hexdigest()}/{digest(simulator)}"
-
-
-def edited(before: str, now: str) -> bool:
-    """Python code is compared only under the same version of Python, which is its `kind`."""
-    (before, _, settings_before), (now, _, settings) = before.partition("+"), now.partition("+")
-    kinds = {before.partition(":")[0], now.partition(":")[0]}
-    if settings_before != settings or len(kinds) > 1:
-        return settings_before != settings or "command" in kinds
-    part = -1 if "/" in before and "/" in now else 0
-    return before.split("/")[part] != now.split("/")[part]
+MOST_TEXTS = 20_000  # that are tried as the names of files
+MOST_READ = 2**27  # bytes of one file; of the rest, only the size counts
+_SYSTEM = ("/usr/", "/bin/", "/sbin/", "/lib", "/opt/", "/nix/", sys.prefix, sys.base_prefix)
 
 
-def settings_digest(settings: Mapping[str, Any] | None) -> str:
-    return digest(dict(settings or {}))
+class Fingerprint(TypedDict):
+    parts: dict[str, list[str]]
+    code: dict[str, list[str]]
+    python: str  # code can be compared only under the same version
+    files: dict[str, list[Any]]  # the digest of each, and when it was last written
 
 
-# The digest of the first release.
+def fingerprint(simulator: Any, settings: Mapping[str, Any] | None = None) -> Fingerprint:
+    settings = settings or {}
+    roots = {"its form or arguments": simulator, "which settings it has": sorted(settings)}
+    reach = Reach(roots | {f"the setting {name!r}": value for name, value in settings.items()})
+    reach.walk(lambda value: value)
+    files, parts = _files(reach), defaultdict(list)
+    for mask in (None, _Portable(reach, files)):
+        if mask:
+            reach.walk(mask)
+        for name, found in reach.values.items():
+            parts[name].append(_short(digest for _, digest in found))
+    for fact, own in _machine_facts(reach):
+        for name, ((value, _), *others) in reach.values.items():
+            plain = not others and isinstance(value, int | str | None)
+            parts[name] += [fact] * (plain and str(value or 0) == str(own or 0))
+    if not reach.uses.read.isdisjoint(["environ", "getenv"]):
+        names = sorted(filter(is_input, reach.texts & os.environ.keys()))
+        parts["which environment variables are set"] = [_short(names)]
+        parts |= {f"${name}": [_short([os.environ[name]])] for name in names}
+    code = {name: [_short(facts)] for name, facts in reach.code.items()}
+    for name, source in reach.imported.items():  # of a loaded one, only what is reached counts
+        loaded = ["loaded"] * (name in sys.modules)
+        code[f"the module {name}"] = [_short(code_facts(source)), *loaded]
+    return Fingerprint(
+        parts={name: [*dict.fromkeys(digests)] for name, digests in parts.items()},
+        code=code,
+        python=str(sys.implementation.cache_tag),
+        files={name: _content(paths) for name, paths in files.items()},
+    )
 
 
-def _facts(thing: Any, seen: set[int]) -> Iterator[str]:
-    if isinstance(thing, int | float):
-        yield repr(thing)
-    elif callable(thing) and id(thing) not in seen:
-        seen.add(id(thing))
-        if isinstance(thing, FunctionType) and is_own_code(thing):
-            yield from code_facts(thing.__code__)
-        for part in _parts(thing):
-            yield from _facts(part, seen)
+def changes(before: Fingerprint, now: Fingerprint, ran: tuple[float, float]) -> list[str]:
+    """Names what differs. A file that was written while the last call `ran` is an output."""
+    old = before["parts"] | (before["code"] if before["python"] == now["python"] else {})
+    new = now["code"] | now["parts"]
+    parts = [name for name in new if name in old and set(new[name]).isdisjoint(old[name])]
+    inputs = carried_on(before, now, ran)["files"]
+    files = [name for name in inputs if inputs[name][0] != now["files"].get(name, inputs[name])[0]]
+    return [*(name.removeprefix("imported ") for name in parts), *(f"the file {n}" for n in files)]
 
 
-def _parts(thing: Any) -> list[Any]:
-    if isinstance(thing, partial):
-        return [thing.func]
-    if isinstance(thing, MethodType):
-        return [thing.__func__, type(thing.__self__)]
-    if isinstance(thing, type):
-        members = [m for base in thing.__mro__ if is_own_code(base) for m in vars(base).items()]
-        return [member for name, member in members if name != "__firstlineno__"]
-    if not (isinstance(thing, FunctionType) and is_own_code(thing)):
-        return [inspect.getattr_static(thing, "__wrapped__", None), type(thing)]
-    names = dict.fromkeys(name for code in nested(thing.__code__) for name in code.co_names)
-    parts = [thing.__globals__.get(name) for name in names]
-    for module in [p for p in parts if isinstance(p, ModuleType) and is_own_module(p.__name__)]:
-        parts += [vars(module).get(name) for name in names]
-    return [*parts, *filter(callable, closure_values(thing)), *(thing.__defaults__ or ())]
+def carried_on(before: Fingerprint, now: Fingerprint, ran: tuple[float, float]) -> Fingerprint:
+    """Gives what the next call is held against. A file that has appeared is an output too."""
+    written = {name for name, (_, time) in now["files"].items() if ran[0] <= time <= ran[1]}
+    code = before["code"] if before["python"] == now["python"] else {}
+    return Fingerprint(
+        parts=before["parts"] | now["parts"],
+        code=code | now["code"],
+        python=now["python"],
+        files={name: own for name, own in before["files"].items() if name not in written},
+    )
+
+
+class _Portable(ProcessMask):
+    """Also blanks the last digits, in which two processors may differ, and where a file is."""
+
+    def __init__(self, reach: Reach, files: Mapping[str, set[Path]]) -> None:
+        folders = {str(Path.cwd()): "<folder>", sys.prefix: "<python>", sys.executable: "<python>"}
+        for up in (2, 1, 0):
+            above = (file.parents[up] for file in reach.sources if len(file.parents) > up)
+            folders |= dict.fromkeys(map(str, above), "<folder>" + "/.." * up)
+        named = {str(path): path.name for paths in files.values() for path in paths}
+        super().__init__(folders | dict(islice(named.items(), 100)))
+
+    def __call__(self, value: Any) -> Any:
+        if isinstance(value := super().__call__(value), float):
+            return float(f"{value:.12g}")
+        if isinstance(value, np.ndarray) and value.dtype == float:
+            return (value.view(np.int64) + 2**20) >> 21
+        return value
+
+
+def _machine_facts(reach: Reach) -> Iterator[tuple[str, object]]:
+    """Gives those that the user's files ask for, such as the number of cores, each by name."""
+    source = "".join(line for file in reach.sources for line in linecache.getlines(str(file)))
+    words = set(re.findall(r"\w+", source))
+    for name in filter(describes_machine, words - {"_", "SLURM_ARRAY_TASK_ID"}):
+        yield name, os.environ.get(name)
+    if "cpu_count" in words:
+        yield "cpu_count", os.cpu_count()
+    if "sched_getaffinity" in words and hasattr(os, "sched_getaffinity"):
+        yield "sched_getaffinity", len(os.sched_getaffinity(0))
+
+
+def _files(reach: Reach) -> dict[str, set[Path]]:
+    """Finds the files that its texts name, and those that go along with its packages."""
+    lines = sorted(text for text in reach.texts if len(text) < 1000)[:MOST_TEXTS]
+    texts = {word for line in lines for word in (line, *line.split())}
+    homes = {Path.cwd(), *(file.parent for file in reach.sources)}
+    folders = {home / text for home in homes for text in texts if os.path.isdir(home / text)}  # noqa: PTH112
+    packages = own_files(reach.modules)[0]
+    found = [(root, file) for root in packages for file in packages[root]]
+    found = [(root, file) for root, file in found if file.suffix not in (".py", ".md", ".rst")]
+    for home in homes | folders:
+        found += [(home, file) for file in named_files(texts, home) if home in homes]
+        found += [(home, home / text) for text in texts if os.path.isfile(home / text)]  # noqa: PTH113
+    found += [
+        (file.parent, own) for _, file in found for own in imported_beside(file, reach.sources)
+    ]
+    with suppress(psutil.Error):  # logs, such as the job's own
+        logs = {
+            Path(f.path)
+            for f in psutil.Process().open_files()
+            if getattr(f, "mode", "") in ("w", "a")
+        }
+        found = [(home, file) for home, file in found if file.resolve() not in logs]
+    files = defaultdict(set)
+    for _, file in found:
+        installed = str(file).startswith(_SYSTEM) and os.access(file, os.X_OK)
+        if file not in reach.sources and not (installed and homes.isdisjoint(file.parents)):
+            inside = [home for home in homes if home in file.parents and ".." not in file.parts]
+            name = min((str(file.relative_to(home)) for home in inside), key=len, default=file.name)
+            files[name].add(Path(os.path.normpath(file)))
+    return files
+
+
+def _content(paths: set[Path]) -> list[Any]:
+    digests, written = set(), 0.0
+    for path in paths:
+        with suppress(OSError), path.open("rb") as file:
+            about = os.fstat(file.fileno())
+            digests.add(f"{about.st_size} {hashlib.sha256(file.read(MOST_READ)).hexdigest()}")
+            written = max(written, about.st_mtime)
+    return [_short(sorted(digests)), written]
+
+
+def _short(facts: Any) -> str:
+    return hashlib.sha256("\n".join(facts).encode(errors="replace")).hexdigest()[:16]

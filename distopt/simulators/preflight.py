@@ -11,8 +11,8 @@ from distopt.problem.space import Space
 from distopt.simulators.calling import declared_extras
 from distopt.simulators.command import Command
 from distopt.simulators.fidelity import Fidelity
-from distopt.simulators.fingerprint import settings_digest
 from distopt.simulators.programs.checks import check_command, names_used
+from distopt.simulators.shipping.digest import Digest
 
 
 def check_levels(levels: Sequence[Fidelity], problem: Problem, here: bool) -> list[str]:
@@ -75,14 +75,14 @@ def _look_alikes(levels: Sequence[Fidelity]) -> Iterator[str]:
     for one, other in combinations(levels, 2):
         a, b = one.simulator, other.simulator
         if isinstance(a, Command) and isinstance(b, Command):
-            same = a.fingerprint() == b.fingerprint()
+            same = a.definition.facts() == b.definition.facts()
         else:
             same = a is b or (a == b) is True  # a bound method is a new object each time
         if not same:
             continue
         both = f"Fidelities {one.name!r} and {other.name!r} have the same simulator"
         odd = set(one.settings or ()) ^ set(other.settings or ())
-        if settings_digest(one.settings) == settings_digest(other.settings):
+        if Digest().of(one.settings or {}) == Digest().of(other.settings or {}):
             yield f"{both} and the same settings, so they differ only in name and cost."
         elif odd and not isinstance(a, Command):
             # A function may have a default for it, so this is no error.

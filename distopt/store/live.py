@@ -10,6 +10,7 @@ from distopt.store.lock import is_alive, is_flocked, this_process
 from distopt.util.files import replacing
 
 SILENT, SILENT_ELSEWHERE = 15, 60  # seconds; another host has a clock of its own
+REPORTED_EVERY = 1  # second, at the least
 NOT_RESPONDING = "not responding"
 NOW = "now"
 STATUS, STOP = "running.json", "stop"
@@ -32,6 +33,14 @@ def read(folder: Path) -> dict[str, Any] | None:
         return {**said["facts"], "state": NOT_RESPONDING} if alive or is_flocked(folder) else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
+
+
+def last_alive(folder: Path, run: dict[str, Any], ending: dict[str, Any] | None) -> float:
+    """Gives the time at which the last call ended, or was killed."""
+    known: float = (ending or {}).get("time") or run["time"]
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return float(max(known, json.loads((folder / STATUS).read_text())["time"] + REPORTED_EVERY))
+    return known
 
 
 def may_wake(folder: Path) -> bool:

@@ -41,6 +41,7 @@ class Stored:
     stand_ins: list[Trial] = field(default_factory=list)  # those of `trials` that have no record
     discarded: dict[int, str] = field(default_factory=dict)  # why, by trial
     told: dict[int, dict[str, Any]] = field(default_factory=dict)  # as in `Contents`
+    lone_level: str | None = None  # that a lone simulator's runs count as, from the coming call on
 
     @classmethod
     def read(cls, folder: Path) -> "Stored":
@@ -106,7 +107,9 @@ class Stored:
         now, trials = problem.to_json(), len(self.trials)
         for run in reversed(self.runs):
             if trials and spaces.is_changed(run["problem"], now):
-                return Problem.from_json(run["problem"]), trials
+                before = Problem.from_json(run["problem"])
+                fits = before.space.variables.keys() <= problem.space.variables.keys()
+                return (before, trials) if fits else (None, 0)
             trials = run.get("trials", 0)
         return None, 0
 
@@ -117,7 +120,10 @@ class Stored:
             trials = with_own_choices(self.as_run, problem.space)
             if names := self.current_names(problem):
                 trials = [replace(t, fidelity=names.get(t.fidelity, t.fidelity)) for t in trials]
-            if self.damage or self.told:
+            if gone := self.gone(problem.space):
+                kept = ({k: v for k, v in t.params.items() if k not in gone} for t in trials)
+                trials = [replace(t, params=own) for t, own in zip(trials, kept, strict=True)]
+            if self.damage or self.told or gone:
                 trials = renumbered(trials, problem.space)
             history = History(problem)
             history.before, history.changed_at = self.last_change(problem)
@@ -134,8 +140,16 @@ class Stored:
         """Of each run."""
         return [run["problem"]["fidelities"] for run in self.runs]
 
+    @property
+    def lone_levels(self) -> list[str | None]:
+        return [*(run.get("lone_level") for run in self.runs), self.lone_level]
+
     def current_names(self, problem: Problem) -> dict[str, str]:
-        return levels.current_names([*self.costs, problem.fidelities])
+        return levels.current_names([*self.costs, problem.fidelities], self.lone_levels)
+
+    def gone(self, space: Space) -> set[str]:
+        """Names the variables that an earlier call had, and this space has not."""
+        return {name for run in self.runs for name in run["problem"]["space"]} - {*space.variables}
 
     def losses(self, folder: Path, growing: bool = False) -> list[str]:
         """Warnings. The end of a journal that is `growing` may just not be written yet."""

@@ -1,18 +1,16 @@
 """Whether a call may carry on a stored study, and what its user should know if it does."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
-from distopt.engine import Engine
 from distopt.errors import InputError
 from distopt.problem.costs import exact
 from distopt.problem.definition import Problem
 from distopt.problem.objectives import stored_objective
 from distopt.problem.responses import Response
-from distopt.simulators.fingerprint import edited
 from distopt.store import levels, spaces
-from distopt.store.reading import Stored, with_own_choices
+from distopt.store.reading import Stored
 from distopt.trials.history import History
 from distopt.trials.trial import Kind
 
@@ -43,27 +41,6 @@ def require_same_study(folder: Path, stored: Stored, problem: Problem) -> None:
         )
 
 
-def cautions(
-    stored: Stored, engine: Engine, fingerprints: Mapping[str, str], seed_given: bool
-) -> Iterator[str]:
-    names = stored.current_names(engine.problem)
-    before = [pair for run in stored.runs for pair in run["simulators"].items()]
-    for name, now in fingerprints.items():
-        if any(names.get(key, key) == name and edited(then, now) for key, then in before):
-            which = f" of fidelity {name!r}" if len(fingerprints) > 1 else ""
-            yield (
-                f"The simulator{which} was edited, or its settings changed, since this study "
-                f"began, so old and new results are being mixed. {AFRESH}"
-            )
-    if seed_given and stored.runs and engine.seed != (seed := stored.runs[0]["seed"]):
-        yield f"The stored study keeps its seed {seed}; seed={engine.seed} is ignored. {AFRESH}"
-    given = [trial.params for trial in engine.history.by_kind[Kind.EARLIER]]
-    # A run that was told without being asked for has the same kind, but another reason.
-    kept = [t for t in stored.trials if given and t.kind is Kind.EARLIER and t.reason == t.kind]
-    if given != [trial.params for trial in with_own_choices(kept, engine.problem.space)]:
-        yield f"The stored study keeps the earlier runs it began with; initial is ignored. {AFRESH}"
-
-
 def on_changed_space(history: History) -> Iterator[str]:
     """A range in other units looks like a range that has moved."""
     seen = history.at_target
@@ -86,7 +63,7 @@ def _differences(stored: Stored, problem: Problem) -> Iterator[str]:
         return
     old, new = stored.runs[-1]["problem"], problem.to_json()
     yield from spaces.conflicts(old["space"], problem.space, stored.as_run)
-    yield from levels.conflicts(stored.costs, problem.fidelities)
+    yield from levels.conflicts(stored.costs, problem.fidelities, stored.lone_levels)
     names = stored.current_names(problem)
     at_target = {problem.target, *(key for key in names if names[key] == problem.target)}
     yield from problem.objective.changes_from(stored_objective(old))

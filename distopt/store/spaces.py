@@ -14,15 +14,16 @@ Described = Mapping[str, Any]  # a variable, as it is stored
 
 def conflicts(old: Mapping[str, Described], space: Space, trials: Sequence[Trial]) -> Iterator[str]:
     """Anything may change that leaves each trial a value for just its active variables: ranges,
-    steps, new choices, and new variables that are active only with those."""
+    steps, new choices, and new variables that are active only with those. `old_runs` judges a
+    variable that has gone."""
     new = space.to_json()
-    for name in {**old, **new}:
-        was, now = _written(old.get(name)), _written(new.get(name))
+    for name in new:
+        was, now = _written(old.get(name)), _written(new[name])
         if was == now:
             continue
         change = f"variable {name!r} was {was} and is now {now}"
         used = [t.params[name] for t in trials if name in t.params]
-        if name not in new or old.get(name, new[name])["type"] != new[name]["type"]:
+        if old.get(name, new[name])["type"] != new[name]["type"]:
             if used:
                 yield change
         elif isinstance(choice := space.variables[name], Choice) and (

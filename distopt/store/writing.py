@@ -13,15 +13,17 @@ import pyarrow as pa
 from distopt.engine import Engine
 from distopt.errors import DistoptError, InputError
 from distopt.proposers.start import require_runnable_start
+from distopt.simulators.fingerprint import Fingerprint
 from distopt.store import journal, live
 from distopt.store.batches import Record
 from distopt.store.copies import Copier, twice
 from distopt.store.header import HEADER
 from distopt.store.journal import JOURNAL
 from distopt.store.lock import LEASE, LOCK, HeldError, Lock
+from distopt.store.old_runs import merge_initial, require_runs_hold
 from distopt.store.reading import Stored
 from distopt.store.records import DISCARD, END, RUN, fields, outcome_record, trial_record
-from distopt.store.resuming import cautions, on_changed_space, require_same_study
+from distopt.store.resuming import AFRESH, on_changed_space, require_same_study
 from distopt.trials.history import History
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Kind
@@ -30,6 +32,7 @@ from distopt.util.version import VERSION
 
 RESULTS = "results.parquet"
 ORIGINAL = "journal-format-1.arrows"  # as it was before its migration
+NEW_STORE = "If not, name another store."
 LOCK_WAIT = 3  # seconds; the coordinator of a caller that was just killed takes a moment to go
 
 
@@ -43,6 +46,7 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._journal: journal.Writer | None = None
+        self._ended: float | None = None  # of a run that is only added to
         journal.refuse_later_format(folder / JOURNAL)  # before even a lock is made
         _require_only_ours(folder)
         try:
@@ -66,7 +70,7 @@ class Store:
         self,
         engine: Engine,
         run_id: str,
-        fingerprints: Mapping[str, str],
+        fingerprints: Mapping[str, Fingerprint],
         seed_given: bool,
         study_file: str | None = None,
         reruns: bool = False,
@@ -79,24 +83,41 @@ class Store:
         the caller will run the interrupted trials again.
         """
         stored, warnings = self.stored, self.stored.losses(self.folder)
+        carries_on = bool(stored.runs and stored.runs[-1]["id"] == run_id)
         if stored.runs or stored.trials:
             require_same_study(self.folder, stored, engine.problem)
-            warnings += cautions(stored, engine, fingerprints, seed_given)
-            seed = stored.runs[0]["seed"] if stored.runs else engine.seed
+            if not carries_on:
+                fingerprints = require_runs_hold(
+                    self.folder, stored, engine.problem, fingerprints, keep_old_runs, NEW_STORE
+                )
+            seed, given = stored.runs[0]["seed"] if stored.runs else engine.seed, engine.history
+            if seed_given and seed != engine.seed:
+                ignored = f"The stored study keeps its seed {seed}; seed={engine.seed} is ignored."
+                warnings.append(f"{ignored} {AFRESH}")
             engine.restore(stored.history(engine.problem), seed)
             records = [trial_record(trial) for trial in stored.stand_ins]
+            records += [] if carries_on else merge_initial(self.folder, given, engine)
             records += _end_removed(engine.history)
             records += _discard_outside(engine) if reruns else []
             warnings += on_changed_space(engine.history)
         else:
             records = _history_records(engine.history)
         require_runnable_start(engine.history)
-        if carries_on := bool(stored.runs and stored.runs[-1]["id"] == run_id):
+        if carries_on:
             run = RUN, fields(**stored.runs[-1])
         else:
             number = stored.runs[-1]["number"] + 1 if stored.runs else 0
             name = None if name == self.folder.resolve().name else name
-            run = _run_record(engine, run_id, number, fingerprints, study_file, name)
+            run = _run_record(
+                engine,
+                id=run_id,
+                number=number,
+                fingerprints=dict(fingerprints) or None,
+                lone_level=stored.lone_level,
+                name=name,
+                study_file=study_file,
+                inode=study_file and self.folder.stat().st_ino,
+            )
             records.insert(0, run)
         self.run_number: int = run[1]["number"]
         trials = stored.trials or engine.history.trials
@@ -112,6 +133,7 @@ class Store:
 
     def reopen(self) -> None:
         """In place of `begin`, to add to the last run."""
+        self._ended = live.last_alive(self.folder, self.stored.runs[-1], self.stored.ending)
         self._copier = Copier((RUN, fields(**self.stored.runs[-1])), [])
         with self._writing():
             self._open([])
@@ -143,7 +165,13 @@ class Store:
             self.append(records, durable)
 
     def end(self, state: str, reason: str | None, error: str | None = None) -> None:
-        self.append([(END, {"state": state, "reason": reason, "error": error})], durable=True)
+        ending = {
+            "state": state,
+            "reason": reason,
+            "error": error,
+            "time": self._ended or time.time(),
+        }
+        self.append([(END, ending)], durable=True)
 
     def write_results(self, table: pa.Table) -> None:
         import pyarrow.parquet as pq
@@ -218,30 +246,20 @@ def _write(path: Path, content: bytes) -> int:
         return draft.write_bytes(content)
 
 
-def _run_record(
-    engine: Engine,
-    run_id: str,
-    number: int,
-    fingerprints: Mapping[str, str],
-    study_file: str | None,
-    name: str | None,
-) -> Record:
+def _run_record(engine: Engine, **call: Any) -> Record:
     problem, history = engine.problem, engine.history
     levels = history.observations.values() if problem.has_opaque_rules else []
     refused = (history.trials[i] for seen in levels for i in seen.first_trial[~seen.eligible])
     inside = (trial for trial in refused if trial.params in problem.space)
     return RUN, fields(
-        id=run_id,
-        number=number,
+        **call,
         time=time.time(),
         version=VERSION,
         problem=problem.to_json(),
         seed=engine.seed,
         trials=len(history.trials),
         method=engine.method.name,
-        simulators=dict(fingerprints),
-        study_file=study_file,
-        name=name,
+        simulators={},  # format 2 requires the field
         barred=[trial.id for trial in inside if not problem.allows(trial.params)],
     )
 

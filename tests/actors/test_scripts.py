@@ -23,7 +23,8 @@ def simulate(params):
         forked = sum(pool.map(member, [1, 2]))
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         spawned = sum(pool.map(member, [1, 2]))
-    mapped = sum(joblib.Parallel(2)(joblib.delayed(len)(np.ones(200_000)) for _ in range(2)))
+    jobs = [joblib.delayed(member)(np.ones(200_000)) for _ in range(2)]
+    mapped = sum(joblib.Parallel(2)(jobs)).sum()
     return dict(
         objective=truss.LOAD, forked=forked, spawned=spawned, mapped=mapped,
         span=float(os.environ.get("TRUSS_SPAN", 1)), pid=os.getpid(),
@@ -48,7 +49,7 @@ def test_a_worker_sees_what_the_script_saw(cluster, tmp_path, monkeypatch, caplo
         del sys.modules["truss"]
     assert result.table["error"].to_pylist() == [None, None]
     pid = int((outputs := dict(result.outputs)).pop("pid"))
-    assert outputs == {"objective": 7, "forked": 21, "spawned": 21, "mapped": 400_000, "span": 4}
+    assert outputs == {"objective": 7, "forked": 21, "spawned": 21, "mapped": 2_800_000, "span": 4}
     (log,) = (tmp_path / "s" / "logs").iterdir()
     assert [line[-10:] for line in log.read_text().splitlines()] == ["assembling"] * 2
     until(lambda: not [*Path("/dev/shm").glob(f"*[_-]{pid}[_-]*")], 20)

@@ -144,11 +144,11 @@ def test_a_program_that_asks_for_input_gets_none(work):
 def test_the_fingerprint_follows_the_content_and_not_the_place(tmp_path):
     def fingerprint(folder, deck="{{ x }}", argv=ONE, pattern="(.*)"):
         write(tmp_path / folder / "deck", deck)
-        return Command(argv, ["deck"], {"y": pattern}, folder=tmp_path / folder).fingerprint()
+        return Command(argv, ["deck"], {"y": pattern}, folder=tmp_path / folder).definition.facts()
 
     assert fingerprint("a") == fingerprint("b")
     edits = [{}, {"deck": "{{ x }}0"}, {"argv": ["echo", "2"]}, {"pattern": "(.+)"}]
-    assert len({fingerprint("a", **edit) for edit in edits}) == 4
+    assert len({repr(fingerprint("a", **edit)) for edit in edits}) == 4
 
 
 @pytest.mark.parametrize(

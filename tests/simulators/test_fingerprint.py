@@ -1,9 +1,11 @@
+import json
+import os
 import subprocess
 import sys
 
 import pytest
 
-from distopt.simulators.fingerprint import edited, fingerprint
+from distopt.simulators.fingerprint import changes, fingerprint
 
 SOURCE = """
 import functools
@@ -23,9 +25,13 @@ def simulate(params, tolerance=1e-3):
 """
 
 
-def digest(source):
+def digest(source, settings=None):
     exec(source, namespace := {"__name__": "__main__"})
-    return fingerprint(namespace["simulate"])
+    return fingerprint(namespace["simulate"], settings)
+
+
+def edited(before, now):
+    return bool(changes(before, now, ran=(0, 0)))
 
 
 @pytest.mark.parametrize(
@@ -37,6 +43,8 @@ def digest(source):
         ("1e-3", "1e-6", True),
         ('"b"', '"c"', True),
         ("BUDGET = 30", "BUDGET = 60", False),
+        ("    return x * 2", "    'Doubles.'\n    return x * 2", False),
+        ("class Solver:", "class Solver:\n    'Solves.'\n    def plot(self): BUDGET", False),
         ("class Solver", "# a comment\n\nclass Solver", False),
     ],
 )
@@ -88,12 +96,127 @@ def test_bound_arguments_closures_and_attributes_count(old, new, matters):
     assert edited(digest(BOUND), digest(BOUND.replace(old, new))) == matters
 
 
-def test_another_process_gives_the_same_fingerprint():
-    line = "from distopt.simulators.fingerprint import *; print(fingerprint(simulate))"
-    printed = subprocess.check_output([sys.executable, "-c", BOUND + line], text=True)
-    assert printed.strip() == digest(BOUND)
+@pytest.mark.parametrize(
+    ("values", "body", "named"),
+    [
+        ("RHO = {'Al': 50, 'Ti': %d}", "RHO[p['m']] + (p['m'] == 'Al')", "RHO"),
+        ("C = {'a': 1, 'b': %d}", "C['a'] + sum(C.values())", "C"),
+        ("C = {'a': 1, 'b': %d}", "C.update(p); C['a'] = 2; print(C)", "C"),
+        ("A = argparse.Namespace(a=1, b=%d)", "A.a + getattr(A, p['m'])", "A"),
+        ("A = argparse.Namespace(a=1, b=%d)", "'{0.b}'.format(A), A.a", "A"),
+        ("I = configparser.ConfigParser(); I['a'] = {'b': '%d'}", "I", "I"),
+        ("F = scipy.interpolate.CubicSpline([0, 1], [0, %d])", "F(p)", "F"),
+        ("F = np.vectorize(lambda x: %d * x)", "F(p)", "the code of <lambda>"),
+        ("F = re.compile('a{%d}')", "F", "F"),
+        ("E = enum.Enum('E', {'A': %d})", "E.A.value", "E"),
+        ("L = [0.5] * 500 + [%d]", "L", "L"),
+        ("TOLERANCE = %de-300", "TOLERANCE", "TOLERANCE"),
+        ("L = %d", "global L; L = L or 5", "L"),
+        ("os.environ['BEAM'] = '%d'", "os.environ['BEAM']", "$BEAM"),
+    ],
+)
+def test_an_edit_is_named(values, body, named, monkeypatch):
+    monkeypatch.setenv("BEAM", "")
+    imports = "import argparse, configparser, enum, os, re, numpy as np, scipy.interpolate"
+    source = f"{imports}\n{values}\ndef simulate(p): {body}"
+    assert changes(digest(source % 1), digest(source % 2), ran=(0, 0)) == [named]
+    assert not edited(digest(source % 1), digest(source % 1))
 
 
-def test_a_study_of_the_first_release_does_not_seem_edited():
-    stored = "cpython-311:efd099b6a58d81601c6e922c45a73bfb83a6eb70a4e1c747408c25e7108f1943"
-    assert not edited(stored, digest(BOUND))
+def test_what_a_call_by_hand_leaves_behind_is_no_edit():
+    source = """
+import random
+CALLS, SEEN, CACHE, MESH, NOISE = 0, [], {}, None, random.Random()
+class Solver:
+    def __init__(self):
+        self.runs, self._matrix, self.load, self.evaluations = 0, None, 1, 30
+    def solve(self, x):
+        self.runs += 1
+        self._matrix = self._matrix or [self.load]
+SOLVER = Solver()
+def simulate(p):
+    global CALLS, MESH
+    CALLS += 1
+    MESH = MESH or [1]
+    SEEN.append(p)
+    CACHE[p["x"],] = NOISE.random(), SOLVER.solve(p["x"])
+"""
+    assert not edited(digest(source), digest(source.replace("30", "60") + "simulate({'x': 1})"))
+    assert edited(digest(source), digest(source.replace("None, 1,", "None, 2,")))
+
+
+def test_settings_count_even_across_versions_of_python():
+    before = digest(SOURCE, {"mesh": 2}) | {"python": "another"}
+    assert not edited(before, digest(SOURCE.replace("x * 2", "x + x"), {"mesh": 2}))
+    assert changes(before, digest(SOURCE, {"mesh": 3}), (0, 0)) == ["the setting 'mesh'"]
+    assert edited(before, digest(SOURCE, {"mesh": 2, "order": 1}))
+
+
+PROJECT = {
+    "study/go.py": """
+import datetime, functools, json, logging, os, socket, sys, tempfile, threading, time, uuid
+from pathlib import Path
+if node := os.environ.get("SLURM_JOB_ID"):
+    socket.gethostname, os.cpu_count = lambda: f"node-{node}", lambda: int(node[-2:])
+import distopt, parts.steel
+from distopt.simulators.fingerprint import fingerprint
+
+logging.basicConfig(filename="run.log", level="INFO")
+logging.info("job %s", node)
+HERE, KINDS, LOCK = Path(__file__).parent, {"a", "b", "c"}, threading.Lock()
+ABOVE, CORES, TRIES = HERE.parent, os.cpu_count(), int(os.environ.get("SLURM_RESTART_COUNT", 0))
+SCRATCH = tempfile.TemporaryDirectory()
+JOB = dict(
+    host=socket.gethostname(), id=f"job_{node}", pid=os.getpid(), tag=str(uuid.uuid4()),
+    began=[time.time(), time.perf_counter(), datetime.datetime.now(), time.strftime("%Y%m%d-%H%M")],
+)
+
+def simulate(params, scratch):
+    import late
+    print(KINDS, LOCK, CORES, TRIES, JOB, "run.log", parts.steel.modulus(), late.base())
+    os.system("python solver.py -q")
+    return open("load.txt"), (HERE / "cases").iterdir(), ABOVE / "mesh.txt"
+
+command = distopt.Command(
+    [sys.executable, "../run.py", HERE / "load.txt"], env={**os.environ, "OUT": SCRATCH.name}
+)
+simulators = functools.partial(simulate, scratch=SCRATCH.name), command
+print(json.dumps([*map(fingerprint, simulators)]))
+""",
+    "study/late.py": "from later import BASE\ndef base(): return BASE",
+    "study/later.py": "BASE = 1",
+    "study/parts/__init__.py": "",
+    "study/parts/steel.py": "E, HOME = 1, __file__[:-9]\ndef modulus(): E, HOME",
+    "study/parts/S235.dat": "1",
+    "study/solver.py": "import element",
+    "study/element.py": "ORDER = 1",
+    "study/load.txt": "1",
+    "study/cases/wind": "1",
+    "study/unrelated.txt": "1",
+    "mesh.txt": "1",
+    "run.py": "import helper",
+    "helper.py": "A = 1",
+}
+
+
+def call(home, job, edit=("", "")):
+    for name, text in PROJECT.items():
+        (home / name).parent.mkdir(parents=True, exist_ok=True)
+        (home / name).write_text(text if name == "study/go.py" else text.replace(*edit))
+    env = {**os.environ, "SLURM_JOB_ID": job, "LICENCE_TOKEN": job, "PYTHONHASHSEED": job}
+    env |= {"SLURM_RESTART_COUNT": "1"} if job != "4711" else {}
+    printed = subprocess.check_output([sys.executable, "go.py"], cwd=home / "study", env=env)
+    return json.loads(printed)
+
+
+def test_all_that_is_sent_or_run_counts_but_not_the_job_the_node_or_the_folder(tmp_path):
+    def since_first(now):
+        return [set(changes(*pair, ran=(0, 0))) for pair in zip(first, now, strict=True)]
+
+    first = call(tmp_path / "a", "4711")
+    assert since_first(call(tmp_path / "moved" / "b", "4812")) == [set(), set()]
+    files = ["parts/S235.dat", "element.py", "load.txt", "cases/wind", "mesh.txt"]
+    assert since_first(call(tmp_path / "a", "4711", edit=("1", "2"))) == [
+        {"E", "the module later", *(f"the file {name}" for name in files)},
+        {"the file load.txt", "the file helper.py"},
+    ]

@@ -1,8 +1,5 @@
 """One simulator at several settings, and one pool for all levels."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -10,7 +7,6 @@ import distopt
 from distopt import Command, Fidelity, Float, InputError
 from distopt.driver.arguments import checked
 from distopt.options import RunOptions
-from distopt.simulators.fingerprint import edited, fingerprint
 from distopt.studyfile import StudyFile
 
 LINE = {"x": Float(0, 1)}
@@ -97,22 +93,6 @@ def test_the_levels_of_a_study_file_share_its_simulator_table(tmp_path):
     direction = arguments.pop("direction")
     (pool,) = checked(RunOptions(**arguments), direction).plan.pools
     assert (pool.workers, [level.timeout for level in pool.levels.values()]) == (3, [2, 9])
-
-
-def test_changed_settings_count_as_an_edit_even_across_versions_of_python():
-    before = fingerprint(f, {"mesh": 2, "grid": np.zeros(5000)})
-    assert not edited(before, fingerprint(f, {"grid": np.zeros(5000), "mesh": 2}))
-    assert edited(before, fingerprint(f, {"mesh": 2, "grid": np.arange(5000) == 2500}))
-    assert edited("other-" + fingerprint(f, {"mesh": 2}), fingerprint(f, {"mesh": 3}))
-    assert not edited("other-" + fingerprint(f, {"mesh": 2}), fingerprint(f, {"mesh": 2}))
-
-
-def test_the_digest_of_settings_is_the_same_in_every_process():
-    code = (
-        "from distopt.simulators.fingerprint import settings_digest as d;"
-        "print(d({'a': set('abcdef'), 'b': object(), 'c': lambda: 0}))"
-    )
-    assert len({subprocess.check_output([sys.executable, "-c", code]) for _ in range(2)}) == 1
 
 
 def test_one_pool_runs_every_level_with_its_settings(cluster, until):

@@ -12,7 +12,7 @@ import pytest
 from distopt import Command, InputError, TemporaryError
 from distopt.simulators.calling import Runner
 from distopt.simulators.command import CommandError
-from distopt.simulators.fingerprint import edited, fingerprint
+from distopt.simulators.fingerprint import changes, fingerprint
 from distopt.simulators.programs import listing
 
 RESULT = {"y": {"file": "case/result.txt", "pattern": r"y = (\S+)"}}
@@ -114,11 +114,12 @@ def test_a_command_that_stops_at_a_limit_gives_what_it_printed(work):
     assert (outcome.status, outcome.outputs) == ("failed", {"g": 5})
 
 
-def test_a_study_of_the_first_release_does_not_seem_edited():
-    stored = "command:58a78133fd9f6405b72aabe048ac321f933e109677e02ee08111f2bc1b6b0cf0"
+def test_what_a_command_reads_counts_as_an_edit_but_not_its_result():
+    def edited(before, now):
+        return changes(before, now, ran=(0, 0))
+
     before = fingerprint(sh("true", RESULT))
-    assert not edited(stored, before)
-    assert edited(stored, fingerprint(sh("false", RESULT)))
+    assert edited(before, fingerprint(sh("false", RESULT))) == ["the command"]
     Path("case/result.txt").write_text("y = 1\n")
     assert not edited(before, fingerprint(sh("true", RESULT)))
     assert edited(before, fingerprint(sh("true", RESULT, failed_if="ERROR")))

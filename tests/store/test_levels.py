@@ -23,7 +23,7 @@ def call(tmp_path):
         optimizer = distopt.Optimizer(LINE, budget, fidelities=levels, noisy=False, seed=0)
         store = Store(tmp_path)
         try:
-            store.begin(optimizer.engine, f"{levels} {budget}", {}, seed_given=False)
+            store.begin(optimizer.engine, f"{levels} {budget}", {}, False, keep_old_runs=True)
             while trial := optimizer.ask():
                 store.append([trial_record(trial)], durable=False)
                 if trial.id == interrupt_after:

@@ -1,4 +1,3 @@
-import pyarrow as pa
 import pytest
 
 import distopt
@@ -17,10 +16,10 @@ def resume(tmp_path):
     study.ask()
     save(study.engine, tmp_path)
 
-    def again(fingerprint="py:a", **changes):
+    def again(**changes):
         store, study = Store(tmp_path), distopt.Optimizer(**{**FIRST, **changes})
         try:
-            return store.begin(study.engine, fingerprint, {"default": fingerprint}, seed_given=True)
+            return store.begin(study.engine, "again", {}, seed_given=True)
         finally:
             store.close()
 
@@ -33,7 +32,7 @@ def resume(tmp_path):
         ({"space": {**SPACE, "x": Int(0, 1)}}, r"'x' was Float.* is now Int\(0, 1\)"),
         ({"space": {**SPACE, "c": Choice([True, 2])}}, r"'c' was Choice\(\[1, 2\]\)"),
         ({"space": {**SPACE, "y": Float(0, 1)}}, "'y' was absent"),
-        ({"space": {"x": Float(0, 1)}}, "'c' was .* is now absent"),
+        ({"space": {"x": Float(0, 1)}}, "the variable 'c' has gone"),
         ({"fidelities": {"default": None}, "budget": None}, "fidelities and costs were"),
         ({"objective": "mass"}, "objective was 'objective' and is now 'mass'"),
         ({"direction": "maximize"}, "direction was 'minimize'"),
@@ -56,14 +55,8 @@ def test_the_budget_the_method_and_limits_on_recorded_outputs_may_change(resume,
     assert not (tmp_path / "results.parquet").exists()
 
 
-def test_what_a_stored_study_cannot_take_on_is_a_warning(resume):
+def test_the_stored_seed_stays(resume):
     assert "keeps its seed 1" in resume(seed=2)[0]
-    assert (
-        "initial is ignored"
-        in resume(initial=pa.table({"x": [0.5], "c": [1], "objective": [0]}))[0]
-    )
-    assert resume("another-python:b") == []
-    assert "was edited" in resume("py:b")[0] and "start afresh" in resume("py:b")[0]
 
 
 def test_a_second_objective_is_not_taken_for_a_change_of_direction(tmp_path):

@@ -1,17 +1,21 @@
 """A command's arguments, checked and with their files read."""
 
 import hashlib
+import os
 import posixpath
-from collections.abc import Iterable, Mapping
+import shutil
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from distopt.simulators.outputs.output import STDERR, STDOUT, Output
+from distopt.simulators.programs import shell
 from distopt.simulators.programs.inputs import InputFile, Inputs
 from distopt.simulators.programs.invocation import Invocation
 from distopt.simulators.programs.signs import Signs
 from distopt.simulators.programs.template import Template
+from distopt.simulators.shipping.environment import is_input
 
 
 @dataclass(frozen=True)
@@ -42,21 +46,30 @@ class Definition:
         """Refuses a program that this machine cannot start."""
         self.invocation.require_program({file.name: file for file in self.inputs.files})
 
-    def fingerprint(self) -> str:
-        """Changes when the command, a file or a way to read an output does."""
-        signs = self.failed_if.patterns, self.succeeded_if.patterns
-        stdin = [self.stdin] if self.stdin else []
-        return self._digest(self.files, self.inputs.links, signs, *stdin)
+    def facts(self) -> dict[str, Any]:
+        """Names all that a result depends on, for a fingerprint."""
+        env = {name: text for name, text in self.invocation.env.items() if is_input(name)}
+        files = {f"the file {f.name}": hashlib.sha256(f.data).digest() for f in self.files}
+        return {
+            "the command": [self.invocation.argv, self.stdin],
+            "the list of files": [[(f.name, f.is_template) for f in self.files], self.inputs.links],
+            "the names in env": {name for name in env if env[name] != os.environ.get(name)},
+            "failed_if or succeeded_if": [self.failed_if.patterns, self.succeeded_if.patterns],
+            **files,
+            **{f"env.{name}": text for name, text in env.items()},
+            **{
+                f"outputs.{name}": {key: value for key, value in vars(output).items() if value}
+                for name, output in self.outputs.items()
+            },
+        }
 
-    def first_fingerprint(self) -> str:
-        """As the stores of the first release hold it."""
-        return self._digest(file for file in self.inputs.files if not file.behind_link)
-
-    def _digest(self, inputs: Iterable[InputFile], *more: object) -> str:
-        files = [(f.name, f.is_template, hashlib.sha256(f.data).hexdigest()) for f in inputs]
-        outputs = {name: output.settings for name, output in self.outputs.items()}
-        parts = [self.invocation.argv, self.invocation.env, files, outputs, *more]
-        return hashlib.sha256(ascii(parts).encode()).hexdigest()
+    def outside_files(self) -> set[str]:
+        """Gives the program and the full paths in the command, which are not copied."""
+        argv = self.invocation.argv
+        words = [*argv, *(shell.words(argv[at]) if (at := shell.script_index(argv)) else ())]
+        paths = [word.rpartition("=")[2] for word in [*words, *self.invocation.env.values()]]
+        programs = [shutil.which(word) or "" for word in words if "/" not in word]
+        return {path for path in paths + programs if path.startswith("/")}
 
 
 def field_values(params: Mapping[str, Any], seed: int, workdir: Path) -> dict[str, Any]:

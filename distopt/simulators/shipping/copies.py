@@ -1,28 +1,28 @@
 """A node's copy of the user's modules and data, each given as contents by relative path."""
 
 import hashlib
+import math
 import os
 import pickle
 import shutil
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 CACHE_VARIABLE = "DISTOPT_MODULE_CACHE"  # names a folder for the copies, which its setter removes
 
 
-def _holds(root: Path, files: dict[str, bytes]) -> bool:
-    return has_code(root, files) and has_data(root, files)
-
-
-def has_code(root: Path, files: dict[str, bytes]) -> bool:
-    try:
-        return all((root / n).read_bytes() == files[n] for n in files if n.endswith(".py"))
-    except OSError:
-        return False
-
-
-def has_data(root: Path, files: dict[str, bytes]) -> bool:
-    return all(os.access(root / name, os.R_OK) for name in files if not name.endswith(".py"))
+def holds(root: Path, files: dict[str, bytes], live_since: float = math.inf) -> bool:
+    """Data that have been written since `live_since` may differ or be gone, as outputs do."""
+    for name, content in files.items():
+        is_data, same = not name.endswith(".py") and live_since < math.inf, False
+        with suppress(OSError):
+            file = root / name
+            rewritten = is_data and (not file.exists() or file.stat().st_mtime >= live_since)
+            same = rewritten or file.read_bytes() == content
+        if not same:
+            return False
+    return True
 
 
 def copy_of(files: dict[str, bytes]) -> str:
@@ -33,7 +33,7 @@ def copy_of(files: dict[str, bytes]) -> str:
     if cache.lstat().st_uid != os.getuid():
         cache = Path(tempfile.mkdtemp(prefix="distopt-modules-"))
     home = cache / hashlib.sha256(pickle.dumps(files)).hexdigest()[:32]
-    if not _holds(home, files):
+    if not holds(home, files):
         draft = Path(tempfile.mkdtemp(dir=cache))
         for name, content in files.items():
             (draft / name).parent.mkdir(parents=True, exist_ok=True)
@@ -41,7 +41,7 @@ def copy_of(files: dict[str, bytes]) -> str:
         try:
             draft.rename(home)
         except OSError:
-            if not _holds(home, files):  # thinned out by a cleaner of temporary files
+            if not holds(home, files):  # thinned out by a cleaner of temporary files
                 return str(draft)
             shutil.rmtree(draft)  # another worker was quicker
     return str(home)

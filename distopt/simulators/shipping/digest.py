@@ -1,171 +1,161 @@
-"""A digest of an object: the user's own code that it reaches, and the values which that reads.
+"""A digest of a value, without what differs between processes, such as the order of a set."""
 
-It leaves out what differs from one process to the next, such as addresses and the order of a set.
-"""
-
+import copyreg
 import hashlib
 import inspect
-import sys
-from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+import os
+import re
+import socket
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from datetime import date, time, timedelta
-from enum import Enum
-from functools import partial
+from datetime import date, timedelta
 from numbers import Number
-from pathlib import PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType
+from pathlib import Path, PurePath
+from types import FunctionType, ModuleType
 from typing import Any
+from uuid import UUID
 
-from distopt.simulators.shipping.own_modules import is_own_code, is_own_module, nested
+import numpy as np
+import psutil
 
-DEEPEST = 40
-_ATOMS = (type(None), str, bytes, bytearray, Number, PurePath, range, date, time, timedelta)
-_RECORDS = ("SimpleNamespace", "Namespace")  # of the standard library's objects, those with data
-_OPAQUE = {*sys.stdlib_module_names, "ray", "distopt", "distopt_actors"}  # state is left out
-_REFLECTION = {"getattr", "vars", "__dict__", "asdict", "astuple"}
+from distopt.simulators.shipping.bytecode import code_facts
+from distopt.simulators.shipping.own_modules import is_own_code
 
-
-def digest(thing: object) -> str:
-    """Of a record that the code reads by name, such as parsed arguments, only the fields that it
-    names count: the study's budget may well be another."""
-    codes = reached_code(thing)
-    words = {word for code in codes for word in (*code.co_names, *code.co_consts)}
-    return _Walk(set() if words & _REFLECTION else words).of(thing)
-
-
-def value_digest(thing: object) -> str:
-    """Of all of it, but not of what its functions read."""
-    return _Walk(set(), follows=False).of(thing)
+DEEPEST = 60
+ATOMS = (type(None), str, bytes, Number, PurePath, date, timedelta, UUID)
+# The state of these packages' objects belongs to a process.
+_HANDLES = re.compile(
+    r"(random|numpy\.random|threading|concurrent|multiprocessing|subprocess|logging|queue|ctypes"
+    r"|weakref|os|_?io|ray|distopt|distopt_actors)\b"
+)
 
 
-def reached_code(thing: object) -> list[CodeType]:
-    (walk := _Walk(set())).of(thing)
-    return walk.codes
+class Digest:
+    """Digests values. Each plain one and each array goes through `mask` first."""
+
+    def __init__(self, mask: Callable[[Any], Any] = lambda value: value) -> None:
+        self.seen: dict[int, tuple[object, str]] = {}  # holds each, so that its id stays its own
+        self._mask, self._depth = mask, 0
+
+    def of(self, thing: Any) -> str:
+        if isinstance(thing, ATOMS):
+            value = self._mask(thing)
+            return (
+                hex(value) if isinstance(value, int) else f"{isinstance(value, Number)} {value!s}"
+            )
+        if id(thing) not in self.seen and self._depth < DEEPEST:
+            self.seen[id(thing)], found = (thing, ""), hashlib.sha256()
+            self._depth += 1
+            with suppress(Exception):  # an object may do anything when it is looked at
+                for fact in self._facts(thing):
+                    found.update(fact.encode(errors="replace") if isinstance(fact, str) else fact)
+                    found.update(b"\n")
+            self._depth -= 1
+            self.seen[id(thing)] = thing, found.hexdigest()
+        return self.seen.get(id(thing), (None, ""))[1]
+
+    def _facts(self, thing: Any) -> Iterable[str | bytes]:
+        if isinstance(thing, FunctionType) and is_own_code(thing):
+            held = held_by(thing) if "<" in thing.__qualname__ else {}
+            return [*code_facts(thing.__code__), self.of(held)]
+        if isinstance(thing, ModuleType | type):
+            return [thing.__name__]
+        if isinstance(thing, dict):
+            items = sorted(((self.of(key), v) for key, v in thing.items()), key=lambda p: p[0])
+            return (f"{key} {self.of(value)}" for key, value in items)
+        if isinstance(thing, set | frozenset):
+            return sorted(map(self.of, thing))
+        if isinstance(thing, list | tuple):
+            numbers = len(thing) > 100 and {*map(type, thing)} <= {int, float}
+            return self._array(np.array(thing)) if numbers else map(self.of, thing)
+        if hasattr(type(thing), "__array__") and hasattr(type(thing), "shape"):
+            return self._array(thing)
+        return self._object(thing)
+
+    def _array(self, thing: Any) -> list[str | bytes]:
+        array = np.asarray(thing)
+        labels = [list(getattr(thing, name, ())) for name in ("columns", "index")]
+        if array.dtype.hasobject:
+            return [self.of(labels), *map(self.of, array.flat)]
+        return [f"{array.shape} {array.dtype}", self.of(labels), self._mask(array).tobytes()]
+
+    def _object(self, thing: Any) -> Iterator[str]:
+        yield self.of(type(thing))
+        if wrapped := inspect.getattr_static(thing, "__wrapped__", None):
+            yield self.of(getattr(thing, "__wrapped__", wrapped))
+        elif isinstance(thing, FunctionType):  # a library's decorator holds the user's function
+            yield self.of(
+                [thing.__qualname__, *filter(inspect.isfunction, held_by(thing).values())]
+            )
+        elif isinstance(thing, property):
+            yield self.of(thing.fget)
+        elif inspect.ismethod(thing):
+            yield self.of([thing.__func__, thing.__self__])
+        elif _HANDLES.match(type(thing).__module__):
+            yield self.of(vars(thing).get("_name"))  # as of a shared library
+        else:
+            reducer: Any = copyreg.dispatch_table.get(type(thing))
+            state = reducer(thing) if reducer else thing.__reduce_ex__(4)
+            for part in [state] if isinstance(state, str) else state[1:]:
+                yield self.of(list(part) if isinstance(part, Iterator) else part)
 
 
-def is_data(thing: object) -> bool:
-    """Whether it is a plain value, a container, an array or a data frame."""
-    plain = (*_ATOMS, Enum, dict, list, tuple, set, frozenset, deque)
-    return isinstance(thing, plain) or _is_array(thing)
+class ProcessMask:
+    """Blanks what is only true of this process: its host, id and job, the time, a temporary or
+    random name, and the place of each of `folders`, for which that gives a label."""
+
+    def __init__(self, folders: Mapping[str, str]) -> None:
+        self._born, host = psutil.Process().create_time() - 2, socket.gethostname()
+        jobs = [value for name, value in os.environ.items() if re.search("JOB_?ID$", name)]
+        self._ids = {str(os.getpid()), *jobs}
+        scratch = [os.environ.get(name, "") for name in os.environ if name.endswith("SCRATCH")]
+        self._labels = dict.fromkeys([*self._ids, host, host.partition(".")[0]], "<own>")
+        self._labels |= dict.fromkeys([tempfile.gettempdir(), *scratch], "<own>") | dict(folders)
+        known = "|".join(map(re.escape, sorted({*self._labels} - {"", "/"}, key=len, reverse=True)))
+        moments = [at(t) for at in (time.localtime, time.gmtime) for t in (self._born, time.time())]
+        days = "|".join({time.strftime(r"%Y\D?%m\D?%d", moment) for moment in moments})
+        token = r"[0-9a-f]{8}(-[0-9a-f]{4,}){4}|(?=\d*[a-f])(?=[a-f]*\d)[0-9a-f]{8,32}"
+        self._own = re.compile(rf"(?<![^\W_])({known}|({days})([T_ :.+-]?\d)*|{token})(?![^\W_])")
+
+    def __call__(self, value: Any) -> Any:
+        if isinstance(value, int | float):
+            return "<own>" if self._is_own(value) else value
+        if not isinstance(value, str | PurePath | date | UUID):
+            return value
+        text = re.sub(r"/[^\s'\":=]+", self._without_temporary, str(value))
+        return self._own.sub(lambda found: self._labels.get(found[0], "<own>"), text)
+
+    def _is_own(self, number: float) -> bool:
+        if isinstance(number, int) and abs(number) < 10**9:
+            return str(number) in self._ids
+        age = time.time() - self._born
+        clocks = [time.time()] + [time.monotonic()] * (number != round(number, 5))
+        return any((now - age) * k <= number <= now * k for now in clocks for k in (1, 1e3, 1e9))
+
+    def _without_temporary(self, found: re.Match[str]) -> str:
+        """`tempfile` ends a name with eight random characters, and keeps others out."""
+        for name in re.finditer(r"[a-z0-9_]{8}(\.\w+)?(?=/|$)", path := found[0]):
+            with suppress(OSError, ValueError):
+                about = Path(path[: name.end()]).stat()
+                holds_ours = any(f"{f}/".startswith(path[: name.end()]) for f in self._labels)
+                if not (about.st_mode & 0o77 or about.st_mtime < self._born or holds_ours):
+                    return f"<own>{path[name.end() :]}"
+        return path
+
+
+def held_by(function: FunctionType) -> dict[str, Any]:
+    """Gives its defaults and the values in its closure, by name."""
+    code, defaults = function.__code__, function.__defaults__ or ()
+    held = dict(zip(reversed(code.co_varnames[: code.co_argcount]), defaults[::-1], strict=False))
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # not assigned yet
+            held[name] = cell.cell_contents
+    return held | (function.__kwdefaults__ or {})
 
 
 def is_record(thing: object) -> bool:
-    """Whether it is no more than its attributes."""
-    known = is_own_code(type(thing)) or type(thing).__name__ in _RECORDS
-    return known and hasattr(thing, "__dict__") and not isinstance(thing, type | FunctionType)
-
-
-def code_facts(outer: CodeType) -> Iterator[str]:
-    for code in nested(outer):
-        yield f"{code.co_code.hex()} {code.co_names}"
-        for constant in code.co_consts:
-            if isinstance(constant, frozenset):  # its order changes from process to process
-                yield repr(sorted(map(repr, constant)))
-            elif not isinstance(constant, CodeType):
-                yield repr(constant)
-
-
-class _Walk:
-    def __init__(self, words: set[Any], follows: bool = True) -> None:
-        """`words` name the fields of a record that count, if it has any of them. `follows`: the
-        globals that a function reads and the members of a class count too."""
-        self.codes: list[CodeType] = []
-        self._words, self._follows = words, follows
-        self._known: dict[int, tuple[object, str]] = {}  # holds each, so that its id stays its own
-
-    def of(self, thing: Any, depth: int = 0) -> str:
-        if isinstance(thing, int):
-            return hex(thing)  # `repr` has a limit
-        if isinstance(thing, _ATOMS):
-            return repr(thing)
-        if id(thing) not in self._known and depth < DEEPEST:
-            self._known[id(thing)] = thing, ""
-            found = hashlib.sha256()
-            with suppress(Exception):  # an object may do anything when it is looked at
-                for fact in self._facts(thing, partial(self.of, depth=depth + 1)):
-                    found.update(fact.encode(errors="replace") if isinstance(fact, str) else fact)
-                    found.update(b"\n")
-            self._known[id(thing)] = thing, found.hexdigest()
-        return self._known.get(id(thing), (None, ""))[1]
-
-    def _facts(self, thing: Any, of: Any) -> Iterable[str | bytes]:
-        if isinstance(thing, ModuleType):
-            return [thing.__name__]
-        if isinstance(thing, Enum):
-            return [thing.name, of(thing.value)]
-        if isinstance(thing, partial):
-            return map(of, [thing.func, thing.args, thing.keywords])
-        if isinstance(thing, MethodType):
-            return map(of, [thing.__func__, thing.__self__])
-        if isinstance(thing, staticmethod | classmethod | property):
-            return [of(thing.fget if isinstance(thing, property) else thing.__func__)]
-        if isinstance(thing, FunctionType) and is_own_code(thing):
-            self.codes += nested(thing.__code__)
-            read = self._read_by(thing) if self._follows else closure_values(thing)
-            return [*code_facts(thing.__code__), *map(of, read)]
-        if isinstance(thing, type):
-            own = [m for base in filter(is_own_code, thing.__mro__) for m in vars(base).items()]
-            members = [(k, v) for k, v in own if not k.startswith("__") or callable(v)]
-            return [thing.__qualname__, *map(of, members if self._follows else ())]
-        if isinstance(thing, dict):
-            return sorted(f"{of(key)} {of(value)}" for key, value in thing.items())
-        if isinstance(thing, set | frozenset):
-            return sorted(map(of, thing))
-        if isinstance(thing, list | tuple | deque):
-            return map(of, thing)
-        if _is_array(thing):
-            return _array_facts(thing, of)
-        return self._object_facts(thing, of)
-
-    def _object_facts(self, thing: Any, of: Any) -> Iterator[str]:
-        yield of(type(thing))
-        if type(thing).__module__ == "distopt.simulators.command":  # saves an import
-            yield thing.fingerprint()
-        elif is_record(thing) or type(thing).__module__.partition(".")[0] not in _OPAQUE:
-            slots = [
-                name for base in type(thing).__mro__ for name in vars(base).get("__slots__", ())
-            ]
-            fields = {name: getattr(thing, name, None) for name in slots if name[:2] != "__"}
-            yield of(self._named({**fields, **getattr(thing, "__dict__", {})}))
-        else:
-            name = getattr(thing, "__qualname__", None)
-            yield of([name, inspect.getattr_static(thing, "__wrapped__", None)])
-            if isinstance(thing, FunctionType):  # a library's decorator holds the user's function
-                yield of([v for v in closure_values(thing) if isinstance(v, FunctionType)])
-
-    def _read_by(self, function: FunctionType) -> list[Any]:
-        names = dict.fromkeys(n for code in nested(function.__code__) for n in code.co_names)
-        names = {name: None for name in names if not name.startswith("__")}
-        values = [function.__globals__.get(name) for name in names]
-        held = [*values, *closure_values(function)]
-        modules = [value for value in held if isinstance(value, ModuleType)]
-        for module in modules:  # it grows, by those of a package
-            if is_own_module(module.__name__):
-                values += (inner := [vars(module).get(name) for name in names])
-                modules += [m for m in inner if isinstance(m, ModuleType) and m not in modules]
-        values = [self._named(v) if isinstance(v, dict) else v for v in values if v is not None]
-        return [*values, *closure_values(function), function.__defaults__, function.__kwdefaults__]
-
-    def _named(self, fields: Mapping[Any, Any]) -> dict[Any, Any]:
-        named = {k: v for k, v in fields.items() if isinstance(k, str) and k in self._words}
-        return named or dict(fields)
-
-
-def closure_values(function: FunctionType) -> Iterator[Any]:
-    for cell in function.__closure__ or ():
-        with suppress(ValueError):  # not assigned yet
-            yield cell.cell_contents
-
-
-def _is_array(thing: object) -> bool:
-    return hasattr(type(thing), "__array__") and hasattr(type(thing), "shape")
-
-
-def _array_facts(thing: Any, of: Any) -> list[str | bytes]:
-    import numpy as np
-
-    array = np.asarray(thing)
-    labels = [list(getattr(thing, name, ())) for name in ("columns", "index")]
-    content = of(array.tolist()) if array.dtype.hasobject else array.tobytes()
-    return [f"{array.shape} {array.dtype}", of(labels), content]
+    """Tells whether it is no more than its attributes."""
+    kind = type(thing)
+    return is_own_code(kind) or kind.__name__ in ("SimpleNamespace", "Namespace")

@@ -19,6 +19,16 @@ _OWN = re.compile(
 _SEARCH_PATHS = ("PATH", "PYTHONPATH", "LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH")
 
 
+def describes_machine(name: str) -> bool:
+    return _OWN.fullmatch(name) is not None
+
+
+def is_input(name: str) -> bool:
+    """Tells whether a result may depend on this variable, and not just the means to get one."""
+    means = re.search("(?i)token|secret|passw|key|licen[cs]e|threads$|^display$", name)
+    return not (means or describes_machine(name) or name in _SEARCH_PATHS)
+
+
 @dataclass(frozen=True)
 class Environment:
     changed: dict[str, str | None]  # since the script began; None: removed
@@ -31,7 +41,7 @@ class Environment:
         now, before = dict(os.environ), dict(os.environ)
         with suppress(psutil.Error, OSError):
             before = psutil.Process().environ()  # as it was when the process began
-        names = {name for name in {*before, *now, *texts} if not _OWN.fullmatch(name)}
+        names = {name for name in {*before, *now, *texts} if not describes_machine(name)}
         changed = {name: now.get(name) for name in names if now.get(name) != before.get(name)}
         for name in changed.keys() & _SEARCH_PATHS:  # only what was added holds on another machine
             old = before.get(name, "").split(os.pathsep)

@@ -1,21 +1,22 @@
 """Tells the user's own modules from installed ones, and finds the files that they need."""
 
 import ast
-import dis
 import os
 import site
 import sys
 import sysconfig
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from contextlib import suppress
 from functools import cache, lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
 from itertools import islice
 from pathlib import Path, PurePath
-from types import CodeType, FunctionType, ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
+
+from distopt.simulators.shipping.bytecode import imports, nested
 
 LARGEST_DATA_FILE = 4 * 2**20  # bigger files in a folder are taken for results, and stay behind
 MOST_DATA_FILES = 1000  # in one folder that the code names
@@ -55,16 +56,16 @@ def own_files(module_names: Iterable[str]) -> tuple[Files, Files, set[str]]:
     words: set[str] = set()
     files: Files = defaultdict(list)
     named: Files = defaultdict(list)
-    waiting, seen = list(module_names), {"__main__", "distopt", "distopt_actors"}
+    waiting, seen = list(module_names), set[str]()
     while waiting:
         name = waiting.pop().partition(".")[0]
-        if name in seen or name in sys.stdlib_module_names or not name.isidentifier():
+        if name in seen or not name.isidentifier():
             continue
         seen.add(name)
         for home in _homes(name):
             for file in _files_in(home, only_packages=True) if home.is_dir() else [home]:
-                imports, texts = _mentions_of_file(file)
-                waiting += imports
+                modules, texts = _mentions_of_file(file)
+                waiting += modules
                 words.update(texts)
                 files[home.parent].append(file)
                 named[home.parent] += named_files(texts, file.parent)
@@ -90,16 +91,15 @@ def mentions_of_function(function: FunctionType) -> tuple[list[str], list[str]]:
     values = [value for code in codes for value in code.co_consts]
     values += map(function.__globals__.get, names)
     texts = [str(value) for value in values if isinstance(value, str | PurePath)]
-    steps = (step for code in codes for step in dis.get_instructions(code))
-    imports = [step.argval for step in steps if step.opname == "IMPORT_NAME"]
-    return imports + texts * ("import_module" in names), texts
+    return [*imports(function.__code__, "")], texts
 
 
 def named_files(texts: Iterable[str], folder: Path) -> Iterator[Path]:
     """The data in `folder` that any of these texts is the path of, such as "mesh.txt"."""
     for text in set(texts):
         with suppress(OSError, ValueError):
-            parts = PurePath(text).parts
+            inside = PurePath(text).is_relative_to(folder)  # as a path from `__file__` is
+            parts = (PurePath(text).relative_to(folder) if inside else PurePath(text)).parts
             if not parts or any(part.startswith((".", "/")) for part in parts):
                 continue
             if (path := folder / text).is_file():
@@ -108,14 +108,32 @@ def named_files(texts: Iterable[str], folder: Path) -> Iterator[Path]:
                 yield from islice(_files_in(path, only_packages=False), MOST_DATA_FILES)
 
 
-def nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from nested(constant)
+def source_of(module_name: str) -> Path | None:
+    """Finds the source of an own module without importing it."""
+    top, *inner = module_name.split(".")
+    for home in _homes(top) if all(map(str.isidentifier, [top, *inner])) else ():
+        for file in (
+            home.joinpath(*inner, "__init__.py"),
+            home.joinpath(*inner).with_suffix(".py"),
+        ):
+            if file.is_file():
+                return file
+    return None
+
+
+def imported_beside(script: Path, known: Set[Path]) -> set[Path]:
+    """Finds the modules in its folder that a Python script imports, if it is run as a program."""
+    found, waiting = set[Path](), [script] * (script.suffix == ".py" and script not in known)
+    while waiting:
+        names = (name.replace(".", "/") for name in _mentions_of_file(waiting.pop())[0])
+        waiting += (new := {f for n in names if (f := script.parent / f"{n}.py").is_file()} - found)
+        found |= new
+    return found
 
 
 def _homes(name: str) -> list[Path]:
+    if name in ("__main__", "distopt", "distopt_actors") or name in sys.stdlib_module_names:
+        return []
     spec: ModuleSpec | None = None
     with suppress(ImportError, ValueError):
         spec = find_spec(name)
@@ -154,18 +172,18 @@ def _mentions_of_file(file: Path) -> tuple[tuple[str, ...], tuple[str, ...]]:
 
 @lru_cache(maxsize=1024)  # each fidelity's simulator leads to the same files
 def _mentions_of_source(source: bytes) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    imports: list[str] = []
+    modules: list[str] = []
     texts: list[str] = []
     with suppress(SyntaxError, ValueError, RecursionError):
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import):
-                imports += (alias.name for alias in node.names)
+                modules += (alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                imports.append(node.module)
+                modules.append(node.module)
             elif isinstance(node, ast.Constant) and isinstance(node.value, str):
                 texts.append(node.value)
-        imports += texts * (b"import_module" in source)
-    return tuple(imports), tuple(texts)
+        modules += texts * (b"import_module" in source)
+    return tuple(modules), tuple(texts)
 
 
 def _installed(path: Path) -> bool:

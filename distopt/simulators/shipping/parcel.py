@@ -4,26 +4,27 @@ A Ray runtime environment can take local files only when the connection is made,
 serve a program that has started Ray itself. A parcel works the same on every kind of cluster.
 """
 
+import ctypes
 import importlib
 import io
 import marshal
+import math
 import os
 import pickle
 import sys
-from collections.abc import Callable
+import time
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cache
+from pathlib import Path, PosixPath
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 
 from distopt.errors import DistoptError, InputError
-from distopt.simulators.shipping.copies import copy_of, has_code, has_data
-from distopt.simulators.shipping.digest import reached_code
+from distopt.simulators.shipping.copies import copy_of, holds
 from distopt.simulators.shipping.environment import Environment, Logging
-from distopt.simulators.shipping.module_values import Collector, Restorer, Value
 from distopt.simulators.shipping.own_modules import (
     Files,
     importable,
@@ -35,6 +36,8 @@ from distopt.simulators.shipping.own_modules import (
     own_files,
 )
 from distopt.simulators.shipping.process_pools import make_importable
+from distopt.simulators.shipping.reach import Reach
+from distopt.simulators.shipping.script_values import Collector, Value, restore
 
 LARGEST_MODULES = 100 * 2**20
 
@@ -46,72 +49,69 @@ class Parcel:
     modules: dict[str, dict[str, bytes]]  # contents by relative path, by the sender's folder
     cwd: str
     cwd_inode: int  # tells the sender's disk from a node's own folder of the same name
-    values: dict[str, list[Value]]  # in those modules, by module
+    packed: float  # when
+    values: list[Value]  # in those modules
     environment: Environment
     logging: Logging  # for a worker to apply
 
     @classmethod
-    def pack(
-        cls, content: object, what: str, warn: Callable[[str], None] | None = None
-    ) -> "Parcel":
-        """`warn` is told of what cannot go along."""
+    def pack(cls, content: object, what: str) -> "Parcel":
         try:
-            pickled, needed, texts = _pickle(content)
+            pickler = _pickle(content)
         except Exception as error:
             raise InputError(
                 f"{what} cannot be pickled, so it cannot be sent to another process: {error}. "
                 "Create open files, locks, connections and solver handles inside the function, "
                 "or in the __init__ of a class, and pass the class itself."
             ) from error
+        needed, texts, values = set(pickler.needed), set(pickler.texts), []
 
-        def dumps(value: object) -> bytes:
-            data, more_needed, more_texts = _pickle(value)
-            needed.update(more_needed)
-            texts.update(more_texts)
-            return data
+        def size(value: object) -> int:
+            needed.update((own := _pickle(value)).needed)
+            texts.update(own.texts)
+            return own.buffer.tell()
 
         files, named, words = own_files(needed)
-        values: dict[str, list[Value]] = {}
         if files:
-            collector = Collector(dumps, reached_code(content))
-            while modules := [m for m in loaded(files) if m.__name__ not in collector.values]:
-                known = set(needed)
-                for module in modules:
-                    collector.add(module)
-                if needed != known:  # a value may come from yet another module
-                    files, named, words = own_files(needed)
-            values = collector.values
-            if collector.left_behind and warn:
-                warn(
-                    f"{what} will not see what your script has put in "
-                    f"{', '.join(collector.left_behind)}, which cannot be pickled. Set it in the "
-                    "function, or in the __init__ of a class."
-                )
+            reach = Reach({"": [content, *pickler.own]}, whole_classes=True)
+            collector, known = Collector(reach.uses, size, what), list[ModuleType]()
+            while modules := [module for module in loaded(files) if module not in known]:
+                collector.add(modules, {str(root): str(root) for root in files})
+                known += modules
+                files, named, words = own_files(needed)  # a value may come from another module
+            pickler = _pickle(content, collector.sent)
+            values = collector.values(pickler.in_content)
         cwd = Path.cwd()
-        named[cwd] += named_files(texts, cwd)
+        for folder in {cwd, *pickler.folders}:
+            named[folder] += named_files(texts, folder)
         contents, environment = _contents(files, named, what), Environment.here(texts | words)
-        inode = cwd.stat().st_ino
-        return cls(what, pickled, contents, str(cwd), inode, values, environment, Logging.here())
+        place = str(cwd), cwd.stat().st_ino, time.time()
+        pickled = pickler.buffer.getvalue()
+        return cls(what, pickled, contents, *place, values, environment, Logging.here())
 
-    def unpack(self) -> Any:
+    def unpack(self, keep_paths: bool = False) -> Any:
+        """Unless `keep_paths`, a full path to something that was sent leads to what was sent."""
         self.environment.apply()
-        same_disk = False
+        live_since, folders, moved = math.inf, {}, {}
         with suppress(OSError):
             os.chdir(self.cwd)
-            same_disk = Path.cwd().stat().st_ino == self.cwd_inode
+            live_since = self.packed - 1 if Path.cwd().stat().st_ino == self.cwd_inode else math.inf
         for root, files in self.modules.items():
-            # The original folder is better where it can be seen: more data may lie there.
-            copy, seen = copy_of(files), same_disk or has_data(Path(root), files)
-            homes = [root, copy] if seen and has_code(Path(root), files) else [copy]
+            # The original folder is better where it holds the same: more data may lie there.
+            copy, data = copy_of(files), {n: files[n] for n in files if not n.endswith(".py")}
+            seen = holds(Path(root), data, live_since) and Path(root).is_dir()
+            code = {name: files[name] for name in files.keys() - data.keys()}
+            homes = [root, copy] if seen and holds(Path(root), code) else [copy]
             sys.path[:] = dict.fromkeys([*homes, *sys.path])
+            folders |= {root: root, copy: root}
+            moved |= {} if seen or keep_paths else {Path(root): Path(copy)}
             if root == self.cwd and not seen:
                 os.chdir(copy)
         importlib.invalidate_caches()
         try:
-            Restorer(self.values)
-            unpickler = pickle.Unpickler(io.BytesIO(self.pickled))
-            content = unpickler.load()
-            make_importable(unpickler.load(), self.values)
+            unpickler = _Unpickler(self.pickled, moved)
+            content, things = unpickler.load(), unpickler.load()
+            make_importable(things, restore(self.values, cache(unpickler.load), folders, self.what))
             return content
         except ModuleNotFoundError as error:
             raise DistoptError(
@@ -145,15 +145,26 @@ def _contents(files: Files, named: Files, what: str) -> dict[str, dict[str, byte
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Notes the modules that the pickle refers to, and the texts in the user's functions."""
 
-    def __init__(self, file: io.BytesIO) -> None:
-        super().__init__(file)
+    def __init__(self) -> None:
+        self.buffer = io.BytesIO()
+        super().__init__(self.buffer)
         self.needed: set[str] = set()
         self.texts: set[str] = set()
-        self.named: list[Any] = []  # the functions and classes at the top of a module
+        self.folders: set[Path] = set()  # of scripts whose texts hold a path into them
+        self.own: list[Any] = []  # the user's functions and classes
+        self.in_content: set[int] = set()  # the ids of the objects in the first pickle
+
+    def persistent_id(self, obj: Any) -> Any:
+        """Marks each full path, for `_Unpickler`."""
+        if type(obj) in (str, PosixPath) and str(obj)[:1] == "/":
+            return str(obj).encode(errors="surrogatepass"), type(obj) is str
+        return None
 
     def reducer_override(self, obj: Any) -> Any:
         if isinstance(obj, CodeType):  # cloudpickle drops the file name, which tracebacks need
             return marshal.loads, (marshal.dumps(obj),)
+        if isinstance(obj, ctypes.CDLL):  # cloudpickle would send its address
+            raise TypeError("cannot pickle a shared library")
         if isinstance(obj, ModuleType):
             self.needed.add(obj.__name__)
         elif isinstance(obj, type) or callable(obj):
@@ -162,31 +173,53 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             if isinstance(obj, FunctionType) and is_own_code(obj):
                 imports, texts = mentions_of_function(obj)
                 self.texts.update(texts)
+                folder = Path(obj.__globals__.get("__file__") or "").absolute().parent
+                if obj.__module__ == "__main__" and "__file__" in obj.__globals__:
+                    self.folders.update(folder for text in texts if text.startswith(str(folder)))
             # A lambda or a closure travels whole, and needs its package only to import from it.
             whole = "<" in str(getattr(obj, "__qualname__", ""))
-            if isinstance(obj, type | FunctionType) and obj.__qualname__.isidentifier():
-                self.named.append(obj)
+            if isinstance(obj, type | FunctionType) and is_own_code(obj):
+                self.own.append(obj)
             if isinstance(module, str) and (imports or not whole):
                 self.needed.update([module, *imports])
         return super().reducer_override(obj)
 
 
-def _pickle(content: object) -> tuple[bytes, set[str], set[str]]:
+class _Unpickler(pickle.Unpickler):
+    def __init__(self, pickled: bytes, moved: dict[Path, Path]) -> None:
+        super().__init__(io.BytesIO(pickled))
+        self._moved = moved
+
+    def persistent_load(self, marked: Any) -> str | Path:
+        text = marked[0].decode(errors="surrogatepass")
+        for root, copy in self._moved.items():
+            if Path(text).is_relative_to(root):
+                there = copy / Path(text).relative_to(root)
+                if os.path.lexists(there) or there.suffix == ".py":  # as the script's `__file__`
+                    text = str(there) + "/" * text.endswith("/")
+        return text if marked[1] else Path(text)
+
+
+def _pickle(content: object, values: object = None) -> _Pickler:
     """A module that no import would find, such as a test file, goes into the pickle itself.
 
-    A second pickle follows the first, of the functions and classes that have gone so.
+    A second pickle follows, of the functions and classes that have gone so, and then `values`.
     """
     by_value: set[str] = set()
     try:
         while True:
-            pickler = _Pickler(buffer := io.BytesIO())
-            pickler.dump(content)
+            (pickler := _Pickler()).dump(content)
+            pickler.in_content = set(pickler.memo.copy() if values else ())
+            inlined = [
+                thing for thing in pickler.own if thing.__module__ in {"__main__", *by_value}
+            ]
+            pickler.dump([thing for thing in inlined if thing.__qualname__.isidentifier()])
+            pickler.dump(values)
             own = {name for name in pickler.needed - {"__main__"} if is_own_module(name)}
             own -= cloudpickle.list_registry_pickle_by_value()
             if not (loose := {name for name in own if not importable(name)}):
-                inlined = {"__main__", *by_value}
-                pickler.dump([thing for thing in pickler.named if thing.__module__ in inlined])
-                return buffer.getvalue(), pickler.needed - by_value, pickler.texts
+                pickler.needed -= by_value
+                return pickler
             for name in loose:
                 cloudpickle.register_pickle_by_value(sys.modules[name])
             by_value |= loose

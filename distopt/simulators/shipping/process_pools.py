@@ -8,29 +8,32 @@ import pickle
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
+from importlib import import_module
 from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
-from distopt.simulators.shipping.module_values import Restorer, Value
+from distopt.simulators.shipping.script_values import Path, put
 
 
-def make_importable(things: Sequence[Any], values: dict[str, list[Value]]) -> None:
+def make_importable(things: Sequence[Any], values: dict[Path, Any]) -> None:
     """`things` are functions and classes that have come without their module. A process that is
     spawned gets them and the modules' `values`, in place of running the script again."""
     if not things and not values:
         return
-    from multiprocessing import spawn
-
     _register(things)
-    usual = spawn.get_preparation_data
+    for name in ["multiprocessing.spawn", *["joblib.externals.loky.backend.spawn"] * bool(values)]:
+        spawn: Any = import_module(name)
+        spawn.get_preparation_data = partial(
+            _with_preparation, spawn.get_preparation_data, _Preparation(things, values)
+        )
 
-    def with_things(name: str) -> dict[str, Any]:
-        data = {k: v for k, v in usual(name).items() if not k.startswith("init_main")}
-        return {**data, f"distopt {len(data)}": _Preparation(things, values)}
 
-    spawn.get_preparation_data = with_things
+def _with_preparation(usual: Any, preparation: "_Preparation", *arguments: Any) -> dict[str, Any]:
+    data = {k: v for k, v in usual(*arguments).items() if not k.startswith("init_main")}
+    return {**data, f"distopt {len(data)}": preparation}
 
 
 def close_idle_pool() -> None:
@@ -47,17 +50,18 @@ def close_idle_pool() -> None:
 class _Preparation:
     """Makes the things importable in the process that unpickles it."""
 
-    def __init__(self, things: Sequence[Any], values: dict[str, list[Value]]) -> None:
+    def __init__(self, things: Sequence[Any], values: dict[Path, Any]) -> None:
         self._things, self._values = things, values
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _prepare, (list(sys.path), cloudpickle.dumps(self._things), self._values)
+        return _prepare, (list(sys.path), cloudpickle.dumps((self._things, self._values)))
 
 
-def _prepare(path: list[str], pickled: bytes, values: dict[str, list[Value]]) -> None:
+def _prepare(path: list[str], pickled: bytes) -> None:
     sys.path[:] = path
-    Restorer(values)
-    _register(pickle.loads(pickled))
+    things, values = pickle.loads(pickled)
+    put(values, "The simulator")
+    _register(things)
 
 
 def _register(things: Sequence[Any]) -> None:

@@ -118,3 +118,15 @@ def test_a_module_goes_whole_if_an_installed_package_has_the_name_of_its_folder(
     monkeypatch.setitem(sys.modules, spec.name, module := importlib.util.module_from_spec(spec))
     spec.loader.exec_module(module)
     assert elsewhere(Parcel.pack(module.simulate, "The simulator"), "f({})") == "7\n"
+
+
+@pytest.mark.parametrize("path", ["TABLE", "Path(__file__).with_name('grade.txt')", "FULL"])
+def test_a_nodes_own_older_file_is_not_used(project, tmp_path, monkeypatch, path):
+    monkeypatch.chdir(home := tmp_path / "project")
+    script = {"__name__": "__main__", "__file__": str(home / "go.py"), "FULL": home / TABLE}
+    simulate = eval(f"lambda p: Path({path}).read_text()", script | {"Path": Path, "TABLE": TABLE})
+    parcel = Parcel.pack(simulate, "The simulator")
+    shutil.copytree(home.rename(tmp_path / "laptop"), home)
+    assert elsewhere(parcel, "__import__('os').getcwd()") == f"{home}\n"
+    (home / TABLE).write_text("S185")
+    assert elsewhere(parcel, "f({})") == "S235\n"

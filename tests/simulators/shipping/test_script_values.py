@@ -1,22 +1,24 @@
 """A fresh process sees what the script saw."""
 
+import functools
 import importlib
 import logging
 import os
 import pickle
+import sqlite3
 import subprocess
 import sys
-import threading
 
 import pytest
 
+from distopt import InputError
 from distopt.simulators.shipping.parcel import Parcel
 
 FILES = {
     "girder_units.py": "FACTOR = 1\nLIMITS = {'low': 0}",
     "girder_late.py": "GRADE = 'S235'",
     "girder.py": """
-import dataclasses, os, pathlib, random
+import ctypes, dataclasses, os, pathlib, random, sqlite3, tempfile, threading, types
 import numpy as np
 import girder_units
 from girder_units import LIMITS
@@ -28,6 +30,10 @@ CONFIG = {"home": HERE, "cells": 1}
 TABLE = np.zeros(2)
 STEEL, ALU = {"E": 210}, {"E": 70}
 ACTIVE = STEEL
+RIG = types.SimpleNamespace(platform=2, steel=STEEL, lock=threading.Lock())
+DECK, PUSH = RIG.platform * 0.5, float(os.environ.get("GIRDER_PUSH", 1))
+DB, LIBC, LOCK = sqlite3.connect(":memory:"), ctypes.CDLL(None), threading.Lock()
+SCRATCH = tempfile.mkdtemp()
 
 @dataclasses.dataclass
 class Section:
@@ -42,6 +48,14 @@ def configure(span):
 
 def stiffness():
     return 1
+
+def handles(params):
+    with LOCK, RIG.lock:
+        return SESSION, DB.execute("select 1").fetchone()[0], LIBC.abs(-2), RIG.platform
+
+def derived(params):
+    STEEL["E"] += 1
+    return DECK, PUSH, RIG.steel["E"], SCRATCH, MESH.parent == HERE
 
 def simulate(params, limits=LIMITS):
     global _started
@@ -64,6 +78,7 @@ def girder(tmp_path, monkeypatch):
     for name, text in FILES.items():
         (home / name).write_text(text)
     monkeypatch.syspath_prepend(home)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     yield importlib.import_module("girder")
     for name in FILES:
         sys.modules.pop(name.removesuffix(".py"), None)
@@ -96,7 +111,7 @@ def test_values_that_the_script_changed_in_its_modules_arrive(girder):
     girder.LIMITS["low"] = 10
     sys.modules["girder_units"].FACTOR = 11
     sys.modules["girder_late"].GRADE = "S355"
-    parcel = Parcel.pack(girder.simulate, "The simulator", pytest.fail)
+    parcel = Parcel.pack(girder.simulate, "The simulator")
     girder.HERE.rename(girder.HERE.with_name("laptop"))
     found, errors = elsewhere(parcel)
     assert (errors, found.pop("own")) == ("", (True, True, True, True))
@@ -104,14 +119,58 @@ def test_values_that_the_script_changed_in_its_modules_arrive(girder):
     assert list(found.values()) == [7, 2, 3, "fine.msh", 4, 5, (70, 210), 6, 8, 9, 10, 11, "S355"]
 
 
-def test_a_value_that_cannot_go_along_is_named(girder, monkeypatch):
-    monkeypatch.setattr("distopt.simulators.shipping.module_values.LARGEST", 100)
-    girder.SESSION, said = threading.Lock(), []
-    girder.TABLE[0] = 5
-    parcel = Parcel.pack(girder.simulate, "The simulator", said.append)
-    assert len(said) == 1
-    assert "has put in girder.SESSION, which cannot be pickled" in said[0]
-    assert "girder.TABLE has another value in your script" in elsewhere(parcel)[1]
+def test_a_value_is_the_scripts_whatever_it_was_worked_out_from(girder):
+    vars(girder).update(DECK=7, PUSH=8)
+    girder.STEEL["E"] = 200
+    found, errors = elsewhere(Parcel.pack(girder.derived, "It"), {**os.environ, "GIRDER_PUSH": "3"})
+    assert (errors, found[:3], found[4]) == ("", (7, 8, 201), True)
+    assert found[3] != vars(girder)["SCRATCH"]  # or all workers would write to one folder
+    os.rmdir(found[3])  # noqa: PTH106
+
+
+def test_the_script_and_the_module_still_share_one_object(girder):
+    alu = vars(girder)["ALU"]
+    assert elsewhere(Parcel.pack(lambda params: alu is girder.ALU, "It")) == (True, "")
+
+
+def test_a_worker_makes_its_own_locks_and_handles(girder):
+    girder.RIG.platform = 5
+    assert elsewhere(Parcel.pack(girder.handles, "It")) == ((None, 1, 2, 5), "")
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "girder.SESSION = sqlite3.connect(':memory:')",
+        "girder.DB = sqlite3.connect('')",
+        "girder.DB.execute('create table loads (kN)')",
+    ],
+)
+def test_a_handle_that_the_script_has_set_or_used_is_refused_by_name(girder, script):
+    scope = {"__name__": "__main__", "girder": girder, "sqlite3": sqlite3, "Parcel": Parcel}
+    with pytest.raises(InputError, match=r"reads girder\.(DB|SESSION),.*Make it in the simulator"):
+        exec(f"{script}\nParcel.pack(girder.handles, 'It')", scope)
+    assert Parcel.pack(girder.derived, "One that does not read it")
+
+
+def test_the_handle_can_be_made_in_the_simulator_instead(girder):
+    def simulate(params):
+        girder.SESSION = sqlite3.connect(":memory:")
+        return girder.handles(params)[0].execute("select 700").fetchone()
+
+    assert elsewhere(Parcel.pack(simulate, "It")) == ((700,), "")
+
+
+def test_what_only_the_worker_finds_to_differ_is_refused_by_name_too(girder, monkeypatch):
+    def errors():
+        return elsewhere(Parcel.pack(girder.simulate, "It"))[1]
+
+    with monkeypatch.context() as patch:
+        patch.setattr(girder, "stiffness", functools.wraps(girder.stiffness)(lambda: 9))
+        assert "reads girder.stiffness, which your script has set" in errors()
+    monkeypatch.setattr("distopt.simulators.shipping.script_values.LARGEST", 1000)
+    vars(girder)["TABLE"] = vars(girder)["TABLE"].repeat(100)
+    assert "reads girder.TABLE, which your script has set" in errors()
 
 
 def test_the_environment_and_logging_arrive_but_not_what_describes_the_machine(monkeypatch, caplog):
