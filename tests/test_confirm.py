@@ -213,7 +213,9 @@ def test_the_command_confirms_through_the_file_and_through_the_store(cluster, tm
     shutil.copytree(tmp_path / "store", received := tmp_path / "received")
     with pytest.raises(InputError, match=r"not run unasked.*confirm STUDY.toml --store"):
         confirm(received)
-    assert "6 confirming runs" in confirm(study, "--store", received, "-n", 1, "--quiet").stdout
+    study.write_text(study.read_text() + "\nsimulator.settings.verbose = true")
+    vouched = confirm(study, "--store", received, "-n", 1, "--quiet", "--keep-old-runs")
+    assert "6 confirming runs" in vouched.stdout
     study.rename(tmp_path / "moved.toml")
     with pytest.raises(InputError, match="is gone"):
         confirm(tmp_path / "store")

@@ -205,7 +205,7 @@ def call(home, job, edit=("", "")):
         (home / name).write_text(text if name == "study/go.py" else text.replace(*edit))
     env = {**os.environ, "SLURM_JOB_ID": job, "LICENCE_TOKEN": job, "PYTHONHASHSEED": job}
     env |= {"SLURM_RESTART_COUNT": "1"} if job != "4711" else {}
-    printed = subprocess.check_output([sys.executable, "go.py"], cwd=home / "study", env=env)
+    printed = subprocess.check_output([sys.executable, "-B", "go.py"], cwd=home / "study", env=env)
     return json.loads(printed)
 
 
@@ -215,7 +215,7 @@ def test_all_that_is_sent_or_run_counts_but_not_the_job_the_node_or_the_folder(t
 
     first = call(tmp_path / "a", "4711")
     assert since_first(call(tmp_path / "moved" / "b", "4812")) == [set(), set()]
-    files = ["parts/S235.dat", "element.py", "load.txt", "cases/wind", "mesh.txt"]
+    files = ["S235.dat", "element.py", "load.txt", "cases/wind", "mesh.txt"]
     assert since_first(call(tmp_path / "a", "4711", edit=("1", "2"))) == [
         {"E", "the module later", *(f"the file {name}" for name in files)},
         {"the file load.txt", "the file helper.py"},

@@ -2,6 +2,7 @@
 
 import secrets
 import shutil
+import sys
 import time
 from pathlib import Path
 
@@ -165,16 +166,16 @@ def test_what_has_changed_in_initial_is_applied_or_refused():
     assert own.table.num_rows == 7
 
 
-def test_the_flag_vouches_on_the_command_line(cluster):
-    def run(value, *flags):
-        Path("s.toml").write_text(
-            f'budget = {value}\nstore = "store"\nvariables.x = {{low = 0, high = 1}}\n[simulator]\n'
-            f'command = ["echo", "{value}"]\nenv.X = "{{{{ x }}}}"'
-        )
-        return CliRunner().invoke(app, ["run", "s.toml", "--quiet", *flags], catch_exceptions=False)
+def test_the_flag_vouches_on_the_command_line(monkeypatch):
+    def invoke(*arguments):
+        return CliRunner().invoke(app, arguments, catch_exceptions=False).stdout
 
-    run(1)
-    with pytest.raises(InputError, match=r"has changed \(the command\)"):
-        run(2)
-    run(2, "--keep-old-runs")
-    assert distopt.load("store").table["objective"].to_pylist() == [1, 2]
+    by_hand(LINE | {"wall": Float(1, 5)}, 2, store="old")
+    study = 'budget = 1\ninitial = "old"\nvariables.x = {low = 0, high = 1}\n'
+    Path("s.toml").write_text(study + 'simulator.command = ["echo", "{{ x }}"]')
+    monkeypatch.setattr("distopt.driver.launching.run_in_foreground", sys.exit)
+    for command in ("suggest", "run"):
+        with pytest.raises(InputError, match="'wall' has gone"):
+            invoke(command, "s.toml")
+    assert invoke("suggest", "s.toml", "--keep-old-runs").startswith("x")
+    assert "keep_old_runs=True" in invoke("run", "s.toml", "--keep-old-runs")
