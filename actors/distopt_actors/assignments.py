@@ -23,7 +23,7 @@ class Assignments:
     def __init__(self, home: Path, run_id: str) -> None:
         self.path = home / f".run-{run_id}"
         self.earlier: list[Entry] = []  # of this run before a restart, and of one that was killed
-        for path in home.glob(".run-*"):
+        for path in home.glob(".run-" + "[0-9a-f]" * len(run_id)):
             with suppress(OSError), path.open("rb") as file:
                 while slot := file.read(_ATTEMPT + _WORKER):
                     self.earlier += filter(None, [_entry(slot)])

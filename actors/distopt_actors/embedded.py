@@ -92,7 +92,9 @@ def start(**options: Any) -> Leftovers:
             object_store_memory=OBJECT_STORE_BYTES,
             **options,
         )
-    return Leftovers(modules, Path(context.address_info["session_dir"]))
+    session = Path(context.address_info["session_dir"])
+    session.chmod(0o700)  # Ray lets all users read its logs, which may quote the simulator
+    return Leftovers(modules, session)
 
 
 def stop() -> None:

@@ -16,21 +16,23 @@ from distopt.errors import DistoptError
 from distopt.runtime.plan import Keep
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Trial
+from distopt.util.formatting import counted
 from distopt_actors import archives
 from distopt_actors.pool import Job
 from distopt_actors.worker import LOGS, WORK, WorkerInfo, drain, folder_name
 
 T = TypeVar("T")
 
+MOST_BYTES, MOST_FOLDERS = 2 * 2**30, 1000  # that `keep="auto"` leaves of one call's good runs
+
 
 class Folders:
     def __init__(self, home: Path, keep: Keep, target: str, warn: Callable[..., None]) -> None:
         self._home, self._keep, self._target, self._warn = home, keep, target, warn
         self._root = home / WORK
-        # Good runs' folders, each with the task that fetches it. One stays while its point leads.
-        self._provisional: dict[int, tuple[Path, asyncio.Task[None] | None]] = {}
-        self._any_failed = False
+        self._sizes: dict[Trial, tuple[Path, int]] = {}  # of the good runs' folders that may go
         self._judged: set[Trial] = set()
+        self._removed = 0
         self._background: set[asyncio.Task[None]] = set()
         self._interrupted: dict[str, str] = {}  # where each such attempt has its folder
 
@@ -48,14 +50,13 @@ class Folders:
         good = outcome.status == "ok"
         of_interest = trial.fidelity == self._target if good else outcome.status != "temporary"
         stays = self._keep == "all" or (self._keep == "auto" and of_interest)
-        self._any_failed |= of_interest and not good
         fetching = None
         if info.work != self._root:
             fetching = self._in_background(self._fetch(info, name, copy=stays, remove=True))
         elif not stays:
             self._in_background(self._remove(self._root / name))
         if stays and good and self._keep == "auto":
-            self._provisional[trial.id] = self._root / name, fetching
+            self._in_background(self._measure(trial, self._root / name, fetching))
         return self._root / name if stays else None
 
     def interrupted(self, job: Job, info: WorkerInfo) -> None:
@@ -85,13 +86,25 @@ class Folders:
         if info.node_log:
             self._in_background(fetch(info.node_log))
 
-    def prune(self, rows: Sequence[tuple[Trial, Outcome]], leaders: Collection[int | None]) -> None:
-        """Removes the folders of good runs that are not of a leader. The leaders were chosen
-        with `rows` known, and with those of earlier calls."""
-        self._judged |= {trial for trial, _ in rows if trial.id in self._provisional}
-        for trial in [trial for trial in self._judged if trial.point not in leaders]:
-            self._judged.remove(trial)
-            self._in_background(self._remove(*self._provisional.pop(trial.id)))
+    def prune(
+        self,
+        rows: Sequence[tuple[Trial, Outcome]],
+        leaders: Collection[int | None],
+        ranking: Sequence[int],
+    ) -> None:
+        """Removes the folders of the worst good runs that are past the limits, but no leader's.
+        The points were ranked with `rows` known, and with those of earlier calls."""
+        self._judged |= {trial for trial, _ in rows}
+        excess = sum(size for _, size in self._sizes.values()) - MOST_BYTES
+        if excess <= 0 and len(self._sizes) <= MOST_FOLDERS:
+            return
+        places = {point: place for place, point in enumerate(ranking)}
+        spare = [t for t in self._sizes if t in self._judged and t.point not in leaders]
+        for trial in sorted(spare, key=lambda trial: -places.get(trial.point, len(places))):
+            if excess > 0 or len(self._sizes) > MOST_FOLDERS:
+                folder, size = self._sizes.pop(trial)
+                excess, self._removed = excess - size, self._removed + 1
+                self._in_background(self._remove(folder))
 
     def require_space(self) -> None:
         """A run that failed for want of space says nothing about its point."""
@@ -101,22 +114,25 @@ class Folders:
                 "holds is safe. Make room, then run the same call again to resume."
             )
 
-    async def finish(self, best: str = "the best point") -> list[str]:
-        """Tidies up, and returns notes on what is left."""
+    async def wait(self) -> None:
         if self._background and (await asyncio.wait(self._background, timeout=300))[1]:
             self._warn("Some working folders were not fetched or removed in time.", key="late")
+
+    async def finish(self) -> list[str]:
+        """Tidies up, and returns notes on what is left."""
+        await self.wait()
         logs = self._home / LOGS
         with suppress(OSError):
-            for log in logs.iterdir():
+            for log in logs.glob("worker-*.log"):
                 if not log.stat().st_size:
                     log.unlink()
         for folder in (logs, self._root):
             with suppress(OSError):
                 folder.rmdir()
-        which = best + " and of failed attempts" * self._any_failed
-        which = "every attempt" if self._keep == "all" else which
+        gone = f". Those of the worst {counted(self._removed, 'run')} were removed, for their size"
         notes = {
-            self._root: f"The working folders of {which} are in {self._root}",
+            self._root: f"The working folders that were kept are in {self._root}"
+            + gone * bool(self._removed),
             logs: f"What the simulator printed is in {logs}",
         }
         if all(path.name in self._interrupted for path in self._root.glob("*")):
@@ -137,9 +153,12 @@ class Folders:
         task.add_done_callback(self._background.discard)
         return task
 
-    async def _remove(self, folder: Path, after: asyncio.Task[None] | None = None) -> None:
+    async def _measure(self, trial: Trial, folder: Path, after: asyncio.Task[None] | None) -> None:
         if after:
             await after
+        self._sizes[trial] = folder, await asyncio.to_thread(_size, folder)
+
+    async def _remove(self, folder: Path) -> None:
         if complaint := await asyncio.to_thread(_remove, folder):
             self._warn(complaint, key="clean-up")
 
@@ -177,6 +196,10 @@ async def _on_node(info: WorkerInfo, function: Callable[[Path], T], folder: Path
 @cache
 def _remote(function: Callable[..., Any]) -> Any:
     return ray.remote(function)
+
+
+def _size(folder: Path) -> int:
+    return sum(path.lstat().st_size for path in folder.rglob("*"))
 
 
 def _remove(folder: Path) -> str | None:

@@ -38,6 +38,7 @@ class Snapshot:
     summary: Summary
     results: int  # how many it takes in
     leaders: frozenset[int]  # points
+    ranking: Sequence[int]  # all points with a result at the target, the best first
 
 
 class Planner:
@@ -142,8 +143,9 @@ class Planner:
         leaders = {self._history.point_of(contender.x) for contender in summary.contenders}
         leaders |= {member.point for member in summary.front}
         seen = self._history.at_target
+        ranking = seen.points[seen.ranked(seen.observed)].tolist()
         if summary.noisy and self._history.problem.objective.any_point_may_win:
             leaders |= set(seen.points.tolist())
         elif summary.noisy is not False:
             leaders |= set(seen.points[seen.ranked(seen.feasible)[:RUNNERS_UP]].tolist())
-        self.snapshot = Snapshot(summary, self._rows, frozenset(leaders))
+        self.snapshot = Snapshot(summary, self._rows, frozenset(leaders), ranking)

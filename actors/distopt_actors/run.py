@@ -55,6 +55,7 @@ class Run:
             self.assignments,
             self._folders,
             Nodes(),
+            lambda: sum(pool.wanted for pool in self.pools.values()),
         )
         self.pool_manager = PoolManager(
             list(self.pools.values()),
@@ -135,7 +136,7 @@ class Run:
         if snapshot := self.planner.snapshot:
             before, self._pruned = self._pruned, snapshot.results
             rows = self.recorder.rows[before : self._pruned]
-            self._folders.prune(rows, winner or snapshot.leaders)
+            self._folders.prune(rows, winner or snapshot.leaders, snapshot.ranking)
 
     def _relay_warnings(self) -> None:
         for text in self.planner.warnings:
@@ -154,9 +155,10 @@ class Run:
         recorder.discard(await planner.do(planner.discarded))
         recorder.hand_out(of_cancelled_step)
         result = await planner.do(planner.result, recorder.rows, reason)
+        await self._folders.wait()
         self._prune({None, *(m.point for m in result.front)} if state == "finished" else None)
         self._relay_warnings()
-        notes = await self._folders.finish(result.problem.objective.answer_name)
+        notes = await self._folders.finish()
         for text in notes:
             recorder.note(NOTE, text)
         self._result = replace(result, notes=(*result.notes, *notes))

@@ -2,6 +2,7 @@
 
 import faulthandler
 import os
+import re
 import signal
 import socket
 import sys
@@ -9,6 +10,7 @@ import tempfile
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +20,13 @@ from distopt.errors import DistoptError, TemporaryError
 from distopt.runtime.plan import PoolPlan
 from distopt.simulators.calling import Runner, described
 from distopt.simulators.disk import means_no_space
+from distopt.simulators.own_folder import OwnFolder
 from distopt.simulators.processes.tree import ProcessTree
 from distopt.simulators.shipping.parcel import Parcel
 from distopt.store import batches
 from distopt.store.records import outcome_record
 from distopt.trials.outcome import Outcome
+from distopt.util.redaction import RAY_TOKEN, blank_file, secrets_in
 from distopt.util.version import VERSION
 
 WORK, LOGS = "work", "logs"  # folders in the store
@@ -49,6 +53,10 @@ class Worker:
         self._info: WorkerInfo | None = None
         self._runners: dict[str, Runner] = {}  # by fidelity
         self._last: tuple[object, bytes] = None, b""
+        self._folder: OwnFolder | None = None
+        self._secrets, self._blanked = secrets_in(), 0  # and how much of the log has none
+        for name in RAY_TOKEN:  # Ray has read it, and no solver is to inherit it
+            os.environ.pop(name, None)
         # Ray's own handler raises SystemExit, which would be recorded as the simulator's failure.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
@@ -67,27 +75,42 @@ class Worker:
             self._tree = ProcessTree(_own_threshold(memory_threshold), report)
             in_store = shared and _print_to(log)
             node_log = Path(_temporary_folder(), f"distopt{marker.name}-{log.name}")
+            work = Path(scratch, f"distopt{marker.name}") if scratch else marker.parent / WORK
             self._info = WorkerInfo(
                 name=name,
                 node=ray.get_runtime_context().get_node_id(),
                 host=host,
                 guardian=self._tree.guardian,
                 log=log if in_store else None,
-                work=Path(scratch, f"distopt{marker.name}") if scratch else marker.parent / WORK,
+                work=work,
                 version=VERSION,
-                node_log=node_log if not in_store and _print_to(node_log) else None,
+                node_log=node_log if not in_store and _print_to(node_log, 0o600) else None,
             )
+            self._log = self._info.log or node_log
+            self._folder_mode = 0o700 if scratch else 0o777  # other users share a node's scratch
             faulthandler.enable(2, all_threads=False)
         return self._info
 
-    def load(self, pool: PoolPlan) -> bool:
-        """Returns whether its runs get folders, as all do if one simulator wants them."""
+    def load(self, pool: PoolPlan, alone: bool) -> bool:
+        """Returns whether its runs get folders, as all do if one simulator wants them. A worker
+        that is not `alone` in its study does not run Python code in the caller's folder itself."""
+        assert self._info is not None
         if not self._runners:
             self._levels = levels = pool.levels
             parcels = {id(level.simulator): level.simulator for level in levels.values()}
-            built = {key: self._build(parcel) for key, parcel in parcels.items()}
+            try:
+                simulators = {key: self._unpack(parcel) for key, parcel in parcels.items()}
+                self._settings = {name: level.settings.unpack() for name, level in levels.items()}
+                if not alone and not all(map(_is_command, simulators.values())):
+                    spare = self._info.work / f"worker-{self._info.name.replace(':', '-')}"
+                    self._folder = OwnFolder(spare, partial(self._tree.at_exit, "folder"))
+                built = {key: Runner(own, self._tree) for key, own in simulators.items()}
+            except (Exception, SystemExit) as error:
+                raise DistoptError(described(error)) from None
+            finally:
+                self._secrets = list(dict.fromkeys([*secrets_in(), *self._secrets]))
+                self._tree.at_exit("log", partial(blank_file, self._log, self._secrets))
             self._runners = {name: built[id(level.simulator)] for name, level in levels.items()}
-            self._settings = {name: level.settings.unpack() for name, level in levels.items()}
             self._has_folders = any(runner.wants_workdir for runner in built.values())
         return self._has_folders
 
@@ -106,23 +129,24 @@ class Worker:
             for stream in (sys.stdout, sys.stderr):
                 with suppress(OSError, ValueError):
                     stream.flush()
+            if self._secrets:
+                start, self._blanked = self._blanked, os.fstat(1).st_size
+                blank_file(self._log, self._secrets, start)
             self._last = attempts[0][:2], batches.encode(records)
         return self._last[1]
 
     def printed(self) -> bytes:
         """What its `node_log` has gained."""
         assert self._info is not None and self._info.node_log is not None
+        self._blanked = 0
         return drain(self._info.node_log, remove=False)
 
-    def _build(self, parcel: Parcel) -> Runner:
-        try:
-            simulator = parcel.unpack()
-            parcel.logging.apply()
-            if type(simulator).__module__ == "distopt.simulators.command":  # saves an import
-                simulator.require_program()
-            return Runner(simulator, self._tree)
-        except (Exception, SystemExit) as error:
-            raise DistoptError(described(error)) from None
+    def _unpack(self, parcel: Parcel) -> Any:
+        simulator = parcel.unpack()
+        parcel.logging.apply()
+        if _is_command(simulator):
+            simulator.require_program()
+        return simulator
 
     def _evaluate(
         self, trial_id: int, attempt: int, fidelity: str, params: dict[str, Any], seed: int
@@ -131,13 +155,21 @@ class Worker:
         params, workdir = params | self._settings[fidelity], None
         if self._has_folders:
             try:
-                workdir = _fresh(self._info.work / folder_name(trial_id, attempt))
+                workdir = _fresh(
+                    self._info.work / folder_name(trial_id, attempt), self._folder_mode
+                )
             except TemporaryError as error:
                 return Outcome("temporary", error=str(error))
         outcome = self._runners[fidelity].run(
             params, seed, workdir, self._levels[fidelity].required
         )
+        if self._folder:
+            self._folder.require_unshared()
         return replace(outcome, worker=self._info.name)
+
+
+def _is_command(simulator: object) -> bool:
+    return type(simulator).__module__ == "distopt.simulators.command"  # saves an import
 
 
 def folder_name(trial_id: int, attempt: int) -> str:
@@ -160,7 +192,8 @@ def drain(log: Path, remove: bool = True) -> bytes:
 
 def memory_report(worker: str, store: Path | None) -> Path:
     """Where the guardian of a worker says that it has killed it for want of memory."""
-    return (store or Path(tempfile.gettempdir())) / f".distopt-memory-{worker.replace(':', '-')}"
+    name = re.sub(r"[:/]", "-", worker)  # it may come from the store, and must not lead out of it
+    return (store or Path(tempfile.gettempdir())) / f".distopt-memory-{name}"
 
 
 def _own_threshold(of_cluster: float | None) -> float | None:
@@ -186,9 +219,10 @@ def _temporary_folder() -> str:
     return named if os.access(named, os.W_OK) else tempfile.gettempdir()
 
 
-def _fresh(folder: Path) -> Path:
+def _fresh(folder: Path, parents_mode: int) -> Path:
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.parent.mkdir(parents_mode, parents=True, exist_ok=True)
+        folder.mkdir(exist_ok=True)
     except OSError as error:
         cause = f"Cannot make the folder {folder} on {socket.gethostname()}: {error.strerror}."
         if means_no_space(error, cause):
@@ -199,10 +233,11 @@ def _fresh(folder: Path) -> Path:
     return folder
 
 
-def _print_to(log: Path) -> bool:
+def _print_to(log: Path, mode: int = 0o666) -> bool:
     try:
         log.parent.mkdir(exist_ok=True)
-        with log.open("ab") as file:
+        flags = os.O_WRONLY | os.O_APPEND | os.O_CREAT | os.O_NOFOLLOW
+        with os.fdopen(os.open(log, flags, mode), "ab") as file:
             os.dup2(file.fileno(), 1)
             os.dup2(file.fileno(), 2)
     except OSError:

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -43,6 +44,7 @@ class Services:
     assignments: Assignments
     folders: Folders
     nodes: Nodes
+    workers: Callable[[], int]  # that all pools want together
     pools_changed: asyncio.Event = field(default_factory=asyncio.Event)
 
 
@@ -95,7 +97,7 @@ class WorkerHandle(Member):
             services.pools_changed.set()
             if complaint := version_mismatch(self.info.version, f"the node {self.info.host}"):
                 raise DistoptError(complaint)
-            self._has_folders = await self._call("load", pool.stored_plan)
+            self._has_folders = await self._call("load", pool.stored_plan, services.workers() == 1)
         except DistoptError as error:
             self._failed_start(str(error), fatal=not pool.ever_ready)
         except RayError as error:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from distopt.errors import DistoptError, DistoptWarning
+from distopt.util.redaction import blanked, secrets_in
 
 if TYPE_CHECKING:
     from distopt.simulators.programs.definition import Definition
@@ -37,7 +38,7 @@ def check(
     study = StudyFile.read(study_file)
     problem = engine_for(OptimizerOptions(**study.optimizer_arguments())).problem
     levels = study.fidelities()
-    for text in check_levels(levels, problem, here=True):
+    for text in check_levels(levels, problem, here=True, trying=True):
         warnings.warn(text, DistoptWarning, stacklevel=1)
     if problem.budget is None and study.time_limit is None:
         warnings.warn("To run, the study needs a budget or a time_limit.", DistoptWarning, 1)
@@ -86,7 +87,9 @@ def _show_inputs(command: "Definition", values: Mapping[str, Any]) -> None:
     argv, env = command.invocation.fill(values)
     settings = [f"{name}={shlex.quote(value)}" for name, value in env.items()]
     source = ["<", shlex.quote(command.stdin)] if command.stdin else []
-    _section("Command", [" ".join([*settings, shlex.join(argv), *source])])
+    _section(
+        "Command", [blanked(" ".join([*settings, shlex.join(argv), *source]), secrets_in(env))]
+    )
 
 
 def _section(title: str, lines: list[str], first: bool = False) -> None:

@@ -16,3 +16,5 @@ from .regression import CategoricalSplines as CategoricalSplines
 from .regression import ResponseSurface as ResponseSurface
 from .wrappers import Screened as Screened
 from .wrappers import Transformed as Transformed
+
+__all__: list[str]

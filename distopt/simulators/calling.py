@@ -7,6 +7,7 @@ import traceback
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from distopt.simulators import disk
 from distopt.simulators.processes.tree import ProcessTree
 from distopt.simulators.shipping.process_pools import close_idle_pool
 from distopt.trials.outcome import Outcome, Status
+from distopt.util.redaction import blank_folder, blanked, secrets_in
 
 LONGEST_ERROR = 8000  # characters
 
@@ -28,6 +30,7 @@ class Runner:
             self._build()
         self._extras = declared_extras(self._call)
         self.wants_workdir = "workdir" in self._extras
+        self.secrets: list[str] = secrets_in(getattr(simulator, "fixed_env", {}))
 
     def run(
         self,
@@ -38,12 +41,17 @@ class Runner:
     ) -> Outcome:
         try:
             self._build()
+            if workdir and self._tree and self.secrets:  # in case this process is killed
+                self._tree.at_exit("workdir", partial(blank_folder, workdir, self.secrets))
             with disk.watched(workdir) if workdir else nullcontext():
                 return self._run(params, {"seed": seed, "workdir": workdir}, required)
         except TemporaryError as error:
             return Outcome("temporary", error=described(error))
         except (Exception, SystemExit) as error:
             raise DistoptError(f"The simulator could not be started: {described(error)}") from None
+        finally:
+            if workdir:
+                blank_folder(workdir, self.secrets)
 
     def _build(self) -> None:
         if isinstance(self._call, type):
@@ -68,7 +76,9 @@ class Runner:
             finished = time.time()
             close_idle_pool()
         outputs = {
-            _encodable(name): _encodable(value) if isinstance(value, str) else value
+            _encodable(name): _encodable(blanked(value, self.secrets))
+            if isinstance(value, str)
+            else value
             for name, value in outcome.outputs.items()
         }
         return replace(outcome, outputs=outputs, started=started, finished=finished)
@@ -112,6 +122,7 @@ def described(error: BaseException) -> str:
         lines = traceback.format_exception(type(error), error, frames)
         cause = traceback.format_exception_only(error)[-1].strip().partition("\n")[0]
         text = f"{cause}\n{''.join(lines)}".strip() if frames else "".join(lines).strip()
+    text = blanked(text, secrets_in())
     if len(text) > LONGEST_ERROR:
         text = f"{text[: LONGEST_ERROR // 2]}\n[...]\n{text[-LONGEST_ERROR // 2 :]}"
     return _encodable(text)

@@ -9,14 +9,15 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-from distopt.errors import InputError
-from distopt.simulators.outputs.output import Output
+from distopt.errors import InputError, TemporaryError
+from distopt.simulators.outputs.output import STDERR, STDOUT, Output
 from distopt.simulators.programs.definition import Definition, field_values
 from distopt.simulators.programs.inputs import InputFile, Inputs, gather
 from distopt.simulators.programs.invocation import Invocation, texts
 from distopt.simulators.programs.listing import is_inside
 from distopt.simulators.programs.running import CommandError, read_outputs, run
 from distopt.simulators.programs.signs import Signs
+from distopt.util.redaction import blank_file, blanked, secrets_in
 
 StrPath = str | os.PathLike[str]
 
@@ -82,7 +83,15 @@ class Command:
             argv, env = definition.invocation.fill(values)
         except InputError as error:
             raise CommandError(str(error)) from None
-        return read_outputs(definition, params, folder, run(definition, argv, env, folder))
+        secrets = secrets_in(env)
+        try:
+            return read_outputs(definition, params, folder, run(definition, argv, env, folder))
+        except (CommandError, TemporaryError) as error:
+            error.args = (blanked(str(error), secrets),)
+            raise
+        finally:  # also where a Python simulator calls this, and no worker knows of `env`
+            for name in (STDOUT, STDERR):
+                blank_file(folder / name, secrets)
 
     def __repr__(self) -> str:
         return f"Command({list(self.definition.invocation.argv)!r})"
@@ -94,6 +103,10 @@ class Command:
         other = copy.copy(self)
         vars(other)["_inactive"] = values
         return other
+
+    @property
+    def fixed_env(self) -> dict[str, str]:
+        return {k: v for k, v in self.definition.invocation.env.items() if "{{" not in v}
 
     def require_program(self) -> None:
         self.definition.require_program()
@@ -124,7 +137,7 @@ def _stdin(given: object) -> tuple[InputFile | None, str | None]:
         raise InputError(f"stdin must be the name of a file, or lines of text, not {given!r}.")
     if isinstance(given, str) and ("\n" in given or "{{" in given):
         text = given.removesuffix("\n") + "\n"  # or Fortran meets the end of the file
-        return InputFile(TYPED, text.encode(), executable=False, is_template=True), None
+        return InputFile(TYPED, text.encode(), mode=0o666, is_template=True), None
     return None, texts("stdin", [given])[0]
 
 

@@ -15,8 +15,11 @@ from distopt.simulators.programs.checks import check_command, names_used
 from distopt.simulators.shipping.digest import Digest
 
 
-def check_levels(levels: Sequence[Fidelity], problem: Problem, here: bool) -> list[str]:
-    """Refuses what would fail, and returns warnings. `here`: programs will run on this machine."""
+def check_levels(
+    levels: Sequence[Fidelity], problem: Problem, here: bool, trying: bool = False
+) -> list[str]:
+    """Refuses what would fail or mislead, and returns warnings. `here`: programs will run on this
+    machine. `trying`: only one run is made, for which a command need not be complete."""
     _check_settings(levels, problem)
     warnings = []
     for level in levels:
@@ -25,6 +28,8 @@ def check_levels(levels: Sequence[Fidelity], problem: Problem, here: bool) -> li
             command, settings = level.simulator.definition, dict(level.settings or {})
             try:
                 found = check_command(command, problem, level.name, settings, here)
+                if found and level.name == problem.target and not trying:
+                    raise InputError(found[0])
             except InputError as error:
                 raise InputError(f"{prefix}{error}") from None
             warnings += [prefix + text for text in found]

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -57,7 +58,7 @@ def test_every_way_to_go_wrong_ends_in_its_row_and_leaves_no_process(tmp_path, a
     assert rows["raises"]["error"].startswith("RuntimeError: mesh inverted\nTraceback")
 
     kept = sorted(path.read_text() for path in store.glob("work/*/same-name.txt"))
-    assert kept == sorted(["best", "exits", "hang", "killed", "raises", *["segfault"] * 3])
+    assert kept == sorted([*modes, "killed", "segfault", "segfault"])
     assert f"Its folder: {store / 'work'}" in rows["raises"]["error"]
     assert any(str(store / "work") in note for note in result.notes)
 
@@ -113,3 +114,24 @@ def test_a_full_disk_stops_the_study_clearly_and_it_can_be_resumed(tmp_path):
             resumed.tell(trial, trial.params["x"])
     table = distopt.load(tmp_path).table
     assert table.num_rows == 30 and table.slice(0, saved.num_rows).equals(saved)
+
+
+def test_workers_share_no_file_by_chance_and_keep_no_secret(tmp_path, monkeypatch):
+    def simulate(params):
+        Path("deck.inp").write_text(repr(params["x"]))
+        with (tmp_path / "started").open("a") as file:
+            file.write(".")
+        while len((tmp_path / "started").read_text()) < 2:
+            time.sleep(0.01)
+        print(subprocess.check_output("env | grep _TOKEN=", shell=True, text=True))
+        return {"objective": float(Path("deck.inp").read_text()), "key": os.environ["MY_TOKEN"]}
+
+    (home := tmp_path / "home").mkdir()
+    monkeypatch.chdir(home)
+    monkeypatch.setenv("MY_TOKEN", "made-up-value")
+    result = distopt.minimize(simulate, {"x": distopt.Float(0, 1)}, 2, workers=2, **QUICK)
+    assert result.table["objective"].equals(result.table["params.x"])
+    decks = {float(path.read_text()) for path in home.rglob("deck.inp")}
+    assert decks == set(result.table["objective"].to_pylist())
+    kept = b"".join(path.read_bytes() for path in home.rglob("*") if path.is_file())
+    assert b"MY_TOKEN=***" in kept and b"made-up" not in kept and b"RAY_AUTH_TOKEN" not in kept

@@ -4,7 +4,6 @@ import tarfile
 
 import pytest
 
-import distopt
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Trial
 from distopt_actors import archives, folders
@@ -97,14 +96,21 @@ def test_an_interrupted_attempts_folder_stays(tmp_path, monkeypatch, keep):
     assert (tmp_path / "store" / "work" / "00000-1" / "deck").exists() == (keep == "all")
 
 
-def test_the_folders_of_the_front_are_kept(cluster, tmp_path):
-    def simulate(params, workdir):
-        (workdir / "deck").write_text("")
-        return {"f": params["a"] + params["b"], "g": 1 - params["a"] + params["b"]}
+@pytest.mark.parametrize(("limit", "most"), [("MOST_BYTES", 25), ("MOST_FOLDERS", 2)])
+def test_past_a_limit_the_worst_folders_go_first_but_no_leaders(tmp_path, monkeypatch, limit, most):
+    monkeypatch.setattr(folders, limit, most)
+    info = WorkerInfo("w", "node", "host", 0, None, tmp_path / "work", "0")
+    rows = [(Trial(n, n, {}, "fine", n, 1.0, "design"), Outcome("ok")) for n in range(4)]
 
-    space = {"a": distopt.Choice([0, 0.5, 1]), "b": distopt.Choice([0, 1])}
-    options = {"objective": ["f", "g"], "noisy": False, "store": tmp_path, "progress": False}
-    result = distopt.minimize(simulate, space, 6, **options)
-    marked = [row["trial"] for row in result.table.to_pylist() if row["front"]]
-    assert len(marked) == 3
-    assert sorted(int(path.name[:5]) for path in (tmp_path / "work").iterdir()) == marked
+    async def scenario():
+        kept = folders.Folders(tmp_path, "auto", "fine", None)
+        for trial, outcome in rows:
+            (folder := info.work / f"0000{trial.id}-1").mkdir(parents=True)
+            (folder / "field").write_bytes(bytes(10))
+            kept.settle(Job(trial, attempt=1), info, outcome)
+        await kept.wait()
+        kept.prune(rows, leaders={1}, ranking=[2, 0, 3, 1])
+        return await kept.finish()
+
+    assert "worst 2 runs were removed" in asyncio.run(scenario())[0]
+    assert sorted(path.name for path in info.work.iterdir()) == ["00001-1", "00002-1"]

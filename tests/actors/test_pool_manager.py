@@ -23,7 +23,7 @@ class Study:
         self.lifecycle = Lifecycle()
         self.pool = Pool(PoolPlan("all", {}, 2, 100, {}), embedded=True)
         unused = SimpleNamespace(unused_key=1, path=None, memory_threshold=None)
-        services = Services(self.ask_owner, self.lifecycle, *[unused] * 5)
+        services = Services(self.ask_owner, self.lifecycle, *[unused] * 6)
         self.manager = PoolManager([self.pool], services, lambda name: False, None, fixed=True)
         self.maintaining = self.lifecycle.spawn(self.manager.maintain())
 

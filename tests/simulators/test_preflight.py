@@ -10,10 +10,10 @@ BOTH = "{{ width }} {{ alloy }}"
 
 @pytest.fixture
 def check(tmp_path):
-    def check(deck=BOTH, argv=("cat", "deck"), outputs=None, here=True, **problem):
+    def check(deck=BOTH, argv=("cat", "deck"), outputs=None, here=True, space=SPACE, **problem):
         (tmp_path / "deck").write_text(deck)
         command = Command(argv, ["deck"], outputs, shell=isinstance(argv, str), folder=tmp_path)
-        return check_levels([Fidelity("default", command)], Problem.define(SPACE, **problem), here)
+        return check_levels([Fidelity("default", command)], Problem.define(space, **problem), here)
 
     return check
 
@@ -27,6 +27,7 @@ def check(tmp_path):
         ({"deck": "{{ alloy:4 }}"}, "steel does not fit"),
         ({"deck": "{{ alloy:.2f }}"}, "Unknown format code 'f'"),
         ({"deck": "int a[1][2] = {{1, 2}};"}, "For two plain braces"),
+        ({"deck": "{{ width }} {{ alloy }"}, "Nothing uses the variable 'alloy'"),
         ({"argv": ["no-such-solver"]}, "'no-such-solver' was not found on the PATH"),
         ({"argv": "no-such-solver < deck"}, "'no-such-solver' was not found"),
         ({"argv": ["./solver"]}, "'./solver' was not found"),
@@ -47,6 +48,8 @@ def test_what_would_fail_is_refused_before_anything_runs(check, arguments, messa
     "arguments",
     [
         {"argv": ["only-on-the-cluster"], "here": False},
+        {"deck": "{{ width }}", "space": SPACE | {"alloy": Choice(["Al"])}},
+        {"space": SPACE | {"rest": Float(0, 1000)}, "allowed": "width + rest == 1000"},
         {"argv": "cd . && cat deck"},
         {"argv": "N=1 cat deck"},
         {"argv": ["solver-{{ alloy }}"]},
@@ -59,15 +62,20 @@ def test_what_may_work_passes_in_silence(check, arguments):
     assert check(**arguments) == []
 
 
-def test_a_variable_that_nothing_uses_gets_a_warning(check):
-    (warning,) = check("{{ width }} {{ alloy }")
-    assert "Nothing uses the variable 'alloy'" in warning
+@pytest.mark.parametrize("field", ["{{ width:8 }}", "{{ 2 * width }}", "{{seed}}"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("absolute", [False, True])
+def test_a_deck_is_refused_until_it_is_a_template(tmp_path, field, encoding, absolute):
+    (deck := tmp_path / "load.inp").write_text("*\n" * 2**19 + field, encoding)
+    name, problem = str(deck) if absolute else deck.name, Problem.define(SPACE)
 
+    def check(*templates):
+        command = Command(["cat", name, BOTH], templates, folder=tmp_path)
+        return check_levels([Fidelity("default", command)], problem, here=True)
 
-def test_a_deck_that_was_not_listed_as_a_template_gets_a_warning(check, tmp_path):
-    (tmp_path / "load.inp").write_text("{{ width:8 }}")
-    (warning,) = check(argv=["cat", "deck", "load.inp"])
-    assert "load.inp holds {{ width:8 }}, but is copied as it is" in warning
+    with pytest.raises(InputError, match="List it under templates"):
+        check()
+    assert check(name) == []
 
 
 def test_a_script_saved_on_windows_is_named_as_the_cause(check, tmp_path):

@@ -50,6 +50,7 @@ def plan(simulator, *settings, **options):
         (f, [{"x": 1}, {"mesh": 2}], "setting 'x' of fidelity 'L0' is named like a variable"),
         (Command(ECHO), [{"mesh": 1}, None], "'L1' lacks the setting 'mesh'.*'L0' sets"),
         (Command(ECHO), [{"mseh": 1}, {"mseh": 2}], "'mesh'"),
+        (Command(ECHO[:2]), [{"mesh": 1}, {"mesh": 2}], "'L1': Nothing uses the setting 'mesh'"),
         (f, [["mesh"], None], "settings of fidelity 'L0' must be a dict"),
     ],
 )
@@ -63,7 +64,6 @@ def test_bad_settings_are_refused_by_name(simulator, settings, message):
     [
         (f, [None, None], "'L0' and 'L1' have the same simulator and the same settings"),
         (Command(ECHO), [{"mesh": 1}, {"mesh": 1}], "the same settings"),
-        (Command(ECHO[:2]), [{"mesh": 1}, {"mesh": 2}], "Nothing uses the setting 'mesh'"),
         (f, [{"mesh": 1}, None], "only one of them has the setting 'mesh'"),
     ],
 )

@@ -75,11 +75,42 @@ def test_a_template_is_filled_in_also_where_a_link_leads_to_it(work):
     assert sh("cat case/mesh/points", templates=["mesh/points"])({"n": 3}, 0, work) == 3
 
 
-def test_a_link_to_more_than_can_be_carried_points_to_the_original(work):
+def test_a_link_to_more_than_can_be_carried_is_refused_unless_the_command_makes_it(work):
     Path("mesh/huge").touch()
     os.truncate("mesh/huge", listing.LARGEST + 1)
-    assert sh("cat case/mesh/points")({}, 0, work) == 7
-    assert (work / "case/mesh").readlink() == Path("mesh").resolve()
+    with pytest.raises(InputError, match="ln -s"):
+        sh("cat case/mesh/points")
+    Path("case/mesh").unlink()
+    assert sh(f"ln -s {Path('mesh').resolve()} case/ && cat case/mesh/points")({}, 0, work) == 7
+
+
+def test_a_link_to_a_missing_file_elsewhere_is_not_written_through(work, tmp_path):
+    Path("case/state").symlink_to(tmp_path / "state")
+    assert sh("echo 1 | tee case/state")({}, 0, work) == 1
+    assert not (tmp_path / "state").exists()
+
+
+def test_a_copy_is_as_private_as_its_original(work, tmp_path):
+    (tmp_path / "vault").mkdir(0o700)
+    for name, mode in {"key": 0o600, "deck": 0o640, "run": 0o755, "../vault/pin": 0o644}.items():
+        Path(name).touch(mode)
+    Path("case/out").chmod(0o700)
+    sh("echo 1", templates=["deck"], files=["case", "key", "run", "../vault/pin"])({}, 0, work)
+    modes = {"key": 0o600, "deck": 0o640, "run": 0o755, "pin": 0o600, "case/out": 0o700}
+    assert {name: (work / name).stat().st_mode & 0o777 for name in modes} == modes
+
+
+def test_secrets_are_blanked_in_the_error_and_the_folder_and_rays_token_is_withheld(
+    work, monkeypatch
+):
+    monkeypatch.setenv("RAY_AUTH_TOKEN", "made-up-for-ray")
+    monkeypatch.setenv("DATABASE_URL", "db://me:made-up-pass@host")
+    line = "env | grep -E '^(RAY_AUTH|DATABASE|LICENCE|MESH)' | tee env.txt; exit 1"
+    command = sh(line, env={"LICENCE_KEY": "made-up-key", "MESH": "very-fine"})
+    error = Runner(command).run({}, 0, work, ["objective"]).error
+    for text in (error, (work / "env.txt").read_text(), (work / "stdout.log").read_text()):
+        assert "made-up" not in text and "RAY_AUTH_TOKEN" not in text
+        assert "LICENCE_KEY=***" in text and "MESH=very-fine" in text
 
 
 @pytest.mark.parametrize(

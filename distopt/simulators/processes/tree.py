@@ -10,12 +10,14 @@ The guardian is a process that runs `guard`. It must start quickly, so little is
 
 import json
 import os
+import pickle
 import select
 import signal
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -49,9 +51,12 @@ class ProcessTree:
         self._mark = _FIRST_MARK + 2 * int.from_bytes(os.urandom(6))  # of a run: one more
         self._by_limit = _can_set_limit()
         arguments = [os.getpid(), self._mark, self._by_limit, memory_threshold, str(report)]
+        self._chores = tempfile.TemporaryFile("a+b", 0)  # noqa: SIM115
         home = str(Path(__file__).parents[3])
         command = [sys.executable, "-P", "-c", _GUARDIAN, home, json.dumps(arguments)]
-        self.guardian = int(subprocess.check_output(command, stderr=subprocess.DEVNULL))
+        self.guardian = int(
+            subprocess.check_output(command, stdin=self._chores, stderr=subprocess.DEVNULL)
+        )
         self._set_mark(self._mark)
 
     @contextmanager
@@ -65,6 +70,11 @@ class ProcessTree:
             self._set_mark(self._mark)
             if before is None or before != _latest_pid():
                 _end({self._mark + 1}, self._by_limit)
+
+    def at_exit(self, name: str, chore: Callable[[], object]) -> None:
+        """Has the guardian do this once the tree has ended, in place of a chore of that name."""
+        with suppress(OSError):
+            self._chores.write(pickle.dumps((name, chore)))
 
     def end(self) -> None:
         _end({self._mark, self._mark + 1}, self._by_limit)
@@ -168,6 +178,14 @@ def guard(arguments: str) -> None:
                 _end({mark, mark + 1}, by_limit, grace=0)
     _has_ended(worker, within=None)
     _end({mark, mark + 1}, by_limit)
+    chores: dict[str, Callable[[], object]] = {}
+    with suppress(EOFError, OSError, pickle.UnpicklingError):
+        sys.stdin.buffer.seek(0)
+        while True:
+            chores.update([pickle.load(sys.stdin.buffer)])
+    for chore in chores.values():
+        with suppress(Exception):
+            chore()
 
 
 def _exhausts_memory(worker: int, watch: MemoryWatch, report: Path) -> bool:

@@ -1,6 +1,9 @@
 """Checks a command against the problem, before anything runs."""
 
-from collections.abc import Collection, Iterator
+import os
+import re
+from collections.abc import Collection, Iterator, Set
+from contextlib import suppress
 from pathlib import Path
 
 from distopt.errors import InputError, unknown
@@ -8,8 +11,10 @@ from distopt.problem.definition import Problem
 from distopt.problem.required import ErrorName, reported
 from distopt.problem.space import Params, Space
 from distopt.simulators.programs.definition import Definition, field_values
+from distopt.simulators.programs.listing import LARGEST
 from distopt.simulators.programs.template import FIELD
 from distopt.util.formula import Formula
+from distopt.util.text import encoding_of
 
 _LARGEST_SEED = 2**31 - 1
 
@@ -17,21 +22,24 @@ _LARGEST_SEED = 2**31 - 1
 def check_command(
     command: Definition, problem: Problem, fidelity: str, settings: Params, here: bool
 ) -> list[str]:
-    """Refuses what would fail, and returns warnings."""
+    """Refuses what would fail, and returns complaints about what nothing uses."""
     used = names_used(command, [*problem.space.variables, *settings])
     _fill_at_edges(command, problem, settings)
     _require_outputs(command, problem, fidelity)
     if here:
         command.require_program()
-    # A cheap level may well ignore a detail.
-    variables = problem.space.variables if fidelity == problem.target else {}
-    unused = (
+    _require_filled(command, {*problem.space.variables, *settings, "seed", "workdir"})
+    space = problem.space
+    # A variable may only be there to switch others on, or to make up a sum.
+    used |= {name for rule in space.rules if rule.equality for name in rule.factors}
+    used = used.union(*space.conditions.needs.values())
+    variables = space.columns if fidelity == problem.target else {}  # a cheap level may omit one
+    return [
         f"Nothing uses the {'setting' if name in settings else 'variable'} {name!r}: "
-        f"write {{{{ {name} }}}} in a template or in the command."
+        f"write {{{{ {name} }}}} in a template or in the command, or take it out."
         for name in (*variables, *settings)
         if name not in used
-    )
-    return [*_unlisted_templates(command, problem.space), *unused]
+    ]
 
 
 def names_used(command: Definition, params: Collection[str]) -> set[str]:
@@ -54,14 +62,26 @@ def _fill_at_edges(command: Definition, problem: Problem, settings: Params) -> N
                     raise
 
 
-def _unlisted_templates(command: Definition, space: Space) -> Iterator[str]:
-    for file in command.files:
-        start = "" if file.is_template else file.data[: 2**20].decode("utf-8", "replace")
-        fields = (
-            f[0] for f in FIELD.finditer(start) if f[1].split(":")[0].strip() in space.variables
-        )
-        if field := next(fields, None):
-            yield f"{file.name} holds {field}, but is copied as it is. List it under templates."
+def _require_filled(command: Definition, known: Set[str]) -> None:
+    """Refuses a file with a field in it that the program would get as it is."""
+    texts = {file.name: file.data for file in command.files if not file.is_template}
+    for word in filter(os.path.isabs, command.invocation.words()[1:]):
+        with suppress(OSError):
+            if Path(word).is_file() and Path(word).stat().st_size <= LARGEST:
+                texts[word] = Path(word).read_bytes()
+    for name, data in texts.items():
+        # A copied folder may well hold the study's own script or file.
+        if (b"{{" in data or b"{\0{" in data) and not re.search(
+            rb"import.*distopt|from distopt|\[variables", data
+        ):
+            for field in FIELD.finditer(
+                data.decode(encoding_of(data), "replace").replace("\0", "")
+            ):
+                if known & {*re.findall(r"\w+", field[1]), field[1].split(":")[0].strip()}:
+                    raise InputError(
+                        f"{name} holds {field[0]}, which would not be filled in. List it under "
+                        'templates. If the braces are to stay, write them there as {{ "{{" }}.'
+                    )
 
 
 def _edges(space: Space, names: set[str]) -> Iterator[Params]:

@@ -18,10 +18,13 @@ from distopt.util.text import encoding_of
 class InputFile:
     name: str  # its path in the folder of an attempt
     data: bytes
-    executable: bool
+    mode: int
     is_template: bool
     changed: int | None = None  # in nanoseconds; `make` and its like go by it
-    behind_link: bool = False  # found by way of a link to a folder
+
+    @property
+    def executable(self) -> bool:
+        return bool(self.mode & 0o100)
 
     @cached_property
     def _encoding(self) -> str:
@@ -54,9 +57,9 @@ class InputFile:
     def write(self, workdir: Path, values: Values) -> None:
         path = workdir / self.name
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(self.filled(values))
-        if self.executable:
-            path.chmod(0o755)
+        path.unlink(missing_ok=True)
+        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT, self.mode), "wb") as file:
+            file.write(self.filled(values))
         if self.changed is not None and not self.is_template:
             os.utime(path, ns=(self.changed, self.changed))
 
@@ -66,7 +69,7 @@ class Inputs:
     """All that the folder of an attempt starts with, by its path there."""
 
     files: Sequence[InputFile]
-    folders: Sequence[str]
+    folders: Mapping[str, int]  # the mode of each, parents first
     links: Mapping[str, str]  # what each points to; one to a file is also among `files`
     withheld: Set[str]  # results of a run by hand
 
@@ -79,7 +82,7 @@ class Inputs:
 
     def write(self, workdir: Path, values: Values) -> None:
         for name in filterfalse(self._linked, self.folders):
-            (workdir / name).mkdir(parents=True, exist_ok=True)
+            (workdir / name).mkdir(self.folders[name] | 0o700, parents=True, exist_ok=True)
         for file in self.written:
             file.write(workdir, values)
         for name, target in self.links.items():
@@ -95,29 +98,39 @@ def gather(
 
     `results` are the files that outputs are read from. One is copied only if it is listed itself.
     """
-    listing = Listing(folder, templates, files, follow=True)
-    if not listing.fits:  # a link may lead to a whole library of data
-        listing = Listing(folder, templates, files, follow=False)
+    listing = Listing(folder, templates, files)
     if not listing.fits:
         raise InputError(
-            f"A command may carry at most {MOST_FILES} files and {LARGEST // 2**20} MB. Put larger "
-            "ones where every worker can read them, and refer to them by their absolute path."
+            f"A command may carry at most {MOST_FILES} files and {LARGEST // 2**20} MB, with all "
+            "that their links lead to. Put larger ones where every worker can read them, and refer "
+            "to them by their absolute path, or let the command make the link: `ln -s /data/mesh "
+            "case/ && solver`. The solver must then not write there."
         )
     try:
         read = [
             InputFile(
                 name,
                 path.read_bytes(),
-                bool((about := path.stat()).st_mode & 0o100),
+                _mode(path, folder),
                 name in listing.templates,
-                about.st_mtime_ns,
-                name in listing.behind_links,
+                path.stat().st_mtime_ns,
             )
             for name, path in sorted(listing.files.items())
         ]
+        folders = {name: _mode(path, folder) for name, path in sorted(listing.folders.items())}
     except OSError as error:
         raise InputError(f"{error.filename} cannot be read: {error.strerror}.") from None
     wanted = {*listing.templates, *map(posixpath.normpath, files)}
     stale = set(map(listing.end_of, results)) - wanted
     withheld = frozenset(stale & listing.files.keys())
-    return Inputs(read, sorted(listing.folders), dict(sorted(listing.links.items())), withheld)
+    return Inputs(read, folders, dict(sorted(listing.links.items())), withheld)
+
+
+def _mode(path: Path, study: Path) -> int:
+    """What a private folder kept from other users stays so in its copy."""
+    mode = path.stat().st_mode & 0o777
+    for parent in path.resolve().parents:
+        if not study.is_relative_to(parent):
+            passable = parent.stat().st_mode
+            mode &= 0o700 | (passable & 0o010) * 7 | (passable & 0o001) * 7
+    return mode

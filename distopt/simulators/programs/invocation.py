@@ -49,10 +49,14 @@ class Invocation:
         env = env or {}
         return cls(tuple(words), dict(zip(env, texts("env", env.values()), strict=True)))
 
+    def words(self) -> list[str]:
+        """Lists the arguments, and the words of a line for the shell."""
+        index = shell.script_index(self.argv)
+        return [*self.argv, *([] if index is None else shell.words(self.argv[index]))]
+
     def files(self, folder: Path) -> list[str]:
         """The files in `folder` that the command names, such as its own script."""
-        index = shell.script_index(self.argv)
-        words = [*self.argv, *([] if index is None else shell.words(self.argv[index]))]
+        words = self.words()
         written = {words[n + 1] for n, word in enumerate(words[:-1]) if word in (">", ">>")}
         return [w for w in words if w not in written and is_inside(w) and _is_file(folder / w)]
 

@@ -15,17 +15,13 @@ MOST_FILES = 10_000
 
 class Listing:
     """A link stays one if what it points to comes along, or is yet to be made. Any other is
-    replaced by a copy, since a worker may not see the user's disk. Without `follow`, one to a
-    folder points to the original instead."""
+    replaced by a copy, since a worker may not see the user's disk, and must not write on it."""
 
-    def __init__(
-        self, folder: Path, templates: Sequence[str], files: Sequence[str], follow: bool
-    ) -> None:
+    def __init__(self, folder: Path, templates: Sequence[str], files: Sequence[str]) -> None:
         self.files: dict[str, Path] = {}
         self.folders: dict[str, Path] = {}
         self.links: dict[str, str] = {}
         self.templates: set[str] = set()
-        self.behind_links: set[str] = set()
         self._bytes = 0
         self._open_links: deque[tuple[str, Path]] = deque()  # yet to be kept or copied
         for kind, entries in (("file", files), ("template", templates)):
@@ -39,7 +35,7 @@ class Listing:
         self._names |= {self.files[name].resolve(): name for name in sorted(self.templates)}
         self._names.setdefault(folder, ".")  # the folder of an attempt stands for the study's
         while self._open_links and self.fits:
-            self._add_link(*self._open_links.popleft(), follow)
+            self._add_link(*self._open_links.popleft())
 
     @property
     def fits(self) -> bool:
@@ -73,7 +69,7 @@ class Listing:
                 waiting += [(Path(name, child.name).as_posix(), child) for child in inside]
         return added
 
-    def _add_link(self, name: str, path: Path, follow: bool) -> None:
+    def _add_link(self, name: str, path: Path) -> None:
         target, home = Path(os.path.realpath(path)), posixpath.dirname(name) or "."
         if name in self.templates or name in self.folders:  # it is listed itself
             return
@@ -82,14 +78,11 @@ class Listing:
             self.links[name] = posixpath.relpath(self._names[target], home)
         elif not path.exists():
             text = str(path.readlink())
-            self.links[name] = text if is_inside(posixpath.join(home, text)) else str(target)
-        elif target.is_dir() and not (follow or holds_template):
-            self.links[name] = str(target)
+            if is_inside(posixpath.join(home, text)):  # else all runs would write the one file
+                self.links[name] = text
         elif target.is_dir():
-            known = set(self.files)
             self._names.setdefault(target, name)
             for added in self._add(name, target):
-                self.behind_links.update([] if added in known else [added])
                 if self._names.get(self.files[added], added) != added:  # perhaps a template
                     self._open_links.append((added, self.files[added]))
 

@@ -16,6 +16,7 @@ from distopt.simulators.programs.definition import Definition
 from distopt.simulators.programs.signs import Written
 from distopt.simulators.programs.stale_files import StaleFiles
 from distopt.util.arrays import Array
+from distopt.util.redaction import RAY_TOKEN, blank_file, secrets_in
 
 _FROM_OUTSIDE = (1, 2, 9, 15)  # SIGHUP, SIGINT, SIGKILL and SIGTERM; Windows lacks two of the names
 
@@ -39,13 +40,13 @@ def read_outputs(
 ) -> Any:
     """By name or, if the command names none, the one number that it printed."""
     if not definition.outputs:
-        return _read("The objective", Output(), folder, {}, written)
+        return _read(definition, "The objective", Output(), folder, {}, written)
     found: dict[str, float | Array] = {}
     errors = []
     for name, output in definition.outputs.items():
         try:
             known = {**params, **found}
-            found[name] = _read(f"The output {name!r}", output, folder, known, written)
+            found[name] = _read(definition, f"The output {name!r}", output, folder, known, written)
         except CommandError as error:
             if not output.optional:
                 errors.append(str(error))
@@ -55,6 +56,7 @@ def read_outputs(
 
 
 def _exit_code(argv: list[str], env: dict[str, str], folder: Path, stdin: str | None) -> int:
+    inherited = {name: value for name, value in os.environ.items() if name not in RAY_TOKEN}
     with (
         (folder / stdin if stdin else Path(os.devnull)).open("rb") as source,
         (folder / STDOUT).open("wb") as out,
@@ -65,7 +67,7 @@ def _exit_code(argv: list[str], env: dict[str, str], folder: Path, stdin: str | 
             code = subprocess.call(
                 argv,
                 cwd=folder,
-                env={**os.environ, "PWD": str(folder), **env},
+                env={**inherited, "PWD": str(folder), **env},
                 stdin=source,
                 stdout=out,
                 stderr=err,
@@ -82,29 +84,40 @@ def _exit_code(argv: list[str], env: dict[str, str], folder: Path, stdin: str | 
 
 def _judge(definition: Definition, program: str, code: int, folder: Path, written: Written) -> None:
     if line := definition.temporary_if.printed(written):
-        raise TemporaryError(f"{program} printed {line!r}.{_tails(folder)}")
+        raise TemporaryError(f"{program} printed {line!r}.{_tails(definition, folder)}")
     if code:
         ending = f"ended with exit code {code}"
         if code < 0:
             ending = f"was killed by signal {-code} ({signal.strsignal(-code)})"
         kind = TemporaryError if code in definition.temporary_if.codes else CommandError
-        raise kind(f"{program} {ending}.{_tails(folder)}")
+        raise kind(f"{program} {ending}.{_tails(definition, folder)}")
     if line := definition.failed_if.printed(written):
-        raise CommandError(f"{program} printed {line!r}, which failed_if matches.{_tails(folder)}")
+        raise CommandError(
+            f"{program} printed {line!r}, which failed_if matches.{_tails(definition, folder)}"
+        )
     if pattern := definition.succeeded_if.missing(written):
         raise CommandError(
-            f"{program} printed nothing that matches succeeded_if, '{pattern}'.{_tails(folder)}"
+            f"{program} printed nothing that matches succeeded_if, '{pattern}'."
+            + _tails(definition, folder)
         )
 
 
 def _read(
-    subject: str, output: Output, folder: Path, known: Mapping[str, Any], written: Written
+    definition: Definition,
+    subject: str,
+    output: Output,
+    folder: Path,
+    known: Mapping[str, Any],
+    written: Written,
 ) -> float | Array:
     try:
         return output.read(folder, known, written.get(folder / output.file, 0))
     except Unreadable as error:
-        raise CommandError(f"{subject} {error}.{_tails(folder, output.file)}") from None
+        raise CommandError(f"{subject} {error}.{_tails(definition, folder, output.file)}") from None
 
 
-def _tails(folder: Path, file: str = STDOUT) -> str:
-    return "".join(logs.tail(folder / name) for name in dict.fromkeys([STDOUT, STDERR, file]))
+def _tails(definition: Definition, folder: Path, file: str = STDOUT) -> str:
+    paths = [folder / name for name in dict.fromkeys([STDOUT, STDERR, file])]
+    for path in paths:  # first, since a tail may begin within a secret
+        blank_file(path, secrets_in(definition.invocation.env))
+    return "".join(map(logs.tail, paths))
