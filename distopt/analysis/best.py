@@ -34,10 +34,8 @@ def hindsight(result: Result) -> Hindsight:
     if not result.front:
         return Hindsight(values, np.zeros(len(values), bool))
     front, counted = front_values(result), runs.feasible.copy()
-    if len(objectives) == 1:
-        front[:] = objectives[0].sign * (result.fun or 0.0)
-        if not any(is_noisy(result, name) for name in result.problem.constraints):
-            values = np.maximum(values, front)
+    if not any(is_noisy(result, name) for name in result.problem.constraints):
+        values = np.maximum(values, front.min(axis=0))
     for rows in np.array_split(np.flatnonzero(counted), 1 + len(values) // 256):
         counted[rows] = (front[:, None] <= values[rows]).all(axis=2).any(axis=0)
     places = {member.point: place for place, member in enumerate(result.front)}
@@ -47,19 +45,25 @@ def hindsight(result: Result) -> Hindsight:
 
 def front_values(result: Result) -> Array:
     """Signed, with a row for each member."""
-    outputs = [member.outputs for member in result.front]
+    # The outputs of one answer are the means of its runs, and `fun` is the better estimate.
+    at_answer = {**result.outputs, result.objective: result.fun}
+    outputs = [at_answer if m.point == result.point else m.outputs for m in result.front]
     return np.column_stack([own.values(outputs) for own in result.problem.responses.objectives])
 
 
 def best_so_far(result: Result, order: Indices) -> tuple[Indices, Array]:
-    """For runs that finished in this order: some of them, and the best value once each had. With
-    several objectives that is the share of the final front's hypervolume."""
+    """Of runs that finished in this order, gives those that were the best yet, and their values."""
     found = hindsight(result)
     rows = order[found.counted[order]]
-    if not result.problem.further or not len(rows):
-        best = np.minimum.accumulate(found.values[rows, 0])
-        steps = np.diff(best, prepend=np.inf) != 0
-        return rows[steps], result.problem.sign * best[steps]
+    best = np.minimum.accumulate(found.values[rows, 0])
+    steps = np.diff(best, prepend=np.inf) != 0
+    return rows[steps], result.problem.sign * best[steps]
+
+
+def hypervolume_so_far(result: Result, order: Indices) -> tuple[Indices, Array]:
+    """Gives some of those runs, and the share of the final front's hypervolume after each."""
+    found = hindsight(result)
+    rows = order[found.counted[order]]
     final, front, shares = front_values(result), found.values[:0], []
     steps = min(MOST_STEPS, max(MOST_WORK // len(final), 5), len(rows))
     for block in (blocks := np.array_split(rows, steps)):
@@ -72,7 +76,7 @@ def best_so_far(result: Result, order: Indices) -> tuple[Indices, Array]:
 def _means(result: Result, name: str) -> Array:
     runs = evaluations_of(result)
     means, rows = runs.means(name), runs.feasible
-    if is_noisy(result, name) and rows.any() and not result.problem.least_squares:
+    if is_noisy(result, name) and rows.any():
         with suppress(NoModel):
             found = predict(result, name, runs.X[rows])
             means[rows] = np.clip(found, means[rows].min(), means[rows].max())

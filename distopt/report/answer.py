@@ -1,6 +1,6 @@
 """The top of the page: the answer, how sure it is, and why the study stopped."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.outputs import is_noisy
@@ -17,45 +17,56 @@ from distopt.util.formatting import chance, counted, estimate, shown
 @dataclass(frozen=True)
 class Answer:
     heading: str
-    value: str | None
-    certainty: str
+    certainty: str  # or why there is no answer
     gain: str  # on the baseline
     ending: str
     facts: list[tuple[str, str]]
-    variables: list[Row]  # these two are empty for a front, whose designs are picked
-    outputs: list[Row]
-    start: list[Row]
     notes: tuple[str, ...]
+    value: str | None = None
+    variables: list[Row] = field(default_factory=list)
+    outputs: list[Row] = field(default_factory=list)
+    start: list[Row] = field(default_factory=list)
 
 
-def answer_of(result: Result, runs: Evaluations) -> Answer:
-    problem, value, variables, outputs, notes = result.problem, None, [], [], result.notes
+def of_point(result: Result, runs: Evaluations) -> Answer:
+    problem, best = result.problem, "Lowest" if result.problem.sign > 0 else "Highest"
+    page = _without_answer(result, runs, f"{best} {result.objective}")
+    page = replace(page, start=_start(result))
     if result.x is None or result.fun is None or result.interval is None:
-        certainty, notes = notes[0], notes[1:]  # the first says why there is no answer
-    elif problem.further:
-        value, certainty = counted(len(result.front), "design"), _of_front(result)
-    else:
-        value, certainty = estimate(result.fun, result.interval)[0], _of_value(result)
-        space, names = problem.space.variables, shown_outputs(result, MOST_OUTPUTS)
-        variables = [variable_row(n, result.x, space[n], result.x_intervals) for n in result.x]
-        elsewhere = {result.objective, *result.curves}
-        names = [name for name in names if name not in elsewhere or name in problem.constraints]
-        member = replace(result.front[0], outputs={**result.outputs, result.objective: result.fun})
-        outputs = [output_row(name, member, problem) for name in names]
-    if pairs := strong_correlations(result.x_correlations):
-        notes = (f"Strongly correlated: {pairs}.", *notes)
+        return page
+    space, elsewhere = problem.space.variables, {result.objective, *result.curves}
+    names = shown_outputs(result, MOST_OUTPUTS)
+    names = [name for name in names if name not in elsewhere or name in problem.constraints]
+    member = replace(result.front[0], outputs={**result.outputs, result.objective: result.fun})
+    uncertain = any(is_noisy(result, name) for name in problem.constraints)
+    return replace(
+        page,
+        value=estimate(result.fun, result.interval)[0],
+        certainty=_of_value(result),
+        facts=[("Chance feasible", chance(member.chance_feasible))] * uncertain + page.facts,
+        variables=[variable_row(n, result.x, space[n], result.x_intervals) for n in result.x],
+        outputs=[output_row(name, member, problem) for name in names],
+    )
+
+
+def of_fit(result: Result, runs: Evaluations) -> Answer:
+    page, pairs = of_point(result, runs), strong_correlations(result.x_correlations)
+    notes = (f"Strongly correlated: {pairs}.",) * bool(pairs) + page.notes
+    return replace(page, heading="Lowest sum of squares", notes=notes)
+
+
+def of_front(result: Result, runs: Evaluations) -> Answer:
+    """Its designs are picked in a section of their own, whose plot also shows the start."""
+    page = _without_answer(result, runs, f"The trade-off between {listed(list(result.objectives))}")
+    if not result.front:
+        return page
+    return replace(page, value=counted(len(result.front), "design"), certainty=_of_front(result))
+
+
+def _without_answer(result: Result, runs: Evaluations, heading: str) -> Answer:
+    why, *notes = ("", *result.notes) if result.front else result.notes
     gain = result.baseline.comparison if result.baseline else ""
-    head = _heading(result), value, certainty, gain, _ending(result, runs), _facts(result, runs)
-    return Answer(*head, variables, outputs, _start(result), notes)
-
-
-def _heading(result: Result) -> str:
-    problem = result.problem
-    if problem.further:
-        return f"The trade-off between {listed(list(problem.objectives))}"
-    if problem.least_squares:
-        return "Lowest sum of squares"
-    return f"{'Lowest' if problem.sign > 0 else 'Highest'} {result.objective}"
+    return Answer(heading, why, gain, _ending(result, runs), _facts(result, runs), tuple(notes))
 
 
 def _of_value(result: Result) -> str:
@@ -90,10 +101,7 @@ def _facts(result: Result, runs: Evaluations) -> list[tuple[str, str]]:
     problem, earlier, growth = result.problem, int(runs.earlier.sum()), result.front_growth
     own, several, span = len(runs.point) - earlier, len(result.levels) > 1, runs.timeline.span
     of_budget = "" if problem.budget is None else f" of {problem.budget:,g}"
-    uncertain = not problem.further and any(is_noisy(result, name) for name in problem.constraints)
-    feasible = result.chance_feasible
     facts = {
-        "Chance feasible": feasible is not None and uncertain and chance(feasible),
         "Evaluations": (own or not earlier) and f"{own:,}{'' if several else of_budget}",
         "Cost": own and several and f"{result.cost:,.6g}{of_budget}",
         f"Hypervolume from the last {RECENT_RUNS}": growth is not None
@@ -109,8 +117,8 @@ def _facts(result: Result, runs: Evaluations) -> list[tuple[str, str]]:
 
 
 def _start(result: Result) -> list[Row]:
-    """What it gave, and where it differs from the answer. A front's plot shows it instead."""
-    if (start := result.baseline) is None or start.x == result.x or result.problem.further:
+    """Says what it gave, and where it differs from the answer."""
+    if (start := result.baseline) is None or start.x == result.x:
         return []
     value, low, high = estimate(start.fun, start.interval)
     remark = f"95% interval {low} to {high}" * bool(start.interval[0] < start.interval[1])

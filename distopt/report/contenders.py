@@ -9,7 +9,8 @@ from distopt.analysis import canvas
 from distopt.analysis.canvas import BLUE, INK, MUTED, ORANGE
 from distopt.analysis.evaluations import Evaluations
 from distopt.report.parts import Section, panel
-from distopt.result import Result, contender_figures, noisy_limits
+from distopt.result import Result
+from distopt.result.answer import contender_figures, noisy_limits
 from distopt.util.formatting import shown
 
 

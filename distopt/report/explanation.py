@@ -35,10 +35,10 @@ def effects(result: Result, runs: Evaluations) -> Section | None:
     edges, leading = analysis.interactions(result, scales[name]), _leading(shares[name])
     strong = [edge for edge in edges.to_pylist() if edge["share"] >= NOTABLE][:MOST_JOINT]
     about = f"How {name} changes with each variable, averaged over the others, with a 95% band."
-    space, answer = result.problem.space, "compromise" if result.problem.further else "answer"
+    space, answer = result.problem.space, result.problem.objective.point_name
     about += " A conditional variable counts where it is active." * bool(space.conditions)
     about += " The others give way as the rules demand." * bool(space.rules)
-    about += f" The dashed line marks the {answer}." * (result.x is not None)
+    about += f" The dashed line marks {answer}." * (result.x is not None)
     curves = _curves(result, name, shares[name], MOST_EFFECTS)
     further = [_further(result, own, shares[own]) for own in others]
     if space.dim == 1:
@@ -97,14 +97,9 @@ def predicts_poorly(result: Result, name: str) -> bool:
 
 @once
 def _explained(result: Result) -> dict[str, str]:
-    """The outputs to explain, the noisy ones first, each with the scale that it is modelled on.
-    A fit has none: its search models the residuals, and its intervals say what matters."""
+    """The outputs to explain, the noisy ones first, each with the scale that it is modelled on."""
     objectives, scales = result.problem.objectives, {}
-    names = (
-        []
-        if result.problem.least_squares
-        else [*objectives, *tightest_limits(result)[:MOST_CONSTRAINTS]]
-    )
+    names = [*objectives, *tightest_limits(result)[:MOST_CONSTRAINTS]]
     for name in sorted(names, key=lambda name: not is_noisy(result, name))[:MOST_OUTPUTS]:
         with suppress(NoModel):
             model_of(result, name)

@@ -51,8 +51,8 @@ class _Curve:
         return np.union1d(rows[:: 1 + len(rows) * self.measured.shape[1] // MOST_DRAWN], worst)
 
 
-def fit(result: Result, runs: Evaluations) -> Section | None:
-    if (data := result.problem.least_squares) is None or not runs.answers.any():
+def fit(data: LeastSquares, result: Result, runs: Evaluations) -> Section | None:
+    if not runs.answers.any():
         return None
     key, start = result.problem.space.key, result.baseline and result.baseline.x
     at_start = runs.ok & runs.at_target & ~runs.answers

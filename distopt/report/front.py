@@ -37,7 +37,7 @@ class Picker:
 
 def front(result: Result, runs: Evaluations) -> Section | None:
     problem = result.problem
-    if not (problem.further and result.front):
+    if not result.front:
         return None
     others = [name for name in shown_outputs(result, MOST_OTHERS) if name not in problem.objectives]
     width = len(problem.objectives) + len(others) + len(problem.space.variables)

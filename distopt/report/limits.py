@@ -21,7 +21,7 @@ MOST_LIMITS = 4
 
 def limits(result: Result, runs: Evaluations) -> Section | None:
     rows, names = runs.firsts(runs.ok & runs.at_target), tightest_limits(result)
-    if result.problem.further or not names or len(rows) < 2:
+    if not names or len(rows) < 2:
         return None
     by_name = {limit.name: limit for limit in result.problem.responses.constraints}
     width = "half" if names[1:] else "full"

@@ -15,26 +15,12 @@ from threadpoolctl import threadpool_limits
 
 from distopt.analysis.evaluations import evaluations_of
 from distopt.errors import InputError
-from distopt.report.answer import answer_of
-from distopt.report.contenders import contenders
-from distopt.report.explanation import diagnostics, effects
-from distopt.report.failures import failures
-from distopt.report.fidelities import fidelities
-from distopt.report.fit import correlations, fit
-from distopt.report.front import front
-from distopt.report.limits import limits
-from distopt.report.progress import progress
-from distopt.report.slices import slices
+from distopt.report.layout import layout_of
 from distopt.report.trials import trials
-from distopt.report.workers import workers
 from distopt.result import Result
 from distopt.util.exports import exporting, require_replaceable
 from distopt.util.version import VERSION
 
-SECTIONS = (
-    *(correlations, progress, workers, contenders, limits, fidelities),
-    *(slices, effects, diagnostics, failures),
-)
 MOST_BYTES, LEAST_ROOM = 4_900_000, 1_000_000  # of a page; and of that, for its table of trials
 RELOAD_EVERY = 3  # seconds, for a watched page; a large one takes longer to load, and waits longer
 _CHECKSUM = b"<!-- sha256 "
@@ -60,12 +46,13 @@ def write_report(
 class Page:
     def __init__(self, result: Result, title: str | None = None) -> None:
         began, runs = time.process_time(), evaluations_of(result)
+        layout = layout_of(result.problem.objective)
         with threadpool_limits(1):
-            self.opening = front(result, runs) or fit(result, runs)
-            self.sections = [section for make in SECTIONS if (section := make(result, runs))]
+            self.opening = layout.opening(result, runs)
+            self.sections = [section for make in layout.sections if (section := make(result, runs))]
         if not runs.ok.any():
             self.sections.sort(key=lambda section: section.anchor != "failures")
-        self.title, self.answer = title or result.name or "Study", answer_of(result, runs)
+        self.title, self.answer = title or result.name or "Study", layout.answer(result, runs)
         self.written = datetime.now(UTC)
         self.every = RELOAD_EVERY * (1 + len(runs.point) // 1000)
         room = MOST_BYTES - len(self._text(False).encode(errors="replace"))

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from distopt.analysis import canvas
-from distopt.analysis.best import best_so_far, hindsight
+from distopt.analysis.best import best_so_far, hindsight, hypervolume_so_far
 from distopt.analysis.canvas import BLUE, FAINT, ORANGE, PALE_BLUE, RED
 from distopt.analysis.evaluations import Evaluations, drawable
 from distopt.analysis.outputs import is_noisy
@@ -26,7 +26,15 @@ _SCALES = {
 
 
 def progress(result: Result, runs: Evaluations) -> Section | None:
-    if (runs.ok & runs.at_target).sum() < 2 or (result.problem.further and not result.front):
+    return _section(_Best, result, runs)
+
+
+def growth(result: Result, runs: Evaluations) -> Section | None:
+    return _section(_Growth, result, runs) if result.front else None
+
+
+def _section(kind: "type[_Best | _Growth]", result: Result, runs: Evaluations) -> Section | None:
+    if (runs.ok & runs.at_target).sum() < 2:
         return None
     timeline, count = runs.timeline, len(runs.point)
     finished = np.where(runs.earlier, 0, timeline.finished)
@@ -40,7 +48,7 @@ def progress(result: Result, runs: Evaluations) -> Section | None:
     if timeline.span:
         unit, length = time_unit(timeline.span)
         across[f"Time in {unit}"] = finished / length
-    curve = (_Growth if result.problem.further else _Best)(result, runs, order)
+    curve = kind(result, runs, order)
     width = "half" if len(across) == 2 else "full"
     panels = [panel(partial(curve.draw, x, name), width, height=3) for name, x in across.items()]
     return Section("progress", "Progress", curve.lead, groups=[("", panels)])
@@ -50,10 +58,9 @@ class _Curve:
     lead: str
     _line = "best"
 
-    def __init__(self, result: Result, runs: Evaluations, order: Indices) -> None:
-        self.result, self.failed = result, runs.at_target & ~runs.ok
-        self.rows, best = best_so_far(result, order)
-        self.best = drawable(best)
+    def __init__(self, runs: Evaluations, name: str, rows: Indices, best: Array) -> None:
+        self.failed, self._name = runs.at_target & ~runs.ok, name
+        self.rows, self.best = rows, drawable(best)
 
     def draw(self, x: Array, label: str, axes: Axes) -> None:
         keys = self._draw_values(x, axes)
@@ -70,10 +77,6 @@ class _Curve:
         if keys:
             canvas.legend(axes, keys)
 
-    @property
-    def _name(self) -> str:
-        return "Hypervolume" if self.result.problem.further else self.result.objective
-
     def _draw_values(self, x: Array, axes: Axes) -> list[Artist]:
         raise NotImplementedError
 
@@ -85,6 +88,9 @@ class _Growth(_Curve):
         "front as it stands. If it is still climbing at the end, more runs would improve the front."
     )
 
+    def __init__(self, result: Result, runs: Evaluations, order: Indices) -> None:
+        super().__init__(runs, "Hypervolume", *hypervolume_so_far(result, order))
+
     def _draw_values(self, x: Array, axes: Axes) -> list[Artist]:
         axes.set_ylim(-0.04, 1.04)
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
@@ -93,7 +99,8 @@ class _Growth(_Curve):
 
 class _Best(_Curve):
     def __init__(self, result: Result, runs: Evaluations, order: Indices) -> None:
-        super().__init__(result, runs, order)
+        super().__init__(runs, result.objective, *best_so_far(result, order))
+        self.result = result
         sign, self.y = result.problem.sign, drawable(runs.output(result.objective))
         self.shown, noisy = runs.ok & runs.at_target, is_noisy(result, result.objective)
         self.counted = hindsight(result).counted

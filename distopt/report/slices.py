@@ -26,7 +26,7 @@ TALLEST = 30  # tolerances; a plot that reached further would not show one
 
 def slices(result: Result, runs: Evaluations) -> Section | None:
     problem, space, names = result.problem, result.problem.space, tightest_limits(result)
-    if result.x is None or problem.further or problem.least_squares:
+    if result.x is None:
         return None
     if any(own.categorical and own.size > MOST_CHOICES for own in space.columns.values()):
         return None

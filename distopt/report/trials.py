@@ -16,6 +16,7 @@ from distopt.report import parallel
 from distopt.report.parts import Section, cell_text
 from distopt.report.scales import Scale
 from distopt.result import Result
+from distopt.trials.table import FRONT_COLUMN
 from distopt.util.formatting import cause_of, counted
 
 FIRST_SHOWN = 15
@@ -58,7 +59,7 @@ def trials(result: Result, runs: Evaluations, room: int) -> Section | None:
     axes = _axes(result, runs, columns) if len(rows) > 1 else []
     lead = "Each line is a trial. Drag along an axis to keep those in a range. " * bool(axes)
     lead += "Click a heading to sort."
-    if answer.any() and result.problem.further:
+    if answer.any() and FRONT_COLUMN in runs.table.column_names:
         lead += " The front is orange."
     elif answer.any():
         first = runs.table["trial"][int(answer.argmax())]
@@ -82,12 +83,13 @@ def _columns(result: Result, runs: Evaluations) -> list[_Column]:
     ]  # the modelled ones come first
     names = ("trial", "fidelity", "status", "reason", "seed", "error")
     data = {name: table[name].to_pylist() for name in names}
+    marks = table[FRONT_COLUMN].to_pylist() if FRONT_COLUMN in table.column_names else []
     seconds = runs.timeline.finished - runs.timeline.started
     columns = [
         _Column("trial", data["trial"]),
         _Column("fidelity", data["fidelity"] if len(result.levels) > 1 else []),
         _Column("status", [] if runs.ok.all() else data["status"]),
-        _Column("front", ["yes" if own else None for own in runs.answers] * bool(problem.further)),
+        _Column("front", ["yes" if own else None for own in marks]),
         *(
             _Column(name, _outputs(runs, name), 7 if name in problem.objectives else 5, "outputs")
             for name in outputs

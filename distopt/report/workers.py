@@ -26,7 +26,7 @@ def workers(result: Result, runs: Evaluations) -> Section | None:
         return None
     pools = {level.name: runs.where("fidelity", level.name) for level in result.levels}
     pools = {"": timeline.timed} if runs.one_pool else pools
-    answer = "the front" if result.problem.further else "the answer"
+    answer = result.problem.objective.answer_name
     panels, shares, several = [], {}, len(pools) > 1
     for name, own in pools.items():
         rows = np.flatnonzero(timeline.timed & own)

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
-from distopt.result import Summary, noisy_limits, output_text
-from distopt.result.front import ranges, size_and_growth
+from distopt.result import Summary
+from distopt.result.answer import output_text
 from distopt.result.levels import agreement_text
-from distopt.util.formatting import as_text, chance, counted, duration, shown, with_interval
+from distopt.util.formatting import as_text, chance, counted, duration, shown
 
 MOST_LIMITED = 8  # constrained outputs that are shown
 
@@ -96,9 +96,9 @@ def list_lines(statuses: list[Status]) -> list[str]:
     rows = [["Study", "state", "spent", "at work", "best", "store"]]
     for s in statuses:
         spent = f"{s.spent:.6g}" + (f" of {s.budget:g}" if s.budget else "")
-        best = "-" if s.summary is None or s.summary.fun is None else shown(s.summary.fun)
-        if s.summary and s.summary.front and len(s.summary.objectives) > 1:
-            best = f"front of {len(s.summary.front):,}"
+        best = (
+            "-" if s.summary is None or s.summary.fun is None else s.summary.wording.cell(s.summary)
+        )
         rows.append([s.name, s.state, spent, str(s.running), best, s.store or "-"])
     return as_text([rows]).splitlines() if statuses else ["The cluster has no studies."]
 
@@ -142,14 +142,7 @@ def leader(status: Status) -> str:
             return "Looking for the best point so far"
         why = summary.notes[0] if summary and summary.notes and status.evaluations else ""
         return f"No answer{' yet' * (not status.done)}{as_of(status)}. {why}".rstrip(". ")
-    text = (
-        f"Best {summary.objective}{as_of(status)}: {with_interval(summary.fun, summary.interval)}"
-    )
-    if len(summary.objectives) > 1:
-        size = size_and_growth(summary.front, summary.front_growth)
-        text = f"Front{as_of(status)} ({ranges(summary.front, summary.objectives)}): {size}"
-    elif summary.chance_feasible is not None and noisy_limits(summary):
-        text += f", {chance(summary.chance_feasible)} likely to meet the limits"
+    text = summary.wording.line(summary, as_of(status))
     if summary.noisy:
         text += f", {summary.replicate_share:.0%} of runs are replicates"
     return text
@@ -159,9 +152,9 @@ def detail_lines(status: Status) -> list[str]:
     summary = status.summary
     lines = [leader(status)]
     if summary and summary.x:
-        at = "  compromise at " if (several := len(summary.objectives) > 1) else "  at "
-        lines.append(at + ", ".join(f"{k}={shown(v, 5)}" for k, v in summary.x.items()))
-        limited = [name for name in summary.intervals if several or name != summary.objective]
+        values = ", ".join(f"{k}={shown(v, 5)}" for k, v in summary.x.items())
+        lines.append(f"  {summary.wording.at} {values}")
+        limited = summary.wording.left_out(summary)
         lines += [f"  {output_text(summary, name)}" for name in limited[:MOST_LIMITED]]
         lines += [f"  and {len(limited) - MOST_LIMITED} more"] * (len(limited) > MOST_LIMITED)
         if len(summary.contenders) > 1:

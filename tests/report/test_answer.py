@@ -7,7 +7,7 @@ import pytest
 
 from distopt import Int, Optimizer
 from distopt.analysis.evaluations import Evaluations
-from distopt.report.answer import answer_of
+from distopt.report.answer import of_point
 from distopt.report.contenders import contenders
 from distopt.store.status import read_status
 from distopt.store.writing import save
@@ -39,7 +39,7 @@ def test_the_summary_and_the_display_show_the_limits_and_the_start(staffing, tmp
 
 def test_so_does_the_report(staffing):
     result = staffing.result()
-    answer = answer_of(result, runs := Evaluations(result))
+    answer = of_point(result, runs := Evaluations(result))
     assert answer.gain == result.baseline.comparison
     assert ("Chance feasible", ">99%") in answer.facts
     assert answer.outputs[0].remark.startswith("at most 10; 95% interval ")

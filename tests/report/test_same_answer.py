@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from distopt import Choice, Float, Int, LeastSquares, Optimizer, load
-from distopt.analysis.best import best_so_far, hindsight
+from distopt.analysis.best import best_so_far, hindsight, hypervolume_so_far
 from distopt.analysis.evaluations import evaluations_of
-from distopt.report.answer import answer_of
+from distopt.problem.objectives import TradeOff
+from distopt.report.layout import layout_of
 from distopt.runtime.status import leader
 from distopt.store.status import read_status
 from distopt.util.formatting import estimate
@@ -80,11 +81,16 @@ def assert_one_answer(live, pending, store):
         assert (other.x, len(other.front)) == (result.x, len(result.front))
         assert other.fun == pytest.approx(result.fun)
     runs = evaluations_of(result)
-    headline, (rows, line) = answer_of(result, runs), best_so_far(result, np.arange(len(runs.ok)))
+    headline, order = (
+        layout_of(result.problem.objective).answer(result, runs),
+        np.arange(len(runs.ok)),
+    )
+    rows, line = best_so_far(result, order)
     if result.x is None:
         assert (headline.value, len(line)) == (None, 0)
         assert headline.certainty.rstrip(".") in leader(status)
-    elif result.problem.further:
+    elif isinstance(result.problem.objective, TradeOff):
+        line = hypervolume_so_far(result, order)[1]
         assert headline.value.split()[0] == str(len(result.front))
         assert f"): {len(result.front)} point" in leader(status)
         assert line[-1] == pytest.approx(1) and (np.diff(line) >= -1e-12).all()
