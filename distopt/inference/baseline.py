@@ -9,9 +9,11 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import stdtrit
 
+from distopt.inference import own_runs
 from distopt.inference.model_set import ModelSet
-from distopt.inference.sample_mean import SampleMean, mean_of
+from distopt.inference.sample_mean import BORROWED, SampleMean, mean_of
 from distopt.problem.responses import Optimized, Response
 from distopt.result import Baseline, Summary
 from distopt.result.answer import Answer
@@ -139,10 +141,14 @@ def _mean(models: ModelSet, row: int, response: Response) -> SampleMean:
 
 
 def _noise_sd(models: ModelSet, row: int, response: Response) -> float | None:
-    rows, X = models.whole.rows[models.target], models.history.at_target.X
-    if len(rows) < 5 or not (
-        models.history.noisy(models.target) and models.noisy(models.target, response)
-    ):
+    seen, X = models.history.at_target, models.history.at_target.X
+    if not own_runs.needs_model(models, response):
+        error, freedom = own_runs.errors(models, response, np.array([row]))
+        if not freedom:
+            return None
+        doubt = max(stdtrit(freedom, 0.975) / stdtrit(BORROWED, 0.975), 1)  # after just one repeat
+        return float(error[0] * np.sqrt(seen.of[response].count[row]) * doubt)
+    if len(models.whole.rows[models.target]) < 5:
         return None
     model = models.chain(models.whole, response)[models.target]
     nearest = models.space.distances(model.posterior.X, X[[row]]).argmin()

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from distopt.inference.model_set import ModelSet
+from distopt.inference.own_runs import tolerant
 from distopt.inference.sample_mean import SampleMean, mean_of
 from distopt.problem.responses import Constraint
 from distopt.result import Contender, Summary
@@ -43,14 +44,18 @@ def confirmed(whole: Summary, search: Summary, models: ModelSet) -> Summary:
     shown = tightest({response: mean.interval for response, mean in means.items()})
     fresh, x = means[models.objective], dict(history.points[point])
     doubts = list(_against_search(fresh, search, models.objective.sign)) if same else []
-    doubts += (text for limit in limits for text in _against_limit(means[limit], limit))
+    doubts += (
+        text for limit in limits for text in _against_limit(means[limit], tolerant(models, limit))
+    )
     said = f"The values at the answer rest on {counted(len(runs), 'confirming run')} alone"
     said += "." if doubts or not same else ", which bear the search out."
     # Of being the best, given that it is feasible.
     chance = next((c.chance / (c.chance_feasible or 1) for c in whole.contenders if c.x == x), 0.0)
     count = int(seen.objective.count[seen.rows[point]])
     others = [contender for contender in whole.contenders if contender.x != x]
-    feasible = math.prod(means[c].chance_within(c.low, c.high) for c in models.constraints)
+    feasible = math.prod(
+        means[c].chance_within(*tolerant(models, c).limits.tolist()) for c in models.constraints
+    )
     own = Contender(
         x, fresh.value, fresh.interval, count, chance * feasible, chance_feasible=feasible
     )

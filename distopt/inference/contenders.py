@@ -33,7 +33,11 @@ def compare(models: ModelSet, found: Shortlist, repeated: bool | None) -> Compar
 
     closing = models.history.by_kind[Kind.CLOSING]
     if repeated is None:
-        repeated = bool(closing) and closing[-1].id > int(seen.first_trial.max())
+        repeated = (
+            bool(closing)
+            and models.any_noisy(models.target)
+            and closing[-1].id > int(seen.first_trial.max())
+        )
     order = np.lexsort([-feasible, means.at_score(CAUTION)])
     # A poor point may have been repeated too, as the baseline is.
     worthy = (best >= 0.01) | np.isin(seen.points[rows], [trial.point for trial in closing])
@@ -59,8 +63,8 @@ def contenders(models: ModelSet, found: Comparison) -> dict[int, Contender]:
             reported(means.values[place]),
             (low, high),
             int(seen.objective.count[row]),
-            float(found.best[place]),
-            chance_feasible=float(found.feasible[place]),
+            float(found.best[place] * found.despite_small_noise[place]),
+            chance_feasible=float(found.feasible[place] * found.despite_small_noise[place]),
         )
     return shown
 

@@ -36,7 +36,8 @@ def members(models: ModelSet, found: Shortlist) -> Iterator[Member]:
             low, high = sorted(response.sign * end for end in varying[response][place])
             outputs[response.name] = response.sign * float(found.means[response].values[place])
             intervals[response.name] = low, high
-        x, count, chance = models.history.points[point], len(runs[point]), float(feasible[place])
+        x, count = models.history.points[point], len(runs[point])
+        chance = float(feasible[place] * found.despite_small_noise[place])
         yield Member(dict(x), outputs, intervals, point=point, runs=count, chance_feasible=chance)
 
 

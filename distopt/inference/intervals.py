@@ -8,6 +8,7 @@ its noise partly from those runs. Their product is worked out on a grid.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 from distopt.gp.fitted import FittedGP
 from distopt.gp.known_noise import FREEDOM
 from distopt.gp.same_mean import SameMean
+from distopt.inference import own_runs
 from distopt.inference.model_set import ModelSet
 from distopt.problem.responses import Response
 from distopt.util.arrays import Array, Indices
@@ -82,16 +84,20 @@ class OwnRuns:
 
 
 def true_means(
-    models: ModelSet, response: Response, rows: Indices, draws: int, far_apart: bool = False
+    models: ModelSet,
+    response: Response,
+    rows: Indices,
+    draws: Sequence[ModelSet],
+    far_apart: bool = False,
 ) -> Means:
-    """The model is averaged over so many `draws` of its kernel and their parameters. If the points
+    """The model is averaged over the `draws` of its kernel and their parameters. If the points
     lie `far_apart`, as on a front, few runs bear on each, and the model is trusted less."""
     seen = models.history.at_target
-    if len(models.at_target.rows) < 3 or not models.noisy(models.target, response):
+    if not own_runs.needs_model(models, response):
         return _without_model(models, response, rows)
-    X, rng = seen.X[rows], np.random.default_rng(0)
+    X = seen.X[rows]
     model = models.chain(models.whole, response)[models.target]
-    drawn = [models.drawn(rng).chain(models.whole, response)[models.target] for _ in range(draws)]
+    drawn = [other.chain(models.whole, response)[models.target] for other in draws]
     drawn = [other for other in drawn if other.warp == model.warp] or [model]
     rough = bool(model.warp or model.heteroscedastic or model.shared or far_apart)
     noise = np.mean([fit.noise(X) for fit in drawn], axis=0) * (INFLATION if rough else 1)
@@ -212,17 +218,8 @@ def _skewness(models: ModelSet, response: Response, model: FittedGP) -> float:
 
 
 def _without_model(models: ModelSet, response: Response, rows: Indices) -> Means:
-    """For a response that is exact, or too few points to model."""
     moments = models.history.at_target.of[response]
-    mean, sd, count = moments.mean[rows], moments.sd[rows], moments.count[rows]
-    errors, scores, freedom = np.zeros(len(rows)), SCORES, float((count - 1).sum())
-    noisy = models.noisy(models.target, response)
-    if (reported := moments.errors_at(rows)) is not None:
-        errors, scores, freedom = reported, np.asarray(stdtrit(FREEDOM, ndtr(SCORES))), FREEDOM
-    elif noisy and freedom:
-        unit = float(sd.max()) or 1.0
-        errors = unit * np.sqrt((count - 1) @ (sd / unit) ** 2 / freedom / count)
-        scores = np.asarray(stdtrit(freedom, ndtr(SCORES)), float)
-    offsets = errors[:, None] * scores if errors.any() else 0.0
+    mean, (errors, freedom) = moments.mean[rows], own_runs.errors(models, response, rows)
+    offsets = errors[:, None] * stdtrit(freedom, ndtr(SCORES)) if errors.any() else 0.0
     quantiles = np.broadcast_to(mean[:, None] + offsets, (len(rows), len(SCORES)))
-    return Means(mean, quantiles, quantiles, None, bounded=not noisy or freedom > 0)
+    return Means(mean, quantiles, quantiles, None, bool(freedom or (moments.count > 1).any()))

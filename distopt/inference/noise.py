@@ -22,9 +22,9 @@ def noise_matters(training: TrainingData, response: Response) -> bool:
     """Noise that no repeat has measured yet is taken to matter."""
     moments, around = training.seen.of[response], training.around_best
     around = around[moments.count[around] > 0]
-    sd, freedom = _pooled(moments, around)
+    sd, freedom = pooled_sd(moments, around)
     if not sd:
-        sd, freedom = _pooled(moments, np.flatnonzero(moments.count))
+        sd, freedom = pooled_sd(moments, np.flatnonzero(moments.count))
     if not sd or not len(around):
         return True
     best, design = moments.mean[around[0]], training.design
@@ -35,7 +35,7 @@ def noise_matters(training: TrainingData, response: Response) -> bool:
     return bool(sd > NEGLIGIBLE * far and bound > RESOLVED * near)
 
 
-def _pooled(moments: Moments, rows: Indices) -> tuple[float, float]:
+def pooled_sd(moments: Moments, rows: Indices) -> tuple[float, float]:
     """The sd of one run at these rows, and its degrees of freedom."""
     sd, freedom = moments.sd[rows], moments.count[rows] - 1
     if (errors := moments.errors_at(rows)) is not None:

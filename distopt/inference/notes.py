@@ -70,12 +70,13 @@ def _why_no_value(history: History) -> str:
     return f"Every evaluation{where} failed. The first: {cause_of(ends[0].error) or ends[0].status}"
 
 
-def on_noise(history: History, point: int, noisy: bool) -> list[str]:
-    seen = history.at_target
+def on_noise(models: ModelSet, point: int) -> list[str]:
+    history, seen = models.history, models.history.at_target
     if history.problem.noisy is not None:
         return list(_on_reported_errors(history))
-    if noisy:
-        return ["The simulator is noisy: repeats of a point gave different values."]
+    if history.noisy(models.target):
+        small = ", though too little to matter" * (not models.any_noisy(models.target))
+        return [f"The simulator is noisy{small}: repeats of a point gave different values."]
     if seen.objective.count[seen.rows[point]] > 1:
         return ["No noise was found: repeats gave the same value, at the best point too."]
     if (seen.objective.count > 1).any():

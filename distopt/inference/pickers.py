@@ -38,11 +38,15 @@ class Picker:
     wording = Wording()
     least_gain = 0.0  # that counts as progress, unless the user names one
 
-    def true_means(self, models: ModelSet, response: Response, rows: Indices, draws: int) -> Means:
+    def true_means(
+        self, models: ModelSet, response: Response, rows: Indices, draws: Sequence[ModelSet]
+    ) -> Means:
         return true_means(models, response, rows, draws)
 
     def shortlist(self, models: ModelSet, draws: int = MODELS) -> Shortlist:
-        return Shortlist.of(models, lambda r, rows: self.true_means(models, r, rows, draws))
+        rng = np.random.default_rng(0)
+        drawn = [models.drawn(rng) for _ in range(draws * models.any_noisy(models.target))]
+        return Shortlist.of(models, lambda r, rows: self.true_means(models, r, rows, drawn))
 
     def compare(
         self, models: ModelSet, draws: int = MODELS, repeated: bool | None = None
@@ -116,7 +120,9 @@ class FrontPicker(Picker):
     wording = FrontWording()
     least_gain = 0.002  # a continuous front always gains a little
 
-    def true_means(self, models: ModelSet, response: Response, rows: Indices, draws: int) -> Means:
+    def true_means(
+        self, models: ModelSet, response: Response, rows: Indices, draws: Sequence[ModelSet]
+    ) -> Means:
         return true_means(models, response, rows, draws, far_apart=True)
 
     def pick(self, models: ModelSet, blank: Answer) -> Answer:
@@ -158,7 +164,9 @@ class FitPicker(Picker):
     def __init__(self, measurements: LeastSquares) -> None:
         self.measurements = measurements
 
-    def true_means(self, models: ModelSet, response: Response, rows: Indices, draws: int) -> Means:
+    def true_means(
+        self, models: ModelSet, response: Response, rows: Indices, draws: Sequence[ModelSet]
+    ) -> Means:
         sums = true_sums(models, rows) if response == models.objective else None
         return sums or true_means(models, response, rows, draws)
 

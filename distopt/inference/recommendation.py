@@ -58,7 +58,7 @@ def summary_of(
             return _from_all_runs(ModelSet(before_confirming(history), {}), None)
 
         summary = confirmed(summary, cached(cache, ("search", trials[0].id), searched), models)
-        notes = [*on_noise(history, trials[0].point, history.noisy(models.target)), *notes]
+        notes = [*on_noise(models, trials[0].point), *notes]
     if summary.x is not None and (arrays := ", ".join(history.at_target.arrays)):
         notes = [f"Of an array with limits ({arrays}), the worst element is shown.", *notes]
     summary = picker.completed(summary, models)
@@ -72,9 +72,9 @@ def _from_all_runs(models: ModelSet, stop_reason: str | None) -> Summary:
     picker, noisy = picker_of(problem.objective), history.noisy(problem.target)
     blank = Answer(objective=problem.objective.name, objectives=problem.objectives)
     answer = picker.pick(models, blank)
-    notes = [why_none(models)] if answer.point is None else on_noise(history, answer.point, noisy)
+    notes = [why_none(models)] if answer.point is None else on_noise(models, answer.point)
     notes += answer.notes
-    if answer.contenders and stop_reason:
+    if answer.contenders and stop_reason and models.any_noisy(problem.target):
         notes += on_common_seeds(models, answer.contenders[0])
     checked = problem.noisy is not None or bool((seen.objective.count > 1).any())
     return Summary(

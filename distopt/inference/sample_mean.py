@@ -50,7 +50,7 @@ def mean_of(
     errors = np.array([response.error(run.outputs) for run in runs], float)
     if not np.isnan(errors).any() and errors.any():
         return reported_mean(list(zip(values.tolist(), errors.tolist(), strict=True)))
-    if not (models.history.noisy(models.target) and models.noisy(models.target, response)):
+    if not models.varies(models.target, response):
         return SampleMean(float(values[-1]), (float(values[-1]), float(values[-1])))
     anywhere = response.sign * seen.by_run(response)[1]
     return sample_mean(values, (float(anywhere.min()), float(anywhere.max())), guess)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from distopt.inference import own_runs
 from distopt.inference.intervals import Means
 from distopt.inference.model_set import ModelSet
 from distopt.problem.responses import Response
@@ -29,16 +30,23 @@ class Shortlist:
     rows: Indices
     means: dict[Response, Means]
     meets: Mask  # whether all limits hold, with a row for each draw; one row if that is certain
+    # Noise that does not matter has no say in the choice, but counts in a stated chance.
+    despite_small_noise: Array
 
     @classmethod
     def of(cls, models: ModelSet, true_means: Callable[[Response, Indices], Means]) -> "Shortlist":
         rows, rng = shortlist(models), np.random.default_rng(0)
         means = {r: true_means(r, rows) for r in models.responses} if len(rows) else {}
-        meets = np.ones((1, len(rows)), bool)
+        meets, (unmodelled, small) = np.ones((1, len(rows)), bool), np.ones((2, len(rows)))
         for limit in models.constraints if len(rows) else ():
-            if models.noisy(models.target, limit):
+            if own_runs.needs_model(models, limit):
                 meets = meets & (limit.violation(means[limit].draw(DRAWS, rng)) == 0)
-        return cls(rows, means, meets)
+            elif not means[limit].exact:
+                chances = unmodelled if models.noisy(models.target, limit) else small
+                chances *= own_runs.chance(models, limit, rows)
+        if (unmodelled < 1).any():
+            meets = meets & (rng.random((DRAWS, len(rows))) < unmodelled)
+        return cls(rows, means, meets, small)
 
     @property
     def feasible(self) -> Array:
@@ -75,16 +83,21 @@ def estimates(models: ModelSet, rows: Indices) -> tuple[Array, Array]:
     observed, or for a noisy response, by its likeliest model."""
     seen, target = models.history.at_target, models.target
     values, chance = seen.objective_means[rows], np.ones(len(rows))
-    modelled = len(models.at_target.rows) >= 3 and len(rows) > 0
+    if not len(rows):
+        return values, chance
     for column, objective in enumerate(models.responses.objectives):
-        if modelled and models.noisy(target, objective):
+        if own_runs.needs_model(models, objective):
             model = models.chain(models.whole, objective)[target]
             values[:, column] = model.plain(model.mean(seen.X[rows]))
     for constraint in models.constraints:
         chance *= seen.of[constraint].count[rows] > 0
         if not models.noisy(target, constraint):
-            chance *= constraint.violation(seen.of[constraint].mean[rows]) == 0
-        elif modelled:
+            chance *= (
+                own_runs.tolerant(models, constraint).violation(seen.of[constraint].mean[rows]) == 0
+            )
+        elif not own_runs.needs_model(models, constraint):
+            chance *= own_runs.chance(models, constraint, rows)
+        else:
             model = models.chain(models.whole, constraint)[target]
             (mean, sd), (low, high) = model.predict(seen.X[rows]), model.own(constraint.limits)
             chance *= np.maximum(ndtr((high - mean) / sd) - ndtr((low - mean) / sd), 0)
