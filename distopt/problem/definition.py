@@ -104,10 +104,6 @@ class Problem:
         return dict(self.objective.directions)
 
     @property
-    def direction(self) -> str:
-        return self.responses.objective.direction
-
-    @property
     def further(self) -> bool:
         return len(self.objectives) > 1
 

@@ -54,10 +54,6 @@ class LeastSquares:
         return tuple(self._measured)
 
     @property
-    def measured(self) -> Mapping[str, Array]:
-        return self.at | self.data
-
-    @property
     def size(self) -> int:
         """The number of measurements."""
         return len(self._values)

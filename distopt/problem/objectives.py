@@ -26,8 +26,8 @@ NO_CONFIRMING = (
 )
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Objective(str):
+@dataclass(frozen=True)
+class Objective:
     """An objective says what makes one point better than another. What is written here holds for
     one number a run, and a kind overrides where it differs."""
 
@@ -36,15 +36,6 @@ class Objective(str):
     answer_name: ClassVar[str] = "the answer"
     point_name: ClassVar[str] = "the answer"  # of `Result.x`
     any_point_may_win: ClassVar[bool] = False  # under noise, and not just one of the best so far
-
-    def __new__(cls, directions: Mapping[str, str], *more: object) -> "Objective":
-        return super().__new__(cls, next(iter(directions)))
-
-    def __repr__(self) -> str:
-        return repr(self.name)
-
-    def __getnewargs__(self) -> Any:
-        return (self.directions,)
 
     @property
     def name(self) -> str:
@@ -122,7 +113,7 @@ class TradeOff(Objective):
         return {"objective": dict(self.directions), "direction": "minimize"}
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@dataclass(frozen=True)
 class Fit(Objective):
     """Outputs are to match measurements, by least squares."""
 

@@ -110,7 +110,7 @@ def test_data_may_come_in_any_container():
 def test_a_fit_survives_json(pairs):
     data, sd = zip((1.0, 1.0), *pairs, strict=True)
     problem = Problem.define(SPACE, objective=LeastSquares({"v": data}, {"v": sd}))
-    assert Problem.from_json(problem.to_json()).least_squares == problem.least_squares
+    assert Problem.from_json(problem.to_json()).objective == problem.objective
 
 
 def test_a_store_resumes_only_with_its_own_measurements(tmp_path):
@@ -118,7 +118,7 @@ def test_a_store_resumes_only_with_its_own_measurements(tmp_path):
         return Optimizer(SPACE, budget, objective=objective, method="random", **options)
 
     first = run(study(4, store=tmp_path / "s"))
-    assert distopt.load(tmp_path / "s").problem.least_squares == FIT
+    assert distopt.load(tmp_path / "s").problem.objective.measurements == FIT
     assert run(study(6, store=tmp_path / "s")).fun <= first.fun
     other = LeastSquares({"v": [1, NAN, 4], "peak": 2})
     with pytest.raises(InputError, match=r"measurements of 'v' have changed.*sd of 'peak'"):
