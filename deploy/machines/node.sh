@@ -23,6 +23,14 @@ if [[ -z ${RAY_AUTH_TOKEN:-} && ! -s $token ]]; then
   echo "Made the token $token. Copy it to the same place on every other machine."
 fi
 
+# Ray opens its folder, with its logs, to all users, so that lies within a private one.
+export RAY_TMPDIR=${RAY_TMPDIR:-/tmp}/distopt-$(id -un)
+mkdir -p -m 700 "$RAY_TMPDIR"
+if [[ ! -O $RAY_TMPDIR ]]; then
+  echo "$RAY_TMPDIR belongs to another user. Set RAY_TMPDIR to a short path of your own." >&2
+  exit 2
+fi
+
 if [[ $role == head ]]; then
   exec ray start --head --include-dashboard=false "${options[@]}" "$@"
 fi

@@ -34,8 +34,10 @@ export RAY_AUTH_MODE=token RAY_AUTH_TOKEN
 export RAY_enable_metrics_collection=0 # nothing here reads them
 export RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/ # a head reports once even when told not to
 
-# Under /tmp, because the path of a socket must be short.
+# Under /tmp, because the path of a socket must be short. Ray opens its own folder, with its logs,
+# to all users, so that lies within a private one.
 scratch=$(mktemp -d /tmp/distopt-XXXXXX)
+export DISTOPT_RAY_FOLDER=$scratch
 steps=()
 driver=
 out_of_time=
@@ -59,6 +61,7 @@ trap 'out_of_time=yes; [[ -z $driver ]] || end_study' USR1
 # Runs in a step, on each node.
 start_node() {
   local told=() megabytes=${SLURM_MEM_PER_NODE:-0} gpus=${SLURM_GPUS_ON_NODE:-0}
+  mkdir -p -m 700 "$DISTOPT_RAY_FOLDER" && [[ -O $DISTOPT_RAY_FOLDER ]] || exit 1
   ((megabytes)) || megabytes=$((${SLURM_MEM_PER_CPU:-0} * SLURM_CPUS_PER_TASK))
   ((megabytes)) || megabytes=$((${SLURM_MEM_PER_GPU:-0} * gpus))
   ((megabytes == 0)) || told+=(--memory=$((megabytes << 20)))
@@ -86,13 +89,13 @@ fi
 client_port=$(python3 -c 'import socket; s = socket.socket(); s.bind(("", 0)); print(s.getsockname()[1])')
 srun --nodes=1 --ntasks=1 --cpus-per-task="$cpus" --nodelist="$SLURMD_NODENAME" "${head_gpus[@]}" \
   "${start_ray[@]}" --head --port=0 --ray-client-server-port="$client_port" \
-  --include-dashboard=false --temp-dir="$scratch" >/dev/null &
+  --include-dashboard=false --temp-dir="$scratch/ray" >/dev/null &
 steps+=($!)
-until [[ -s $scratch/ray_current_cluster ]]; do
+until [[ -s $scratch/ray/ray_current_cluster ]]; do
   kill -0 "${steps[0]}" 2>/dev/null || { echo "Ray's head did not start." >&2 && exit 1; }
   sleep 1 || true
 done
-RAY_ADDRESS=$(<"$scratch/ray_current_cluster")
+RAY_ADDRESS=$(<"$scratch/ray/ray_current_cluster")
 export RAY_ADDRESS
 
 if ((others = SLURM_JOB_NUM_NODES - 1)); then

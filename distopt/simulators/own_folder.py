@@ -32,6 +32,7 @@ _EVENTS |= {"os.chdir": 0, "os.remove": 0, "os.rename": 1, "shutil.rmtree": 0, "
 _CURE = "trials may get each other's results. Let the simulator take `workdir`, and write there."
 
 Stamp = tuple[int, int]  # a file's size, and when it was changed
+_LOG = 0, 0  # that of a file which starts empty, and is appended to
 
 
 class OwnFolder:
@@ -42,6 +43,9 @@ class OwnFolder:
         self._own = _beside(shared)
         self._copies: dict[str, Stamp] = {}
         self._linked: dict[Path, Stamp | None] = {}  # files that were too large to copy
+        self._signs: dict[
+            Path, Path
+        ] = {}  # a marker or a lock, and its twin in the caller's folder
         self._written: dict[Path, bool] = {}  # by this run, elsewhere; True once it is read back
         self._announce = partial(at_exit, partial(merge, self._own, shared, self._copies, spare))
         self._writes, self._busy, self._lock = False, False, threading.RLock()
@@ -69,35 +73,43 @@ class OwnFolder:
                 )
 
     def _on_event(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if event not in _EVENTS:
-            return
-        given = None if (index := _EVENTS[event]) is None else arguments[index]
-        with self._lock, suppress(OSError, ValueError):  # the simulator's call will raise its own
-            if self._busy:
-                return
-            if isinstance(given, int):  # a pipe to a spawned process is the only sign of that
-                given = None
-            self._busy = True
-            try:
-                path = Path(os.path.abspath(os.fsdecode(given or ".")))  # noqa: PTH100
-                writes = event != "open" or arguments[2] & (os.O_WRONLY | os.O_RDWR)
-                if writes and not self._writes and path.is_relative_to(self._own):
-                    self._writes = True
-                    self._copy(*ONCE_WRITING)
-                if event == "open" and given:
-                    self._on_open(path, arguments[2], bool(writes))
-                elif event in ("subprocess.Popen", "os.system"):
-                    self._written |= {
-                        p: True for p in self._written if p.name in str(arguments[:2])
-                    }
-            finally:
-                self._busy = False
+        if event in _EVENTS:
+            with self._lock:
+                if not self._busy:
+                    self._busy = True
+                    try:
+                        self._before(event, arguments)
+                    except FileExistsError:
+                        raise  # as the simulator's own call would in the caller's folder
+                    except (OSError, ValueError):
+                        pass  # that call will say what is wrong
+                    finally:
+                        self._busy = False
 
-    def _on_open(self, path: Path, flags: int, writes: bool) -> None:
+    def _before(self, event: str, arguments: tuple[Any, ...]) -> None:
+        given = None if (index := _EVENTS[event]) is None else arguments[index]
+        path = _absolute(given)
+        writes = event != "open" or arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        if writes and not self._writes and path.is_relative_to(self._own):
+            self._writes = True
+            self._copy(*ONCE_WRITING)
+        if event == "open" and path != Path.cwd():
+            self._before_open(path, arguments[2], bool(writes))
+        elif event in ("subprocess.Popen", "os.system"):
+            self._written |= {p: True for p in self._written if p.name in str(arguments[:2])}
+        elif (
+            event in ("os.remove", "os.rename") and (gone := _absolute(arguments[0])) in self._signs
+        ):
+            self._signs.pop(gone).unlink()
+
+    def _before_open(self, path: Path, flags: int, writes: bool) -> None:
         if path.is_relative_to(self._own):
-            if flags & os.O_APPEND and not os.path.lexists(path):  # all workers' lines are joined
-                self._copies.setdefault(str(path.relative_to(self._own)), (0, 0))
-                self._announce()
+            if (
+                flags & os.O_CREAT
+                and not flags & os.O_TRUNC
+                and path.parent.resolve() == path.parent
+            ):
+                self._before_creating(path.relative_to(self._own), flags)
         elif path.is_relative_to(self._shared) and "__pycache__" not in path.parts:
             self._share(path.relative_to(self._shared), writes)
         if flags & os.O_TRUNC and not (real := path.resolve()).is_relative_to(self._own):
@@ -107,6 +119,20 @@ class OwnFolder:
         elif not writes and self._written and (real := path.resolve()) in self._written:
             self._written[real] = True
 
+    def _before_creating(self, name: Path, flags: int) -> None:
+        """A marker or a lock is meant for others to see, so the caller's folder gets it at once."""
+        own, original, now = self._own / name, self._shared / name, _stamp(self._own / name)
+        if flags & os.O_APPEND:
+            if not now or not now[0]:
+                self._copies[str(name)] = _LOG
+                self._announce()
+        elif not now or (flags & os.O_EXCL and now == self._copies.get(str(name))):
+            os.close(os.open(original, os.O_CREAT | (flags & os.O_EXCL), 0o666))
+            own.unlink(missing_ok=True)
+            if (made := _stamp(original)) and not made[0]:
+                self._signs[own], self._copies[str(name)] = original, made
+                self._announce()
+
     def _mark(self, path: Path) -> Path:
         """Its time stamp tells the other workers when this one last wrote `path`."""
         return self._own / f"{_PREFIX}{hashlib.sha256(bytes(path)).hexdigest()}"
@@ -115,7 +141,8 @@ class OwnFolder:
         """A file that the simulator also knows by its absolute path stays one file."""
         own, original = self._own / name, self._shared / name
         changed = own.is_file() and _stamp(own) != self._copies.get(str(name))
-        if (writes or changed) and own.resolve() == own:
+        writes = writes and (own.parent.is_dir() or original.parent.is_dir())
+        if (changed or writes) and own.resolve() == own:
             for path in (own, original):
                 path.parent.mkdir(parents=True, exist_ok=True)
             if changed:
@@ -179,7 +206,7 @@ def merge(own: Path, shared: Path, copies: dict[str, Stamp], spare: Path) -> Non
                 original.mkdir(exist_ok=True)
             elif copied and _stamp(path) == copied:
                 continue
-            elif copied and _was_appended_to(path, original, copied[0]):
+            elif copied and (copied == _LOG or _was_appended_to(path, original, copied[0])):
                 with path.open("rb") as source, original.open("ab") as target:
                     source.seek(copied[0])
                     shutil.copyfileobj(source, target)
@@ -192,11 +219,17 @@ def merge(own: Path, shared: Path, copies: dict[str, Stamp], spare: Path) -> Non
 
 
 def _was_appended_to(path: Path, original: Path, size: int) -> bool:
-    if not size or not original.is_file():
-        return not size
+    if not original.is_file():
+        return False
     with path.open("rb") as ours, original.open("rb") as theirs:
         start = ours.read(size)
         return start.endswith(b"\n") and start == theirs.read(size)
+
+
+def _absolute(given: Any) -> Path:
+    """A descriptor counts as here, since the pipe to a spawned process is the only sign of that."""
+    name = os.fsdecode(given) if isinstance(given, str | bytes | os.PathLike) else "."
+    return Path(os.path.abspath(name))  # noqa: PTH100, as links are not to be followed
 
 
 def _stamp(path: Path) -> Stamp | None:

@@ -104,17 +104,17 @@ def test_a_head_and_a_worker_run_a_study_only_for_whoever_has_the_token(env, tmp
 
     with ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp"))  # a short path
-        head = [
-            f"--port={port}",
-            f"--ray-client-server-port={free_port()}",
-            f"--temp-dir={scratch}",
-        ]
+        env["RAY_TMPDIR"] = scratch
+        head = [f"--port={port}", f"--ray-client-server-port={free_port()}"]
         worker = [address, '--resources={"licence": 1}']
         nodes = [
             stack.enter_context(node(tmp_path / "head.log", env | {"MACHINE": "1"}, "head", *head)),
             stack.enter_context(node(tmp_path / "worker.log", env | {"MACHINE": "2"}, *worker)),
         ]
         answers = {port: answers_without_token(port) for port in listening_ports(*nodes)}
+        (private,) = Path(scratch).glob("distopt-*")
+        assert stat.S_IMODE(private.stat().st_mode) == 0o700 and any(private.rglob("raylet.out"))
+        del env["RAY_TMPDIR"]
         owner = run(tmp_path / "store")
         stranger = run(tmp_path / "other", RAY_AUTH_TOKEN="0" * 64)
 

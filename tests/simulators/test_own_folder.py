@@ -18,7 +18,7 @@ print(tree.guardian, flush=True)
 for line in sys.stdin:
     try:
         print(repr(eval(line)), flush=True)
-    except DistoptError as error:
+    except (DistoptError, OSError) as error:
         print(error, flush=True)
 """
 
@@ -89,6 +89,14 @@ def test_logs_are_joined_and_a_file_that_is_also_known_by_its_full_path_stays_on
     end()
     assert [(home / n).read_text() for n in ("new.log", "old.log")] == ["12", "old\n1\n2\n"]
     assert not any(path.is_symlink() for path in home.rglob("*"))
+
+
+def test_a_lock_file_holds_for_all_workers(home, workers):
+    one, two, _ = workers
+    assert one("Path('lock').touch(exist_ok=False)") == "None" and (home / "lock").exists()
+    assert "File exists" in two("open('lock', 'x')")
+    one("os.remove('lock')")
+    assert two("open('lock', 'x').close()") == "None"
 
 
 def test_a_file_that_cannot_be_kept_apart_stops_the_run_that_may_have_misread_it(workers):
