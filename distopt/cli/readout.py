@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,12 @@ import numpy as np
 from distopt.problem.definition import Problem
 from distopt.problem.objectives import Objective
 from distopt.simulators.command import Command
-from distopt.simulators.outputs.output import Output, Unreadable
+from distopt.simulators.outputs.logs import pieces
+from distopt.simulators.outputs.output import Output, Tables, Unreadable
+from distopt.tables.cells import Line
+from distopt.tables.table import Table, TableError
 from distopt.trials.outcome import Outcome, Value
+from distopt.trials.units import UNIT
 
 MOST_SHOWN = 6  # numbers of an array
 
@@ -24,20 +29,42 @@ def output_lines(
     outcome: Outcome, problem: Problem, simulator: object, workdir: Path
 ) -> Iterator[str]:
     readers = simulator.definition.outputs if isinstance(simulator, Command) else {}
+    tables = Tables(readers.values(), workdir)
     limits = {limit.name: limit for limit in problem.responses.constraints}
     article = "an" if len(problem.objectives) > 1 else "the"
     for name, value in outcome.outputs.items():
+        if name.removesuffix(UNIT) in outcome.outputs.keys() - {name}:
+            continue
         note = f"  ({article} objective)" if name in problem.objectives else ""
         if name in limits and (worst := limits[name].value(outcome.outputs)) is not None:
             within = limits[name].low <= worst <= limits[name].high
             note += f"  ({'within' if within else 'outside'} its limits)"
         yield f"{name} = {_shown(value)}{note}"
         if name in readers and readers[name].column is not None:
-            with suppress(Unreadable, OSError):
-                yield f"    {readers[name].file}, {readers[name].column_in(workdir).origin}"
+            with suppress(TableError, Unreadable, OSError):
+                yield from _origin(readers[name], tables.reader(readers[name]).result(), workdir)
     for name, reader in readers.items():
         if reader.optional and name not in outcome.outputs:
             yield f"{name} is optional, and {_why_absent(reader, workdir)}"
+
+
+def _origin(output: Output, table: Table, workdir: Path) -> Iterator[str]:
+    """Says which lines were read, and shows those that were passed over among and below them."""
+    [(place, *_)], rows = table.shape.places.values(), table.lines()
+    title = f" ({table.shape.titles[place]})" if isinstance(output.column, str) else ""
+    span = f"lines {rows[0]} to {rows[-1]}" if rows[1:].size else f"line {rows[0]}"
+    yield f"    {output.file}, column {place + 1}{title}, {span}"
+    text = (
+        line
+        for piece in pieces(workdir / output.file)
+        for line in piece.removesuffix("\n").split("\n")
+    )
+    read, lines = set(rows.tolist()), islice(enumerate(text, 1), int(rows[0]), int(rows[-1]) + 1)
+    others = [line for n, own in lines if n not in read and not (line := Line(n, own)).is_rule]
+    for line in others[:MOST_SHOWN]:
+        yield f"    passed over line {line.number}, {line}"
+    if others[MOST_SHOWN:]:
+        yield f"    passed over {len(others) - MOST_SHOWN:,} more lines"
 
 
 def _why_absent(reader: Output, workdir: Path) -> str:

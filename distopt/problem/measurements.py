@@ -101,10 +101,17 @@ def _numbers(where: str, given: Any, most: int) -> Array:
         if array.size > most:
             raise too_many
         text = array.dtype.kind == "O" and any(isinstance(v, str | bytes) for v in array.flat)
+        if array.dtype.kind == "c" or (
+            array.dtype.kind == "O" and any(map(np.iscomplexobj, array.flat))
+        ):
+            raise InputError(
+                f"LeastSquares: {where} is complex. Give its real and imaginary parts as two "
+                "outputs, such as {'re': z.real, 'im': z.imag}, and have the simulator return both."
+            )
         if array.dtype.kind in "iufO" and not text:
             return np.array(np.ma.filled(array.astype(float), np.nan), order="C")
     except (TypeError, ValueError, OverflowError) as error:
-        if error is too_many:
+        if isinstance(error, InputError):
             raise
     raise InputError(
         f"LeastSquares: {where} must be a number or an array of numbers, not {reprlib.repr(given)}."

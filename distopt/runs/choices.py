@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from distopt.problem.variables import Choice
-from distopt.runs.numbers import BadCell, readings, typed_number
-from distopt.runs.sheet import blank
-from distopt.runs.text import loosely
+from distopt.tables.cells import blank
+from distopt.tables.headers import loosely
+from distopt.tables.numbers import BadCell, readings, typed_number
 from distopt.trials.table import shared_type
 
 _WORDS = {"true": True, "false": False, "none": None, "null": None, "": None}
@@ -61,6 +61,8 @@ def _fits(cell: Any, choice: Choice, as_json: bool) -> Iterator[list[Any]]:
     yield [_WORDS[word]] if word in _WORDS and _WORDS[word] in choice else []
     lists = [value for value in choice.values if isinstance(value, tuple | list)]
     yield [value for value in lists if loosely(str(value)) == word]  # as pandas writes them
+    shares = [value for value in choice.values if isinstance(value, str) and value[-1:] == "%"]
+    yield [v for v in shares if word[-1:] == "%" and _close(_numbers(word[:-1]), _numbers(v[:-1]))]
     numbers = _numbers(cell)
     yield [value for value in choice.values if _close(numbers, _numbers(value))]
     fractions = [value for value in choice.values if isinstance(value, float) and value % 1]

@@ -11,12 +11,17 @@ from distopt.errors import InputError
 from distopt.problem.definition import Problem
 from distopt.problem.required import reported
 from distopt.runs.layouts import EXPORT, Layout, Titles
-from distopt.runs.sheet import SPACES, Row, Sheet, blank
+from distopt.runs.sheet import Sheet, only_one
 from distopt.runs.statuses import STATUS_COLUMNS
-from distopt.runs.text import loosely
+from distopt.runs.text import unescaped
+from distopt.tables.cells import blank
+from distopt.tables.headers import Header, Key, loosely, ways
+from distopt.tables.numbers import Row
+from distopt.tables.records import HEADER_WITHIN, read_records
+from distopt.tables.shape import Shape
+from distopt.tables.table import TableError
 
 KEEP = "keep_old_runs=True (--keep-old-runs)"
-HEADER_WITHIN = 100  # rows that hold anything
 _IGNORED_IF_REPEATED = ("seed", "error", *STATUS_COLUMNS)
 _RECORDS = ("fidelity", *_IGNORED_IF_REPEATED)  # the columns that are neither params nor outputs
 
@@ -32,8 +37,8 @@ class Columns:
     layout: Layout
 
     @classmethod
-    def of(cls, sheet: Sheet, header: Row, problem: Problem) -> "Columns":
-        known = Titles(titles := _titles(header[1]), problem)
+    def of(cls, sheet: Sheet, header: Header, problem: Problem) -> "Columns":
+        known = Titles(titles := list(map(unescaped, header.titles)), problem)
         params = {name: known.of_variable(name) for name in problem.space.variables}
         outputs = {
             name: known.of_output(name) for name in reported(problem.required(problem.target))
@@ -42,7 +47,9 @@ class Columns:
             outputs |= {t.removeprefix("outputs."): t for t in titles if t.startswith("outputs.")}
         taken = {*params.values(), *outputs.values()}
         records = {name: name for name in _RECORDS if name not in taken}
-        found = _match(sheet, header[0], titles, [*params.values(), *outputs.values(), *records])
+        found = _match(
+            sheet, header.line.number, titles, [*params.values(), *outputs.values(), *records]
+        )
 
         def placed(group: dict[str, str]) -> dict[str, int]:
             return {name: found[title] for name, title in group.items() if title in found}
@@ -94,71 +101,52 @@ class Columns:
         return sheet.error(row, None, cause) if row else InputError(f"{sheet.name}: {cause}")
 
 
-def find_header(sheets: list[Sheet], problem: Problem) -> tuple[Sheet, Row] | None:
-    """The row that names the most variables and outputs. None if every sheet is empty."""
-    found: list[tuple[int, Sheet, Row]] = []
-    errors = []
-    for sheet in sheets:
-        spaced = sheet.delimiter == SPACES  # the last resort, since any text has spaces in it
-        if spaced and any(_is_header(row[1], problem) for _, _, row in found):
-            break
+def blocks_in(
+    sheets: list[Sheet], problem: Problem
+) -> tuple[Sheet, list[tuple[Shape, list[Row]]]] | None:
+    """Returns the sheet of runs, and the rows under each of its headers; None if all are empty."""
+    needed = {*(problem.space.columns or problem.space.variables)}
+
+    def locate(cells: list[str], needed: set[str] = needed) -> dict[Key, list[int]] | None:
+        titles = Titles(cells := list(map(unescaped, cells)), problem)
+        places = {loosely(title): [place] for place, title in enumerate(cells)}
+        wanted = {name: titles.of_variable(name) for name in problem.space.variables}
+        if not all(titles.has(wanted[name]) for name in needed):
+            return None
+        names = [*wanted.values(), *map(titles.of_output, problem.outputs)]
+        return {name: places[loosely(name)] for name in names if titles.has(name)}
+
+    # A row could pass for the header, were all choices called like their variables.
+    repeats = any(name not in variable for name, variable in problem.space.columns.items())
+    found = []
+    for sheet in sorted(sheets, key=lambda sheet: sheet.is_hidden):
         try:
-            for row in islice(sheet.rows(), HEADER_WITHIN):
-                if not (spaced and re.search("[,;|]", "".join(row[1]))):
-                    found.append((_named(row[1], problem), sheet, row))
-                    if _is_header(row[1], problem):
-                        break
-        except InputError as error:  # perhaps only because the delimiter is another one
-            errors.append(error)
-    whole = [(count, sheet, row) for count, sheet, row in found if _is_header(row[1], problem)]
-    if len(whole) > 1 and whole[0][1].delimiter is None:
-        names = " and ".join(sheet.name for _, sheet, _ in whole[:2])
-        raise InputError(f"Both {names} hold runs. Hide or remove one of them.")
-    if errors and not any(count for count, _, _ in found):
-        raise errors[0]
-    if not found:
-        return None
-    _, sheet, row = max(
-        whole or found, key=lambda f: (f[0], f[1].delimiter != SPACES, -f[2][0], len(f[2][1]))
-    )
-    return sheet, row
-
-
-def blocks(sheet: Sheet, header: Row, problem: Problem) -> Iterator[tuple[Row, list[Row]]]:
-    """A file that was appended to repeats its header, perhaps in another order."""
-    titles = {str(cell).strip() for cell in header[1] if not blank(cell)}
-    titles |= set(problem.space.variables)
-    telling = any(name not in variable for name, variable in problem.space.columns.items())
-    repeats = telling and sheet.delimiter is not None  # choices may be called like their variable
-    rows: list[Row] = []
-    for number, cells in sheet.rows():
-        if number <= header[0]:
-            continue
-        if repeats and cells[0].strip() in titles and _is_header(cells, problem):
-            yield header, rows
-            header, rows = (number, cells), []
-        else:
-            rows.append((number, cells))
-    yield header, rows
-
-
-def _is_header(cells: Sequence[Any], problem: Problem) -> bool:
-    titles = Titles(_titles(cells), problem)
-    needed = problem.space.columns or problem.space.variables
-    return all(titles.has(titles.of_variable(name)) for name in needed)
-
-
-def _titles(cells: Sequence[Any]) -> list[str]:
-    titles = ["" if blank(cell) else str(cell) for cell in cells]
-    if titles:  # as numpy.savetxt and Dakota write a header
-        titles[0] = re.sub(r"^# |^%(?=eval_id|interface)", "", titles[0], flags=re.IGNORECASE)
-    return titles
-
-
-def _named(cells: Sequence[Any], problem: Problem) -> int:
-    titles = Titles(_titles(cells), problem)
-    wanted = [*map(titles.of_variable, problem.space.variables)]
-    return sum(map(titles.has, [*wanted, *map(titles.of_output, problem.outputs)]))
+            if blocks := read_records(sheet.lines(), locate, repeats and not sheet.is_typed):
+                found.append((sheet, blocks))
+        except TableError as error:
+            raise InputError(error.about(sheet.name)) from None
+    only_one([sheet for sheet, _ in found], "runs")
+    if found:
+        return found[0]
+    tops = [
+        (s, line) for s in sheets for line in islice(s.lines(), HEADER_WITHIN) if line.own.filled
+    ]
+    if headers := [(sheet, header) for sheet, line in tops for header in ways(line)]:
+        sheet, header = max(
+            headers,
+            key=lambda pair: (
+                len(locate(pair[1].titles, set()) or ()),
+                -pair[1].line.number,
+                len(pair[1].titles) * (pair[1].delimiter != " "),
+            ),
+        )
+        columns = Columns.of(sheet, header, problem)
+        name = next(
+            (n for n in problem.space.variables if n in needed and n not in columns.params),
+            min(needed),
+        )
+        raise columns.lacks(sheet, header.line.number, "variable", name)
+    return None
 
 
 def _match(sheet: Sheet, row: int, titles: list[str], wanted: list[str]) -> dict[str, int]:

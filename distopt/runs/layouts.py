@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from distopt.problem.definition import Problem
-from distopt.runs.text import loosely
+from distopt.tables.headers import loosely
 from distopt.trials.table import FIXED_COLUMNS, FRONT_COLUMN
 
 
@@ -28,7 +28,7 @@ PLAIN = Layout()  # also that of Ax
 EXPORT = Layout(("params.",), ("outputs.",), own=(*FIXED_COLUMNS, FRONT_COLUMN))
 OPTUNA = Layout(
     ("params_", "param_", "param "),  # the last is its dashboard's
-    ("value_", "values_", "user_attrs_", "userattribute "),
+    ("value_", "values_", "user_attrs_", "userattribute ", "system_attrs_constraints:"),
     r"values?( \d+)?",
     ("number", "duration", "state"),
 )

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from distopt.runs.numbers import BadCell, Numbers
-from distopt.runs.sheet import blank
-from distopt.runs.text import loosely
+from distopt.problem.required import reported
+from distopt.problem.responses import Responses
+from distopt.tables.cells import blank
+from distopt.tables.headers import loosely
+from distopt.tables.numbers import BadCell, Numbers
 from distopt.trials.outcome import Outcome, Status, Value
 from distopt.util.arrays import Array
 
@@ -24,7 +26,9 @@ FAILURES: dict[str, Status] = {
 }
 
 
-def modelled_output(numbers: Numbers, cells: Sequence[Any], column: int) -> Value | None:
+def modelled_output(
+    numbers: Numbers, cells: Sequence[Any], column: int, relative: bool
+) -> Value | None:
     """The objective or a constrained output: NaN for a failure, and None if it is not in yet."""
     cell = cells[column]
     if (array := _array(cell)) is not None:
@@ -37,6 +41,11 @@ def modelled_output(numbers: Numbers, cells: Sequence[Any], column: int) -> Valu
     try:
         return numbers.read(cells, column)
     except BadCell as cause:
+        if word and word.endswith("%") and relative:
+            raise BadCell(
+                f"{cell.strip()!r} is relative to Ax's status quo. Export the values themselves, "
+                "as experiment.to_df() does."
+            ) from None
         if word is None or any(map(str.isdigit, word)):
             raise
         hint = "Write 'failed' if the run failed, or nothing if it is not done."
@@ -66,7 +75,11 @@ def _array(cell: Any) -> Array | None:
 
 
 def outcome_of(
-    outputs: Mapping[str, Value], required: Sequence[str], marks: Sequence[Any], error: str
+    outputs: Mapping[str, Value],
+    required: Sequence[str],
+    responses: Responses,
+    marks: Sequence[Any],
+    error: str,
 ) -> Outcome | None:
     """`marks` are the cells in which a word may say that the run failed."""
     words = (loosely(mark) for mark in marks if isinstance(mark, str))
@@ -75,4 +88,7 @@ def outcome_of(
     if status:
         kept = {name: value for name, value in outcome.outputs.items() if name != required[0]}
         return Outcome(status, kept, error or f"Marked as {status}.")
-    return outcome if outputs else None
+    given = [value for value in outputs.values() if not isinstance(value, str)]
+    spoilt = any(np.isnan(value).any() for value in given) or responses.breaks_a_limit(outputs)
+    # A result that is still to come is no failure, though the run cannot count without it.
+    return outcome if spoilt or outputs.keys() >= {*reported(required)} else None

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from decimal import Decimal
 from itertools import pairwise
 from os import PathLike
 from typing import Any
@@ -15,15 +16,18 @@ from distopt.problem.required import reported
 from distopt.problem.space import Params
 from distopt.problem.variables import LARGEST_INT, Choice, Range, Variable
 from distopt.runs.choices import read_choice
-from distopt.runs.columns import KEEP, Columns, blocks, find_header
+from distopt.runs.columns import KEEP, Columns, blocks_in
 from distopt.runs.layouts import TUNE
 from distopt.runs.loading import Loaded, Run
-from distopt.runs.numbers import BadCell, Numbers, on_bound
 from distopt.runs.outcomes import modelled_output, other_output, outcome_of
-from distopt.runs.sheet import SPACES, Row, Sheet, blank, padded
+from distopt.runs.sheet import Sheet, check_size
 from distopt.runs.sources import TABLE, sheets_of
 from distopt.runs.statuses import Statuses, Verdict
-from distopt.runs.text import loosely
+from distopt.runs.text import unescaped
+from distopt.tables.cells import BLANKS, Cells, blank
+from distopt.tables.headers import loosely
+from distopt.tables.numbers import BadCell, Numbers, Row
+from distopt.tables.shape import Shape, is_summary
 from distopt.trials.outcome import Outcome, Status, Value
 
 _NUMBER_LIKE = re.compile(r"\W*\d(?!/)|#|nan|inf", re.IGNORECASE)  # but 1/s is a unit
@@ -37,17 +41,33 @@ def load_runs(
     With `planned`, the source may be a list of runs to make, with no column for results yet.
     With `keep_old_runs`, the user vouches that runs of a somewhat different study still hold.
     """
-    found = find_header(sheets_of(source), problem)
+    sheets = sheets_of(source)
+    for sheet in sheets:  # so that a file that is too long is refused before it is parsed
+        unquoted = re.sub(r'"[^"]*"', "_", sheet.text)
+        cells = sum(map(unquoted.count, ",;|\t"))
+        check_size(sheet.name, len(re.findall(r"[^\s,;|][^\r\n]*", unquoted)) - 1, 0, cells)
+    found = blocks_in(sheets, problem)
     if found is None:
         if isinstance(source, str | PathLike) and not planned:
             warnings.warn(f"{source} is empty: there are no earlier runs.", DistoptWarning, 2)
         return Loaded(problem, TABLE)
-    sheet, header = found
+    sheet, blocks = found
     loaded = Loaded(problem, sheet.name)
-    for block_header, rows in blocks(sheet, header, problem):
-        _Block(sheet, block_header, rows, problem, planned, keep_old_runs).add_to(loaded)
+    for shape, rows in blocks:
+        _Block(sheet, shape, rows, problem, planned, keep_old_runs).add_to(loaded)
     loaded.require_no_codes()
     return loaded
+
+
+def _on_bound(number: float, variable: Range) -> float:
+    """The end of the range, for a number that misses it only by the digits it was written with."""
+    if variable.low <= number <= variable.high:
+        return number
+    bound = variable.low if number < variable.low else variable.high
+    scale = (variable.high - variable.low) or abs(bound)
+    miss, scale = abs(number - bound), min(scale, bound) if variable.log else scale
+    last_digit = 10.0 ** int(Decimal(repr(number)).as_tuple().exponent)
+    return bound if miss <= 1e-6 * scale or miss < min(last_digit, 1e-4 * scale) else number
 
 
 def _are_units(cells: list[Any]) -> bool:
@@ -62,28 +82,32 @@ class _Block:
     def __init__(
         self,
         sheet: Sheet,
-        header: Row,
+        shape: Shape,
         rows: list[Row],
         problem: Problem,
         planned: bool,
         vouched: bool,
     ) -> None:
         self.sheet, self.problem, self.planned, self.vouched = sheet, problem, planned, vouched
-        self.columns = columns = Columns.of(sheet, header, problem)
-        self._require_columns(header[0])
-        width = len(columns.titles)
-        if sheet.delimiter == SPACES:
-            rows = [row for row in rows if not row[1][0].startswith("# ")]
+        assert shape.header
+        self.delimiter, width = shape.first.delimiter, shape.width
+        check_size(sheet.name, len(rows), width, len(rows) * width)
+        self.columns = columns = Columns.of(sheet, shape.header, problem)
+        self._require_columns(shape.header.line.number)
+        if self.delimiter == BLANKS:
+            rows = [row for row in rows if not re.match("#|%$", row[1][0])]
             for row in rows:
                 self._check_spaced(*row)
-        rows = [(number, padded(cells, width)) for number, cells in rows]
+        rows = [
+            (n, [*map(self._plain, cells), *[None] * (width - len(cells))]) for n, cells in rows
+        ]
         self.rows = [row for row in rows if not self._is_remark(row[1])]
         variables = problem.space.variables
         numeric = [i for name, i in columns.params.items() if isinstance(variables[name], Range)]
         numeric += columns.outputs.values()
         if sheet.name != TABLE and self.rows and _are_units([self.rows[0][1][i] for i in numeric]):
             del self.rows[0]
-        self.numbers = Numbers(self.rows, numeric, sheet.delimiter)
+        self.numbers = Numbers(self.rows, numeric, self.delimiter)
         self.levels = {self._record(cells, "fidelity") for _, cells in self.rows} - {""}
         self.shortest = min((len(cells) for _, cells in self.rows), default=width)
         self.warned: set[str] = set()
@@ -91,11 +115,16 @@ class _Block:
     def add_to(self, loaded: Loaded) -> None:
         columns, good = self.columns, []
         statuses = Statuses(self.rows, columns.records, from_tune=columns.layout is TUNE)
+        read = {*columns.params.values(), *columns.outputs.values(), *columns.records.values()}
+        first = Cells(self.rows[0][1] if self.rows else [], None)
         for number, cells in self.rows:
             if loosely(self._record(cells, "status")) == "discarded":  # by the user, who knows
                 continue
             self._check_width(number, cells)
             verdict = statuses.of(cells)
+            label = next(place for place, cell in enumerate(cells) if not blank(cell))
+            if label not in read and is_summary(Cells(cells, None), first):
+                verdict = Verdict(left_out=f"headed {cells[label][:40]!r}")
             if not verdict.left_out and (run := self._run(number, cells, verdict)):
                 loaded.runs.append(run)
                 good += [cells] if run.outcome and run.outcome.status == "ok" else []
@@ -108,6 +137,9 @@ class _Block:
             title = columns.titles[place]
             named = loosely(title).endswith(loosely(self.problem.objective.name))
             loaded.objective_column = None if named else title
+
+    def _plain(self, cell: Any) -> Any:
+        return unescaped(cell) if isinstance(cell, str) and not self.sheet.is_typed else cell
 
     def _run(self, row: int, cells: Sequence[Any], verdict: Verdict) -> Run | None:
         try:
@@ -140,7 +172,7 @@ class _Block:
         longer = len(cells) > self.shortest and any(
             a.isdigit() and b.isdigit() for a, b in pairwise(map(str, cells))
         )
-        if self.sheet.delimiter == "," and (longer or not all(map(blank, cells[width:]))):
+        if self.delimiter == "," and (longer or not all(map(blank, cells[width:]))):
             cause = f"it has {len(cells)} cells, but the header has {width}."
             raise self.sheet.error(row, None, f"{cause} Is there a decimal comma in it?")
 
@@ -187,7 +219,7 @@ class _Block:
             return variable.decode(0)
         with self._at(row, column):
             if isinstance(variable, Choice):
-                as_json = self.columns.exported or self.sheet.delimiter is not None
+                as_json = self.columns.exported or not self.sheet.is_typed
                 value = read_choice(cells[column], variable, as_json)
                 if value not in variable:
                     self._not_offered(row, name, value, variable)
@@ -198,7 +230,7 @@ class _Block:
             if not math.isfinite(number):
                 raise BadCell(f"{number} is not a finite number.")
             if not (isinstance(variable, Range) and variable.integer):
-                number = on_bound(number, variable) if isinstance(variable, Range) else number
+                number = _on_bound(number, variable) if isinstance(variable, Range) else number
                 return variable.plain(number) if number in variable else number
             if number.is_integer() and abs(number) <= LARGEST_INT:
                 return int(number)
@@ -249,11 +281,13 @@ class _Block:
         for name, column in columns.items():
             with self._at(row, column):
                 value = (
-                    modelled_output(self.numbers, cells, column)
+                    modelled_output(self.numbers, cells, column, "arm_name" in self.columns.titles)
                     if name in self.problem.numbers
-                    else other_output(self.numbers, cells, column, not self.sheet.delimiter)
+                    else other_output(self.numbers, cells, column, self.sheet.is_typed)
                 )
             if value is not None:
                 outputs[name] = value
         marks = failed, cells[columns[reported(required)[0]]]
-        return outcome_of(outputs, required, marks, self._record(cells, "error"))
+        return outcome_of(
+            outputs, required, self.problem.responses, marks, self._record(cells, "error")
+        )

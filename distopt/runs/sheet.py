@@ -1,37 +1,40 @@
-"""Rows of cells, wherever they came from, and the limits on their size."""
+"""The lines of a file or a table, wherever they came from, and the limits on their size."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from distopt.errors import InputError
+from distopt.tables.cells import Line
+from distopt.tables.numbers import Row
 
 MOST_BYTES = 50 * 2**20  # of a file, and of a workbook once unpacked
 MOST_ROWS = 200_000
 MOST_COLUMNS = 5_000
 MOST_CELLS = 5_000_000
 
-SPACES = " "  # as a delimiter: any run of spaces and tabs
-
-Row = tuple[int, Sequence[Any]]  # its number, as the user sees it, and its cells
+# A line, which goes on past its end within a quoted cell.
+_RECORD = re.compile(
+    r'((?:(?<![^\r\n,;|\t]) *"(?:[^"]|"")*+"(?= *(?:[\r\n,;|\t]|\Z))|[^\r\n,;|\t]++|[,;|\t])*+)'
+    r"(?:\r*\n|\r|\Z)"
+)
 
 
 @dataclass(frozen=True)
 class Sheet:
-    name: str
-    lines: Callable[[], Iterable[Row]]
-    delimiter: str | None = None  # None where cells have types of their own
+    """Holds either text, or rows whose cells have come apart already."""
 
-    def rows(self) -> Iterator[Row]:
-        """The rows that hold anything."""
-        count = cells = 0
-        for number, row in self.lines():
-            cells += len(row)
-            filled = not all(map(blank, row))
-            count += filled
-            check_size(self.name, count - 1, len(row) if filled else 0, cells)
-            if filled:
-                yield number, row
+    name: str
+    text: str = ""
+    rows: Iterable[Row] = ()
+    is_typed: bool = False  # text is never a number in it, as it may be in a spreadsheet
+    is_hidden: bool = False
+
+    def lines(self) -> Iterator[Line]:
+        for number, record in enumerate(_RECORD.finditer(self.text), 1):
+            yield Line(number, record[1])
+        for number, cells in self.rows:
+            yield Line(number, cells=cells)
 
     def error(self, row: int, column: str | None, cause: str) -> InputError:
         return InputError(f"{self.place(row, column)}: {cause}")
@@ -40,12 +43,13 @@ class Sheet:
         return f"{self.name}, row {row}" + ("" if column is None else f", column {column!r}")
 
 
-def blank(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())
-
-
-def padded(cells: Sequence[Any], width: int) -> list[Any]:
-    return [*cells, *[None] * (width - len(cells))]
+def only_one(sheets: list[Sheet], what: str) -> None:
+    """Refuses a workbook in which these sheets hold `what`, unless just one of them is visible."""
+    visible = [sheet.name for sheet in sheets if not sheet.is_hidden]
+    if len(visible) > 1:
+        raise InputError(f"Both {visible[0]} and {visible[1]} hold {what}. Hide or remove one.")
+    if sheets and not visible:
+        raise InputError(f"{sheets[0].name} holds {what}, but is hidden. Unhide or remove it.")
 
 
 def check_size(name: str, rows: int, columns: int, cells: int) -> None:

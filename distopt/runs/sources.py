@@ -1,28 +1,22 @@
 """From a file or an object to the sheets that may hold its runs."""
 
-import csv
-import io
 import os
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from distopt.errors import InputError
-from distopt.runs.sheet import MOST_BYTES, SPACES, Row, Sheet, check_bytes, check_size
-from distopt.runs.text import unescaped
+from distopt.runs.sheet import MOST_BYTES, Sheet, check_bytes, check_size
 from distopt.runs.workbook import worksheets
 from distopt.util.text import decode
 
-DELIMITERS = ",;\t|"
 TABLE = "The table of earlier runs"
 
 
 def sheets_of(source: Any) -> list[Sheet]:
-    """A workbook gives its worksheets, and a text file one reading for each delimiter."""
+    """A workbook gives its worksheets, and anything else one sheet."""
     if isinstance(source, str | os.PathLike):
         return _file(Path(source).expanduser())
     if isinstance(getattr(source, "table", None), pa.Table):  # a `Result`
@@ -58,44 +52,7 @@ def _file(path: Path) -> list[Sheet]:
         return worksheets(name, data)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an .xls file, or has a password. Save it as .xlsx or CSV.")
-    text = decode(data, name).rstrip("\x1a")  # the end-of-file mark of DOS programs
-    check_size(name, _filled_lines(text) - 1, 0, 0)
-    declared = re.match(r'"?sep=(.)"?\s', text)  # Excel's way to name the delimiter
-    delimiters = declared[1] if declared and declared[1] in DELIMITERS else DELIMITERS + SPACES
-    return [Sheet(name, partial(_records, name, text, mark), mark) for mark in delimiters]
-
-
-def _filled_lines(text: str) -> int:
-    """Lets a file that is too long be refused before it is parsed."""
-    unquoted = re.sub(r'"[^"]*"', "_", text)
-    return len(re.findall(r"[^\s,;|][^\r\n]*", unquoted))
-
-
-def _records(name: str, text: str, delimiter: str) -> Iterator[Row]:
-    # Strict, or else a quote that is never closed would swallow the rows below it unnoticed.
-    lines: Iterator[str] = io.StringIO(text, newline="")
-    if delimiter == SPACES:
-        lines = map(_single_spaced, lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    if text.startswith("trial,point,"):  # an export, in which one cell may hold a long array
-        csv.field_size_limit(max(csv.field_size_limit(), len(text)))
-    number = 0
-    try:
-        for number, cells in enumerate(reader, 1):
-            yield number, [unescaped(cell) for cell in cells]
-    except csv.Error as error:
-        raise InputError(
-            f"{name}, row {number + 1}: a quotation mark is not closed, or a cell is too long "
-            f"({error})."
-        ) from None
-
-
-def _single_spaced(line: str) -> str:
-    """The mark of a comment, which a header may be, goes into the first cell."""
-    line = " ".join(line.split())
-    if comment := re.fullmatch(r"[#%]+ ?([^ ]*)(.*)", line):
-        return '"# {}"{}'.format(*(part.replace('"', "") for part in comment.groups()))
-    return line
+    return [Sheet(name, decode(data, name).rstrip("\x1a"))]  # the end-of-file mark of DOS programs
 
 
 def _parquet(name: str, data: bytes) -> Sheet:
@@ -105,9 +62,18 @@ def _parquet(name: str, data: bytes) -> Sheet:
         file = pq.ParquetFile(pa.BufferReader(data))
         about = file.metadata
         check_size(name, about.num_rows, about.num_columns, about.num_rows * about.num_columns)
-        unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-        check_bytes(f"{name}, unpacked,", unpacked)
-        return _arrow(name, file.read(use_threads=False))
+        groups = [about.row_group(i) for i in range(about.num_row_groups)]
+        chunks = [group.column(i) for group in groups for i in range(about.num_columns)]
+        check_bytes(
+            f"{name}, unpacked,", sum(max(c.total_uncompressed_size, c.num_values) for c in chunks)
+        )
+        # A repeated text is stored once, so only reading shows its size. No cell outgrows a chunk.
+        texts = sum(c.total_uncompressed_size for c in chunks if c.physical_type == "BYTE_ARRAY")
+        batches, size = [], 0
+        for batch in file.iter_batches(4 * MOST_BYTES // max(texts, 2**12), use_threads=False):
+            batches.append(batch)
+            check_bytes(f"{name}, unpacked,", size := size + batch.nbytes)
+        return _arrow(name, pa.Table.from_batches(batches, file.schema_arrow))
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
@@ -132,4 +98,5 @@ def _frame(frame: Any) -> Sheet:
 
 
 def _columns(name: str, header: Sequence[Any], columns: list[list[Any]]) -> Sheet:
-    return Sheet(name, lambda: enumerate([list(map(str, header)), *zip(*columns, strict=True)]))
+    rows = [list(map(str, header)), *zip(*columns, strict=True)] if header else []
+    return Sheet(name, rows=list(enumerate(rows)), is_typed=True)

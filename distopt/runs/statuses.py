@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from distopt.runs.outcomes import FAILURES
-from distopt.runs.sheet import Row, blank
-from distopt.runs.text import loosely
+from distopt.tables.cells import blank
+from distopt.tables.headers import loosely
+from distopt.tables.numbers import Row
 from distopt.trials.outcome import Status
 
 _WORDS = ("status", "state", "trial_status")

@@ -1,16 +1,9 @@
-"""Names as people type them, and text that a spreadsheet must not take for a formula."""
+"""Text that a spreadsheet must not take for a formula."""
 
 import re
-import unicodedata
 
 _FORMULA = re.compile(r"['\s]*[=+\-@]|'*[\t\r]")
 _NEGATIVE = re.compile(r"-[0-9]+(\.[0-9]+)?(e[+-][0-9]+)?")
-
-
-def loosely(name: str) -> str:
-    """Equal for names that differ only in letter case, or in the spaces between their words."""
-    plain = unicodedata.normalize("NFKC", name).casefold().replace("\u200b", "")
-    return " ".join(plain.replace("_", " ").split())
 
 
 def escaped(text: str) -> str:

@@ -13,6 +13,7 @@ from distopt.engine import TIME_UP, Engine
 from distopt.runtime.outages import Outages, worked
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Kind, Trial
+from distopt.trials.units import changed_unit
 
 ALL_FAILED = "the first evaluations all failed"
 EARLY_FAILURES = 8  # a simulator that fails on half of its space gets past this 255 times in 256
@@ -40,6 +41,9 @@ class Scheduler:
         self._stopped = False
         self._out_of_time = False
         self._errors: dict[int, str] = {}  # of this run's target trials, by id
+        self._units: dict[str, str] = {}
+        stored = (changed_unit(self._units, own.outputs) for own in self.history.outcomes.values())
+        self._changed_unit = next(filter(None, stored), None)
 
     @property
     def running(self) -> int:
@@ -87,6 +91,7 @@ class Scheduler:
         if outcome.status == "discarded":  # it never found a worker
             return bool(self.engine.discard([trial_id], str(outcome.error)))
         self.engine.tell(trial_id, outcome)
+        self._changed_unit = self._changed_unit or changed_unit(self._units, outcome.outputs)
         trial = self.history.trials[trial_id]
         if outcome.status != "ok":
             self.outages.failed(trial)
@@ -102,6 +107,8 @@ class Scheduler:
         self.engine.halt(reason)
 
     def ending(self, now: float) -> Ending | None:
+        if self._changed_unit:
+            return self._end("an output changed its unit", self._changed_unit)
         finished = not self.history.pending and self.engine.done
         if self._nothing_worked() and (finished or self._enough_failed()):
             return self._end(ALL_FAILED, self._complaint())

@@ -16,11 +16,11 @@ from distopt.problem.satisfiable import allowed_point
 from distopt.problem.space import Params
 from distopt.problem.variables import Choice, Variable
 from distopt.runs.choices import read_choice
-from distopt.runs.numbers import BadCell
 from distopt.simulators.calling import Runner, described
 from distopt.simulators.preflight import in_space
 from distopt.simulators.processes.tree import ProcessTree, require_unix
 from distopt.studyfile import StudyFile
+from distopt.tables.numbers import BadCell
 from distopt.trials.outcome import Outcome
 
 SEED = 1

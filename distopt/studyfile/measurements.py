@@ -7,7 +7,8 @@ import numpy as np
 
 from distopt.errors import InputError, finite, positive
 from distopt.problem.least_squares import LeastSquares
-from distopt.runs.measurements import Key, Measured, read_measurements
+from distopt.runs.measurements import Measured, read_measurements
+from distopt.tables.headers import Key
 from distopt.util.arrays import Mask
 
 
@@ -25,7 +26,12 @@ def least_squares(
     columns, kept = measured.columns, np.ones(len(measured.rows), bool)
     for key in axis.values():
         given = ~np.isnan([columns[own] for own in fitted.values()]).all(axis=0)
-        _refuse(measured, given & np.isnan(columns[key]), key, "it is empty beside a measurement.")
+        _refuse(
+            measured,
+            given & np.isnan(columns[key]),
+            key,
+            "it is empty or NaN, beside a measurement.",
+        )
         low, high = _range(within)
         kept = given & (low <= columns[key]) & (columns[key] <= high)
         if given.any() and not kept.any():

@@ -12,6 +12,7 @@ import numpy as np
 
 from distopt.errors import InputError
 from distopt.problem.required import ErrorName, LimitedName, SumName, reported
+from distopt.trials.units import UNIT, Quantity
 from distopt.util.arrays import Array
 
 # `temporary` ends an attempt but not its trial: the machine was at fault, and not the point.
@@ -20,6 +21,7 @@ Value = float | str | Array  # of an output; an array is flat, and cannot be wri
 
 MOST_OUTPUTS = 100_000  # of one run
 MOST_NUMBERS = 1_000_000  # in one output
+MOST_IN_ALL = 50_000_000  # numbers in the arrays of one run
 LONGEST_TEXT = 10_000_000  # characters in one output
 _SEQUENCES = (list, tuple, range, array, deque)
 
@@ -57,6 +59,10 @@ class Outcome:
         if len(given) > MOST_OUTPUTS:
             cause = f"There are {len(given):,} outputs, and the limit is {MOST_OUTPUTS:,}."
             return cls("failed", error=f"{cause} Return many numbers as one array.")
+        sizes = (size for size in map(_size, given.values()) if size <= MOST_NUMBERS)
+        if (size := sum(sizes)) > MOST_IN_ALL:
+            cause = f"The outputs have {size:,} numbers in all, and the limit is {MOST_IN_ALL:,}."
+            return cls("failed", error=f"{cause} Thin them out, or write them to a file.")
         outputs: dict[str, Value] = {}
         complaints = []
         single = {name for name in required if not isinstance(name, LimitedName)}
@@ -81,6 +87,8 @@ class Outcome:
                     outputs[str(name)] = numbers
             if number is not None and math.isfinite(number):
                 outputs[str(name)] = number
+                if isinstance(value, Quantity) and name in reported(required):
+                    outputs[f"{name}{UNIT}"] = value.unit
         if isinstance(total := required[0], SumName):
             try:
                 outputs[str(total)] = total.fit.sum_of_squares(outputs, given)
@@ -110,7 +118,7 @@ def _number(value: Any) -> float | None:
         if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
             return math.nan  # `item` would give the 0 that lies under the mask
         value = value.item()
-    if isinstance(value, str | bytes):
+    if isinstance(value, str | bytes | complex):
         return None
     try:
         return float(value)

@@ -10,6 +10,7 @@ import numpy as np
 from distopt.util.curves import interpolated
 
 Function = Callable[..., Any]
+MOST_DIGITS = 400  # more than any float has
 
 
 def _either(plain: Function, elementwise: Function, most: int = 1) -> Function:
@@ -41,6 +42,13 @@ def _power(base: float, exponent: float) -> float:
     return base**exponent if isinstance(base, int) and isinstance(exponent, int) else value
 
 
+def _round(number: float, digits: int | None = None) -> float:
+    """Python works out 10 ** -digits for a whole number, however long that takes."""
+    if digits is not None and abs(digits) > MOST_DIGITS:
+        raise ValueError(f"round is asked for {digits} digits, and the limit is {MOST_DIGITS}")
+    return round(number, digits)
+
+
 def _log(array: Any, base: Any = math.e) -> Any:
     return np.log(array) / np.log(base)
 
@@ -70,7 +78,7 @@ power = _either(_power, np.float_power, 2)
 FUNCTIONS: dict[str, Function] = {
     **{name: _either(getattr(math, name), getattr(np, name)) for name in _ALIKE},
     "abs": abs,
-    "round": _either(round, np.round, 2),
+    "round": _either(_round, np.round, 2),
     "log": _either(math.log, _log, 2),
     "atan2": _either(math.atan2, np.arctan2, 2),
     "hypot": _either(math.hypot, lambda *sides: reduce(np.hypot, sides, 0.0), 1000),

@@ -43,6 +43,9 @@ def best(initial, space=LINE, **options):
 @pytest.fixture
 def saved(tmp_path):
     def save(content):
+        if isinstance(content, openpyxl.Workbook):
+            content.save(tmp_path / "runs")
+            return tmp_path / "runs"
         (tmp_path / "runs").write_bytes(content.encode() if isinstance(content, str) else content)
         return tmp_path / "runs"
 
@@ -231,10 +234,74 @@ def workbook(*formats):
     return data.getvalue()
 
 
-def test_a_percentage_is_refused_only_beside_plain_numbers(saved):
+def test_a_percentage_is_refused_as_in_a_csv_unless_it_is_a_choice(saved):
     with pytest.raises(InputError, match=r"row 2.*'52%' could be a share or a percentage"):
-        best(saved(workbook("0%")))
-    assert best(saved(workbook("0%", "0.0%")))[1] == best(saved(workbook('0"%"')))[1] == 0.52
+        best(saved(workbook("0%", "0.0%")))
+    assert best(saved(workbook("General")))[1] == best(saved(workbook('0"%"')))[1] == 0.52
+    book, sheet = book_of(["load", "objective"], [0.1, 5])
+    sheet["A2"].number_format = "0.0%"
+    assert best(saved(book), {"load": Choice(["10.0%", "20.0%"])})[0] == {"load": "10.0%"}
+
+
+def book_of(*rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    return book, book.active
+
+
+def test_each_cell_of_a_merged_range_has_its_value(saved):
+    header = ["x", "objective", "status"]
+    book, sheet = book_of(["x"], header, [], [0.1, 5, "ok"], [0.2, -1, "failed"], [None, -2])
+    for cells in ("A1:C1", "A2:A3", "B2:B3", "C2:C3", "C5:C6", "A5:A6"):
+        sheet.merge_cells(cells)
+    runs = load_runs(saved(book), Problem.define(LINE)).runs
+    found = [(run.params["x"], run.outcome.status) for run in runs]
+    assert found == [(0.1, "ok"), (0.2, "failed"), (0.2, "failed")]
+
+
+def test_a_workbook_is_read_whatever_its_styles_and_escapes(saved):
+    book, sheet = book_of(["c", "objective"], ["a_x000D_b", 5], ["objective", "c"], [4, "d"])
+    for row in range(1, 320):
+        sheet.cell(row, 16384).number_format = "0.0"
+    usual = zipfile.ZipFile(saved(book))
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as odd:
+        for name in usual.namelist():
+            odd.writestr(name, usual.read(name).replace(b'<c r="B2"', b'<c r="B2" s="99"'))
+    runs = load_runs(saved(data.getvalue()), Problem.define({"c": Choice(["a\rb", "d"])})).runs
+    assert [run.params["c"] for run in runs] == ["a\rb", "d"]
+
+
+def test_a_hidden_sheet_and_a_number_shown_as_a_date_are_named(saved):
+    book, sheet = book_of(["x", "objective"], [0.1, 3.5e6])
+    book.create_sheet("Chart")
+    book.active, sheet.sheet_state, sheet["B2"].number_format = 1, "hidden", "yyyy-mm-dd"
+    with pytest.raises(InputError, match=r"sheet 'Sheet' holds runs, but is hidden. Unhide"):
+        best(saved(book))
+    sheet.sheet_state = "visible"
+    with pytest.raises(InputError, match=r"row 2.*as a date. Give the cell a number's format"):
+        best(saved(book))
+    sheet["B2"].number_format = "0"
+    assert best(saved(book))[1] == 3.5e6
+
+
+def test_optunas_constraints_are_read_and_axs_relative_values_are_not(saved):
+    rows = [{"params_x": x, "value": x, "system_attrs_constraints:g": 0.15 - x} for x in (0.1, 0.2)]
+    assert best(rows, constraints={"g": (None, 0)})[1] == 0.2
+    with pytest.raises(InputError, match="relative to Ax's status quo"):
+        best(saved(AX.replace(",2.0,", ",-12.5%,")), objective="loss")
+
+
+def test_a_run_that_waits_for_one_of_its_results_has_not_failed():
+    problem = Problem.define(LINE, objective=["a", "b"], constraints={"g": (None, 0)})
+    cells = [(1, None, -1), ("pending", 1, -1), (1, 1, None), (1, "failed", None), (None, None, 2)]
+    runs = load_runs([dict(zip("xabg", (0.5, *own), strict=True)) for own in cells], problem).runs
+    assert [run.outcome and run.outcome.status for run in runs] == [None] * 3 + ["failed"] * 2
+
+
+def test_a_row_of_means_is_no_run(saved):
+    with pytest.warns(DistoptWarning, match=r"1 headed 'Mean' \(row 4\)"):
+        assert best(saved("run,x,objective\n1,0.1,5\n2,0.3,6\nMean,0.2,1\n"))[1] == 5
 
 
 def test_strict_open_xml_is_read(saved):

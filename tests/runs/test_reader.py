@@ -225,6 +225,13 @@ def test_a_file_past_a_limit_is_refused(saved, content, message):
         load_runs(saved(content()), PROBLEM)
 
 
+def test_a_text_that_parquet_stores_once_counts_each_time(tmp_path):
+    deck = pa.DictionaryArray.from_arrays([0] * 2000, ["a line of a deck\n" * 3000])
+    pq.write_table(pa.table({"deck": deck}), tmp_path / "runs.parquet", store_schema=False)
+    with pytest.raises(InputError, match="unpacked, is larger than 50 MB"):
+        load_runs(tmp_path / "runs.parquet", PROBLEM)
+
+
 def test_a_workbook_that_unpacks_past_the_limit_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", b" " * (sheet.MOST_BYTES + 1))

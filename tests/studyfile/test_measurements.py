@@ -37,10 +37,27 @@ def fit(tmp_path):
         "Model,X1\nInterval,0.5\n\nt,v,\ns,V,\n0,1.5,\n0.5,-2,\n1,n/a,\n2,3,\nEnd of file\n",
         "# t (s)  v (V)\n0 1.5\n# paused\n  5e-1   -2\n1 -\n2 3\n",
         "t\tv\tremark\n0\t1.5\tswitched on\n0.5\t-2\n\t\tlunch\nt\tv\tremark\n2\t3\t\n",
+        "t,v\n0,1.5\n0.5,-2\n2,3\nMean,0.8\nStd dev,2\n",
+        "t,v\n0,1.5\n# lamp changed\n0.5,-2\n2,3\n",
+        '"t",   "v"   ,  "note"\n 0,  1.5, "on,\nat last"\n 0.5,  -2\n 2,  3\n',
+        "t,v,Start,Increment,\nSequence,Volt,-2e-03,1e-05\n0,1.5,\n0.5,-2,\n2,3,\n",
     ],
 )
 def test_a_file_as_it_is_saved_reads_like_a_clean_one(fit, content, table):
     assert fit(content, table) == CLEAN
+
+
+def test_a_header_that_changes_is_followed_and_one_of_numbers_has_names(fit):
+    assert fit("# t v w\n0 1.5 9\n# t w v\n0.5 9 -2\n2 9 3\n") == CLEAN
+    assert fit("0,1\n0,1.5\n0.5,-2\n2,3\n", 'at = { t = "0" }\nfit = { v = "1" }') == CLEAN
+
+
+@pytest.mark.parametrize("data", [np.array([1 + 2j, 3j]), [1 + 2j, None], [np.complex64(1j), None]])
+def test_complex_data_are_refused_until_they_are_two_parts(data):
+    with pytest.raises(InputError, match="real and imaginary parts as two outputs"):
+        LeastSquares({"z": data})
+    z = np.array([1 + 2j, 3j])
+    assert LeastSquares({"re": z.real, "im": z.imag}).size == 4
 
 
 def test_a_workbook_is_searched_for_the_sheet_with_the_columns(fit, tmp_path):
@@ -66,16 +83,22 @@ def test_without_at_an_empty_cell_keeps_its_place(fit):
     [
         (None, NAMES, "Cannot read"),
         ("", NAMES, "is empty"),
-        ("t,v\n", NAMES, "no measurements below its header"),
+        ("t,v\n", NAMES, "no rows below its header"),
         ("t,v\n0,\n1,\n", NAMES, "no measurement in the column 'v'"),
-        ("Run 4\nt,volts\n0,1\n", NAMES, "no column 'v'. Its header has 't', 'volts'"),
+        ("Run 4\nt,volts\n0,1\n", NAMES, "no column 'v'. The table at line 3 has 't', 'volts'"),
         ("0,1\n1,2\n", NAMES, "has no header"),
-        ("about 0,1\n1,2\n", NUMBERS, "row 1: it has both text and numbers"),
-        ("t,v\n,1\n1,2\n", NUMBERS, "row 2, column '1': it is empty beside"),
+        ("about 0,1\n1,2\n", NUMBERS, "row 1: 'about 0,1' is unlike the rows"),
+        ("t,v\n,1\n1,2\n", NUMBERS, "row 2, column '1': it is empty or NaN"),
         ("t,v,v\n0,1,2\n", NAMES, "columns 2 and 3"),
-        ("t,v\n0,1\n,2\n", NAMES, "row 3, column 't': it is empty beside"),
+        ("t,v\n0,1\n,2\n", NAMES, "row 3, column 't': it is empty or NaN"),
         ("t,v\n0,1\n1,OVER\n2,3\n", NAMES, "row 3, column 'v': 'OVER' is not a number"),
-        ("t,v\n0,1\nMean,1\n", NAMES, "row 3, column 't': 'Mean' is not a number"),
+        ("t,v\n0,1\nlate,1\n", NAMES, "row 3: 'late,1' is unlike the rows"),
+        ("t,v\n0,1\nNaN,2\n", NAMES, "row 3, column 't': it is empty or NaN"),
+        ("t,v\n0,1\nlamp changed\n1,2\n", NAMES, "row 3: 'lamp changed'.*put # before it"),
+        ("# t v\n0 1\n# t w\n1 2\n", NAMES, "row 3: '# t w'"),
+        ("n,v\n1,1.5\n2,2.5\n,4\n", 'fit = "v"', "row 4: ',4' sums up the rows above"),
+        (",0,1\n0,0.5,2\n", "fit = { v = 2 }", "row 1: ',0,1'.*put # before it"),
+        ("0,1\n0.0,2.5\n0.5,3.5\n", NUMBERS, "row 1: it could be a header, as pandas writes"),
         ("t,v\n0,1\n1,2,5\n", NAMES, "row 3: .* decimal comma"),
         ("t;v\n0;1.234\n", NAMES, "could mean 1.234 or 1234"),
         ("t v w\n0 1 2\n1 3\n", NAMES, "2 cells between spaces"),

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from distopt import InputError
-from distopt.simulators.outputs import logs
+from distopt.simulators.outputs import logs, output
 from distopt.simulators.outputs.output import Output, Unreadable
 
 quick = settings(max_examples=200, derandomize=True, deadline=None)
@@ -45,6 +45,10 @@ def read(tmp_path_factory):
         ('step 1\n{"m": 1}\n{\n "m": 2\n}\nbye', {"json": "m"}, 2),
         ('{"converged": true}', {"json": "converged"}, 1),
         ("", {"formula": "x ** 3"}, 8),
+        ('log\n{"m": 1, "all": [\n{"m": 2},\n{"m": 3}\n]}', {"json": "m"}, 1),
+        ("f = 1.2 MHz", r"f = (\S+ \S+)", 1.2e6),
+        ("f = 1.2 MHz", r"f = (\S+)", 1.2),
+        ("t = 2 hours", r"t = (.*)", 7200),
     ],
 )
 def test_an_output_is_read(read, content, how, value):
@@ -68,6 +72,8 @@ def test_an_output_is_read(read, content, how, value):
         ('{"weight": 1}', {"json": "mass"}, "no 'mass' in ['weight']"),
         ('{"mass": 1}\n{"mass": ', {"json": "mass"}, "not JSON"),
         ("[" * 100_000, {"json": "mass"}, "not JSON"),
+        ("a = 3 mm^2", r"a = (.*)", "not a number"),
+        ("", {"formula": "round(7, -10**9)"}, "the limit is 400"),
         ("", {"formula": "1 / (x - 2)"}, "division by zero"),
     ],
     ids=lambda given: str(given)[:20],
@@ -91,6 +97,21 @@ def test_an_output_that_cannot_be_read_names_the_cause(read, content, how, cause
 def test_a_wrong_way_to_read_an_output_is_refused(how, message):
     with pytest.raises(InputError, match=message):
         Output.define(how)
+
+
+def test_past_a_limit_no_other_value_is_read(read, monkeypatch):
+    log = "Step 1\ndrag = 9\nStep 2\n" + "residual 1e-3\n" * 200_000 + "drag = 0.5\n"
+    assert read(log, r"(?s)Step.*?drag = (\S+)") == 0.5
+    monkeypatch.setattr(logs, "LONGEST", 2**21)
+    with pytest.raises(Unreadable, match=r"limit of 256 MB.*stays within a line"):
+        read(log, r"Step[\s\S]*?drag = (\S+)")
+    assert read(log, r"drag = ([^,\n]+)") == 0.5
+    monkeypatch.setattr(output, "LARGEST_JSON", 100)
+    with pytest.raises(Unreadable, match="within the limit"):
+        read(
+            '{"drag": 0.5, "all": [\n' + '{"drag": 9},\n' * 20 + '{"drag": 9}\n]}', {"json": "drag"}
+        )
+    assert read("step\n" * 50 + '{"drag": 0.5}', {"json": "drag"}) == 0.5
 
 
 def test_a_large_log_is_not_held_in_memory(read):

@@ -1,0 +1,81 @@
+"""The text between two lines of numbers, and the headers in it."""
+
+import re
+from collections import deque
+from collections.abc import Iterator, Sequence, Set
+
+from distopt.tables.cells import BLANKS, Cells, Line
+from distopt.tables.headers import Header, Key, fits, mentions, places_in
+from distopt.tables.numbers import NUMBER, WORD
+from distopt.tables.shape import Shape
+
+HEADER_WITHIN = 8  # lines of text above the first row, not counting warnings
+
+
+class Gap:
+    def __init__(self, keys: Sequence[Key], printed: bool) -> None:
+        self._keys, self._printed = keys, printed
+        self.text: deque[Line] = deque(maxlen=HEADER_WITHIN)
+        self.last: Line | None = None
+        self.novel: Line | None = None  # the first text that did not stand above the table too
+        self.blank = self.new_page = self.warning = self.prose = False
+        self.marked = False  # `after` matches one of its lines
+
+    def add(self, line: Line, heading: Set[str], is_remark: bool) -> None:
+        if self.last and "Probe" in self.last.text and re.fullmatch(r"#\s+Time\s*", line.text):
+            line = Line(line.number, self.last.text.replace("Probe", "Time"))  # OpenFOAM's header
+        self.last = line
+        self.blank |= not line.text.strip()
+        self.new_page |= "\f" in line.text
+        if not line.is_rule and line.text.strip() not in heading:
+            self.novel, self.warning = self.novel or line, self.warning or line.is_warning
+            self.prose |= not (is_remark or line.is_warning)
+        if not (line.is_rule or line.is_warning):
+            self.text.append(line)
+
+    def headers(self, line: Line) -> Iterator[Header]:
+        """Yields the headers that fit the line below, whatever their names."""
+        for above in self.text:
+            for header, row in fits(above, line):
+                titles = Cells(header.titles, None)
+                prose = not header.is_caption and (titles.is_setting or NUMBER in titles.kinds)
+                if row is line.own and not prose:
+                    yield header
+
+    def header(self, line: Line) -> Header | None:
+        """Returns the likeliest of those. Names are longer than units."""
+        found = self.headers(line)
+        return max(found, key=lambda own: (own.is_caption, len("".join(own.titles))), default=None)
+
+    def named_shape(self, line: Line, far: Line | None) -> Shape | None:
+        """Returns the shape of the line below, under the nearest header that has the keys. `far`
+        is one from further up."""
+        further = [far] if far and not any(self.headers(line)) else []
+        for above in (own for own in [*reversed(self.text), *further] if mentions(own, self._keys)):
+            for header, row in fits(above, line, ",;" if self._printed else ",;|\t"):
+                if (places := places_in(header.titles, self._keys)) and not header.is_sentence:
+                    wanted = (shape := Shape(header, places, row, self._printed)).wanted(row).kinds
+                    telling = row.kinds[0] + wanted if WORD in wanted else row.kinds  # or units
+                    if NUMBER in telling and "=" not in row.cells:
+                        return shape
+        return None
+
+    def numbered_shape(self, line: Line) -> Shape | None:
+        """Returns the same for keys that are numbers, which need no header."""
+        row, header = line.own, self.header(line)
+        if not (
+            places := places_in(header.titles if header else [""] * len(row.cells), self._keys)
+        ):
+            return None
+        wanted = (shape := Shape(header, places, row, self._printed)).wanted(row).kinds
+        if not self._printed:
+            return shape if NUMBER in wanted and WORD not in wanted else None
+        # Logs are full of lines with a number in them, so one such alone is no table.
+        sure = row.is_data or self.twin(line) or (header and row.delimiter != BLANKS)
+        return shape if sure else None
+
+    def twin(self, line: Line) -> Line | None:
+        """Returns the last line, if it has its words and numbers where the line below has."""
+        last = self.last
+        alike = last and last.own.kinds == line.own.kinds
+        return last if last and alike and not (last.is_comment or last.own.is_setting) else None

@@ -1,0 +1,83 @@
+"""How the rows of a table are laid out, and which lines are like them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from distopt.tables.cells import BLANKS, Cells, Line, blank
+from distopt.tables.headers import Header, Key
+from distopt.tables.numbers import EMPTY, NUMBER, WORD
+
+_SUMMARY = re.compile(
+    r"\W*((grand |sub ?)?total[es]?|sum|summe|somme|gesamt|overall|mean|average|avg|mittelwert"
+    r"|moyenne|median|std|stdev|stddev|sd|standard deviation|(?P<extreme>min|max)(imum)?)(?![\w-])",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Shape:
+    header: Header | None
+    places: Mapping[Key, Sequence[int]]  # all the cells that each key could mean
+    first: Cells  # the first row
+    printed: bool = False  # by a program, and not filled in by a person
+
+    @property
+    def titles(self) -> list[str]:
+        return self.header.titles if self.header else []
+
+    @property
+    def width(self) -> int:
+        return len(self.titles or self.first.cells)
+
+    def split(self, line: Line) -> Cells:
+        return line.split(self.first.delimiter)
+
+    def wanted(self, row: Cells) -> Cells:
+        cells = [row.cells[n] if n < len(row.cells) else None for n, *_ in self.places.values()]
+        return Cells(cells, row.delimiter)
+
+    def continues(self, other: "Shape") -> bool:
+        """Says whether its header could be the other's again, perhaps with other columns."""
+        if not (self.header and other.header) or self.header.is_caption:
+            return False
+        return self.titles[0] == other.titles[0] or sorted(self.titles) == sorted(other.titles)
+
+    def as_row(self, line: Line, adjacent: bool) -> Cells | None:
+        """Returns its cells if it is laid out like a row. An `adjacent` line needs less to be."""
+        first, row = self.first, self.split(line)
+        free = not self.printed and row.delimiter != BLANKS
+        ragged = free or (self.header and row.delimiter in (",", ";") and row.cells[1:])
+        short = len(row.cells) < min(self.width, len(first.cells)) and not ragged
+        long = row.filled > self.width and (not free or NUMBER in row.kinds[self.width :])
+        if short or long or row.has_open_quote or is_summary(row, first):
+            return None
+        pairs = set(zip(row.kinds, first.kinds, strict=False))
+        alike = row.is_data or (WORD, NUMBER) not in pairs
+        if first.kinds[0] == NUMBER:
+            filled = not blank(row.cells[0]) or NUMBER in row.kinds
+            return row if filled and not row.is_labelled and (alike or adjacent) else None
+        if not self.printed:
+            return (
+                row if (NUMBER, NUMBER) in pairs or {*self.wanted(row).kinds} == {EMPTY} else None
+            )
+        text = line.is_warning or row.is_setting > first.is_setting or not alike
+        named = row.kinds[0] != NUMBER or adjacent
+        return row if (NUMBER, NUMBER) in pairs and named and not text else None
+
+    def nearly_fits(self, line: Line, row: Line) -> bool:
+        """Says whether a line may be a row in which cells touch, or a name has several words."""
+        own, first = line.own, self.first
+        as_long = len(line.text) == len(row.text) and re.search(r"\d\.\d", line.text)
+        touches = as_long and len(own.cells) < len(first.cells)
+        spaced = first.is_labelled and self.split(line).kinds.endswith(first.kinds)
+        return bool(touches or spaced) and not (own.is_setting or line.is_warning)
+
+
+def is_summary(row: Cells, first: Cells) -> bool:
+    """Says whether a row is a total or the like. Among names, `max` may be a load case, and a
+    table that begins with `mean` holds nothing but statistics."""
+    label = next((cell for cell in row.cells if not blank(cell)), "")
+    if not (isinstance(label, str) and (found := _SUMMARY.match(label))):
+        return False
+    return not (first.is_labelled and (found["extreme"] or _SUMMARY.match(str(first.cells[0]))))
