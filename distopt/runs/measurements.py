@@ -55,7 +55,7 @@ def _require_no_header(sheet: Sheet, keys: Sequence[Key]) -> None:
 
 def _read(sheet: Sheet, keys: Sequence[Key]) -> Reader:
     scanner = Scanner([reader := Reader(keys)])
-    if sheet.text and not re.search(r'(?m)^[^"\n]*(?:"[^"\n]*"[^"\n]*)*+"[^"\n]*$', sheet.text):
+    if sheet.text and not re.search(r'(?m)^[^"\n]*+(?:"[^"\n]*+"[^"\n]*+)*+"', sheet.text):
         scanner.feed(re.sub(r"\r+\n|\r", "\n", sheet.text) + "\n")  # no cell spans two lines
     else:
         for line in sheet.lines():

@@ -42,21 +42,21 @@ class Cells:
     def kinds(self) -> str:
         return "".join(map(kind_of, self.cells))
 
-    @property
+    @cached_property
     def filled(self) -> int:
         """Its width without the empty cells at its end."""
         return next((n for n in range(len(self.cells), 0, -1) if not blank(self.cells[n - 1])), 0)
 
-    @property
+    @cached_property
     def is_data(self) -> bool:
         return self.kinds.count(NUMBER) > self.kinds.count(WORD)
 
-    @property
+    @cached_property
     def is_labelled(self) -> bool:
         """Whether it begins with a name, and not with a number or a date."""
         return self.kinds[0] == WORD and not re.match(r"\W*\d(?!/)", str(self.cells[0]))
 
-    @property
+    @cached_property
     def is_setting(self) -> bool:
         return any(str(cell).endswith((":", "=")) for cell in self.cells)
 
@@ -113,7 +113,7 @@ class Line:
                 return self.split(mark)
         return self.split(BLANKS)
 
-    @property
+    @cached_property
     def has_numbers(self) -> bool:
         """Whether a cell is a number, or ends in one."""
         return NUMBER in self.own.kinds or bool(re.search(r"\d\.\d", self.text))

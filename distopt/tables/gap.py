@@ -3,9 +3,10 @@
 import re
 from collections import deque
 from collections.abc import Iterator, Sequence, Set
+from functools import lru_cache
 
-from distopt.tables.cells import BLANKS, Cells, Line
-from distopt.tables.headers import Header, Key, fits, mentions, places_in
+from distopt.tables.cells import BLANKS, Line
+from distopt.tables.headers import Header, Key, fit, mentions, places_in, ways
 from distopt.tables.numbers import NUMBER, WORD
 from distopt.tables.shape import Shape
 
@@ -35,12 +36,9 @@ class Gap:
 
     def headers(self, line: Line) -> Iterator[Header]:
         """Yields the headers that fit the line below, whatever their names."""
-        for above in self.text:
-            for header, row in fits(above, line):
-                titles = Cells(header.titles, None)
-                prose = not header.is_caption and (titles.is_setting or NUMBER in titles.kinds)
-                if row is line.own and not prose:
-                    yield header
+        for header in (header for above in self.text for header in _without_prose(above)):
+            if (found := fit(header, line)) and found[1] is line.own:
+                yield found[0]
 
     def header(self, line: Line) -> Header | None:
         """Returns the likeliest of those. Names are longer than units."""
@@ -51,13 +49,15 @@ class Gap:
         """Returns the shape of the line below, under the nearest header that has the keys. `far`
         is one from further up."""
         further = [far] if far and not any(self.headers(line)) else []
-        for above in (own for own in [*reversed(self.text), *further] if mentions(own, self._keys)):
-            for header, row in fits(above, line, ",;" if self._printed else ",;|\t"):
-                if (places := places_in(header.titles, self._keys)) and not header.is_sentence:
-                    wanted = (shape := Shape(header, places, row, self._printed)).wanted(row).kinds
-                    telling = row.kinds[0] + wanted if WORD in wanted else row.kinds  # or units
-                    if NUMBER in telling and "=" not in row.cells:
-                        return shape
+        lines = (above for above in [*reversed(self.text), *further] if mentions(above, self._keys))
+        ragged = ",;" if self._printed else ",;|\t"
+        fits = (fit(header, line, ragged) for above in lines for header in ways(above))
+        for header, row in filter(None, fits):
+            if (places := places_in(header.titles, self._keys)) and not header.is_sentence:
+                wanted = (shape := Shape(header, places, row, self._printed)).wanted(row).kinds
+                telling = row.kinds[0] + wanted if WORD in wanted else row.kinds  # or units
+                if NUMBER in telling and "=" not in row.cells:
+                    return shape
         return None
 
     def numbered_shape(self, line: Line) -> Shape | None:
@@ -79,3 +79,11 @@ class Gap:
         last = self.last
         alike = last and last.own.kinds == line.own.kinds
         return last if last and alike and not (last.is_comment or last.own.is_setting) else None
+
+
+@lru_cache(32)
+def _without_prose(line: Line) -> list[Header]:
+    if not line.is_comment and line.has_numbers and line.split(BLANKS).is_setting:
+        return []  # most lines of a log
+    found = ways(line)
+    return [h for h in found if h.is_caption or not (h.cells.is_setting or NUMBER in h.cells.kinds)]

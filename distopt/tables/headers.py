@@ -3,10 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 from distopt.tables.cells import BLANKS, COMMENT, DELIMITERS, Cells, Line, blank, split
-from distopt.tables.numbers import NUMBER
+from distopt.tables.numbers import NUMBER, WORD
 
 Key = str | int  # a column's name, or its number from 1
 CUT_TO = 15  # characters, of a name in ngspice's tables
@@ -17,7 +18,8 @@ _GROUP = re.compile(r"(?<!\S)\(([^()\s]+(?: [^()\s]+)+)\)")  # as in (total_x to
 _CAPTION = re.compile(r"[a-z] \(((?:[^(),]+,)+[^(),]+)\) +for ")  # as in: forces (fx,fy,fz) for
 
 
-class Header(NamedTuple):
+@dataclass(frozen=True)
+class Header:
     line: Line
     titles: list[str]
     delimiter: str | None
@@ -29,15 +31,25 @@ class Header(NamedTuple):
         shared = {*self.titles[:count]} & {*titles[:count]}
         return self.is_caption or any(shared)
 
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells(self.titles, self.delimiter)
+
     @property
     def is_sentence(self) -> bool:
         """Whether it has numbers among its words, as in "Loop time of 1.5"."""
         spaced = self.delimiter == BLANKS and not self.line.is_comment
-        return spaced and re.search("w.*w.*n|n.*w", Cells(self.titles, None).kinds) is not None
+        return spaced and NUMBER in self.cells.kinds and self.cells.kinds.count(WORD) > 2
 
 
-def ways(line: Line) -> Iterator[Header]:
-    """Yields the line's titles under each delimiter, the likeliest first."""
+@lru_cache(32)  # each line below asks again, and so does each reader
+def ways(line: Line) -> list[Header]:
+    """Returns the line's titles under each delimiter, the likeliest first."""
+    found = (header for header in _ways(line) if any(header.titles) and "=" not in header.titles)
+    return list({(header.delimiter, *header.titles): header for header in found}.values())
+
+
+def _ways(line: Line) -> Iterator[Header]:
     if line.typed:
         titles = ["" if blank(cell) else str(cell) for cell in line.typed.cells]
         yield Header(line, [titles[0].removeprefix("# "), *titles[1:]], None)
@@ -60,33 +72,25 @@ def ways(line: Line) -> Iterator[Header]:
         yield Header(line, [title.strip() for title in caption[1].split(",")], BLANKS, True)
 
 
-def fits(above: Line, line: Line, ragged: str = "") -> Iterator[tuple[Header, Cells]]:
-    """Yields each way in which a header has a title for every cell of a line below it. Between
+def fit(header: Header, line: Line, ragged: str = "") -> tuple[Header, Cells] | None:
+    """Returns the header with a title for every cell of a line below it, and those cells. Between
     the delimiters in `ragged`, a row may leave out its last cells."""
-    for header in ways(above):
-        mark = header.delimiter
-        titles = header.titles[: Cells(header.titles, mark).filled]
-        if not titles or any("=" in title.split() for title in titles):
-            continue
-        shared = (
-            [line.split(mark)]
-            if mark and mark != BLANKS and mark in line.text and titles[1:]
-            else []
-        )
-        for row in shared or dict.fromkeys([line.own, line.split(BLANKS)]):
-            named, width = titles, len(row.cells)
-            if len(titles) == len(row.parts) != width:
-                named = [t + part for t, own in zip(titles, row.parts, strict=True) for part in own]
-            elif header.is_caption and width == len(titles) + 1:  # a node's number, or a label
-                named = ["", *titles] if row.kinds[-1] == NUMBER else [*titles, ""]
-            short = mark is None or (shared and mark in ragged)
-            remarks = (
-                "\t" in ragged and (shared or not mark) and NUMBER not in row.kinds[len(named) :]
-            )
-            if (len(named) <= width or short) and (row.filled <= len(named) or remarks):
-                yield header._replace(titles=named), row
+    titles, mark = header.titles[: header.cells.filled], header.delimiter
+    shared = mark is None or (mark != BLANKS and mark in line.text and len(titles) > 1)
+    for row in [line.split(mark)] if shared else [line.own, line.split(BLANKS)]:
+        named, width = titles, len(row.cells)
+        if len(titles) == len(row.parts) != width:
+            named = [t + part for t, own in zip(titles, row.parts, strict=True) for part in own]
+        elif header.is_caption and width == len(titles) + 1:  # a node's number, or a label
+            named = ["", *titles] if row.kinds[-1] == NUMBER else [*titles, ""]
+        short = shared and (mark or "") in ragged
+        remarks = shared and "\t" in ragged and NUMBER not in row.kinds[len(named) :]
+        if (len(named) <= width or short) and (row.filled <= len(named) or remarks):
+            return replace(header, titles=named), row
+    return None
 
 
+@lru_cache(256)
 def loosely(name: str) -> str:
     """Returns the same for names that differ only in letter case, or in the spaces in them."""
     plain = unicodedata.normalize("NFKC", name).casefold().replace("\u200b", "")
@@ -106,11 +110,8 @@ def places_in(titles: Sequence[str], keys: Sequence[Key]) -> dict[Key, list[int]
         if isinstance(key, int):
             found[key] = [key - 1] * (key <= len(titles))
             continue
-        tries = [
-            (key, titles),
-            (loosely(key), plain),
-            (loosely(key), [_UNIT.sub("", t) for t in plain]),
-        ]
+        loose, bare = loosely(key), [_UNIT.sub("", title) for title in plain]
+        tries = [(key, titles), (loose, plain), (loose, bare)]
         tries += [(loosely(key[:CUT_TO]), plain)] * (plain[:1] == ["index"])
         places = ([n for n, title in enumerate(own) if title == name] for name, own in tries)
         found[key] = next(filter(None, places), [])

@@ -5,10 +5,10 @@ Only a cell like `1,234` can be read in two ways. It is settled by the other cel
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 from numbers import Real
 from typing import Any
 
@@ -40,7 +40,8 @@ class BadCell(Exception):
     """The message says why a cell cannot be read. Whoever catches it adds where the cell is."""
 
 
-def readings(text: str, printed: bool = False) -> dict[str, float]:
+@lru_cache(256)
+def readings(text: str, printed: bool = False) -> Mapping[str, float]:
     """Returns the value of `text` under each decimal mark that makes sense of it.
 
     Fortran drops the E of a long exponent, as in 1.0-100. Unless a program `printed` the text,
@@ -69,6 +70,11 @@ def typed_number(cell: Any) -> float | None:
 def kind_of(cell: Any) -> str:
     if not isinstance(cell, str):
         return EMPTY if cell is None else WORD if typed_number(cell) is None else NUMBER
+    return _kind_of_text(cell)
+
+
+@lru_cache(4096)  # a log repeats its words
+def _kind_of_text(cell: str) -> str:
     try:
         float(cell)
     except ValueError:

@@ -8,9 +8,10 @@ import numpy as np
 from distopt.tables.cells import BLANKS, Cells, Line
 from distopt.tables.numbers import NUMBER, WORD
 from distopt.tables.reader import Reader
+from distopt.tables.shape import SUMMARY
 from distopt.util.arrays import Array
 
-FEWEST_ALIKE = 4  # rows one by one, before the rest are tried in bulk; and rows in a block
+FEWEST_ALIKE = 2  # rows one by one, before the rest are tried in bulk; and rows in a block
 
 
 class Scanner:
@@ -24,7 +25,7 @@ class Scanner:
         """Takes the next piece of text, whose lines end in \\n. It may stop anywhere."""
         text, start, slow_until = self._rest + piece, 0, 0
         if "\t" in text and self._readers[0].printed:  # a program pads with tabs
-            text = re.sub(r"(?m)(?:^|(?<=\t)) *\t", " ", text)
+            text = re.sub(r"\t[ \t]*\t", "\t", f"\n{text}").replace("\n\t", "\n ")[1:]
         while (end := text.find("\n", start)) >= 0:
             line = Line(self._count + 1, text[start:end])
             self.take(line)
@@ -54,10 +55,10 @@ class Scanner:
         word = rf'[^\n"{mark}]++' if row.delimiter != BLANKS else r'[^\s"()*]++'
         forms = {NUMBER: r"(?:[-+.\dEeDd]++|-?nan|NaN)", WORD: word}
         cells = [forms.get(k) or re.escape(c) for k, c in zip(row.kinds, row.cells, strict=True)]
-        if row.kinds[0] == WORD:  # a date, but not a total
-            cells[0] = rf"(?=\d){word}"
+        if row.kinds[0] == WORD:  # a date or a name, but no total, warning or setting
+            cells[0] = rf"(?=\d|\w(?![^\n]*[:=!\]]))(?!(?i:{SUMMARY.pattern}|[^\n]*warn)){word}"
         rows = re.compile(rf"(?:{edge}{between.join(cells)}{edge}\n)*+")
-        found = rows.match(text, start, start + 1000 * self._alike)
+        found = rows.match(text, start, start + 1000 * self._alike + 8000)
         lines = found[0].split("\n")[:-2] if found else []
         for pattern in self._patterns:
             if (line := next(filter(pattern.search, lines), None)) is not None:

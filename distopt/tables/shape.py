@@ -8,7 +8,7 @@ from distopt.tables.cells import BLANKS, Cells, Line, blank
 from distopt.tables.headers import Header, Key
 from distopt.tables.numbers import EMPTY, NUMBER, WORD
 
-_SUMMARY = re.compile(
+SUMMARY = re.compile(
     r"\W*((grand |sub ?)?total[es]?|sum|summe|somme|gesamt|overall|mean|average|avg|mittelwert"
     r"|moyenne|median|std|stdev|stddev|sd|standard deviation|(?P<extreme>min|max)(imum)?)(?![\w-])",
     re.IGNORECASE,
@@ -46,6 +46,8 @@ class Shape:
     def as_row(self, line: Line, adjacent: bool) -> Cells | None:
         """Returns its cells if it is laid out like a row. An `adjacent` line needs less to be."""
         first, row = self.first, self.split(line)
+        if row.kinds == first.kinds and row.kinds[0] == NUMBER and not row.has_open_quote:
+            return row
         free = not self.printed and row.delimiter != BLANKS
         ragged = free or (self.header and row.delimiter in (",", ";") and row.cells[1:])
         short = len(row.cells) < min(self.width, len(first.cells)) and not ragged
@@ -78,6 +80,6 @@ def is_summary(row: Cells, first: Cells) -> bool:
     """Says whether a row is a total or the like. Among names, `max` may be a load case, and a
     table that begins with `mean` holds nothing but statistics."""
     label = next((cell for cell in row.cells if not blank(cell)), "")
-    if not (isinstance(label, str) and (found := _SUMMARY.match(label))):
+    if not (isinstance(label, str) and (found := SUMMARY.match(label))):
         return False
-    return not (first.is_labelled and (found["extreme"] or _SUMMARY.match(str(first.cells[0]))))
+    return not (first.is_labelled and (found["extreme"] or SUMMARY.match(str(first.cells[0]))))

@@ -66,12 +66,6 @@ class Output:
             raise InputError("after, until and skip say where a table is, so they need a column.")
         return output
 
-    @property
-    def settings(self) -> list[object]:
-        """For a fingerprint. The stores of the first release know only the first four."""
-        values = list(vars(self).values())
-        return values if any(values[4:]) else values[:4]
-
     def read(
         self,
         workdir: Path,

@@ -27,7 +27,7 @@ def test_stdin_may_be_a_file_or_a_template(tmp_path, templates, value):
     command = Command(["cat"], templates, stdin="./deck", folder=tmp_path)
     assert command({"x": 2}, 0, attempt) == value
     plain = Command(["cat"], templates, files=["deck"], folder=tmp_path)
-    assert command.fingerprint() != plain.fingerprint()
+    assert command.definition.facts() != plain.definition.facts()
     with pytest.raises(InputError, match="absent"):
         Command(["cat"], stdin="absent", folder=tmp_path)
 
