@@ -14,13 +14,13 @@ from distopt.methods import Method
 from distopt.methods.suitability import require_suited
 from distopt.parts import Parts, one_blas_thread
 from distopt.problem.cautions import cautions
-from distopt.problem.costs import exact
 from distopt.problem.definition import Problem
 from distopt.problem.satisfiable import allowed_point
 from distopt.problem.space import Params
 from distopt.proposers.confirm import next_confirming, search_horizon
 from distopt.result import Result, Summary
 from distopt.state import NOTES, Proposal, State
+from distopt.trials.budget import Budget
 from distopt.trials.confirming import before_confirming, confirming_trials
 from distopt.trials.history import History
 from distopt.trials.outcome import Outcome
@@ -124,13 +124,7 @@ class Engine:
         return new
 
     def affordable(self, fidelity: str, runs: int = 1) -> bool:
-        """A cheap run is of use only if a target run can still follow it."""
-        problem = self.problem
-        if (budget := problem.budget if self._search_end else problem.search_budget) is None:
-            return True
-        needed = sum(exact(problem.fidelities[name] or 0) for name in {fidelity, problem.target})
-        needed += (runs - 1) * exact(problem.fidelities[fidelity] or 0)
-        return self.history.charged() + needed <= exact(budget)
+        return Budget(self.history, confirming=bool(self._search_end)).affords(fidelity, runs)
 
     @property
     def stop_reason(self) -> str | None:

@@ -11,6 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 from distopt.errors import InputError
 from distopt.inference.model import ModelError
+from distopt.inference.model_set import ModelSet
 from distopt.methods import Method
 from distopt.proposers.default.initial_design import InitialDesign
 from distopt.proposers.feasible import seek_feasible
@@ -29,7 +30,7 @@ Step = Callable[[State], T | None]
 
 
 class Parts:
-    """Of one study."""
+    """Puts the parts of one study's method in their order."""
 
     def __init__(self, method: Method) -> None:
         self._method = method
@@ -64,7 +65,9 @@ class Parts:
         if proposal or not at_target:
             return proposal
         # With no new point left, only repeats can still improve the answer.
-        if state.noisy and self._may_repeat:
+        if self._may_repeat and ModelSet(state.history, state.cache).any_noisy(
+            state.problem.target
+        ):
             return next_by_sample_means(state)
         return repeat_of_best(state)
 

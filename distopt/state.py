@@ -5,16 +5,16 @@ Whatever a part works out goes in `State.cached`. It may steer later proposals, 
 does, but the part must be able to carry on without it, as after a resume.
 """
 
-import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
-from distopt.problem.costs import exact
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params, Space
+from distopt.trials.budget import Budget
 from distopt.trials.history import History
 from distopt.trials.observations import Observations
 from distopt.trials.tally import Tally
@@ -75,13 +75,14 @@ class State:
     def noisy(self) -> bool:
         return self.history.noisy(self.problem.target)
 
+    @cached_property
+    def budget(self) -> Budget:
+        return Budget(self.history, self.horizon)
+
     @property
     def runs_left(self) -> float:
         """Target runs that the search can still start, the one being asked for included."""
-        budget, cost = self.problem.search_budget, self.problem.fidelities[self.problem.target]
-        if budget is None or cost is None:
-            return self.horizon
-        return min(self.horizon, math.floor((exact(budget) - self.history.charged()) / exact(cost)))
+        return self.budget.runs_left
 
     def cached(self, key: Hashable, make: Callable[[], T]) -> T:
         return cached(self.cache, key, make)

@@ -22,16 +22,15 @@ OUTSIDE = -1.0  # the log chance of meeting a constraint, on average, below whic
 
 
 def descend(
-    objective: Model,
+    loss: Callable[[Array], Array],
     constraints: Sequence[Limited],
     start: Array,
     region: Region,
     *,
-    optimism: float = 0.0,
     margin: float = 0.0,
 ) -> Array:
-    """One row: `start`, with its real variables moved by SLSQP. It may take the objective to be
-    `optimism` sds below its mean, and keep `margin` sds inside each limit."""
+    """One row: `start`, with its real variables moved by SLSQP. It keeps `margin` sds inside
+    each limit."""
     columns = np.flatnonzero(region.space.movable(start[None])[0])
     if not len(columns):
         return start[None]
@@ -43,8 +42,8 @@ def descend(
         return X
 
     def means(X: Array) -> Array:
-        """The objective, and then each slack."""
-        rows = [np.subtract(*_with_spread(objective, X, optimism))]
+        """The loss, and then each slack."""
+        rows = [loss(X)]
         for model, limits in constraints:
             mean, spread = _with_spread(model, X, margin)
             slacks = (mean - limits[:, None]) * [[1], [-1]] - spread
@@ -68,10 +67,10 @@ def descend(
     slack = {"type": "ineq", "fun": lambda u: values(u)[1:], "jac": lambda u: slopes(u)[1:]}
 
     def solve(
-        loss: Callable[[Array], Any], gradient: Callable[[Array], Array], first: Array, tol: float
+        cost: Callable[[Array], Any], gradient: Callable[[Array], Array], first: Array, tol: float
     ) -> Array:
         found = minimize(  # type: ignore[call-overload]
-            loss,
+            cost,
             first,
             jac=gradient,
             method="SLSQP",

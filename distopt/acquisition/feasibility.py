@@ -17,13 +17,11 @@ from distopt.gp.fitted import FittedGP
 from distopt.gp.fitter import Fitter
 from distopt.gp.selection import MATERN
 from distopt.gp.subset import SubsetOfData
-from distopt.inference.model import Model
 from distopt.inference.model_set import ModelSet
-from distopt.inference.views import View
 from distopt.state import State, cached
 from distopt.util.arrays import Array
 
-Limited = tuple[Model, Array]  # a constraint's model, and its limits in the model's units
+Limited = tuple[FittedGP, Array]  # a constraint's model, and its limits in the model's units
 
 LIKELY = math.log(0.5)
 
@@ -31,23 +29,11 @@ LIKELY = math.log(0.5)
 def log_safety(state: State) -> Acquisition:
     """The log chance that a run at the target works and meets every constraint."""
     models = ModelSet(state.history, state.cache)
-    feasibility = log_feasibility(constraints_in(models, models.whole))
+    known = filter(models.is_known, models.constraints)
+    fits = ((c, models.with_pending(models.chain(models.whole, c))) for c in known)
+    feasibility = log_feasibility([(model, model.own(c.limits)) for c, model in fits])
     success = log_success(models, models.target)
     return lambda X: feasibility(X) + success(X)
-
-
-def constraints_in(
-    models: ModelSet, view: View, *, with_pending: bool = True
-) -> list[tuple[FittedGP, Array]]:
-    training = models.at_target  # while every run stops at one limit, the others are unknown
-    rows = np.append(training.rows, training.cut_short)
-    known = [c for c in models.constraints if training.seen.of[c].count[rows].any()]
-    chains = {c: models.chain(view, c) for c in known}
-    fits = {
-        c: models.with_pending(chain) if with_pending else chain[models.target]
-        for c, chain in chains.items()
-    }
-    return [(model, model.own(constraint.limits)) for constraint, model in fits.items()]
 
 
 def log_feasibility(constraints: Sequence[Limited]) -> Acquisition:

@@ -7,6 +7,7 @@ G(t)   E[max(t - Y, 0)], for one objective Y. A box from l to u contributes G(u)
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -23,13 +24,30 @@ class LogExpectedHypervolumeImprovement:
 
     def __init__(self, models: Sequence[FittedGP], front: Array, reference: Array) -> None:
         front = front[(front < reference).all(axis=1)]
-        edges = np.vstack([np.sort(front, axis=0), reference])
-        low, high = boxes(front, reference)
-        self._sides = list(map(_Sides, models, edges.T, low.T, high.T))
-        self._models = models
+        edges = np.vstack([np.sort(front, axis=0), reference, np.full(len(reference), -np.inf)])
+        self._low, self._high = (
+            edges[ranks, range(len(reference))] for ranks in boxes(front, reference)
+        )
+        self._models, self._least = models, edges[0]
 
-    def __call__(self, X: Array) -> Array:
-        return self.given([model.predict(X) for model in self._models])
+    def add(self, member: Array) -> None:
+        """Takes what it dominates out of the boxes. One that it reaches into leaves a part below
+        it in each column, which is no lower than it in the columns before."""
+        hit, columns = (member < self._high).all(axis=1), np.arange(len(member))
+        low, high = self._low[hit], self._high[hit]
+        lows = [np.where(columns < j, np.maximum(low, member), low) for j in columns]
+        highs = [np.where(columns == j, member, high) for j in columns]
+        low, high = np.vstack([self._low[~hit], *lows]), np.vstack([self._high[~hit], *highs])
+        self._least = np.minimum(self._least, member)
+        sides = high - np.maximum(low, 2 * self._least - high.max(axis=0))
+        kept = np.flatnonzero((high > low).all(axis=1))
+        kept = kept[np.argsort(-sides[kept].prod(axis=1))[:MOST_BOXES]]
+        self._low, self._high = low[kept], high[kept]
+        vars(self).pop("_sides", None)
+
+    @cached_property
+    def _sides(self) -> "list[_Sides]":
+        return list(map(_Sides, self._models, self._low.T, self._high.T))
 
     def given(self, predictions: Sequence[tuple[Array, Array]]) -> Array:
         """From the mean and the sd of each objective, in its model's units."""
@@ -40,18 +58,20 @@ class LogExpectedHypervolumeImprovement:
 
 
 class _Sides:
-    """Of all boxes, along one objective. `low` and `high` are ranks among its `edges`."""
+    """The sides of all boxes along one objective."""
 
-    def __init__(self, model: FittedGP, edges: Array, low: Indices, high: Indices) -> None:
-        edges, self._warped = model.own(edges), model.warp is not None
+    def __init__(self, model: FittedGP, low: Array, high: Array) -> None:
+        ends, self._warped = model.own(np.array([low, high])), model.warp is not None
+        edges = np.unique(ends[np.isfinite(ends)])
         between = np.linspace(edges[0] - 1.5, edges[-1], KNOTS if self._warped else 1)
         self._knots = knots = np.union1d(edges, between)
         middles, halves = (knots[1:] + knots[:-1]) / 2, np.maximum(np.diff(knots) / 2, 1e-4)
         slopes = (model.plain(middles + halves) - model.plain(middles - halves)) / (2 * halves)
         slopes = slopes if self._warped else np.full(len(slopes), model.scale)
         self._log_slopes = np.log(np.maximum(np.append(slopes[0], slopes), 1e-300))[:, None]
-        places = np.append(np.searchsorted(knots, edges) + 1, 0)  # 0 is minus infinity
-        self._ends, self._of_box = np.unique(places[[low, high]], axis=1, return_inverse=True)
+        low, high = np.searchsorted(knots, ends, "right")  # 0 is minus infinity
+        pairs, self._of_box = np.unique(low * (len(knots) + 1) + high, return_inverse=True)
+        self._ends = np.divmod(pairs, len(knots) + 1)
 
     def log_expected(self, mean: Array, sd: Array) -> Array:
         """How much of each side lies above the objective's value: a row for each box."""

@@ -5,11 +5,9 @@ import math
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr
 
-from distopt.inference.model import Model
 from distopt.util.arrays import Array
 
 _LOG_ROOT_2PI = math.log(2 * math.pi) / 2
-_DIFFERENCE = np.array([1.0, -1.0])
 
 
 def log_expected_improvement(mean: Array, std: Array, best: float) -> Array:
@@ -52,27 +50,8 @@ def log_within(mean: Array, std: Array, low: float, high: float) -> Array:
     return np.asarray(near + np.log(-np.expm1(np.minimum(far - near, -1e-12))))
 
 
-def log_improvement_on(model: Model, X: Array, leader: Array) -> Array:
-    """Log expected improvement on the one row `leader`, whose own value is uncertain too."""
-    (mean, sd), (incumbent, incumbent_sd) = model.predict(X), model.predict(leader)
-    variance = sd**2 + incumbent_sd**2 - 2 * model.covariance(X, leader)[:, 0]
-    sd = np.sqrt(np.maximum(variance, 1e-12 * incumbent_sd**2))
-    return log_expected_improvement(mean, sd, incumbent[0])
-
-
-def difference_variance(model: Model, pair: Array) -> float:
-    """The posterior variance of the difference between two rows."""
-    return float(_DIFFERENCE @ model.covariance(pair, pair) @ _DIFFERENCE)
-
-
-def log_variance_removed(variance: Array, covariance: Array) -> Array:
-    """The log of what each of some runs takes out of that. Each has a `variance`, and a row of
-    `covariance` with the true means at the pair."""
-    return np.asarray(np.log((covariance @ _DIFFERENCE) ** 2 / variance + 1e-300))
-
-
 def log_acceptance(
-    mean: Array, std: Array, noise: Array, limits: Array, margin: float, runs: int
+    mean: Array, std: Array, noise: Array, limits: Array, margin: float, runs: Array
 ) -> Array:
     """The log chance that, after so many more runs at a point, its estimated mean lies within the
     limits by `margin` standard errors. `noise` is the variance of one run."""

@@ -35,6 +35,19 @@ def regressors(lower: Posterior, X: Array) -> Array:
     return F
 
 
+def of_run(top: Posterior, depth: int, x: Array, noise: float, B: Array) -> tuple[float, Array]:
+    """For a run at the one row `x`, `depth` levels below the `top`: its variance, and its
+    covariance with the top's means at B."""
+    if not depth:
+        covariance = top.covariance(x, np.vstack([x, B]))[0]
+        return max(float(covariance[0]), 0) + noise, covariance[1:]
+    if not isinstance(prior := top.prior, Autoregressive):
+        return noise, np.zeros(len(B))
+    variance, covariance = of_run(prior.lower, depth - 1, x, noise, np.vstack([top.X, B]))
+    variance, covariance = top.of_other(variance, prior.rho * covariance, B)
+    return max(variance, noise), covariance
+
+
 def can_regress_on(lower: Posterior, X: Array) -> bool:
     """Finding rho takes three points, at which the lower level is not the same."""
     return len(X) >= 3 and bool(np.ptp(lower.mean(X)) > 1e-9)

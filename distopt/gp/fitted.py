@@ -7,6 +7,7 @@ import numpy as np
 from distopt.gp.autoregressive import Autoregressive
 from distopt.gp.common_seeds import UNSHARED, SharedNoise
 from distopt.gp.heteroscedastic import HeteroscedasticNoise
+from distopt.gp.joint import Joint
 from distopt.gp.likelihood import Fit
 from distopt.gp.posterior import Posterior
 from distopt.gp.warping import LogWarp
@@ -76,22 +77,15 @@ class FittedGP:
         """The variance of one run."""
         return self.run_variance * self._relative_noise(X)
 
-    def of_runs(self, X: Array, seed: int | None, B: Array) -> tuple[Array, Array]:
-        """The variance of a run at each row of X, and its covariance with the true means at B.
-
-        With common seeds, None is a new seed whose offset is known: its first run tells little but
-        that, and is made for the sake of those that follow.
-        """
-        if self.shared is None or seed == UNSHARED:
-            return self.predict(X)[1] ** 2 + self.noise(X), self.covariance(X, B)
-        relative = self._relative_noise(X)
-        if seed is None:
-            variance, covariance = self.of_runs(X, UNSHARED, B)
-            return variance - self.shared.offset * relative, covariance
-        framed, noise = self.frame(X), self.noise(X)
-        shared = self.shared.with_runs(framed, np.full(len(X), seed), np.sqrt(relative))
-        variance, covariance = self.posterior.of_runs(framed, shared, self.frame(B))
-        return np.maximum(variance + noise, self.fit.noise * relative), covariance
+    def joint(self, X: Array, seed: int) -> Joint:
+        """The values at these rows, and runs there. Any `seed` that no run has had is a new one."""
+        if self.shared is None:
+            return Joint.of(self.mean(X), self.covariance(X, X), self.noise(X))
+        framed, sd = self.frame(X), np.sqrt(self._relative_noise(X))
+        with_data = self.shared.with_runs(framed, np.full(len(X), seed), sd)
+        cross, runs = self.posterior.of_runs(framed, with_data)
+        runs += np.outer(sd, sd) * self.shared.on_one_seed(framed, framed)
+        return Joint(self.mean(X), self.covariance(X, X), cross, runs, self.fit.noise * sd**2)
 
     def with_pending(
         self, X: Array, runs: Array | float = 1.0, seeds: Indices | None = None

@@ -16,6 +16,7 @@ from scipy.linalg import lapack
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
+from distopt.gp.posterior import cholesky
 from distopt.util.arrays import Array, Mask
 
 SHAPE = 2.0  # of the rational quadratic; infinity would be the Gaussian kernel
@@ -54,6 +55,11 @@ class MultiOutputGP:
             return self.known_scatter
         return np.asarray(self._whitener @ (self.Y[1:] - self.Y[0]) / np.sqrt(len(self.Y) - 1))
 
+    @property
+    def typical_nugget(self) -> float:
+        """That of a run to come."""
+        return float(np.median(self.nugget[:3]))
+
     def predict(self, Z: Array) -> tuple[Array, Array]:
         """The means of the outputs, and the variance that they share."""
         g = _variogram(self._squares(Z))[0]
@@ -90,7 +96,7 @@ class MultiOutputGP:
 
     def with_pending(self, Z: Array) -> "MultiOutputGP":
         """The Kriging believer: as if runs at these rows had come back as predicted."""
-        nugget = np.append(self.nugget, np.full(len(Z), np.median(self.nugget[:3])))
+        nugget = np.append(self.nugget, np.full(len(Z), self.typical_nugget))
         Z, Y = np.vstack([self.Z, Z]), np.vstack([self.Y, self.predict(Z)[0]])
         return replace(self, Z=Z, Y=Y, nugget=nugget, known_scatter=self.scatter)
 
@@ -202,7 +208,5 @@ def _of_differences(g: Array, linear: Array, nugget: Array) -> Array:
 
 
 def _inverse_factor(K: Array) -> Array:
-    factor, info = lapack.dpotrf(K, lower=True, clean=True)
-    if info:
-        raise np.linalg.LinAlgError("The covariance of the runs is not positive definite.")
-    return np.asarray(lapack.dtrtri(factor, lower=True)[0])
+    """Points that crowd, as pending ones do, may need more on the diagonal than their nugget."""
+    return np.asarray(lapack.dtrtri(np.tril(cholesky(K, np.zeros(len(K)))), lower=True)[0])

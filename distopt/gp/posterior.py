@@ -95,15 +95,23 @@ class Posterior:
             noise = np.append(self.noise, noise)
         return Posterior(self.prior, np.vstack([self.X, X]), y, noise, self.trend)
 
-    def of_runs(self, X: Array, shared: Array, B: Array) -> tuple[Array, Array]:
-        """For runs at X whose noise has the covariance `shared` with that of the data: what is to
-        be added to their noise to give their variance, and their covariance with the means at B."""
-        _, explained, of_trend = self._parts(X)
+    def of_runs(self, X: Array, shared: Array) -> tuple[Array, Array]:
+        """For runs at X whose noise has the covariance `shared` with that of the data: their
+        covariance with the means at X, and what is to be added to their noise to give their own."""
+        prior, (_, explained, of_trend) = self.prior(X, X), self._parts(X)
         white = self._whiten @ shared.T
-        explained, of_trend = explained + white, of_trend - self._Q.T @ white
-        _, explained_B, of_trend_B = self._parts(B)
-        variance = self.prior.diagonal(X) - (explained**2).sum(axis=0) + (of_trend**2).sum(axis=0)
-        return variance, self.prior(X, B) - explained.T @ explained_B + of_trend.T @ of_trend_B
+        own, own_trend = explained + white, of_trend - self._Q.T @ white
+        cross = prior - own.T @ explained + own_trend.T @ of_trend
+        return cross, prior - own.T @ own + own_trend.T @ own_trend
+
+    def of_other(self, variance: float, covariance: Array, B: Array) -> tuple[float, Array]:
+        """For a quantity that has this prior variance, and this prior covariance with the means at
+        the data and then at B: its posterior variance, and its covariance with the means at B."""
+        _, explained, of_trend = self._parts(B)
+        white = self._whiten @ covariance[: len(self.X)]
+        own_trend = -self._Q.T @ white
+        at_B = covariance[len(self.X) :] - white @ explained + own_trend @ of_trend
+        return float(variance - white @ white + own_trend @ own_trend), at_B
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each y as the others predict it, and the error's sd with noise (Dubrule 1983)."""

@@ -1,6 +1,6 @@
 """The Gaussian processes of a history, for whichever levels and view they are asked for."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable
 from functools import cached_property, partial
 from typing import Any
 
@@ -28,10 +28,10 @@ from distopt.inference.noise import noise_matters
 from distopt.inference.settings import DEFAULT_MODELS, ModelSettings
 from distopt.inference.training import TrainingData
 from distopt.inference.views import View, whole_rows
-from distopt.problem.responses import Response
+from distopt.problem.responses import Response, Responses
 from distopt.state import cached
 from distopt.trials.history import History
-from distopt.util.arrays import Array, Indices
+from distopt.util.arrays import Indices
 
 Chain = dict[str, FittedGP]  # one response, from the cheapest level that reports it to the target
 
@@ -48,11 +48,12 @@ class Fits:
         cache: dict[Hashable, Any],
         settings: ModelSettings = DEFAULT_MODELS,
         rng: np.random.Generator | None = None,
+        responses: Responses | None = None,
     ) -> None:
         self.history, self.settings, self._rng = history, settings, rng
         self.problem = problem = history.problem
         self.space, self.target = problem.space, problem.target
-        self.responses = history.responses
+        self.responses = responses or history.responses
         self.objective, self.constraints = self.responses.objective, self.responses.constraints
         self.training = {
             name: TrainingData(seen, 0 if name == self.target else screening.false_starts(seen))
@@ -96,21 +97,28 @@ class Fits:
             rows[name] = whole_rows(training, self.noisy(name), subset, self.settings)
         return View("whole", rows)
 
-    def with_pending(self, chain: Chain, extra: Mapping[str, Array] | None = None) -> FittedGP:
-        """The target's model once the runs in flight are back, and those in `extra` too.
+    def with_pending(self, chain: Chain) -> FittedGP:
+        """The last level's model once the runs in flight are back.
 
         Where a run has failed there is nothing to learn either.
         """
         *below, (name, model) = chain.items()
-        extra = {level: X for level, X in (extra or {}).items() if level in chain}
 
         def believing() -> FittedGP:
-            lower = self.with_pending(dict(below), extra) if below else None
-            return self._believing(name, model.on(lower), extra.get(name))
+            return self._believing(
+                name, model.on(self.with_pending(dict(below)) if below else None)
+            )
 
-        return believing() if extra else cached(self._with_pending, id(model), believing)
+        return cached(self._with_pending, id(model), believing)
 
-    def _believing(self, name: str, model: FittedGP, more: Array | None) -> FittedGP:
+    def is_known(self, response: Response) -> bool:
+        """Whether the target has reported it: runs that stop at one limit leave the others out."""
+        training = self.at_target
+        return bool(
+            training.seen.of[response].count[np.append(training.rows, training.cut_short)].any()
+        )
+
+    def _believing(self, name: str, model: FittedGP) -> FittedGP:
         training = self.training[name]
         rows = np.append(training.pending, training.broken[-self.settings.most_points :])
         X, runs = training.seen.X[rows], np.maximum(training.seen.pending[rows], 1.0)
@@ -123,8 +131,6 @@ class Fits:
                 [training.seen.X[[known[t.point] for t in own]], X[len(training.pending) :]]
             )
             runs, seeds = np.ones(len(X)), [UNSHARED if t.seed is None else t.seed for t in own]
-        if more is not None:
-            X, runs = np.vstack([X, more]), np.append(runs, np.ones(len(more)))
         near = (np.abs(model.frame(X) - 0.5) < 1.5)[:, ~self.space.categorical].all(axis=1)
         kept = np.flatnonzero(near)[-self.settings.most_pending :]
         seeds += [UNSHARED] * (len(X) - len(seeds))
@@ -191,13 +197,13 @@ class Fits:
     def _fitter(self, view: View, response: Response, name: str, on_top: bool) -> Fitter:
         settings, noisy = self.settings, self.noisy(name, response)
         warps: Warps
-        if response != self.objective or self.problem.further:
+        if response != self.objective or self.problem.objective.spans_values:
             # Only warps that have an inverse, for the sake of limits and of hypervolumes.
             kernels = settings.noisy_constraint_kernels if noisy else settings.constraint_kernels
             if response not in self.constraints:
                 kernels = settings.noisy_kernels if noisy else settings.front_kernels
             # A front spans values so far apart that every level needs a warp of its own.
-            free = self.problem.further or (name == self.target and not on_top)
+            free = self.problem.objective.spans_values or (name == self.target and not on_top)
             warps = mean_warps if noisy else limit_warps if free else ratio_warps
         elif noisy:
             kernels = settings.noisy_kernels

@@ -28,8 +28,9 @@ class ModelError(Exception):
 
 @contextmanager
 def modelling() -> Iterator[None]:
-    """Marks code that fits or searches a model. If that breaks, a study whose runs took hours
-    goes on without it. An error anywhere else, as in a user's own part, is a bug to be shown."""
+    """Marks code that uses a method's surrogate, which may be anyone's and fail in any way. A study
+    whose runs took hours then goes on without it. Elsewhere it survives only a failed
+    factorization: any other error is a bug, to be shown."""
     try:
         yield
     except (InputError, DistoptWarning, ModelError):

@@ -4,11 +4,13 @@ Proposals and the recommendation are both made from these. A `ModelSet` lasts fo
 fitters behind it last in the cache, so that each fit starts from the one before.
 """
 
+from collections.abc import Mapping
 from functools import cached_property, partial
 from itertools import takewhile
 
 import numpy as np
 
+from distopt.gp.autoregressive import of_run
 from distopt.gp.fitter import Fitter
 from distopt.inference import screening
 from distopt.inference.fits import Chain, Fits
@@ -17,6 +19,7 @@ from distopt.inference.training import spaced
 from distopt.inference.views import View
 from distopt.problem.responses import Response
 from distopt.state import cached
+from distopt.util.arrays import Array
 
 
 class ModelSet(Fits):
@@ -69,6 +72,28 @@ class ModelSet(Fits):
     def alone(self, name: str, response: Response) -> Chain:
         """Of a cheap level by itself; empty if it has too few values."""
         return self.stack(self.whole, response, [name])
+
+    def variance_removed(
+        self, view: View, x: Array, weights: Mapping[Response, float], pair: Array | None = None
+    ) -> dict[str, float]:
+        """By level, the share that a run at `x` takes off the weighted sum of the responses'
+        variances: at `x`, or of the difference between a `pair` of rows. A level counts only for
+        the responses that it has shown to help with."""
+        B, contrast = (x[None], np.ones(1)) if pair is None else (pair, np.array([1.0, -1.0]))
+        removed, total = dict.fromkeys([self.target, *self.trusted], 0.0), 1e-300
+        for response, weight in weights.items():
+            chain = self.chain(view, response)
+            top = self.with_pending(chain)
+            variance = max(float(contrast @ top.covariance(B, B) @ contrast), 0)
+            total += weight * variance
+            for depth, (name, model) in enumerate(reversed(chain.items())):
+                if not depth or self.verdicts[name][response].proven:
+                    noise = float(model.noise(x[None])[0])
+                    own, shared = of_run(
+                        top.posterior, depth, top.frame(x[None]), noise, top.frame(B)
+                    )
+                    removed[name] += weight * min(float(shared @ contrast) ** 2 / own, variance)
+        return {name: amount / total for name, amount in removed.items()}
 
     def _verdict(self, name: str, response: Response) -> Verdict:
         """It stands until there is a new run to go by. A proof stands for longer."""

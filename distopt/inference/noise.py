@@ -29,7 +29,7 @@ def noise_matters(training: TrainingData, response: Response) -> bool:
         return True
     best, design = moments.mean[around[0]], training.design
     if len(around) < 3:
-        return sd > NEGLIGIBLE * abs(best)
+        return bool(sd > NEGLIGIBLE * abs(best))
     near, far = (np.median(np.abs(moments.mean[rows] - best)) for rows in (around[1:], design))
     bound = sd * np.sqrt(freedom / chdtri(freedom, 1 - UNDERESTIMATED))
     return bool(sd > NEGLIGIBLE * far and bound > RESOLVED * near)

@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from distopt.gp.joint import Joint
 from distopt.gp.multi_output import MultiOutputGP, fitted
 from distopt.inference.features import Features, zeros_of
 from distopt.inference.model_set import ModelSet
+from distopt.problem.least_squares import LeastSquares
+from distopt.problem.objectives import Fit
 from distopt.trials.observations import Observations
-from distopt.util.arrays import Array, Indices
+from distopt.util.arrays import Array, Indices, Mask
 
 POINTS_PER_VARIABLE = 6  # of each level
 MOST_POINTS = 120  # of each level, and the number under noise
@@ -25,6 +28,7 @@ class ResidualModel:
 
     gp: MultiOutputGP
     features: Features
+    fit: LeastSquares
 
     @property
     def centre(self) -> Array:
@@ -52,6 +56,17 @@ class ResidualModel:
         """The residuals, and their Jacobians by the codes; 0 for a choice."""
         (residuals, outer), inner = self.gp.linearized(self.features(X)), self.features.jacobians(X)
         return residuals, outer[..., : inner.shape[1]] @ inner
+
+    def joint(self, X: Array) -> Joint:
+        """In the units of `predict`'s variance."""
+        noise = np.full(len(X), self.gp.typical_nugget)
+        return Joint.of(self.predict(X)[0], self.gp.covariance(self.features(X)), noise)
+
+    def axes(self, movable: Mask) -> tuple[Array, Array]:
+        """The eigenvalues of J'J at the centre, and its eigenvectors as moves in the codes."""
+        J = self.linearized(self.centre[None])[1][0][:, movable]
+        values, vectors = np.linalg.eigh(J.T @ J)
+        return np.maximum(values, 0), np.eye(len(movable))[:, movable] @ vectors
 
     def jacobian_error(self) -> Array:
         """E, such that v'Ev is the expected square of the error in Jv at the centre."""
@@ -91,13 +106,15 @@ def residual_model(
     """Around that `row` of `level`; the target's also has the runs of the cheap levels. It does
     not see the `hidden` rows. None if there is no other point."""
     seen, space = models.history.observations[level], models.space
-    centre = seen.X[row]
+    centre, objective = seen.X[row], models.problem.objective
+    assert isinstance(objective, Fit)
+    data = objective.measurements
     # Where the target has enough runs of its own, a level that differs could only mislead.
     near = (space.distances(seen.X[seen.observed], centre[None]) < NEAR**2).sum()
-    helped = level == models.target and (models.history.noisy(level) or near < 2 * space.dim + 3)
+    helped = level == models.target and (models.noisy(level) or near < 2 * space.dim + 3)
     helpers = cheap_levels(models) if helped else []
     levels = {name: models.training[name] for name in (level, *helpers)}
-    noisy = any(map(models.history.noisy, levels))
+    noisy = any(map(models.noisy, levels))
     count = MOST_POINTS if noisy else min(POINTS_PER_VARIABLE * (space.dim + 1), MOST_POINTS)
     count = max(count, 2 * space.dim + 2)
     others = tuple(name for name in levels if name != level and len(levels[name].rows))
@@ -109,7 +126,7 @@ def residual_model(
         return None
     X = {name: levels[name].seen.X[own] for name, own in rows.items()}
     runs = np.concatenate([levels[name].seen.objective.count[own] for name, own in rows.items()])
-    R = np.vstack([mean_residuals(levels[name].seen, own) for name, own in rows.items()])
+    R = np.vstack([mean_residuals(data, levels[name].seen, own) for name, own in rows.items()])
     Y = compressed(R, 3 * (space.dim + len(rows)) if noisy else len(R))
 
     every = np.vstack(list(X.values()))
@@ -125,7 +142,7 @@ def residual_model(
     def fit(features: Features) -> ResidualModel:
         Z = np.vstack([features(own, name) for name, own in X.items()])
         numeric, noise = np.arange(Z.shape[1]) < plain.shape[1], (squares.max() or 1) / runs
-        return ResidualModel(fitted(Z, Y, numeric, remoteness, noise, noisy), features)
+        return ResidualModel(fitted(Z, Y, numeric, remoteness, noise, noisy), features, data)
 
     model = fit(features)
     if len(Y) <= space.dim + 1:
@@ -144,10 +161,9 @@ def _likelier(*models: ResidualModel) -> ResidualModel:
     return min(models, key=lambda model: model.gp.loss)
 
 
-def mean_residuals(seen: Observations, rows: Indices) -> Array:
+def mean_residuals(fit: LeastSquares, seen: Observations, rows: Indices) -> Array:
     """A row for each of these points."""
-    fit, points, runs = seen.problem.least_squares, seen.points[rows].tolist(), defaultdict(list)
-    assert fit is not None
+    points, runs = seen.points[rows].tolist(), defaultdict(list)
     wanted = set(points)
     for trial, outcome in zip(seen.trials, seen.outcomes, strict=True):
         if trial.point in wanted:

@@ -16,7 +16,7 @@ from distopt.problem.responses import Response
 from distopt.trials.observations import Observations
 from distopt.util.arrays import Array, Mask
 
-HOPELESS = 8  # runs of a level that has never worked
+FIRST_FAILURES = 8  # after which a level that has never worked is given up
 CROWDED = 0.01  # target points closer than this say next to nothing more, and swamp the others
 KNOWN = 0.2  # the greatest sd of a cheap level, in standardized values, at a point that tests it
 JUDGE_FROM = 5  # target points, and one more for each variable, before a level can be set aside,
@@ -43,14 +43,14 @@ class Verdict:
 
 
 def hopeless(seen: Observations) -> bool:
-    return seen.runs >= HOPELESS and not seen.trials
+    return seen.runs >= FIRST_FAILURES and not seen.trials
 
 
 def false_starts(seen: Observations) -> int:
     """How many of the first points failed, if that many did that the level was given up. It has
     been mended since, so they say nothing about the points."""
     first = int(seen.observed.min(initial=len(seen))) if seen.trials else 0
-    return first if seen.failed[:first].sum() >= HOPELESS else 0
+    return first if seen.failed[:first].sum() >= FIRST_FAILURES else 0
 
 
 def dropped(verdicts: Mapping[Response, Verdict]) -> str | None:

@@ -29,7 +29,7 @@ def whole_rows(
     if len(rows) <= (settings.most_noisy_points if noisy else subset.size):
         return rows
     kept = [subset.of(rows, seen.X, seen.objective.mean), training.ranked[:1]]
-    if seen.problem.further:
+    if seen.problem.objective.spans_values:
         most = settings.most_noisy_points - settings.most_points if noisy else subset.size // 2
         members = pareto.nondominated(seen.objective_means[seen.feasible]).sum()
         kept.append(training.ranked[: max(members, most) : max(-(-members // most), 1)])

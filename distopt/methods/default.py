@@ -1,8 +1,8 @@
 """The default method, and the baseline that it has to beat."""
 
 from distopt.methods.method import Method
-from distopt.proposers.default.adaptive import Adaptive
 from distopt.proposers.default.initial_design import InitialDesign
+from distopt.proposers.default.search import Adaptive
 from distopt.proposers.default.settings import DEFAULT, Settings
 from distopt.proposers.design import LatinHypercube
 from distopt.proposers.filling import RandomSearch

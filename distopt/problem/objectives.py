@@ -36,6 +36,7 @@ class Objective:
     answer_name: ClassVar[str] = "the answer"
     point_name: ClassVar[str] = "the answer"  # of `Result.x`
     any_point_may_win: ClassVar[bool] = False  # under noise, and not just one of the best so far
+    spans_values: ClassVar[bool] = False  # so the models have to keep those far from the best
 
     @property
     def name(self) -> str:
@@ -96,6 +97,7 @@ class TradeOff(Objective):
     """Several outputs compete, and the answer is their Pareto front."""
 
     answer_name, point_name, any_point_may_win = "the front", "the compromise", True
+    spans_values = True
 
     def scores(self, means: Array, feasible: Mask) -> Array:
         places = np.zeros(len(means))

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from distopt.errors import InputError, finite
-from distopt.inference.model import modelling
 from distopt.inference.training import TrainingData
 from distopt.models.blocks import additive_blocks
 from distopt.proposers.design import LatinHypercube
@@ -68,7 +67,7 @@ class Blockwise:
         return self.inner.propose(state)
 
     def _step(self, block: State, whole: State) -> Proposal | None:
-        runs = whole.problem.target_runs
+        runs = whole.budget.runs_for()
         each = min(DESIGN_PER_VARIABLE, max(runs / whole.space.dim / 5, 2))
         proposal = LatinHypercube(int(each * block.space.dim)).start(block)
         if proposal is None and len(block.observations.observed) >= 2:
@@ -103,7 +102,6 @@ def _first_results(state: State, size: int) -> History:
     return history
 
 
-@modelling()
 def _decompose(state: State, history: History) -> list[Subproblem]:
     space, seen = state.space, history.at_target
     training = TrainingData(seen)

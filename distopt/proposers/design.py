@@ -31,7 +31,7 @@ class LatinHypercube:
             return None
         if size is None:
             size = self.per_variable * state.space.dim + 2
-            size = int(min(size, max(problem.target_runs / 2, 2)))
+            size = int(min(size, max(state.budget.runs_for(0.5), 2)))
         return next_of(state, problem.target, size, hypercube(state, size))
 
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from distopt.acquisition.feasibility import log_safety
 from distopt.acquisition.search import search
-from distopt.inference.model import modelling
 from distopt.inference.training import TrainingData
 from distopt.proposers.filling import RECENT
 from distopt.state import Proposal, State
@@ -15,7 +14,6 @@ FEWEST_POINTS = 3  # to fit a model to
 ROOM = 0.05  # what a new point should keep from the others, as a share of a range
 
 
-@modelling()
 def seek_feasible(state: State) -> Proposal | None:
     """The point most likely to meet every limit. None if no run has been cut short by one."""
     seen = state.observations

@@ -7,6 +7,7 @@ from distopt.trials.observations import Observations
 from distopt.trials.trial import Kind
 
 FEWEST_RUNS = 5  # a smaller study has no run to spare
+FEWEST_POINTS = 4  # before the first check
 MOST_CHECKS = 4  # at one fidelity, where values tie
 
 
@@ -45,14 +46,14 @@ def _most_unusual(state: State, seen: Observations, checks: int) -> int | None:
     rows = seen.observed
     noisy_elsewhere = any(level.varies for level in state.history.observations.values())
     if (
-        len(rows) < (2 if noisy_elsewhere else 4)
+        len(rows) < (2 if noisy_elsewhere else FEWEST_POINTS)
         or state.runs_left < 2
         or seen.allocated.sum() + state.runs_left <= FEWEST_RUNS
     ):
         return None
     if not checks and (seen.objective.count > 1).any():
         checks = 1  # another rule, or the earlier runs, did the first
-    if checks and len(rows) < 4 * checks:
+    if checks and len(rows) < FEWEST_POINTS * checks:
         return None
     y, *limited = (seen.of[response].mean[rows] for response in seen.problem.responses)
     tied = [values for values in (y, *limited) if len(np.unique(values)) <= 0.8 * len(rows)]

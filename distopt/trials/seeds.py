@@ -1,14 +1,17 @@
 """Simulator seeds."""
 
 from collections.abc import Sequence
+from itertools import islice
 from zlib import crc32
 
 import numpy as np
 
+from distopt.trials.history import History
 from distopt.trials.trial import Kind, Trial
 
 _MASK = 2**31 - 1  # many solvers take a signed 32-bit seed
 NEW_SEED = -1  # what a proposal asks for in place of a common seed
+_SEEDED = frozenset(Kind) - {Kind.EARLIER, Kind.CONTROL, Kind.NOISE_CHECK, Kind.PAIR}
 _STRIDE = 2**24 + 1  # more ids than a study has trials
 
 
@@ -30,6 +33,15 @@ def fresh_seed(study_seed: int, trial_id: int, earlier: Sequence[Trial]) -> int:
     while (seed := trial_seed(study_seed, trial_id)) in used:
         trial_id += _STRIDE
     return seed
+
+
+def current_seed(history: History, fidelity: str, most: int) -> int | None:
+    """With common seeds, the level's latest until it has had the `most` runs, then a new one."""
+    if not (history.problem.common_seeds and history.noisy(fidelity)):
+        return None
+    own = (t for t in reversed(history.trials) if t.fidelity == fidelity and t.kind in _SEEDED)
+    latest = [trial.seed for trial in islice(own, most)]
+    return latest[0] if latest and latest.count(latest[0]) < most else NEW_SEED
 
 
 def common_seed(

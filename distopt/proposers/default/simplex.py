@@ -2,11 +2,8 @@
 
 import numpy as np
 
-from distopt.inference.model import modelling
 from distopt.inference.residuals import cheap_levels
-from distopt.proposers.default.fidelity_selection import cost_of
-from distopt.proposers.default.fit.levels import at_best_level, best_of_cheap
-from distopt.proposers.default.fit.steps import best_basin, fit_step, is_settled
+from distopt.proposers.default.search import first_search, next_run
 from distopt.proposers.default.step import Step
 from distopt.proposers.filling import RECENT, fill
 from distopt.state import Proposal
@@ -18,44 +15,42 @@ NOISY_STEP = 2  # times as long
 SPANNED = 0.3  # of a step: a direction in which the points spread that far needs no more of them
 
 
-@modelling()
-def fit_design(step: Step) -> Proposal | None:
+def design(step: Step) -> Proposal | None:
     state, models = step.state, step.models
-    if (level := _leading_level(step)) and level in state.free:
-        if proposal := _simplex(step, level):
-            return proposal
-        best = best_basin(step, level)
-        if best and not is_settled(best):
-            return at_best_level(best, Kind.LOCAL)
-    if models.target not in state.free or fit_waits(step):
-        idle = state.free if state.problem.budget is None and len(models.at_target.rows) < 2 else ()
+    level = _leading_level(step)
+    if level in state.free and (proposal := _simplex(step, level) or first_search(step, level)):
+        return proposal
+    if models.target not in state.free or waits(step):
+        idle = () if state.budget.is_limited or len(models.at_target.rows) >= 2 else state.free
         return next(filter(None, (fill(state, fidelity=name) for name in idle)), None)
-    if all(len(models.training[name].rows) <= state.space.dim for name in cheap_levels(models)):
+    cheap = [models.training[name] for name in cheap_levels(models)]
+    if all(len(training.rows) <= state.space.dim for training in cheap):
         return _simplex(step, models.target)
-    if not _has_searched(step) and (proposal := best_of_cheap(step, 1e-6)):
+    best = [own.seen.X[own.ranked[:1]] for own in reversed(cheap) if not _has_searched(step)]
+    if best and (proposal := state.new(np.vstack(best), Kind.PREDICTED_BEST)):
         return proposal
     # With the cheap level's Jacobian, one value at the target is enough for a step.
-    return fit_step(step) if len(models.at_target.rows) == 1 else None
+    return (
+        next_run(state, step.settings, repeats=False) if len(models.at_target.rows) == 1 else None
+    )
 
 
-def fit_waits(step: Step) -> bool:
-    """Whether a target run would throw away what cheap runs in flight are about to tell."""
-    level = _leading_level(step) if step.state.problem.budget is not None else None
-    if level is None:
-        first = not len(step.models.at_target.rows) and len(step.models.at_target.pending)
-        return bool(first and step.state.problem.budget is not None and cheap_levels(step.models))
-    return bool(len(step.models.training[level].pending))
+def waits(step: Step) -> bool:
+    """Whether a target run would throw away what runs in flight are about to tell."""
+    models = step.models
+    if not step.state.budget.is_limited:
+        return False
+    if level := _leading_level(step):
+        return bool(len(models.training[level].pending))
+    first = not len(models.at_target.rows) and len(models.at_target.pending)
+    return bool(first and cheap_levels(models))
 
 
 def _leading_level(step: Step) -> str | None:
     """The cheapest, while it may search on its own before the target does."""
-    state, level = step.state, next(iter(cheap_levels(step.models)), None)
-    if level is None or _has_searched(step):
-        return None
-    if (budget := state.problem.search_budget) is None:
-        return level
-    spent = float(state.history.charged(level)) + cost_of(state, level)
-    return level if spent <= step.settings.fit_cheap_share * budget else None
+    level = next(iter(cheap_levels(step.models)), None)
+    due = level and step.state.budget.allows(level, step.settings.fit_cheap_share)
+    return level if due and not _has_searched(step) else None
 
 
 def _has_searched(step: Step) -> bool:
@@ -79,7 +74,7 @@ def _simplex(step: Step, level: str) -> Proposal | None:
     if not len(rows):
         return None if level == step.models.target else fill(state, Kind.DESIGN, level)
     x = seen.X[rows[0]]
-    length = settings.fit_step * (NOISY_STEP if state.history.noisy(level) else 1)
+    length = settings.fit_step * (NOISY_STEP if step.models.noisy(level) else 1)
     moves = np.diag(np.maximum(length, space.steps))[~space.categorical]
     signs = np.random.default_rng([state.seed, 0, 4]).choice([-1, 1], (len(moves), 1))
     X = space.snap(x + np.vstack([signs * moves, -signs * moves]))

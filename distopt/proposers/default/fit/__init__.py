@@ -1,1 +1,0 @@
-"""The default method on a `LeastSquares` objective, where it models the residuals."""

@@ -1,0 +1,87 @@
+"""Where to look: in the best basin, in another that may yet catch up, or all over the space."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from distopt.inference.training import basin_centres
+from distopt.proposers.default.criteria import criterion_for
+from distopt.proposers.default.criteria.base import Criterion
+from distopt.proposers.default.scope import Scale, Scope
+from distopt.proposers.default.step import Step
+
+Surroundings = tuple[
+    int, int, bool
+]  # a basin's newest row and its runs, and whether it is polished
+
+
+class Regions:
+    """The searches of one level in one step. Each is made when it is first asked for."""
+
+    def __init__(self, step: Step, level: str) -> None:
+        scope = Scope(step, level)
+        self.step, self.criterion = step, criterion_for(step.state.problem.objective, scope.noisy)
+        self.scope = replace(scope, ranked=self.criterion.ranked(scope))
+        self._turn = int(scope.training.seen.allocated.sum())
+
+    def in_turn(self) -> Criterion | None:
+        """Local and global steps take turns, as in TREGO (Diouane et al. 2023), until the end is
+        near. Up to then a cheap level may point to a better basin, which takes a global step."""
+        closing = self.step.is_closing and not self.step.models.trusted
+        is_local = closing or self._turn % 2 == 0 or not self.criterion.takes_turns
+        return (self.local() if is_local else None) or self.wide()
+
+    def local(self) -> Criterion | None:
+        """The search of the best basin that still promises something."""
+        step, settings, scope = self.step, self.step.settings, self.scope
+        if not settings.local_steps or not len(scope.ranked):
+            return None
+        # By level and row: the surroundings in which that basin promised too little.
+        settled: dict[tuple[str, int], Surroundings] = step.state.cached("settled basins", dict)
+        polishing = step.is_closing or self._turn % settings.polishing_turn == 0
+        basins = [replace(scope, scale=Scale.BEST, polishing=polishing)]
+        for basin in islice(self._others(basins), settings.most_fits + 1):
+            key, now = (scope.level, basin.row), self._surroundings(basin)
+            if settled.get(key) in (now, (*now[:2], True)):
+                continue
+            criterion = self.criterion.within(basin)
+            if criterion and criterion.gain > criterion.least_gain():
+                return criterion
+            settled[key] = now
+        return None
+
+    def wide(self) -> Criterion | None:
+        """The search of the whole space, or of a scale between that and the best basin's."""
+        scope, models = self.scope, self.step.models
+        if not len(scope.ranked):
+            return None
+        thinned = len(models.whole.rows[scope.level]) < len(scope.training.rows) and not scope.noisy
+        between = thinned and self.step.state.rng.random() < self.step.settings.intermediate_share
+        return self.criterion.within(replace(scope, scale=Scale.INTERMEDIATE) if between else scope)
+
+    def best(self) -> Criterion | None:
+        """The search of the best basin, whatever it promises."""
+        if not len(self.scope.ranked):
+            return None
+        return self.criterion.within(replace(self.scope, scale=Scale.BEST))
+
+    def _others(self, first: list[Scope]) -> Iterator[Scope]:
+        """After those, the rows that have no better point near them and have not been left."""
+        yield from first
+        scope, state = self.scope, self.step.state
+        modelled = np.isin(scope.ranked, self.step.models.whole.rows[scope.level])
+        places = np.union1d([0], np.flatnonzero(modelled))
+        centres = basin_centres(
+            state.space, scope.training.seen.X[scope.ranked[places]], scope.apart
+        )
+        for place in places[centres][: self.step.settings.basins - 1].tolist():
+            if (scope.level, int(scope.ranked[place])) not in state.cache["settled basins"]:
+                yield replace(scope, scale=Scale.OTHER, place=place)
+
+    def _surroundings(self, basin: Scope) -> Surroundings:
+        seen, space, settings = basin.training.seen, self.step.state.space, self.step.settings
+        count = max(settings.neighbours_per_variable * space.dim, settings.fewest_neighbours)
+        rows = np.argsort(space.distances(seen.X, basin.near[:1])[:, 0])[:count]
+        return int(rows.max()), int(seen.objective.count[rows].sum()), basin.polishing
