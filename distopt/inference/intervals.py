@@ -132,8 +132,10 @@ def true_means(
     np.fill_diagonal(correlation, 1)
     compared, kept = quantiles, 1.0
     if model.shared and response not in models.constraints:
-        # A seed's offset blurs every estimate alike, so it must not decide between them.
-        kept = math.sqrt(1 - model.shared.offset / model.run_variance)
+        # What a seed adds to all these points blurs each estimate alike, so it must not
+        # decide between them.
+        common = model.shared.on_one_seed(model.frame(X), model.frame(X)).min()
+        kept = math.sqrt(1 - common / model.run_variance)
         modelled = model.plain(fitted.mean(axis=0)[:, None] + sd[:, None] * SCORES)
         compared = modelled + kept * (quantiles - modelled)
     return Means(np.clip(model.plain(means), *bounds), quantiles, compared, correlation, kept)

@@ -10,7 +10,6 @@ from distopt.gp.selection import (
     MATERN_TREND,
     POLYNOMIAL,
     POWER_LAW,
-    QUARTIC,
     ROTATED,
     SEPARABLE,
     SHIFT,
@@ -23,8 +22,8 @@ Kernels = tuple[KernelSpec, ...]
 @dataclass(frozen=True, kw_only=True)
 class ModelSettings:
     # The candidate kernels of an exact objective, over the whole space and in a trust region.
-    exact_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL, SEPARABLE, QUARTIC, POWER_LAW)
-    local_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL, ROTATED)
+    exact_kernels: Kernels = (MATERN, GAUSSIAN, SEPARABLE, POWER_LAW)
+    local_kernels: Kernels = (MATERN, GAUSSIAN, ROTATED)
     # A cheap level has runs enough to show that many variables act apart.
     cheap_kernels: Kernels = (
         *(kernel for kernel in exact_kernels if kernel is not SEPARABLE),

@@ -35,13 +35,15 @@ def fresh_seed(study_seed: int, trial_id: int, earlier: Sequence[Trial]) -> int:
     return seed
 
 
-def current_seed(history: History, fidelity: str, most: int) -> int | None:
-    """With common seeds, the level's latest until it has had the `most` runs, then a new one."""
+def current_seed(history: History, fidelity: str, most: int) -> tuple[int | None, list[int]]:
+    """With common seeds, the level's latest until it has had the `most` runs, then a new one. With
+    it come the points that have had it."""
     if not (history.problem.common_seeds and history.noisy(fidelity)):
-        return None
+        return None, []
     own = (t for t in reversed(history.trials) if t.fidelity == fidelity and t.kind in _SEEDED)
-    latest = [trial.seed for trial in islice(own, most)]
-    return latest[0] if latest and latest.count(latest[0]) < most else NEW_SEED
+    latest = list(islice(own, most))
+    points = [trial.point for trial in latest if trial.seed == latest[0].seed]
+    return (latest[0].seed, points) if 0 < len(points) < most else (NEW_SEED, [])
 
 
 def common_seed(

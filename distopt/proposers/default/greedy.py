@@ -24,9 +24,11 @@ class Greedy:
     def __init__(self, criterion: Criterion, size: int) -> None:
         """It will be asked for up to `size` runs."""
         self.criterion, self.level, settings = criterion, criterion.scope.level, criterion.settings
-        self._known = criterion.seen.points[criterion.repeatable]
         sites = criterion.sites(settings.sites + settings.sites_per_run * (size - 1))
         self.X = X = np.vstack([criterion.seen.X[criterion.repeatable], sites])
+        points = criterion.seen.points[criterion.repeatable]
+        self._known = [criterion.state.history.points[point] for point in points.tolist()]
+        self._points = np.append(points, np.full(len(sites), -1))  # -1 until it has been run
         self._runs = np.zeros(len(X))  # that it has given each
         self._open = np.ones(len(X), bool)
         self._seed: int | None = UNSHARED
@@ -40,11 +42,13 @@ class Greedy:
         """The candidate to run next. None if there is none left."""
         if not len(self.X):
             return None
-        noisy = self.criterion.scope.noisy
-        believers = self._catch_up(state) if noisy or self._runs.any() else []
+        noisy, most = self.criterion.scope.noisy, self.criterion.settings.seed_runs
+        seed, seeded = current_seed(state.history, self.level, most)
+        believers = self._catch_up(state, seed) if noisy or self.taken else []
         worth = self.criterion.worth(self._values, believers, self._runs)
-        is_repeat = (np.arange(len(self.X)) < len(self._known)) | (self._runs > 0)
-        usable = self._open & (worth > -np.inf) & ~(is_repeat & (not (repeats and noisy)))
+        is_repeat = self._points >= 0
+        usable = self._open & (worth > -np.inf) & ~np.isin(self._points, seeded)
+        usable &= ~is_repeat | (repeats and noisy)
         for row in np.flatnonzero(usable)[np.argsort(-worth[usable], kind="stable")].tolist():
             if is_repeat[row] or state.new(self.X[[row]], "", self.level):
                 return int(row)
@@ -55,12 +59,11 @@ class Greedy:
         """A run at a cheaper level than its own removes only a `share` of the variance."""
         self._runs[row] += 1
         self._news.append((row, share))
-        known = row < len(self._known)
-        params = (
-            state.history.points[self._known[row]] if known else state.space.decode(self.X[row])
-        )
-        again = state.history.point_of(params) in state.history.observations[level].rows
-        seed = current_seed(state.history, level, self.criterion.settings.seed_runs)
+        history, known = state.history, row < len(self._known)
+        params = self._known[row] if known else state.space.decode(self.X[row])
+        self._points[row] = point = history.point_of(params)
+        again = point in history.observations[level].rows
+        seed = current_seed(history, level, self.criterion.settings.seed_runs)[0]
         return Proposal(params, level, Kind.REPLICATE if again else kind, seed=seed)
 
     @cached_property
@@ -90,10 +93,9 @@ class Greedy:
     def _on_new_seed(self) -> list[Joint]:
         return self.criterion.joints(self.X, UNUSED)
 
-    def _catch_up(self, state: State) -> list[Believer]:
+    def _catch_up(self, state: State, seed: int | None) -> list[Believer]:
         """Takes the runs so far as back, and moves on to the seed that the next will have."""
-        criterion, before = self.criterion, self._seed
-        self._seed = current_seed(state.history, self.level, criterion.settings.seed_runs)
+        criterion, before, self._seed = self.criterion, self._seed, seed
         begun, believers = "_believers" in vars(self), self._believers
         for row, share in self._news:
             for believer in believers:

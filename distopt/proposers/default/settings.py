@@ -106,10 +106,8 @@ class Settings:
     scarce_runs: int = 24
     worth_waiting: float = 0.3
 
-    # Fronts. The reference point lies `first_margin` further beyond the front at first, in its
-    # ranges, and a quarter of that after `margin_steps` steps for each objective.
-    first_margin: float = 3.0
-    margin_steps: float = 2.0
+    # Fronts
+    end_weight: float = 0.02  # of the other objectives, where the best of one is sought
     least_span: float = 0.1  # of an objective's sd over all runs, taken as a short front's range
     pending_member: float = 0.1  # the chance of being feasible from which a pending run counts
     front_repeats: float = 0.2  # under noise, for each new point

@@ -13,7 +13,8 @@ from distopt.acquisition.feasibility import LIKELY, log_success
 from distopt.acquisition.search import CANDIDATES, search
 from distopt.gp.gradients import with_gradients
 from distopt.gp.joint import Believer, Joint
-from distopt.inference.contenders import FEASIBLE, compare
+from distopt.inference.pickers import picker_of
+from distopt.inference.shortlist import FEASIBLE
 from distopt.problem.region import Region
 from distopt.problem.responses import Response
 from distopt.proposers.default.limits import Limits
@@ -134,7 +135,8 @@ class Criterion(ABC):
     def contested(self) -> int | None:
         """The row that a closing run repeats: the answer's, unless a rival that is likely better
         falls short only of the bar for feasibility. None if no point may be feasible."""
-        found, seen = compare(self.models, draws=0, repeated=False), self.seen
+        picker, seen = picker_of(self.state.problem.objective), self.seen
+        found = picker.compare(self.models, draws=0, repeated=False)
         if not len(found.rows) or found.feasible.max() < self.settings.ruled_out:
             return None
         if (answer := found.answer) is None:

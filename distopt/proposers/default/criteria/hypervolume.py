@@ -5,19 +5,20 @@ A pending run counts as a member of the front at its predicted values, so the ne
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtr
 
+from distopt.acquisition.descent import descend
 from distopt.acquisition.hypervolume import LogExpectedHypervolumeImprovement
 from distopt.acquisition.terms import log_within
 from distopt.gp.joint import Believer, Joint
-from distopt.inference.estimates import estimates
-from distopt.inference.front import accepted, shortlist
+from distopt.inference.shortlist import accepted, estimates, shortlist
 from distopt.problem.responses import Response
+from distopt.problem.walking import allowed_among
 from distopt.proposers.default.criteria.base import NO_ROWS, Criterion, Predictions, limits_in
-from distopt.proposers.default.scope import Scope
+from distopt.proposers.default.scope import Scale, Scope
 from distopt.trials.trial import Kind
 from distopt.util import pareto
 from distopt.util.arrays import Array, Indices
@@ -39,13 +40,16 @@ class Hypervolume(Criterion):
         front = values[best := pareto.nondominated(values)]
         self._members = np.vstack([self.seen.X[rows], pending])[best]
         self.has_incumbent = len(front) > 0
+        self._ends = self.seen.X[NO_ROWS]
         if self.has_incumbent:
-            least = [
-                self.settings.least_span * scope.whole.model(own, with_pending=False).scale
-                for own in self._objectives
-            ]
-            spans = np.maximum(np.ptp(front, axis=0), least)
-            reference, self._box = front.max(axis=0) + self._margin() * spans, spans.prod()
+            if scope.scale is Scale.WHOLE:
+                self._ends = self._foreseen_ends(front)
+            known = np.vstack([front, _predicted(scope, self._ends)])
+            known = known[pareto.nondominated(known)]
+            known = np.vstack([known, front])
+            scales = [scope.whole.model(own, with_pending=False).scale for own in self._objectives]
+            spans = np.maximum(np.ptp(known, axis=0), self.settings.least_span * np.array(scales))
+            reference, self._spans = known.max(axis=0) + pareto.MARGIN * spans, spans
             self._volume = LogExpectedHypervolumeImprovement(self._fits, front, reference)
 
     @classmethod
@@ -79,14 +83,49 @@ class Hypervolume(Criterion):
 
     def in_output_units(self, gain: float) -> float:
         """As a share of the box around the front."""
-        return float(gain / self._box)
+        return float(gain / self._spans.prod())
 
     def least_gain(self) -> float:
         return self.settings.converged
 
     @property
     def near(self) -> Array:
-        return np.vstack([self.scope.near, self._members[self.region.holds(self._members)]])
+        members = self._members[self.region.holds(self._members)]
+        return np.vstack([self.scope.near, self._ends, members])
+
+    def descent_loss(self, X: Array) -> Array:
+        """A weighted sum of the objectives is smooth, and leads to some stretch of the front."""
+        return self._weighted(X, self._weights)
+
+    def search(self) -> tuple[Array, Array]:
+        """From the best point found, SLSQP follows the limits to the middle of its gap."""
+        X, values = super().search()
+        if not (self.has_incumbent and self.limits.all):
+            return X, values
+        loss = super().descent_loss
+        x = descend(loss, self.limits.all, X[0], self.region, margin=self.settings.margin)
+        if (value := self(x))[0] <= values[0] or not len(allowed_among(self.state.problem, x)):
+            return X, values
+        return np.vstack([x, X]), np.append(value, values)
+
+    @cached_property
+    def _weights(self) -> Array:
+        weights = self.state.rng.dirichlet(np.ones(len(self._fits)))
+        return weights / (self._spans if self.has_incumbent else [fit.scale for fit in self._fits])
+
+    def _weighted(self, X: Array, weights: Array) -> Array:
+        return np.asarray(weights @ [fit.plain(fit.mean(X)) for fit in self._fits])
+
+    def _foreseen_ends(self, front: Array) -> Array:
+        """Where the means are best in each objective, if that is likely to be feasible. A front that
+        has no such point yet is short, and would otherwise only creep outwards."""
+        rng, ends, ranked = self.state.rng, [], self.scope.training.ranked
+        scales = np.array([fit.scale for fit in self._fits])
+        for column, weights in enumerate(np.eye(len(scales)) + self.settings.end_weight):
+            starts = self._members[front[:, column].argmin()], self.seen.X[rng.choice(ranked)]
+            loss, start = partial(self._weighted, weights=weights / scales), starts[rng.integers(2)]
+            ends.append(descend(loss, self.limits.all, start, self.region, margin=self.settings.margin))
+        return self.likely(np.vstack(ends))
 
     def shares(self, x: Array) -> dict[str, float]:
         """Only a target run adds a member. So a cheap one is worth no more than the share of the
@@ -156,17 +195,6 @@ class Hypervolume(Criterion):
             if (chance := math.exp(log_within(mean, sd, *limits)[0])) < 0.99:
                 doubts[constraint] = math.sqrt(1 - chance), sd[0]
         return doubts
-
-    def _margin(self) -> float:
-        """How far the reference point lies beyond the front, in its ranges. At first that is far,
-        which sends runs to the ends: a young front is short, and would otherwise only creep
-        outwards. Earlier runs have no steps to count, so those on their own front stand in."""
-        state, settings, seen = self.state, self.settings, self.state.observations
-        earlier = seen.feasible[seen.is_earlier[seen.feasible]]
-        steps = int(pareto.nondominated(seen.objective_means[earlier]).sum())
-        steps += sum(t.fidelity == state.problem.target for t in state.history.by_kind[Kind.FRONT])
-        age = steps / len(self._objectives) / settings.margin_steps
-        return pareto.MARGIN + settings.first_margin / (1 + age) ** 2
 
 
 def _feasible(scope: Scope) -> tuple[Indices, Array]:
