@@ -108,7 +108,9 @@ def constraints():
     limits = {f"c{i}": (None, 0) for i in range(100)}
     study = Study(limited, {"noisy": False, "constraints": limits})
     study.run(30)
-    print(f"{study.run(30):.0f} ms a proposal; the best value is {study.optimizer.result().fun:.5f}")
+    print(
+        f"{study.run(30):.0f} ms a proposal; the best value is {study.optimizer.result().fun:.5f}"
+    )
 
 
 if __name__ == "__main__":

@@ -173,7 +173,9 @@ def test_under_noise_members_have_estimated_means_and_repeats_go_to_the_front(co
     ]
     assert len(covered) >= 10 and np.mean(covered) >= 0.8
     assert pareto.nondominated(values(result)).all()
-    repeated = [row for row in result.table.to_pylist() if row["reason"] == "replicate"]
+    repeated = [
+        row for row in result.table.to_pylist() if row["reason"] in ("replicate", "closing")
+    ]
     assert len(repeated) >= 4
     assert np.median([abs(row["params.b"] - 0.3) for row in repeated]) < 0.2
 

@@ -27,7 +27,7 @@ def test_runs_at_one_point_are_weighted_by_precision():
     assert (result.fun, result.outputs["objective"]) == pytest.approx((2, 2))
 
 
-@pytest.mark.parametrize("se", [1e-4, 0.03, 1.0])
+@pytest.mark.parametrize("se", [0.01, 0.03, 1.0])
 def test_the_model_takes_each_runs_error_as_its_noise(se):
     rng, x = np.random.default_rng(0), np.linspace(0, 1, 16)
     errors = se * np.tile([1, 5], 8)

@@ -1,14 +1,12 @@
 """A radial kernel on top of a random polynomial, as in PC-Kriging (Schoebi et al. 2015).
 
 The terms follow the hierarchy of effects that simulators mostly obey: single variables go up to
-degree 4, and pairs up to degree 3. A `complete` one has every term up to degree 4, which no turn
-of the axes changes. Each kind of term has a variance, which ends theta. A variable with a long
-length gets small terms as well, so the two parts agree on which variables matter.
+degree 4, and pairs up to degree 3. Each kind of term has a variance, which ends theta. A variable
+with a long length gets small terms as well, so the two parts agree on which variables matter.
 """
 
-from collections import Counter
 from functools import reduce
-from itertools import combinations, combinations_with_replacement, permutations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -18,8 +16,8 @@ from distopt.util.arrays import Array
 
 MOST_PAIRED = 10  # variables; with more, there are too many pairs to learn
 PRIOR_SD = 4.0  # of a log variance
-# Typical ones, by kind: a single variable of degree 1, 2 or more; several, of degree 2, 3 or 4.
-LOG_VARIANCES = np.array([0.0, 0.0, -2.0, -1.0, -3.0, -4.0])
+# Typical ones, by kind: a single variable of degree 1, 2 or more; a pair, of degree 2 or 3.
+LOG_VARIANCES = np.array([0.0, 0.0, -2.0, -1.0, -3.0])
 # Powers of t to the Legendre polynomials of degree 0 to 4, each with a variance of 1.
 _LEGENDRE = np.array(
     [
@@ -29,23 +27,20 @@ _LEGENDRE = np.array(
 )
 
 
-def _terms_in(columns: list[int], complete: bool) -> list[dict[int, int]]:
+def _terms_in(columns: list[int]) -> list[dict[int, int]]:
     """Each as the degree of every column that it holds."""
     terms = [{j: degree} for j in columns for degree in (1, 2, 3, 4)]
-    if complete:
-        every = (Counter(c) for n in (2, 3, 4) for c in combinations_with_replacement(columns, n))
-        terms += [term for term in every if len(term) > 1]
-    elif len(columns) <= MOST_PAIRED:
+    if len(columns) <= MOST_PAIRED:
         terms += [{j: 1, k: 1} for j, k in combinations(columns, 2)]
         terms += [{j: 2, k: 1} for j, k in permutations(columns, 2)]
     return terms
 
 
 class Polynomial:
-    def __init__(self, radial: Radial, complete: bool = False) -> None:
+    def __init__(self, radial: Radial) -> None:
         self.radial = radial
-        terms = _terms_in(np.flatnonzero(radial.levels == 0).tolist(), complete)
-        self._split, kinds = len(radial.start), 6 if complete else 5
+        terms = _terms_in(np.flatnonzero(radial.levels == 0).tolist())
+        self._split, kinds = len(radial.start), len(LOG_VARIANCES)
         # For each term, its factors' places among the columns of `singles`; 0 is a factor of 1.
         self._factors = np.zeros((max(map(len, terms), default=1), len(terms)), dtype=np.intp)
         self._log_variances = np.zeros((len(terms), self._split + kinds))  # times theta
@@ -55,7 +50,7 @@ class Polynomial:
             row[self._split + (degree + 1 if len(term) > 1 else min(degree - 1, 2))] = 1
             row[: radial.dim] = 2 / radial.dim
             row[list(term)] -= 2 / len(term)
-        self._centre = LOG_VARIANCES[:kinds] - np.log(radial.dim)
+        self._centre = LOG_VARIANCES - np.log(radial.dim)
         self.start = np.append(radial.start, self._centre)
         self.bounds = radial.bounds + [(-12.0, 16.0)] * kinds
         self._memo = Memo[Array]()  # the same data come back at every step of a fit and of a search

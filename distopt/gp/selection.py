@@ -44,8 +44,8 @@ def _angles(levels: Indices) -> int:
     return math.comb(int((levels == 0).sum()), 2)
 
 
-def _with_trend(profile: Profile, levels: Indices, complete: bool = False) -> Kernel:
-    return Polynomial(Radial(profile, levels), complete)
+def _with_trend(profile: Profile, levels: Indices) -> Kernel:
+    return Polynomial(Radial(profile, levels))
 
 
 def _with_plane(levels: Indices) -> Kernel:
@@ -67,8 +67,6 @@ GAUSSIAN_TREND = KernelSpec(partial(_with_trend, gaussian), penalty=2)
 LINEAR = KernelSpec(_with_plane)
 POWER_LAW = replace(LINEAR, logarithmic=True)
 POLYNOMIAL = replace(MATERN_TREND, warped=False, lift=4)
-# Four variables have 69 terms, and few studies could pin down more.
-QUARTIC = replace(POLYNOMIAL, build=partial(_with_trend, matern52, complete=True), most_variables=4)
 SEPARABLE = KernelSpec(_separable, penalty=2, warped=False, most_variables=10)
 SHIFT = KernelSpec(_shifted, penalty=1, most_variables=10)
 ROTATED = replace(MATERN, most_variables=10, rotated=True)

@@ -21,7 +21,7 @@ class Known:
 def lead_on_a_ball():
     ball = Known(lambda X: ((X - 0.5) ** 2).sum(axis=1)), np.array([-np.inf, RADIUS**2])
     start = np.array([0.7, 0.4, 0.6, 0.5, 0.4, 0.6])
-    return descent.descend(Known(lambda X: X @ WEIGHTS), [ball], start, CUBE, margin=2)[0]
+    return descent.descend(lambda X: X @ WEIGHTS, [ball], start, CUBE, margin=2)[0]
 
 
 def test_a_plane_is_least_where_its_gradient_leaves_a_ball():

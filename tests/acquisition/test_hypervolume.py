@@ -48,6 +48,19 @@ def test_the_criterion_matches_a_monte_carlo_estimate(count, warp):
     assert np.exp(found[0]) == pytest.approx(np.mean(gained * sides.prod(axis=1)), rel=0.03)
 
 
+@pytest.mark.parametrize("count", [2, 3, 4])
+def test_members_added_one_at_a_time_give_the_criterion_of_the_whole_front(count):
+    rng, models, reference = np.random.default_rng(count), [units()] * count, np.full(count, 1.2)
+    points = rng.dirichlet(np.ones(count), 12) * rng.uniform(0.8, 1.1, (12, 1))
+    grown = LogExpectedHypervolumeImprovement(models, points[:3], reference)
+    predictions = [(rng.random(9), np.full(9, 0.2))] * count
+    for point in points[3:]:
+        grown.given(predictions)
+        grown.add(point)
+    whole = LogExpectedHypervolumeImprovement(models, points, reference)
+    np.testing.assert_allclose(grown.given(predictions), whole.given(predictions), rtol=1e-6)
+
+
 def test_far_behind_the_front_the_criterion_still_slopes_towards_it():
     front = np.array([[0.0, 1.0], [1.0, 0.0]])
     criterion = LogExpectedHypervolumeImprovement([units()] * 2, front, np.full(2, 1.1))

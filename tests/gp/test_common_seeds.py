@@ -50,8 +50,9 @@ def test_many_runs_on_few_seeds_pin_down_a_difference_but_not_the_mean():
 @pytest.mark.parametrize("seed", [2, UNSHARED])
 def test_what_a_run_would_teach_is_what_conditioning_on_it_does(seed):
     model, x = fitted(runs(0.5, 0.1, 12)), np.array([[0.45]])
-    variance, link = model.of_runs(x, seed, FRESH)
+    joint = model.joint(np.vstack([x, FRESH]), seed)
+    variance, link = joint.runs[0, 0] + joint.white[0], joint.cross[0, 1:]
     later = model.with_pending(x, seeds=np.array([seed]))
     removed = model.covariance(FRESH, FRESH) - later.covariance(FRESH, FRESH)
-    np.testing.assert_allclose(removed, link.T @ link / variance, rtol=1e-5)
+    np.testing.assert_allclose(removed, np.outer(link, link) / variance, rtol=1e-5)
     np.testing.assert_allclose(later.mean(FRESH), model.mean(FRESH), atol=1e-8)

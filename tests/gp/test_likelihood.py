@@ -19,7 +19,7 @@ EVERY_KERNEL = [
     Linear(Radial(gaussian, LEVELS)),
     of_logarithms(Linear(Radial(gaussian, LEVELS)), np.where(LEVELS == 0, -0.2, np.nan)),
     Polynomial(Radial(gaussian, LEVELS)),
-    Polynomial(Radial(gaussian, LEVELS), complete=True),
+    Polynomial(Radial(gaussian, LEVELS)),
     ShiftKernel(
         Radial(gaussian, LEVELS), LEVELS, SimpleNamespace(mean=lambda X: np.sin(X).prod(1))
     ),

@@ -49,12 +49,30 @@ def only_change_left(step: Step) -> bool:
     return not step.state.budget.affords(step.models.target, keeping=_reserve(step))
 
 
-def awaits_cheap_design(step: Step) -> bool:
+def awaits_cheap_runs(step: Step) -> bool:
+    """Whether the target waits for a cheap level's workers."""
+    return step.state.budget.is_limited and (_awaits_design(step) or _awaits_change(step))
+
+
+def _awaits_change(step: Step) -> bool:
+    """The target's last run ends the study, so the change has to be spent before it."""
+    state, levels = step.state, step.state.history.observations
+    return (
+        state.runs_left == 1
+        and not payable(step)
+        and any(
+            levels[name].pending.any() and state.budget.affords(name)
+            for name in step.models.trusted
+        )
+    )
+
+
+def _awaits_design(step: Step) -> bool:
     """A target run that is chosen before then throws away what the cheap runs are about to tell."""
     history, levels = step.state.history, step.state.history.observations
     waiting = {t.fidelity for t in history.pending.values() if t.kind is Kind.DESIGN}
     planned = [t.fidelity for t in history.by_kind[Kind.DESIGN]] if waiting else []
-    return step.state.budget.is_limited and any(
+    return any(
         levels[name].runs < step.settings.design_back * planned.count(name)
         for name in waiting & levels.keys() - {step.models.target}
     )
@@ -106,7 +124,7 @@ def _is_affordable(step: Step, name: str) -> bool:
 
 def _reserve(step: Step) -> int:
     """The target's last runs, which no cheap level may take from it."""
-    return step.answer_runs or step.settings.reserve
+    return int(min(step.answer_runs or step.settings.reserve, step.state.runs_left))
 
 
 def _pairs(state: State) -> list[Proposal]:

@@ -52,7 +52,12 @@ def _next_run(state: State, settings: Settings, repeats: bool) -> Proposal | Non
     batch = current_batch(state, settings)
     step = batch.step(state)
     models, target, training = step.models, step.models.target, step.models.at_target
-    if closing.is_due(step) and (last := closing.closing_run(Step.of(state, settings), repeats)):
+    waiting = levels.awaits_cheap_runs(step)
+    if (
+        not waiting
+        and closing.is_due(step)
+        and (last := closing.closing_run(Step.of(state, settings), repeats))
+    ):
         return last
     if pair := levels.next_pair(step):
         return pair
@@ -60,7 +65,7 @@ def _next_run(state: State, settings: Settings, repeats: bool) -> Proposal | Non
         return fill(state)
     if target not in state.free and not state.budget.is_limited:
         return _spare_run(step, batch)
-    if levels.awaits_cheap_design(step) or not (target in state.free or levels.payable(step)):
+    if waiting or not (target in state.free or levels.payable(step)):
         return None
 
     if (rival := _put_off(state)) is not None and (cheap := _cheap_search(step, batch, rival)):
@@ -77,7 +82,7 @@ def _next_run(state: State, settings: Settings, repeats: bool) -> Proposal | Non
     if target not in state.free or (models.trusted and levels.should_wait(step, criterion.gain)):
         return None
     proposal = greedy.take(state, row, target, criterion.kind)
-    levels.after_target_run(step, proposal, criterion.gain, shares)
+    levels.after_target_run(step, proposal, criterion.gain - criterion.lag, shares)
     return proposal
 
 

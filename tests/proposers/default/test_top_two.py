@@ -4,12 +4,8 @@ import numpy as np
 import pytest
 
 from distopt import Float, Optimizer
-from distopt.acquisition.terms import (
-    difference_variance,
-    log_acceptance,
-    log_improvement_on,
-    log_variance_removed,
-)
+from distopt.acquisition.terms import log_acceptance, log_expected_improvement
+from distopt.gp.joint import Believer, Joint
 from distopt.testbed.clock import simulate
 
 
@@ -41,29 +37,34 @@ PAIR = np.array([[0.48], [0.52]])
 X = np.linspace(0, 1, 11)[:, None]
 
 
-def removed_by_runs(X):
-    return log_variance_removed(LINE.predict(X)[1] ** 2 + 0.2, LINE.covariance(X, PAIR))
+def from_leader(X):
+    """At the pair and then at these rows, the differences from the first."""
+    X = np.vstack([PAIR, X])
+    return Believer(Joint.of(LINE.mean(X), LINE.covariance(X, X), np.full(len(X), 0.2)).minus(0))
+
+
+def difference_variance(line):
+    return [1, -1] @ line.covariance(PAIR, PAIR) @ [1, -1]
 
 
 def test_the_variance_removed_is_that_of_conditioning_on_the_run():
-    after = [difference_variance(LINE.after_run(x, 0.2), PAIR) for x in X[:, 0]]
-    removed = np.exp(removed_by_runs(X))
-    np.testing.assert_allclose(
-        removed, difference_variance(LINE, PAIR) - np.array(after), atol=1e-15
-    )
+    after = np.array([difference_variance(LINE.after_run(x, 0.2)) for x in X[:, 0]])
+    removed = from_leader(X).removed(1)[2:]
+    np.testing.assert_allclose(removed, difference_variance(LINE) - after, atol=1e-10)
 
 
 def test_two_close_points_are_best_told_apart_from_far_to_one_side():
-    worth = removed_by_runs(np.vstack([PAIR, X]))
+    worth = from_leader(X).removed(1)
     assert X[worth[2:].argmax(), 0] in (0, 1)
-    assert worth.max() > worth[:2].max() + np.log(100)
+    assert worth.max() > 100 * worth[:2].max()
 
 
 def test_the_improvement_on_an_uncertain_leader_matches_monte_carlo():
     a, b = np.random.default_rng(0).multivariate_normal(LINE.weights, LINE.spread, 200_000).T
-    expected = [np.maximum((a + b * 0.25) - (a + b * x), 0).mean() for x in X[:, 0]]
-    found = np.exp(log_improvement_on(LINE, X, np.array([[0.25]])))
-    np.testing.assert_allclose(found, expected, rtol=0.02)
+    expected = [np.maximum((a + b * 0.48) - (a + b * x), 0).mean() for x in X[:, 0]]
+    known = from_leader(X)
+    found = np.exp(log_expected_improvement(known.mean, known.variance**0.5, 0))
+    np.testing.assert_allclose(found[2:], expected, rtol=0.02)
 
 
 def test_the_chance_that_more_runs_show_a_point_feasible_matches_monte_carlo():

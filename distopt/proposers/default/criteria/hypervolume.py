@@ -117,14 +117,16 @@ class Hypervolume(Criterion):
         return np.asarray(weights @ [fit.plain(fit.mean(X)) for fit in self._fits])
 
     def _foreseen_ends(self, front: Array) -> Array:
-        """Where the means are best in each objective, if that is likely to be feasible. A front that
-        has no such point yet is short, and would otherwise only creep outwards."""
+        """Where the means are best in each objective, if that is likely to be feasible. A front
+        that has no such point yet is short, and would otherwise only creep outwards."""
         rng, ends, ranked = self.state.rng, [], self.scope.training.ranked
         scales = np.array([fit.scale for fit in self._fits])
         for column, weights in enumerate(np.eye(len(scales)) + self.settings.end_weight):
             starts = self._members[front[:, column].argmin()], self.seen.X[rng.choice(ranked)]
             loss, start = partial(self._weighted, weights=weights / scales), starts[rng.integers(2)]
-            ends.append(descend(loss, self.limits.all, start, self.region, margin=self.settings.margin))
+            ends.append(
+                descend(loss, self.limits.all, start, self.region, margin=self.settings.margin)
+            )
         return self.likely(np.vstack(ends))
 
     def shares(self, x: Array) -> dict[str, float]:
@@ -149,16 +151,23 @@ class Hypervolume(Criterion):
         if known and len(kinds[Kind.REPLICATE]) < self.settings.front_repeats * len(
             kinds[Kind.FRONT]
         ):
-            worth[(self._doubt_of_members / (1 + runs[:known])).argmax()] = np.inf
+            chance, removed = self._membership
+            worth[
+                (
+                    chance * (1 - chance + self.settings.sure_member) * removed / (1 + runs[:known])
+                ).argmax()
+            ] = np.inf
         return worth
 
     def contested(self) -> int | None:
+        """The likely member that is least well known."""
         rows = self.repeatable
-        return int(rows[self._doubt_of_members.argmax()]) if len(rows) else None
+        return int(rows[np.multiply(*self._membership).argmax()]) if len(rows) else None
 
     @cached_property
-    def _doubt_of_members(self) -> Array:
-        """For each repeatable row, how much a run would tell about whether it is on the front."""
+    def _membership(self) -> tuple[Array, Array]:
+        """For each repeatable row, the chance that it is on the front, and the most that a run
+        would remove of any output's variance."""
         models, rows, scope = self.models, self.repeatable, self.scope.whole
         X, (values, feasible), removed = (
             self.seen.X[rows],
@@ -179,7 +188,7 @@ class Hypervolume(Criterion):
         np.fill_diagonal(dominates, 0)
         chance = feasible * (1 - dominates).prod(axis=1)
         removed = removed if removed.any() else 1 / (1 + self.seen.allocated[rows])
-        return np.asarray(chance * (1 - chance + self.settings.sure_member) * removed)
+        return chance, removed
 
     def _doubts(self, x: Array) -> dict[Response, tuple[float, float]]:
         """For each response that matters at `x`, the share of the gain that it puts in doubt, and

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from distopt import Optimizer
+from distopt import Float, Optimizer
 from distopt.gp.fitter import Fitter
 from distopt.inference.settings import ModelSettings
 from distopt.methods.default import auto_with
-from distopt.proposers.default import adaptive
+from distopt.proposers.default.criteria.base import Criterion
+from distopt.proposers.default.scope import Scale
 from distopt.proposers.default.settings import DEFAULT
-from distopt.proposers.default.trust_region import trust_region
 from distopt.testbed import problem, run
 from distopt.testbed.clock import simulate
 
@@ -39,15 +39,16 @@ def test_is_a_hundred_times_better_than_random_search(name, budget, workers):
     assert mostly_reaches(random / 100, problem(name), **options)
 
 
-def test_follows_a_narrow_curved_valley_to_its_end():
-    assert mostly_reaches(1e-3, problem("rosenbrock3"), budget=50)
+@pytest.mark.parametrize("aslant", [False, True])
+def test_follows_a_curved_valley_that_no_kernel_has_the_form_of(aslant):
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(2, 2)))[0] if aslant else np.eye(2)
 
+    def valley(x):
+        along, across = (x - 0.2) @ turn
+        return np.log(np.cosh(along)) + 30 * (np.cosh(across - 0.4 * np.sin(along)) - 1)
 
-def test_follows_that_valley_when_it_runs_aslant():
-    plain = problem("rosenbrock3")
-    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
-    turned = replace(plain, function=lambda x: plain.function((x - 1) @ turn + 1))
-    assert mostly_reaches(1e-3, turned, budget=55)
+    bowl = problem("bowl2").with_bounds(-2, 2)
+    assert mostly_reaches(1e-3, replace(bowl, function=valley, argmin=(0.2, 0.2)), budget=50)
 
 
 def test_a_fresh_optimizer_at_every_step_converges_too():
@@ -91,15 +92,14 @@ def test_a_long_study_also_models_scales_between_its_basin_and_the_whole_space(m
         for x in 0.5 + radius * rng.uniform(-1, 1, (60, 2)):
             optimizer.tell(space.decode(x), float(np.abs(x - 0.5).sum()))
 
-    def noting(step, centre, role, gap=0.0):
-        view, region = trust_region(step, centre, role, gap)
-        widths.setdefault(role, []).append(region.width.max())
-        return view, region
+    def noting(self, search=Criterion.search):
+        widths.setdefault(self.scope.scale, []).append(self.region.width.max())
+        return search(self)
 
-    monkeypatch.setattr(adaptive, "trust_region", noting)
+    monkeypatch.setattr(Criterion, "search", noting)
     for _ in range(20):
         optimizer.ask()
-    assert 10 * max(widths["best"]) < np.median(widths["intermediate"]) < 0.5
+    assert 10 * max(widths[Scale.BEST]) < np.median(widths[Scale.INTERMEDIATE]) < 0.5
 
 
 def test_a_model_that_is_sure_does_not_get_every_run_at_its_minimum():
@@ -112,3 +112,47 @@ def test_a_model_that_is_sure_does_not_get_every_run_at_its_minimum():
         return sum(np.abs(X[:row] - X[row]).max(axis=1).min() < 1e-3 for row in range(1, len(X)))
 
     assert beside_known_points(DEFAULT) < 0.8 * beside_known_points(replace(DEFAULT, inflations=()))
+
+
+def test_a_bug_in_the_search_reaches_the_caller_and_a_failed_factorization_does_not(monkeypatch):
+    def study(error):
+        def failing(self):
+            raise error
+
+        monkeypatch.setattr(Criterion, "search", failing)
+        return simulate(Optimizer({"x": Float(0, 1)}, 8, noisy=False), lambda t: t.params["x"])
+
+    with pytest.raises(IndexError):
+        study(IndexError())
+    with pytest.warns(UserWarning, match="The surrogate failed"):
+        assert "fallback" in study(np.linalg.LinAlgError()).table["reason"].to_pylist()
+
+
+def test_of_many_constraints_only_the_tight_ones_are_modelled_and_all_are_met(monkeypatch):
+    faces, fits, fit = np.random.default_rng(0).normal(size=(60, 2)), set(), Fitter.fit
+    monkeypatch.setattr(Fitter, "fit", lambda *a, **k: fits.add(a[0]) or fit(*a, **k))
+
+    def evaluate(trial):
+        x = np.array([*trial.params.values()])
+        slack = {f"c{i}": face @ x - 20 for i, face in enumerate(faces)}
+        return {"objective": x.sum(), **slack, "tight": 1 - x[0] - 2 * x[1]}
+
+    limits = dict.fromkeys([*(f"c{i}" for i in range(60)), "tight"], (None, 0))
+    space = {"a": Float(0, 1), "b": Float(0, 1)}
+    result = simulate(Optimizer(space, 16, seed=0, noisy=False, constraints=limits), evaluate)
+    assert result.fun == pytest.approx(0.5, abs=1e-3)
+    assert len(fits) < 30
+
+
+@pytest.mark.parametrize("levels", [None, {"short": 1, "long": 10}])
+def test_a_larger_budget_buys_steps_and_no_more_design(levels, tmp_path):
+    space, unit = {name: Float(0, 1) for name in "abcde"}, 10 if levels else 2
+    for budget in (12 * unit, 24 * unit):
+        options = {"fidelities": levels, "noisy": True, "seed": 0, "store": tmp_path / "store"}
+        with Optimizer(space, budget, **options) as optimizer:
+            reasons = []
+            while len(reasons) < (1000 if budget == 12 * unit else 5) and (t := optimizer.ask()):
+                noise = np.random.default_rng(t.seed).normal(0, 0.03)
+                optimizer.tell(t, sum((x - 0.3) ** 2 for x in t.params.values()) + noise)
+                reasons.append(t.reason)
+    assert len(reasons) == 5 and "design" not in reasons

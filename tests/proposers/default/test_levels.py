@@ -8,7 +8,7 @@ import pytest
 from distopt import Float
 from distopt.inference.screening import Verdict
 from distopt.problem.definition import Problem
-from distopt.proposers.default.fidelity_selection import best_level, payable, stand_in
+from distopt.proposers.default.levels import best_level, payable
 from distopt.proposers.default.settings import DEFAULT
 from distopt.proposers.default.step import Step
 from distopt.state import State
@@ -30,7 +30,8 @@ def step(runs=(), coarse=HELPS, free=tuple(COSTS)):
         trusted=list(verdicts),
         pooled_levels=lambda response=None: ["coarse", "fine"] * coarse.same_mean,
         verdicts=verdicts,
-        noisy=lambda level: False,
+        any_noisy=lambda level: False,
+        relative_cost=COSTS.get,
     )
     state = State(history, None, 0, np.random.default_rng(0), free, np.inf, {}, print)
     return Step(state, models, DEFAULT)
@@ -71,12 +72,7 @@ def test_what_cannot_buy_a_target_run_goes_to_a_cheap_one():
     assert best_level(step(["medium", *["fine"] * 5]), X, shares) == "coarse"
 
 
-@pytest.mark.parametrize(
-    ("noises", "level"), [((10, 2, 1), "coarse"), ((10, 1.5, 1), "coarse"), ((40, 2, 1), "medium")]
-)
-def test_precision_is_bought_where_it_is_cheapest(noises, level):
-    fits = [SimpleNamespace(noise=lambda X, noise=noise: [noise]) for noise in noises]
-    given = step()
-    given.models.pooled_levels = lambda response: list(COSTS)
-    given.models.whole, given.models.chain = None, lambda *_: dict(zip(COSTS, fits, strict=True))
-    assert stand_in(given, "objective", X) == level
+@pytest.mark.parametrize(("fine", "level"), [(0.15, "coarse"), (0.25, "fine")])
+def test_a_dearer_level_with_the_same_mean_has_to_be_clearly_better_for_its_cost(fine, level):
+    given = step(coarse=Verdict(proven=True, same_mean=True))
+    assert best_level(given, X, {"coarse": 0.01, "medium": 0, "fine": fine}) == level
