@@ -15,7 +15,7 @@ from design_problems import SUITES
 from seeded import RESULTS, geometric_mean, recorded
 from suites import PROBLEMS
 
-from distopt.gp.selection import MATERN, POLYNOMIAL, POWER_LAW, QUARTIC, ROTATED, SEPARABLE, SHIFT
+from distopt.gp.selection import MATERN, POWER_LAW, QUADRATIC, ROTATED, SEPARABLE, SHIFT
 from distopt.methods.default import auto_with
 from distopt.proposers.default.settings import DEFAULT
 from distopt.testbed import problem, run
@@ -26,7 +26,6 @@ CASES = {
     "schwefel": (problem("schwefel3"), 70),
     "long_hartmann6": (problem("hartmann6"), 160),
     "long_ackley10": (problem("ackley10").with_bounds(-15, 30), 2000),
-    "noisy_branin": (BRANIN.with_noise(5.0), 100),
     "two_level_hartmann6": (problem("hartmann6").with_cheap_level(), 20),
     "parallel_forrester": (problem("forrester").with_cheap_level(), 8),
     "shifted_branin": (
@@ -54,7 +53,6 @@ INGREDIENTS = {
     "Local steps": ({"local_steps": False}, "ackley5 goldstein_price"),
     "Other basins": ({"basins": 1}, "long_hartmann6"),
     "Intermediate scales": ({"intermediate_share": 0}, "long_ackley10"),
-    "Patience": ({"local_patience": 0}, LARGE),
     "Drawn share of the sd": ({"explored_variables": math.inf}, LARGE),
     "Planes and power laws for constraints": (
         {"models": replace(DEFAULT.models, constraint_kernels=(MATERN,))},
@@ -63,17 +61,17 @@ INGREDIENTS = {
     "Inflated sd": ({"inflations": ()}, SIZING),
     "Power laws": (_without("exact_kernels constraint_kernels", POWER_LAW), SHORT_SIZING),
     "Warps": ({"models": replace(DEFAULT.models, warping=False)}, "goldstein_price"),
-    "Polynomial kernel": (_without("exact_kernels", POLYNOMIAL, QUARTIC), "rosenbrock4"),
-    "Complete quartic": (_without("exact_kernels", QUARTIC), "rotated_rosenbrock3"),
+    "Quadratic kernel": (
+        _without("exact_kernels local_kernels", QUADRATIC),
+        "branin hartmann6 airfoil farm_yaw",
+    ),
     "Separable kernel": (_without("exact_kernels", SEPARABLE), "schwefel"),
     "Rotated kernel": (_without("local_kernels", ROTATED), "rotated_ellipsoid4 sharp_ridge4"),
     "Shift kernel": (_without("difference_kernels", SHIFT), "shifted_branin"),
     "Lead from the means": ({"descent": False}, "rosenbrock4"),
     "Runs beside the pair": ({"beside_pair": False}, "noisy_forrester"),
-    "Nearby challengers": ({"nearby": 0}, "noisy_branin"),
     "Paired runs": ({"pairing": False}, "two_level_hartmann6 shifted_branin"),
     "Waiting for scarce target runs": ({"scarce_runs": 0}, "parallel_forrester"),
-    "Bolder local steps": ({"least_sd_share": 1}, "two_level_hartmann6 shifted_branin"),
     "Low-fidelity search": ({"low_fidelity_search": False}, "two_level_hartmann6"),
 }
 

@@ -4,6 +4,7 @@ import itertools
 import math
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -92,8 +93,9 @@ def test_crowded_results_and_two_values_at_one_point_still_give_a_new_point():
 
 def test_a_surrogate_that_breaks_costs_one_warning(monkeypatch):
     fits, fit = itertools.count(1), Fitter.fit
-    monkeypatch.setattr(Fitter, "fit", lambda *a: 1 / 0 if next(fits) in (3, 5) else fit(*a))
-    with pytest.warns(DistoptWarning, match="ZeroDivisionError") as warned:
+    singular = partial(np.linalg.cholesky, np.zeros((2, 2)))
+    monkeypatch.setattr(Fitter, "fit", lambda *a: singular() if next(fits) in (3, 5) else fit(*a))
+    with pytest.warns(DistoptWarning, match="LinAlgError") as warned:
         result = solve(bowl, budget=15)
     assert len(warned) == 1
     assert result.cost == 15
