@@ -58,7 +58,6 @@ INGREDIENTS = {
         {"models": replace(DEFAULT.models, constraint_kernels=(MATERN,))},
         SHORT_SIZING,
     ),
-    "Inflated sd": ({"inflations": ()}, SIZING),
     "Power laws": (_without("exact_kernels constraint_kernels", POWER_LAW), SHORT_SIZING),
     "Warps": ({"models": replace(DEFAULT.models, warping=False)}, "goldstein_price"),
     "Quadratic kernel": (

@@ -1,5 +1,5 @@
-"""What a proposal costs in each kind of study, in CPU time on one thread. It uses only public names,
-so it also runs on an earlier release.
+"""What a proposal costs in each kind of study, in CPU time on one thread. It uses only public
+names, so it also runs on an earlier release.
 
 `burst` times one worker in 8 variables after 130 runs, and then has 250 workers ask at once.
 `thousand` charges a virtual clock with the proposals' time, for 1,000 workers with runs of 10 s.

@@ -63,8 +63,6 @@ class Settings:
     # The share of the candidates, and of a local step's sd, is this over the number of variables,
     explored_variables: float = 5
     least_explored: float = 0.2  # and at least this
-    overexploiting: float = 1e-3  # a step this near to a known point, in root mean square
-    inflations: tuple[float, ...] = (10, 100)  # of the sd, to try in turn after two of those
 
     # Batches
     many_pending: int = 32  # trials in flight, from which

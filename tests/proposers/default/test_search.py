@@ -102,18 +102,6 @@ def test_a_long_study_also_models_scales_between_its_basin_and_the_whole_space(m
     assert 10 * max(widths[Scale.BEST]) < np.median(widths[Scale.INTERMEDIATE]) < 0.5
 
 
-def test_a_model_that_is_sure_does_not_get_every_run_at_its_minimum():
-    branin = problem("branin")
-
-    def beside_known_points(settings):
-        optimizer = Optimizer(branin.space, 45, seed=0, noisy=False, method=auto_with(settings))
-        simulate(optimizer, lambda trial: branin.value(trial.params))
-        X = optimizer.engine.history.at_target.X
-        return sum(np.abs(X[:row] - X[row]).max(axis=1).min() < 1e-3 for row in range(1, len(X)))
-
-    assert beside_known_points(DEFAULT) < 0.8 * beside_known_points(replace(DEFAULT, inflations=()))
-
-
 def test_a_bug_in_the_search_reaches_the_caller_and_a_failed_factorization_does_not(monkeypatch):
     def study(error):
         def failing(self):

@@ -57,19 +57,6 @@ class Improvement(Criterion):
         mean, sd = self.model.predict(X)
         return np.asarray(mean - self.settings.optimism * self._sd_share * sd)
 
-    def sites(self, count: int) -> Array:
-        """A step next to a known point tests nothing, so a model that is sure and wrong would stay
-        so. The second such step in a row is searched again with an inflated sd."""
-        settings, space, X = self.settings, self.state.space, self.seen.X
-        close, alone = settings.overexploiting**2 * space.dim, not self.models.trusted
-        second = space.distances(X[-1:], X[:-1]).min(initial=np.inf) < close
-        if alone and second and self.has_incumbent and count <= settings.sites:
-            for inflation in settings.inflations:
-                if space.distances(self.found[0][:1], X).min() < close:
-                    self._sd_share = inflation
-                    self.found = self.search()
-        return super().sites(count)
-
     @property
     def _thresholds(self) -> dict[Response, Array]:
         return {self.models.objective: np.array([self.incumbent])} | super()._thresholds
