@@ -12,7 +12,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -27,7 +27,8 @@ from distopt.simulators.shipping.reach import Reach
 
 MOST_TEXTS = 20_000  # that are tried as the names of files
 MOST_READ = 2**27  # bytes of one file; of the rest, only the size counts
-_SYSTEM = ("/usr/", "/bin/", "/sbin/", "/lib", "/opt/", "/nix/", sys.prefix, sys.base_prefix)
+_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/run/")
+_PROGRAMS = ("/usr/", "/bin/", "/sbin/", "/lib", "/opt/", "/nix/", sys.prefix, sys.base_prefix)
 
 
 class Fingerprint(TypedDict):
@@ -56,7 +57,7 @@ def fingerprint(simulator: Any, settings: Mapping[str, Any] | None = None) -> Fi
         names = sorted(filter(is_input, reach.texts & os.environ.keys()))
         parts["which environment variables are set"] = [_short(names)]
         parts |= {f"${name}": [_short([os.environ[name]])] for name in names}
-    code = {name: [_short(facts)] for name, facts in reach.code.items()}
+    code = {name: [_short(chain(*map(code_facts, own)))] for name, own in reach.code.items()}
     for name, source in reach.imported.items():  # of a loaded one, only what is reached counts
         loaded = ["loaded"] * (name in sys.modules)
         code[f"the module {name}"] = [_short(code_facts(source)), *loaded]
@@ -80,7 +81,10 @@ def changes(before: Fingerprint, now: Fingerprint, ran: tuple[float, float]) -> 
 
 def carried_on(before: Fingerprint, now: Fingerprint, ran: tuple[float, float]) -> Fingerprint:
     """Gives what the next call is held against. A file that has appeared is an output too."""
-    written = {name for name, (_, time) in now["files"].items() if ran[0] <= time <= ran[1]}
+    touched = {
+        name: own[1] for name, own in now["files"].items() if own != before["files"].get(name)
+    }
+    written = {name for name, time in touched.items() if ran[0] <= time <= ran[1]}
     code = before["code"] if before["python"] == now["python"] else {}
     return Fingerprint(
         parts=before["parts"] | now["parts"],
@@ -123,33 +127,29 @@ def _machine_facts(reach: Reach) -> Iterator[tuple[str, object]]:
 
 def _files(reach: Reach) -> dict[str, set[Path]]:
     """Finds the files that its texts name, and those that go along with its packages."""
-    lines = sorted(text for text in reach.texts if len(text) < 1000)[:MOST_TEXTS]
-    texts = {word for line in lines for word in (line, *line.split())}
+    texts = sorted(text for text in reach.texts if len(text) < 1000)[:MOST_TEXTS]
+    words = {word for text in texts for word in (text, *text.split())}  # as of a shell line
     homes = {Path.cwd(), *(file.parent for file in reach.sources)}
-    folders = {home / text for home in homes for text in texts if os.path.isdir(home / text)}  # noqa: PTH112
-    packages = own_files(reach.modules)[0]
-    found = [(root, file) for root in packages for file in packages[root]]
-    found = [(root, file) for root, file in found if file.suffix not in (".py", ".md", ".rst")]
-    for home in homes | folders:
-        found += [(home, file) for file in named_files(texts, home) if home in homes]
-        found += [(home, home / text) for text in texts if os.path.isfile(home / text)]  # noqa: PTH113
-    found += [
-        (file.parent, own) for _, file in found for own in imported_beside(file, reach.sources)
-    ]
+    folders = set(filter(os.path.isdir, (home / text for home in homes for text in texts)))
+    found = {file for package in own_files(reach.modules)[0].values() for file in package}
+    found = {file for file in found if file.suffix not in (".py", ".md", ".rst")}
+    found |= {file for home in homes for file in named_files(texts, home)}
+    found.update(
+        filter(os.path.isfile, (home / word for home in homes | folders for word in words))
+    )
+    found |= {module for file in found for module in imported_beside(file, reach.sources)}
     with suppress(psutil.Error):  # logs, such as the job's own
         logs = {
-            Path(f.path)
-            for f in psutil.Process().open_files()
-            if getattr(f, "mode", "") in ("w", "a")
+            f.path for f in psutil.Process().open_files() if getattr(f, "mode", "") in ("w", "a")
         }
-        found = [(home, file) for home, file in found if file.resolve() not in logs]
+        found = {file for file in found if os.path.realpath(file) not in logs}
     files = defaultdict(set)
-    for _, file in found:
-        installed = str(file).startswith(_SYSTEM) and os.access(file, os.X_OK)
-        if file not in reach.sources and not (installed and homes.isdisjoint(file.parents)):
-            inside = [home for home in homes if home in file.parents and ".." not in file.parts]
-            name = min((str(file.relative_to(home)) for home in inside), key=len, default=file.name)
-            files[name].add(Path(os.path.normpath(file)))
+    for file in {Path(os.path.normpath(file)) for file in found} - reach.sources:
+        inside = [str(file.relative_to(home)) for home in homes if home in file.parents]
+        installed = str(file).startswith(_PROGRAMS) and os.access(file, os.X_OK)
+        in_project = inside and Path(sys.prefix) not in file.parents
+        if in_project or not (installed or str(file).startswith(_SYSTEM)):
+            files[min(inside, key=len, default=file.name)].add(file)
     return files
 
 

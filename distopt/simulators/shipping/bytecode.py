@@ -4,6 +4,7 @@ import dis
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from types import CodeType
 from typing import Any
 
@@ -26,11 +27,12 @@ class Uses:
         self.filled: set[str] = set()  # given an item
         self._keys: defaultdict[str, set[Any]] = defaultdict(set)
         self._whole: set[str] = set()
+        self._reflects = False  # so that it may read any name
         for code in codes:
             self.add(code)
 
     def reads(self, name: str) -> bool:
-        return name in self.read or not self.read.isdisjoint(_REFLECTION)
+        return name in self.read or self._reflects
 
     def keys_of(self, name: str) -> set[Any] | None:
         """Gives the keys that are looked up under this name, if it has no other use."""
@@ -41,7 +43,7 @@ class Uses:
             return
         self.codes.add(code)
         self.first = self.first or code.co_name
-        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        steps = _steps(code)
         stores = {_start(step) for step in steps if step.opname == "STORE_SUBSCR"}
         padded = [steps[0], steps[0], *steps, steps[-1], steps[-1]]
         for at, step in enumerate(steps):
@@ -55,6 +57,8 @@ class Uses:
                 *others, name = name if isinstance(name, tuple) else [name]
                 self.read.add(name)
                 self._whole.update(others)
+                spelled_out = name == "getattr" and later.opname == "LOAD_CONST"
+                self._reflects |= name in _REFLECTION and not spelled_out
                 if after.opname == "LOAD_CONST" and _is_subscript(later):
                     self._keys[name].add(after.argval)
                 elif after.argval == "get" and later.opname == "LOAD_CONST":
@@ -84,7 +88,7 @@ def nested(code: CodeType) -> Iterator[CodeType]:
 def code_facts(outer: CodeType) -> Iterator[str]:
     """Gives its steps, without comments, docstrings, line numbers and the names of locals."""
     for code in nested(outer):
-        steps = [s for s in dis.get_instructions(code) if s.opname not in ("NOP", "EXTENDED_ARG")]
+        steps = _steps(code)
         for step, after in zip(steps, [*steps[1:], steps[0]], strict=True):
             value = step.arg if "FAST" in step.opname else step.argval
             if isinstance(value, frozenset):  # its order changes from process to process
@@ -96,7 +100,7 @@ def code_facts(outer: CodeType) -> Iterator[str]:
 def imports(code: CodeType, package: str) -> Iterator[str]:
     """Gives the full names of what it imports, of which some may be no modules."""
     for inner in nested(code):
-        steps = [step for step in dis.get_instructions(inner) if step.opname != "EXTENDED_ARG"]
+        steps = _steps(inner)
         for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
             if step.opname == "IMPORT_NAME":
                 start = package.rsplit(".", level.argval - 1)[0] if level.argval else ""
@@ -104,6 +108,11 @@ def imports(code: CodeType, package: str) -> Iterator[str]:
                 yield from (f"{module}.{name}" for name in names.argval or ())
         if "import_module" in inner.co_names:
             yield from (text for text in inner.co_consts if isinstance(text, str))
+
+
+@lru_cache(maxsize=4096)
+def _steps(code: CodeType) -> list[dis.Instruction]:
+    return [s for s in dis.get_instructions(code) if s.opname not in ("NOP", "EXTENDED_ARG")]
 
 
 def _is_subscript(step: dis.Instruction) -> bool:

@@ -58,8 +58,10 @@ class Digest:
 
     def _facts(self, thing: Any) -> Iterable[str | bytes]:
         if isinstance(thing, FunctionType) and is_own_code(thing):
-            held = held_by(thing) if "<" in thing.__qualname__ else {}
-            return [*code_facts(thing.__code__), self.of(held)]
+            code = thing.__code__
+            if "<" not in thing.__qualname__:  # it goes by its name
+                return [code.co_qualname, PurePath(code.co_filename).name]
+            return [*code_facts(code), self.of(held_by(thing))]
         if isinstance(thing, ModuleType | type):
             return [thing.__name__]
         if isinstance(thing, dict):
@@ -94,7 +96,7 @@ class Digest:
         elif inspect.ismethod(thing):
             yield self.of([thing.__func__, thing.__self__])
         elif _HANDLES.match(type(thing).__module__):
-            yield self.of(vars(thing).get("_name"))  # as of a shared library
+            yield self.of(getattr(thing, "__dict__", {}).get("_name"))  # as of a shared library
         else:
             reducer: Any = copyreg.dispatch_table.get(type(thing))
             state = reducer(thing) if reducer else thing.__reduce_ex__(4)

@@ -33,8 +33,10 @@ def is_own_module(module_name: str | None) -> bool:
 
 
 def is_own_code(thing: Any) -> bool:
-    """Of a function or a class. One that `exec` made may have no module."""
-    return is_own_module(thing.__module__) or thing.__module__ not in sys.modules
+    """Tells whether the user wrote a function or a class. One that `exec` made may have no module,
+    and a library's wrapper claims that of the function within."""
+    module = thing.__globals__.get("__name__") if type(thing) is FunctionType else thing.__module__
+    return is_own_module(module) or module not in sys.modules
 
 
 def importable(module_name: str) -> bool:
@@ -125,7 +127,7 @@ def imported_beside(script: Path, known: Set[Path]) -> set[Path]:
     """Finds the modules in its folder that a Python script imports, if it is run as a program."""
     found, waiting = set[Path](), [script] * (script.suffix == ".py" and script not in known)
     while waiting:
-        names = (name.replace(".", "/") for name in _mentions_of_file(waiting.pop())[0])
+        names = (n.replace(".", "/") for n in _mentions_of_file(waiting.pop())[0] if len(n) < 200)
         waiting += (new := {f for n in names if (f := script.parent / f"{n}.py").is_file()} - found)
         found |= new
     return found

@@ -15,7 +15,6 @@ import sys
 import time
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path, PosixPath
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -37,7 +36,7 @@ from distopt.simulators.shipping.own_modules import (
 )
 from distopt.simulators.shipping.process_pools import make_importable
 from distopt.simulators.shipping.reach import Reach
-from distopt.simulators.shipping.script_values import Collector, Value, restore
+from distopt.simulators.shipping.script_values import Collector, Group, differing, put
 
 LARGEST_MODULES = 100 * 2**20
 
@@ -50,7 +49,7 @@ class Parcel:
     cwd: str
     cwd_inode: int  # tells the sender's disk from a node's own folder of the same name
     packed: float  # when
-    values: list[Value]  # in those modules
+    values: list[Group]  # in those modules
     environment: Environment
     logging: Logging  # for a worker to apply
 
@@ -64,30 +63,30 @@ class Parcel:
                 "Create open files, locks, connections and solver handles inside the function, "
                 "or in the __init__ of a class, and pass the class itself."
             ) from error
-        needed, texts, values = set(pickler.needed), set(pickler.texts), []
+        needed, texts, groups = set(pickler.needed), set(pickler.texts), list[Group]()
 
-        def size(value: object) -> int:
+        def dumps(value: object) -> bytes:
             needed.update((own := _pickle(value)).needed)
             texts.update(own.texts)
-            return own.buffer.tell()
+            return own.buffer.getvalue()
 
         files, named, words = own_files(needed)
         if files:
             reach = Reach({"": [content, *pickler.own]}, whole_classes=True)
-            collector, known = Collector(reach.uses, size, what), list[ModuleType]()
+            collector, known = Collector(reach.uses, dumps, what), list[ModuleType]()
             while modules := [module for module in loaded(files) if module not in known]:
                 collector.add(modules, {str(root): str(root) for root in files})
                 known += modules
                 files, named, words = own_files(needed)  # a value may come from another module
-            pickler = _pickle(content, collector.sent)
-            values = collector.values(pickler.in_content)
+            with_content, groups = collector.groups(pickler.memo.copy().keys())
+            pickler = _pickle(content, with_content) if with_content else pickler
         cwd = Path.cwd()
         for folder in {cwd, *pickler.folders}:
             named[folder] += named_files(texts, folder)
         contents, environment = _contents(files, named, what), Environment.here(texts | words)
         place = str(cwd), cwd.stat().st_ino, time.time()
         pickled = pickler.buffer.getvalue()
-        return cls(what, pickled, contents, *place, values, environment, Logging.here())
+        return cls(what, pickled, contents, *place, groups, environment, Logging.here())
 
     def unpack(self, keep_paths: bool = False) -> Any:
         """Unless `keep_paths`, a full path to something that was sent leads to what was sent."""
@@ -110,8 +109,12 @@ class Parcel:
         importlib.invalidate_caches()
         try:
             unpickler = _Unpickler(self.pickled, moved)
-            content, things = unpickler.load(), unpickler.load()
-            make_importable(things, restore(self.values, cache(unpickler.load), folders, self.what))
+            (content, values), things = unpickler.load(), unpickler.load()
+            values |= differing(
+                self.values, lambda data: _Unpickler(data, moved).load()[0], folders, self.what
+            )
+            put(values, self.what)
+            make_importable(things, values)
             return content
         except ModuleNotFoundError as error:
             raise DistoptError(
@@ -152,7 +155,6 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self.texts: set[str] = set()
         self.folders: set[Path] = set()  # of scripts whose texts hold a path into them
         self.own: list[Any] = []  # the user's functions and classes
-        self.in_content: set[int] = set()  # the ids of the objects in the first pickle
 
     def persistent_id(self, obj: Any) -> Any:
         """Marks each full path, for `_Unpickler`."""
@@ -178,7 +180,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                     self.folders.update(folder for text in texts if text.startswith(str(folder)))
             # A lambda or a closure travels whole, and needs its package only to import from it.
             whole = "<" in str(getattr(obj, "__qualname__", ""))
-            if isinstance(obj, type | FunctionType) and is_own_code(obj):
+            if isinstance(obj, type | FunctionType) and (is_own_code(obj) or is_own_module(module)):
                 self.own.append(obj)
             if isinstance(module, str) and (imports or not whole):
                 self.needed.update([module, *imports])
@@ -203,18 +205,16 @@ class _Unpickler(pickle.Unpickler):
 def _pickle(content: object, values: object = None) -> _Pickler:
     """A module that no import would find, such as a test file, goes into the pickle itself.
 
-    A second pickle follows, of the functions and classes that have gone so, and then `values`.
+    A second pickle follows, of the functions and classes that have gone so.
     """
     by_value: set[str] = set()
     try:
         while True:
-            (pickler := _Pickler()).dump(content)
-            pickler.in_content = set(pickler.memo.copy() if values else ())
+            (pickler := _Pickler()).dump((content, values or {}))
             inlined = [
                 thing for thing in pickler.own if thing.__module__ in {"__main__", *by_value}
             ]
             pickler.dump([thing for thing in inlined if thing.__qualname__.isidentifier()])
-            pickler.dump(values)
             own = {name for name in pickler.needed - {"__main__"} if is_own_module(name)}
             own -= cloudpickle.list_registry_pickle_by_value()
             if not (loose := {name for name in own if not importable(name)}):

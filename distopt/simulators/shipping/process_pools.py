@@ -15,10 +15,10 @@ from typing import Any
 
 import cloudpickle
 
-from distopt.simulators.shipping.script_values import Path, put
+from distopt.simulators.shipping.script_values import Address, put
 
 
-def make_importable(things: Sequence[Any], values: dict[Path, Any]) -> None:
+def make_importable(things: Sequence[Any], values: dict[Address, Any]) -> None:
     """`things` are functions and classes that have come without their module. A process that is
     spawned gets them and the modules' `values`, in place of running the script again."""
     if not things and not values:
@@ -50,7 +50,7 @@ def close_idle_pool() -> None:
 class _Preparation:
     """Makes the things importable in the process that unpickles it."""
 
-    def __init__(self, things: Sequence[Any], values: dict[Path, Any]) -> None:
+    def __init__(self, things: Sequence[Any], values: dict[Address, Any]) -> None:
         self._things, self._values = things, values
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -12,7 +12,7 @@ from pathlib import Path, PurePath
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from distopt.simulators.shipping.bytecode import Uses, code_facts, imports, nested
+from distopt.simulators.shipping.bytecode import Uses, imports, nested
 from distopt.simulators.shipping.digest import Digest, held_by, is_record
 from distopt.simulators.shipping.own_modules import is_own_code, is_own_module, source_of
 
@@ -43,7 +43,7 @@ class Reach(Digest):
         """Fills in the attributes below."""
         super().__init__(mask)
         self.values: dict[str, list[tuple[Any, str]]] = defaultdict(list)  # each with its digest
-        self.code: dict[str, list[str]] = defaultdict(list)  # by function
+        self.code: dict[str, list[CodeType]] = defaultdict(list)  # by function
         self.texts = set(self.uses.texts)
         self.modules: set[str] = set()
         self.sources: set[Path] = set()
@@ -66,7 +66,8 @@ class Reach(Digest):
         if isinstance(thing, ModuleType):
             if is_own_module(thing.__name__):
                 self._visit(vars(thing))
-                self._parts({k: v for k, v in vars(thing).items() if self._is_read(k)})
+                read = {k: v for k, v in vars(thing).items() if self._is_read(k)}
+                self._parts(self._without_options(read))
             return [thing.__name__]
         if isinstance(thing, FunctionType) and is_own_code(thing):
             return self._function(thing)
@@ -90,7 +91,7 @@ class Reach(Digest):
         self._visit(scope)
         self._import(code, scope.get("__package__") or "")
         yield (name := function.__qualname__ if self._depth > 1 else "")
-        self.code[f"{self._prefix}the code of {name}" if name else "its code"] += code_facts(code)
+        self.code[f"{self._prefix}the code of {name}" if name else "its code"].append(code)
         names = {name for inner in nested(code) for name in inner.co_names if name[:2] != "__"}
         self._parts({name: scope[name] for name in names if name in scope})
         yield from self._fields(held_by(function))
@@ -139,7 +140,8 @@ class Reach(Digest):
         for name, value in sorted(fields.items()):
             if name in self.uses.tallies and isinstance(value, int | float | list | set):
                 continue
-            if name in self.uses.remembered or (name in self.uses.setters and not_set(value)):
+            not_started = name in self.uses.setters and (value is None or value is False)
+            if not_started or name in self.uses.remembered:
                 continue
             if isinstance(value, dict):
                 if (keys := self.uses.keys_of(name)) is not None:
@@ -150,7 +152,7 @@ class Reach(Digest):
             yield name, value, self.of(value)
 
     def _without_options(self, fields: Mapping[Any, Any]) -> dict[Any, Any]:
-        unread = _OPTIONS - self.uses.read
+        unread = {key for key in fields if str(key).lower() in _OPTIONS} - self.uses.read
         return {key: value for key, value in fields.items() if key not in unread}
 
     def _is_read(self, name: str) -> bool:
@@ -170,10 +172,6 @@ class Reach(Digest):
                         self.uses.add(inner)
                     own = name if file.stem == "__init__" else name.rpartition(".")[0]
                     self._import(self.imported[name], own)
-
-
-def not_set(value: object) -> bool:
-    return value is None or value is False
 
 
 def _has_foreign_base(kind: type) -> bool:

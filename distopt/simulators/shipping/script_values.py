@@ -7,10 +7,10 @@ process, as a lock or a path from `__file__` is.
 
 import inspect
 import sys
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum
 from functools import reduce
 from importlib import import_module
@@ -18,7 +18,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from distopt.errors import DistoptError, InputError
-from distopt.simulators.shipping.bytecode import Uses, nested
+from distopt.simulators.shipping.bytecode import Uses, code_facts, nested
 from distopt.simulators.shipping.digest import Digest, ProcessMask, is_record
 from distopt.simulators.shipping.own_modules import is_own_module
 
@@ -26,24 +26,26 @@ LARGEST = 16 * 2**20  # bytes, of a value that the worker's own import may well 
 DEEPEST = 5
 CURE = "Make it in the simulator, or in the __init__ of a class, and not in the script."
 
-Path = tuple[Any, ...]  # a module's name, and then attributes and keys
+Address = tuple[Any, ...]  # a module's name, and then attributes, and keys in tuples of one
 
 
 @dataclass(frozen=True)
-class Value:
-    path: Path
-    digest: str | None  # None: the script has had a hand in it, so that no import will do
-    objects: frozenset[int]  # the ids of those in it that can change, and that others hold too
-    obstacle: str | None = None  # why it is not sent
+class Group:
+    """Holds values that share an object, and so are replaced together or not at all."""
+
+    digests: dict[Address, str | None]  # None: the script had a hand in it, so no import will do
+    pickled: bytes | None
+    obstacle: str = ""  # why it is not pickled
 
 
 class Collector:
-    """Finds the values that the code in `uses` reads. `size` pickles one, and gives its bytes."""
+    """Finds the values that the code in `uses` reads. `dumps` pickles one."""
 
-    def __init__(self, uses: Uses, size: Callable[[object], int], what: str) -> None:
-        self.sent: dict[Path, Any] = {}
-        self._values: list[Value] = []
-        self._uses, self._size, self._what = uses, size, what
+    def __init__(self, uses: Uses, dumps: Callable[[object], bytes], what: str) -> None:
+        self._uses, self._dumps, self._what = uses, dumps, what
+        self._found: dict[Address, tuple[Any, Group]] = {}
+        self._holders: defaultdict[int, list[Address]] = defaultdict(list)  # by an object's id
+        self._objects: list[object] = []  # so that each id stays its object's
         callers = [*_callers()]
         self._handled = Uses(set(callers) - uses.codes).attributes
         self._others = Uses({inner for code in callers for inner in nested(code)} - uses.codes)
@@ -51,30 +53,48 @@ class Collector:
     def add(self, modules: Sequence[ModuleType], folders: Mapping[str, str]) -> None:
         self._mask = ProcessMask(folders)
         for module in modules:
-            with suppress(Exception):
-                whole = getattr(module.__loader__, "get_code")(module.__name__)  # noqa: B009
-                for code in set(nested(whole)) - self._uses.codes:
-                    self._others.add(code)
+            with suppress(AttributeError, ImportError, OSError):
+                self._read_source(module)
         for module in modules:
             for name, value in list(vars(module).items()):
                 wanted = name in self._uses.read or not isinstance(value, ModuleType)
                 if wanted and self._is_read(name) and not self._is_simulators_own(name):
                     self._add((module.__name__, name), value)
 
-    def values(self, in_simulator: Set[int]) -> list[Value]:
-        """`in_simulator` has the ids of the objects that are pickled with it."""
-        holders = Counter(own for value in self._values for own in value.objects)
-        shared = {own for own, count in holders.items() if count > 1}
-        return [
-            replace(
-                value,
-                digest=None
-                if value.objects & in_simulator and not value.obstacle
-                else value.digest,
-                objects=value.objects & shared,
-            )
-            for value in self._values
-        ]
+    def groups(self, in_simulator: Set[int]) -> tuple[dict[Address, Any], list[Group]]:
+        """Gives the values that share one of the objects `in_simulator`, by id, and the others."""
+        linked = {address: {address} for address in [(), *self._found]}  # () is the simulator
+        for own, holders in self._holders.items():
+            if len(holders := holders + [()] * (own in in_simulator)) > 1:
+                union = set().union(*(linked[address] for address in holders))
+                linked |= dict.fromkeys(union, union)
+        with_simulator, groups = {}, []
+        for members in {id(members): members for members in linked.values()}.values():
+            found = {address: self._found[address] for address in members - {()}}
+            values = {address: value for address, (value, _) in found.items()}
+            if () in members:
+                with_simulator = values
+            elif len(found) == 1:
+                groups += [group for _, group in found.values()]
+            else:
+                digests = {address: group.digests[address] for address, (_, group) in found.items()}
+                groups.append(Group(digests, self._dumps(values)))
+        return with_simulator, groups
+
+    def _read_source(self, module: Any) -> None:
+        """A worker would run the file as it is now, while the fingerprint is of what is loaded."""
+        saved = set[CodeType]()
+        with suppress(SyntaxError):
+            saved.update(nested(module.__loader__.get_code(module.__name__)))
+        for code in saved - self._uses.codes:
+            self._others.add(code)
+        for code in self._uses.codes - saved:
+            alike = ([*code_facts(own)] for own in saved if own.co_qualname == code.co_qualname)
+            if code.co_filename == module.__file__ and [*code_facts(code)] not in alike:
+                raise InputError(
+                    f"{module.__file__} has been edited since it was imported, so a worker would "
+                    f"run another {code.co_qualname}. Restart Python, or reload the module."
+                )
 
     def _is_read(self, name: str) -> bool:
         return name[:2] != "__" and self._uses.reads(name)
@@ -86,28 +106,29 @@ class Collector:
         called = (setters - {self._uses.first}) & self._others.read
         return bool(setters) and not (by_others or called or name in self._others.assigned)
 
-    def _add(self, path: Path, value: Any) -> None:
-        others, name = self._others, path[-1]
-        assigned = name in others.assigned or (len(path) == 2 and name in others.setters)
+    def _add(self, address: Address, value: Any) -> None:
+        others, name, pickled = self._others, address[-1], None
+        assigned = name in others.assigned or (len(address) == 2 and name in others.setters)
+        handled, obstacle = name in self._handled, ""
         try:
-            too_large = self._size(value) > LARGEST and not assigned
-            obstacle = f"it is larger than {LARGEST >> 20} MB" if too_large else None
+            if len(pickled := self._dumps({address: value})) > LARGEST and not assigned:
+                pickled, handled, obstacle = None, False, f"it is larger than {LARGEST >> 20} MB"
         except Exception as error:
-            too_large, obstacle = False, str(error)
-        parts = self._parts(value, path[0], obstacle is not None) if len(path) < DEEPEST else {}
-        is_code = isinstance(value, type | ModuleType) or inspect.isroutine(value)
-        touched = not is_code and (assigned or (name in self._handled and not (too_large or parts)))
-        if obstacle and touched and type(value).__module__ != "_thread":  # a lock holds no data
-            raise InputError(_refusal(self._what, path, obstacle))
-        if not (obstacle and parts):
+            obstacle = str(error)
+        parts = self._parts(value, address[0], not pickled) if len(address) < DEEPEST else {}
+        touched = not _is_code(value) and (assigned or (handled and not parts))
+        if touched and not pickled and type(value).__module__ != "_thread":  # a lock holds no data
+            raise InputError(_refusal(self._what, address, obstacle))
+        if pickled or not parts:
             digest = (walk := Digest(self._mask)).of(value)
-            objects = frozenset(own for own, (held, _) in walk.seen.items() if _can_change(held))
-            self._values.append(
-                Value(path, None if touched and not obstacle else digest, objects, obstacle)
-            )
-            self.sent |= {} if obstacle else {path: value}
+            group = Group({address: None if touched and pickled else digest}, pickled, obstacle)
+            self._found[address] = value, group
+            for held, _ in walk.seen.values() if pickled else ():
+                if not (_is_code(held) or isinstance(held, tuple | frozenset | Enum)):
+                    self._holders[id(held)].append(address)
+                    self._objects.append(held)
         for step, part in parts.items():
-            self._add((*path, step), part)
+            self._add((*address, step), part)
 
     def _parts(self, value: Any, module: str, stays: bool) -> dict[Any, Any]:
         """A function or a class goes by its name alone, and a value that `stays` goes in parts."""
@@ -125,62 +146,59 @@ class Collector:
         return dict(getattr(value, "__dict__", {})) if stays and is_record(value) else {}
 
 
-def restore(
-    values: Sequence[Value],
-    sent: Callable[[], Mapping[Path, Any]],
-    folders: Mapping[str, str],
-    what: str,
-) -> dict[Path, Any]:
-    """Puts in what differs from this process's import, and returns that."""
-    mask, found, differing = ProcessMask(folders), [], []
-    for value in values:
-        with suppress(ImportError):  # the simulator would meet that too, if it needs the module
-            import_module(value.path[0])
-            found.append(value)
-    for value in found:
-        with suppress(AttributeError, LookupError, TypeError):
-            if value.digest and Digest(mask).of(_at(value.path)) == value.digest:
-                continue
-        if value.obstacle:
-            raise DistoptError(_refusal(what, value.path, value.obstacle))
-        differing.append(value)
-    for value in differing:  # it grows, so that two names for one object stay so
-        holders = (v for v in found if v.objects & value.objects and not v.obstacle)
-        differing += [other for other in holders if other not in differing]
-    new = {value.path: sent()[value.path] for value in differing}
-    for value in differing:
-        with suppress(AttributeError, LookupError, TypeError):
-            unchanged = inspect.isfunction(old := _at(value.path)) and old is new[value.path]
-            if unchanged and value.digest not in (None, Digest(mask).of(old)):
-                cause = "it has the name of the function that it replaces"
-                raise DistoptError(_refusal(what, value.path, cause))
-    put(new, what)
-    return new
+def differing(
+    groups: Sequence[Group], loads: Callable[[bytes], Any], folders: Mapping[str, str], what: str
+) -> dict[Address, Any]:
+    """Gives those of the script's values that this process's import does not give."""
+    mask, values = ProcessMask(folders), {}
 
-
-def put(values: Mapping[Path, Any], what: str) -> None:
-    for path, value in values.items():
+    def is_same(address: Address, digest: str | None) -> bool:
         try:
-            if isinstance(path[-1], tuple):
-                _at(path[:-1])[path[-1][0]] = value
-            elif isinstance(holder := _at(path[:-1]), type | FunctionType):
-                setattr(holder, path[-1], value)
-            else:
-                vars(holder)[path[-1]] = value  # also of a frozen dataclass
+            return Digest(mask).of(_at(address)) == digest
+        except ImportError:  # the simulator would meet that too, if it needs the module
+            return True
         except (AttributeError, LookupError, TypeError):
-            raise DistoptError(_refusal(what, path[:-1], "part of it cannot be pickled")) from None
+            return False
+
+    for group in groups:
+        for address in [a for a, digest in group.digests.items() if not is_same(a, digest)][:1]:
+            try:
+                if group.pickled is None:
+                    raise ValueError(group.obstacle)
+                values |= loads(group.pickled)
+                new, digest = values[address], group.digests[address]
+                by_name = inspect.isfunction(new) and "<" not in new.__qualname__
+                if by_name and new.__module__ == address[0] and Digest(mask).of(new) != digest:
+                    raise ValueError("it has the name of the function that it replaces")
+            except Exception as error:
+                raise DistoptError(_refusal(what, address, str(error))) from None
+    return values
 
 
-def _at(path: Path) -> Any:
+def put(values: Mapping[Address, Any], what: str) -> None:
+    for address, value in values.items():
+        try:
+            if isinstance(address[-1], tuple):
+                _at(address[:-1])[address[-1][0]] = value
+            elif isinstance(holder := _at(address[:-1]), type | FunctionType):
+                setattr(holder, address[-1], value)
+            else:
+                vars(holder)[address[-1]] = value  # also of a frozen dataclass
+        except (AttributeError, LookupError, TypeError):
+            raise DistoptError(
+                _refusal(what, address[:-1], "part of it cannot be pickled")
+            ) from None
+
+
+def _at(address: Address) -> Any:
     def get(holder: Any, step: Any) -> Any:
         return holder[step[0]] if isinstance(step, tuple) else getattr(holder, step)
 
-    return reduce(get, path[1:], import_module(path[0]))
+    return reduce(get, address[1:], import_module(address[0]))
 
 
-def _can_change(thing: object) -> bool:
-    fixed = isinstance(thing, tuple | frozenset | type | ModuleType | Enum)
-    return not (fixed or inspect.isroutine(thing))
+def _is_code(thing: object) -> bool:
+    return isinstance(thing, type | ModuleType) or inspect.isroutine(thing)
 
 
 def _callers() -> Iterator[CodeType]:
@@ -191,8 +209,10 @@ def _callers() -> Iterator[CodeType]:
             yield frame.f_code
 
 
-def _refusal(what: str, path: Path, obstacle: str) -> str:
-    name = path[0] + "".join(f".{s}" if isinstance(s, str) else f"[{s[0]!r}]" for s in path[1:])
+def _refusal(what: str, address: Address, obstacle: str) -> str:
+    name = address[0] + "".join(
+        f".{s}" if isinstance(s, str) else f"[{s[0]!r}]" for s in address[1:]
+    )
     return (
         f"{what} reads {name}, which your script has set or used since its module was imported, "
         f"and which cannot be sent to a worker: {obstacle}. {CURE}"

@@ -173,6 +173,18 @@ def test_what_only_the_worker_finds_to_differ_is_refused_by_name_too(girder, mon
     assert "reads girder.TABLE, which your script has set" in errors()
 
 
+def test_a_module_that_was_edited_since_its_import_is_refused_until_it_is_reloaded(girder):
+    file = vars(girder)["HERE"] / "girder.py"
+    file.write_text("# A comment\n" + FILES["girder.py"])
+    assert Parcel.pack(girder.stiffness, "It")
+    file.write_text(
+        FILES["girder.py"].replace("stiffness():\n    return 1", "stiffness(p): return 3")
+    )
+    with pytest.raises(InputError, match=r"girder.py has been edited.*another stiffness.*reload"):
+        Parcel.pack(girder.stiffness, "It")
+    assert elsewhere(Parcel.pack(importlib.reload(girder).stiffness, "It")) == (3, "")
+
+
 def test_the_environment_and_logging_arrive_but_not_what_describes_the_machine(monkeypatch, caplog):
     node = {**os.environ, "PATH": "/node/bin", "CUDA_VISIBLE_DEVICES": "3", "OLD_LOAD": "2"}
     monkeypatch.setenv("BEAM_LOAD", "7")
