@@ -1,14 +1,13 @@
 """How the best point, or the front, improved as a study went on. It ends at the `Result`'s."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from distopt.analysis.diagnostics import predict
 from distopt.analysis.evaluations import evaluations_of, once
-from distopt.analysis.model import NoModel
+from distopt.analysis.model import models_of
 from distopt.analysis.outputs import is_noisy
+from distopt.inference.shortlist import estimates
 from distopt.result import Result
 from distopt.util import pareto
 from distopt.util.arrays import Array, Indices, Mask
@@ -29,8 +28,7 @@ class Hindsight:
 def hindsight(result: Result) -> Hindsight:
     """A point that seems to beat the answer was passed over for a reason: its luck, or doubt about
     a limit. So it counts as no better than the answer, or not at all."""
-    runs, objectives = evaluations_of(result), result.problem.responses.objectives
-    values = np.column_stack([own.sign * _means(result, own.name) for own in objectives])
+    runs, values = evaluations_of(result), _values(result)
     if not result.front:
         return Hindsight(values, np.zeros(len(values), bool))
     front, counted = front_values(result), runs.feasible.copy()
@@ -73,11 +71,13 @@ def hypervolume_so_far(result: Result, order: Indices) -> tuple[Indices, Array]:
     return np.array([block[-1] for block in blocks]), np.array(shares)
 
 
-def _means(result: Result, name: str) -> Array:
-    runs = evaluations_of(result)
-    means, rows = runs.means(name), runs.feasible
-    if is_noisy(result, name) and rows.any():
-        with suppress(NoModel):
-            found = predict(result, name, runs.X[rows])
-            means[rows] = np.clip(found, means[rows].min(), means[rows].max())
+def _values(result: Result) -> Array:
+    """Under noise, those of feasible points are the estimates that the answer was picked by."""
+    runs, models = evaluations_of(result), models_of(result)
+    objectives = models.responses.objectives
+    means = np.column_stack([own.sign * runs.means(own.name) for own in objectives])
+    if result.noisy and len(feasible := np.flatnonzero(runs.feasible)):
+        ends = means[feasible].min(axis=0), means[feasible].max(axis=0)
+        for block in np.array_split(feasible, 1 + len(feasible) // 2048):
+            means[block] = np.clip(estimates(models, runs.rows[block])[0], *ends)
     return means

@@ -1,20 +1,17 @@
 """Can the model be trusted? The leave-one-out diagnostics of Schonlau (1997, section 4.3)."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 from scipy.special import ndtri
-from threadpoolctl import threadpool_limits
 
 from distopt.acquisition.terms import log_expected_improvement
-from distopt.analysis.evaluations import once
+from distopt.analysis.evaluations import evaluations_of, once
 from distopt.analysis.model import Model, model_of, sign_of
 from distopt.errors import InputError
 from distopt.gp.dataset import centre_and_scale
-from distopt.models.kriging import Kriging
-from distopt.models.wrappers import Transformed
 from distopt.result import Result
 from distopt.util.arrays import Array
 
@@ -35,7 +32,7 @@ class Diagnosis:
     headline: str
     findings: tuple[str, ...]
     r2: float  # the share of the variation between points that is predicted
-    transformation: str | None  # such as "log(mass)", if that is modelled clearly better
+    transformation: str | None  # such as "log(mass)", if that is modelled better
     table: pa.Table = field(repr=False)
 
     def __str__(self) -> str:
@@ -47,16 +44,32 @@ def leave_one_out(result: Result, output: str | None = None) -> pa.Table:
 
     Columns: `point`, `observed` (the mean of its runs), `predicted`, `std`, `residual` (the error
     over `std`), `quantile` (where a normal sample would have that residual), and
-    `expected_improvement` (over the best of the other points).
+    `expected_improvement` (over the best of the other points). If the model takes a logarithm,
+    `residual` is on that scale.
     """
     model = model_of(result, output)
-    return _table(model, sign_of(result, model.name))
+    runs, seen = evaluations_of(result), model.models.history.at_target
+    predicted, std, residual = _left_out(model)
+    signed = (sign := sign_of(result, model.name)) * model.observed
+    least, second = np.sort(signed)[:2]
+    gaps = (sign * predicted - np.where(signed == least, second, least)) / std
+    return pa.table(
+        {
+            "point": runs.point[seen.first_trial[model.rows]],
+            "observed": model.observed,
+            "predicted": predicted,
+            "std": std,
+            "residual": residual,
+            "quantile": ndtri((residual.argsort().argsort() + 0.5) / len(residual)),
+            "expected_improvement": std * np.exp(log_expected_improvement(gaps, std / std, 0.0)),
+        }
+    )
 
 
 def diagnose(result: Result, output: str | None = None) -> Diagnosis:
     """The verdict in plain words, with a transformation of the output where one helps."""
     model, table = model_of(result, output), leave_one_out(result, output)
-    r2, of_signal = _predicted_shares(model, table, bool(result.noisy))
+    r2, of_signal = _predicted_shares(model)
     count, far = len(table), int((np.abs(table["residual"].to_numpy()) > FAR_OUT).sum())
     honest = far <= MOST_FAR_OUT * count
     verdict = "good" if of_signal >= GOOD and honest else "fair" if of_signal >= FAIR else "poor"
@@ -78,94 +91,67 @@ def diagnose(result: Result, output: str | None = None) -> Diagnosis:
             "than three standard errors."
         )
     # Under noise, the best mean of a transformed output lies elsewhere.
-    better = None if verdict == "good" or result.noisy else _transformation(result, model.name, r2)
+    better = None if verdict == "good" or result.noisy else _transformation(model)
     if better:
         findings.append(
-            f"A model of {better[0]} does better, with {in_words(better[1])} predicted. "
+            f"It is modelled best as {better}, with {in_words(predicted_share(model))} predicted. "
             "Consider having the simulator return that: its optimum is at the same place."
         )
     elif verdict == "poor":
         findings.append("More runs, or narrower ranges, would help.")
-    if not isinstance(model.kriging, Kriging):
+    if len(model.chain) > 1:
         findings.append("It also draws on the cheaper fidelities.")
-    if count < model.available:
-        findings.append(f"It was fitted to an even spread of the {model.available:,} points.")
-    formula = better[0] if better else None
-    return Diagnosis(verdict, _HEADLINES[verdict], tuple(findings), r2, formula, table)
+    if (available := len(model.models.at_target.rows)) > len(model.models.whole.rows[model.level]):
+        findings.append(f"It was fitted to an even spread of the {available:,} points.")
+    return Diagnosis(verdict, _HEADLINES[verdict], tuple(findings), r2, better, table)
+
+
+def predicted_share(model: Model) -> float:
+    """Gives the share of the variation that it predicts, on the scale that it is fitted on."""
+    return _share(model.gp.posterior.y, model.gp.posterior.leave_one_out()[0])
 
 
 @once
-def easier_scale(result: Result, name: str, fidelity: str | None = None) -> tuple[str, float]:
-    """`name`, or its logarithm if that is predicted better, with the share that is predicted."""
-
-    def share(output: str) -> tuple[str, float]:
-        model = model_of(result, output, fidelity)
-        return output, _predicted_shares(model, _table(model), noisy=False)[0]
-
-    scales = [share(name)]
-    if scales[0][1] < GOOD:
+def easier_scale(result: Result, name: str) -> str:
+    """Gives `name`, or its logarithm if that is predicted better."""
+    if (plain := _predicted_shares(model_of(result, name))[0]) < GOOD:
         with suppress(InputError):
-            scales.append(share(f"log({name})"))
-    return max(scales, key=lambda scale: scale[1])
-
-
-def predict(result: Result, name: str, X: Array, fidelity: str | None = None) -> Array:
-    """In the output's own units, by the model on its easier scale."""
-    scale, _ = easier_scale(result, name, fidelity)
-    found = model_of(result, scale, fidelity).predict(X)
-    return found if scale == name else np.exp(found)
+            if _predicted_shares(model_of(result, f"log({name})"))[0] > plain:
+                return f"log({name})"
+    return name
 
 
 def in_words(r2: float) -> str:
     return "none" if r2 < 0.005 else "over 99%" if r2 > 0.99 else f"{r2:.0%}"
 
 
-def _table(model: Model, sign: float = 1.0) -> pa.Table:
-    points, firsts, groups = np.unique(model.point, return_index=True, return_inverse=True)
-    observed = np.bincount(groups, model.y) / np.bincount(groups)
-    predicted, std = (values[firsts] for values in model.kriging.leave_one_out())
-    residual = (observed - predicted) / std
-    least, second = np.sort(sign * observed)[:2]
-    to_beat = np.where(sign * observed == least, second, least)
-    improvement = log_expected_improvement((sign * predicted - to_beat) / std, std / std, 0.0)
-    return pa.table(
-        {
-            "point": points,
-            "observed": observed,
-            "predicted": predicted,
-            "std": std,
-            "residual": residual,
-            "quantile": ndtri((residual.argsort().argsort() + 0.5) / len(points)),
-            "expected_improvement": std * np.exp(improvement),
-        }
-    )
+def _left_out(model: Model) -> tuple[Array, Array, Array]:
+    """Gives the predictions, their standard errors, and the errors over those. Only the level's
+    own runs are left out: a cheap run at the same point stays in."""
+    mean, std = model.gp.posterior.leave_one_out()
+    return model.gp.plain(mean), std * model.slopes(mean), (model.gp.posterior.y - mean) / std
 
 
-def _predicted_shares(model: Model, table: pa.Table, noisy: bool) -> tuple[float, float]:
-    """Of all the variation between points, and of the part that is not noise."""
-    observed = table["observed"].to_numpy()
-    _, scale = centre_and_scale(observed)
-    r2 = 1 - float(np.mean(((observed - table["predicted"].to_numpy()) / scale) ** 2))
-    if not noisy:
+def _share(observed: Array, predicted: Array) -> float:
+    return 1 - float(np.mean(((observed - predicted) / centre_and_scale(observed)[1]) ** 2))
+
+
+def _predicted_shares(model: Model) -> tuple[float, float]:
+    """Gives that of all the variation between points, and of the part that is not noise."""
+    r2, posterior = _share(model.observed, _left_out(model)[0]), model.gp.posterior
+    if not model.models.noisy(model.level, model.response):
         return r2, r2
-    _, firsts, counts = np.unique(model.point, return_index=True, return_counts=True)
-    noise = float(np.mean((model.kriging.noise_std(model.X[firsts]) / scale) ** 2 / counts))
+    slopes = model.slopes(posterior.y) / centre_and_scale(model.observed)[1]
+    noise = float(np.mean(posterior.noise * slopes**2))
     return r2, r2 / (1 - min(noise, 0.5))  # a bad fit also passes for noise, so not too much
 
 
-@once
-def _transformation(result: Result, name: str, r2: float) -> tuple[str, float] | None:
-    """The formula under which left-out values are likeliest, if it also predicts more."""
-    model = model_of(result, name)
-    with threadpool_limits(1):
-        best = Transformed(Kriging(), categorical=model.space.categorical).fit(model.X, model.y)
-    chosen = best.transformation_
-    other = replace(model, y=chosen(model.y), kriging=best.regressor_)
-    share = _predicted_shares(other, _table(other), noisy=False)[0]
-    if chosen.name == "none" or share < max(r2, FAIR / 2):
+def _transformation(model: Model) -> str | None:
+    """Gives the formula of the warp under which the values are likeliest, if that has any skill."""
+    if (gp := model.gp).warp is None or predicted_share(model) < FAIR / 2:
         return None
-    if chosen.origin or chosen.name == "log":
-        name = f"({name} + {-chosen.origin:.4g})" if chosen.origin else f"({name})"
-    if chosen.name == "inverse":
-        return f"-1/{name}", share
-    return f"log{name}" if chosen.sign > 0 else f"-log(-{model.name})", share
+    origin = gp.centre + gp.scale * gp.warp.origin
+    if gp.warp.sign < 0:
+        return f"-log({origin:.4g} - {model.name})"
+    shift = f" {'-' if origin > 0 else '+'} {abs(origin):.4g}" * (abs(origin) > 1e-12 * gp.scale)
+    return f"log({model.name}{shift})"

@@ -26,7 +26,7 @@ from distopt.util.arrays import Array
 
 Z95 = 1.959964
 MAIN_STEPS, JOINT_STEPS = 25, 13  # values of a variable at which its effect is worked out
-LARGE_MODEL = 200  # runs; a larger one is averaged over a quarter of the points, to save time
+LARGE_MODEL = 200  # points; a larger one is averaged over a quarter of the points, to save time
 MOST_INTERACTING = 10  # the variables with the largest shares are searched for interactions
 
 
@@ -58,7 +58,7 @@ def interactions(result: Result, output: str | None = None) -> pa.Table:
         chosen = variance_shares(result, output)["variable"].to_pylist()[:MOST_INTERACTING]
     columns = [names.index(name) for name in chosen]
     A, B = _sample(model, 2, 13 if len(names) <= 4 else 11)
-    centre, scale = centre_and_scale(model.y)
+    centre, scale = centre_and_scale(model.observed)
 
     def predict(part: Array) -> Array:
         X = A.copy()
@@ -158,7 +158,7 @@ def _sample(model: Model, count: int, power: int) -> list[Array]:
     """`count` independent samples of 2^power evenly spread points. Even an inactive variable has
     a value, for when a change in another makes it active."""
     space, rng = model.space, np.random.default_rng(0)
-    power = max(power - 2 * (len(model.y) > LARGE_MODEL), 0)
+    power = max(power - 2 * (len(model.rows) > LARGE_MODEL), 0)
     shares = qmc.Sobol(count * space.dim, rng=rng).random_base2(power)
     samples = [(space.spread(part, rng), space.quantile(part)) for part in np.hsplit(shares, count)]
     return [np.where(space.conditions.inactive(X), free, X) for X, free in samples]

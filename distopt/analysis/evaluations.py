@@ -3,6 +3,7 @@
 import json
 import weakref
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -12,11 +13,15 @@ import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
 from distopt.errors import InputError, unknown
+from distopt.problem.responses import Response
 from distopt.problem.space import Params
 from distopt.problem.variables import Choice
 from distopt.result import Result
+from distopt.trials.history import History
+from distopt.trials.outcome import Outcome
 from distopt.trials.table import shared_type
 from distopt.trials.timeline import Timeline
+from distopt.trials.trial import Kind, Trial
 from distopt.util.arrays import Array, Indices, Mask
 
 FARTHEST = 1e150
@@ -42,6 +47,7 @@ class Evaluations:
         # The good runs of the answer, or of every member of the front.
         members = [member.point for member in result.front]
         self.answers: Mask = self.ok & self.at_target & np.isin(self.point, members)
+        self._numbers: list[dict[str, float]] = [{} for _ in self.point]
 
     def where(self, column: str, value: str) -> Mask:
         return np.asarray(pc.equal(self.table[column], value), dtype=bool)
@@ -109,14 +115,48 @@ class Evaluations:
         return meets
 
     @cached_property
+    def history(self) -> History:
+        """It has a trial for each row, with the numbers that are modelled. Seeds are left out, so
+        that a model has one value for each point."""
+        history, places = History(replace(self.problem, common_seeds=False)), dict[int, int]()
+        points = [places.setdefault(point, len(places)) for point in self.point.tolist()]
+        levels, costs = (self.table[name].to_pylist() for name in ("fidelity", "cost"))
+        control = self.where("reason", Kind.CONTROL)
+        kinds = np.select([self.earlier, control], [Kind.EARLIER, Kind.CONTROL], Kind.OTHER)
+        rows = enumerate(zip(points, self.params, levels, map(Kind, kinds), strict=True))
+        history.extend(
+            [Trial(i, p, x, level, None, None, "", kind=kind) for i, (p, x, level, kind) in rows]
+        )
+        for name in self.problem.numbers if points else ():
+            self._read(name)
+        ends = zip(self.ok, self._numbers, costs, strict=True)
+        outcomes = (Outcome("ok" if ok else "failed", own, None, 0, cost) for ok, own, cost in ends)
+        history.record(enumerate(outcomes))
+        return history
+
+    def follow(self, response: Response) -> None:
+        """Lets `history` sum up one more response."""
+        self._read(response.name)
+        for seen in self.history.observations.values():
+            seen.follow(response)
+
+    def _read(self, name: str) -> None:
+        if name in self.problem.numbers and name not in self.output_names:
+            return  # a standard error, before any run has worked
+        values = self.output(name)
+        for row in np.flatnonzero(np.isfinite(values)).tolist():
+            self._numbers[row][name] = values.item(row)
+
+    @cached_property
+    def rows(self) -> Indices:
+        """Each run's point has this row among the observations of the target, or else -1."""
+        rows = self.history.at_target.rows
+        return np.array([rows.get(trial.point, -1) for trial in self.history.trials], np.intp)
+
+    @cached_property
     def eligible(self) -> Mask:
-        """Inside the space, and allowed."""
-        problem, placed = self.problem, np.isfinite(self.X).all(axis=1)
-        eligible = placed & problem.space.holds(np.nan_to_num(self.X))
-        doubtful = self.earlier | problem.has_opaque_rules | (~eligible & bool(problem.space.rules))
-        for row in np.flatnonzero(placed & doubtful):
-            eligible[row] = self.params[row] in problem.space and problem.allows(self.params[row])
-        return eligible
+        """Marks the runs whose point is at the target, inside the space, and allowed."""
+        return np.append(self.history.at_target.eligible, False)[self.rows]
 
     @cached_property
     def feasible(self) -> Mask:
@@ -150,13 +190,8 @@ class Evaluations:
     @cached_property
     def X(self) -> Array:
         """Rows of codes; NaN for a run that has no place in the space."""
-        space = self.problem.space
-        _, firsts, groups = np.unique(self.point, return_index=True, return_inverse=True)
-        X = np.full((len(firsts), space.dim), np.nan)
-        for group, row in enumerate(firsts):
-            if (x := space.encode(self.params[row])) is not None:
-                X[group] = x
-        return X[groups]
+        X, placed = self.problem.space.encode_all(self.params)
+        return np.where(placed[:, None], X, np.nan)
 
     def _values(self, name: str) -> list[Any]:
         variable, cells = self.problem.space.variables[name], self.table[f"params.{name}"]

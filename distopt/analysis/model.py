@@ -1,25 +1,41 @@
-"""The Kriging model behind every analysis. It does not depend on the study's own method."""
+"""The model behind every analysis: the study's own `ModelSet`, fitted afresh to a result's runs.
 
-from dataclasses import dataclass
+An output is modelled as a limited one is, since those models can be read in the output's units.
+"""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from distopt.analysis.evaluations import evaluations_of, once
-from distopt.analysis.top_level import TopLevel
 from distopt.errors import InputError
-from distopt.gp.subset import SubsetOfData
-from distopt.inference.training import penalties
-from distopt.models.kriging import Kriging
+from distopt.gp.fitted import FittedGP
+from distopt.gp.selection import GAUSSIAN, MATERN
+from distopt.inference.fits import Chain
+from distopt.inference.model_set import ModelSet
+from distopt.inference.settings import DEFAULT_MODELS, ModelSettings
+from distopt.problem.responses import Constraint
 from distopt.problem.space import Space
 from distopt.result import Result
 from distopt.util.arrays import Array, Indices
 
-MOST_POINTS = 300  # a fit on these takes about a second
 MOST_VARIABLES = 100
 FEWEST_POINTS = 5
 LARGEST_VALUE = 1e140
+# An analysis is made once and covers the whole space, so it takes more than a step of the search.
+EXPLAINING = replace(
+    DEFAULT_MODELS,
+    most_points=DEFAULT_MODELS.most_noisy_points,
+    constraint_kernels=(*DEFAULT_MODELS.constraint_kernels, GAUSSIAN),
+)
+_KERNELS = [own.name for own in fields(ModelSettings) if own.name.endswith("kernels")]
+_ONLY_MATERN: dict[str, Any] = dict.fromkeys(_KERNELS, (MATERN,))
+ROUGH = replace(EXPLAINING, **_ONLY_MATERN)
 
 
 class NoModel(InputError):
@@ -27,30 +43,63 @@ class NoModel(InputError):
 
 
 @dataclass(frozen=True)
-class Data:
-    """`X`, `y` and `point` have an entry for each run that is fitted."""
+class Model:
+    """It predicts one output at one level, in the user's sign and units."""
 
-    X: Array
-    y: Array
-    point: Indices
-    available: int  # points; more than are fitted if a subset is
-
-
-@dataclass(frozen=True)
-class Model(Data):
-    name: str  # of the output
-    space: Space
-    cheap_levels: list[Data]  # those that it draws on, while the target has few runs
-    kriging: Kriging | TopLevel
+    models: ModelSet
+    response: Constraint
+    level: str
 
     @cached_property
-    def rough(self) -> Kriging | TopLevel:
-        """A second fit, which does not count on the output being very smooth."""
-        return _fit([*self.cheap_levels, self], self.space, "matern52")
+    def chain(self) -> Chain:
+        models = self.models
+        with threadpool_limits(1):
+            if self.level == models.target:
+                return models.chain(models.whole, self.response)
+            return models.alone(self.level, self.response)
+
+    @property
+    def gp(self) -> FittedGP:
+        return self.chain[self.level]
+
+    @cached_property
+    def rows(self) -> Indices:
+        """It is fitted to these of the level's observations, in the order of its data."""
+        rows, X = self.models.whole.rows[self.level], self.models.training[self.level].seen.X
+        places = {X[row].tobytes(): row for row in rows.tolist()}
+        return np.array([places[x.tobytes()] for x in self.gp.posterior.X])
+
+    @cached_property
+    def rough(self) -> "Model":
+        """This second fit does not count on the output being very smooth."""
+        own = self.models
+        return replace(self, models=ModelSet(own.history, {}, ROUGH, responses=own.responses))
+
+    @property
+    def name(self) -> str:
+        return self.response.name
+
+    @property
+    def space(self) -> Space:
+        return self.models.space
+
+    @property
+    def observed(self) -> Array:
+        """Gives the mean of the runs at each of `rows`."""
+        return self.models.training[self.level].seen.of[self.response].mean[self.rows]
 
     def predict(self, X: Array) -> Array:
         blocks = np.array_split(X, -(-len(X) // 512))  # small enough to stay in the CPU's cache
-        return np.concatenate([self.kriging.predict(block) for block in blocks])
+        return self.gp.plain(np.concatenate([self.gp.mean(block) for block in blocks]))
+
+    def slopes(self, values: Array) -> Array:
+        """Gives the output's change for each of the model's own units, at these of its values."""
+        return (self.gp.plain(values + 1e-4) - self.gp.plain(values - 1e-4)) / 2e-4
+
+    def covariance(self, X: Array) -> Array:
+        """Under a warp this is the delta method's."""
+        slopes = self.slopes(self.gp.mean(X))
+        return np.asarray(self.gp.covariance(X, X) * slopes * slopes[:, None])
 
     def error_of_average(self, X: Array) -> float:
         """The standard error of the mean prediction over these rows.
@@ -58,14 +107,21 @@ class Model(Data):
         The likeliest kernel is often the Gaussian, whose own errors are far too small unless it
         is exactly right. So this is the root mean square error as the rough model sees it.
         """
-        bias = np.mean(self.kriging.predict(X) - self.rough.predict(X))
-        return float(np.sqrt(max(self.rough.covariance(X, X).mean(), 0) + bias**2))
+        bias = np.mean(self.predict(X) - self.rough.predict(X))
+        return float(np.sqrt(max(self.rough.covariance(X).mean(), 0) + bias**2))
 
 
 def model_of(result: Result, output: str | None = None, fidelity: str | None = None) -> Model:
     if not isinstance(result, Result):
         raise InputError(f"Pass a distopt.Result, not this {type(result).__name__}.")
     return _model(result, output or result.objective, fidelity or result.problem.target)
+
+
+def models_of(result: Result, *limits: Constraint) -> ModelSet:
+    """Makes the models of the objective and of these limits. All of one result share their fits."""
+    history = evaluations_of(result).history
+    responses = replace(history.problem.responses, constraints=limits)
+    return ModelSet(history, _cache(result), EXPLAINING, responses=responses)
 
 
 def sign_of(result: Result, output: str) -> float:
@@ -75,42 +131,28 @@ def sign_of(result: Result, output: str) -> float:
 
 
 @once
-def _model(result: Result, name: str, fidelity: str) -> Model:
-    space = result.problem.space
-    if not 0 < space.dim <= MOST_VARIABLES:
-        raise NoModel(f"A model needs from 1 to {MOST_VARIABLES} variables, not {space.dim}.")
-    own, needed = _data(result, name, fidelity, MOST_POINTS), max(FEWEST_POINTS, space.dim + 2)
-    cheap_levels = []
-    if fidelity == result.problem.target and FEWEST_POINTS <= own.available < MOST_POINTS // 3:
-        kept = [level.name for level in result.levels[:-1] if not level.dropped]
-        cheap = (_data(result, name, level, MOST_POINTS // 2) for level in kept[-2:])
-        cheap_levels = [level for level in cheap if level.available >= needed and np.ptp(level.y)]
-    if own.available < needed and not cheap_levels:
-        raise NoModel(f"A model of {name} needs results at {needed} points, not {own.available}.")
-    if not np.ptp(own.y):
-        raise NoModel(f"{name} is {own.y[0]:g} in every run, so there is nothing to explain.")
-    if np.abs(own.y).max() > LARGEST_VALUE:
+def _cache(result: Result) -> dict[Hashable, Any]:
+    return {}
+
+
+@once
+def _model(result: Result, name: str, level: str) -> Model:
+    problem, runs = result.problem, evaluations_of(result)
+    if not 0 < (dim := problem.space.dim) <= MOST_VARIABLES:
+        raise NoModel(f"A model needs from 1 to {MOST_VARIABLES} variables, not {dim}.")
+    free = Constraint(name, -math.inf, math.inf, error_name=problem.standard_errors.get(name))
+    response = next((own for own in problem.responses.constraints if own.name == name), free)
+    runs.follow(response)
+    model = Model(models := models_of(result, response), response, level)
+    data = models.training[level].dataset(models.whole.rows[level], response)
+    needed = max(FEWEST_POINTS, dim + 2)
+    too_few = NoModel(f"A model of {name} needs results at {needed} points, not {len(data)}.")
+    if len(data) < FEWEST_POINTS:
+        raise too_few
+    if not np.ptp(data.y):
+        raise NoModel(f"{name} is {data.y[0]:g} in every run, so there is nothing to explain.")
+    if np.abs(data.y).max() > LARGEST_VALUE:
         raise NoModel(f"{name} exceeds {LARGEST_VALUE:g}, so its variance would overflow.")
-    kriging = _fit([*cheap_levels, own], space, "auto")
-    return Model(**vars(own), name=name, space=space, cheap_levels=cheap_levels, kriging=kriging)
-
-
-def _fit(levels: list[Data], space: Space, kernel: str) -> Kriging | TopLevel:
-    with threadpool_limits(1):
-        if len(levels) > 1:
-            return TopLevel([(level.X, level.y) for level in levels], space.categorical, kernel)
-        return Kriging(kernel, categorical=space.categorical).fit(levels[0].X, levels[0].y)
-
-
-def _data(result: Result, name: str, fidelity: str, most: int) -> Data:
-    """The good runs at up to `most` points that cover the space."""
-    runs = evaluations_of(result)
-    y = runs.output(name)
-    usable = runs.where("fidelity", fidelity) & np.isfinite(y) & np.isfinite(runs.X).all(axis=1)
-    X, y, point = runs.X[usable], y[usable], runs.point[usable]
-    points, firsts = np.unique(point, return_index=True)
-    signed = y[firsts] * sign_of(result, name)
-    rows = np.flatnonzero(~penalties(X[firsts], signed))
-    subset = SubsetOfData(most, result.problem.space.categorical)
-    kept = np.isin(point, points[subset.of(rows, X[firsts], signed)])
-    return Data(X[kept], y[kept], point[kept], len(rows))
+    if sum(len(own.posterior.X) for own in model.chain.values()) < needed:
+        raise too_few
+    return model

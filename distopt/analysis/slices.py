@@ -89,7 +89,7 @@ def _spread(result: Result, name: str) -> float:
 
 
 def _scale(result: Result, name: str) -> tuple[str, str]:
-    return name, easier_scale(result, name)[0] if _at_answer(result, name) > 0 else name
+    return name, easier_scale(result, name) if _at_answer(result, name) > 0 else name
 
 
 def _at_answer(result: Result, name: str) -> float:
@@ -141,7 +141,7 @@ def _curve(result: Result, name: str, scale: str, X: Array, answer: int) -> Arra
     """Rows: the estimate, its 95% band, and the band of `CAUTION` standard errors."""
     model, value = model_of(result, scale), _at_answer(result, name)
     smooth, rough = model.predict(X), model.rough.predict(X)
-    change, covariance = smooth - smooth[answer], model.rough.covariance(X, X)
+    change, covariance = smooth - smooth[answer], model.rough.covariance(X)
     variance = covariance.diagonal() + covariance[answer, answer] - 2 * covariance[answer]
     error = np.sqrt(np.maximum(variance, 0) + (change - (rough - rough[answer])) ** 2)
     changes = change + np.outer([0, -Z95, Z95, -CAUTION, CAUTION], error)

@@ -224,4 +224,5 @@ def _without_model(models: ModelSet, response: Response, rows: Indices) -> Means
     mean, (errors, freedom) = moments.mean[rows], own_runs.errors(models, response, rows)
     offsets = errors[:, None] * stdtrit(freedom, ndtr(SCORES)) if errors.any() else 0.0
     quantiles = np.broadcast_to(mean[:, None] + offsets, (len(rows), len(SCORES)))
-    return Means(mean, quantiles, quantiles, None, bool(freedom or (moments.count > 1).any()))
+    bounded = bool(freedom or (moments.count > 1).any())
+    return Means(mean, quantiles, quantiles, None, bounded=bounded)

@@ -91,7 +91,7 @@ def diagnostics(result: Result, runs: Evaluations) -> Section | None:
 
 def predicts_poorly(result: Result, name: str) -> bool:
     with suppress(NoModel):
-        return _diagnosis(result, easier_scale(result, name)[0]).verdict == "poor"
+        return _diagnosis(result, easier_scale(result, name)).verdict == "poor"
     return False
 
 
@@ -104,7 +104,7 @@ def _explained(result: Result) -> dict[str, str]:
         with suppress(NoModel):
             model_of(result, name)
             alone = list(objectives) == [name]  # its diagnosis names a better scale, if any
-            scales[name] = name if alone else easier_scale(result, name)[0]
+            scales[name] = name if alone else easier_scale(result, name)
     return scales
 
 

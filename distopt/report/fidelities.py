@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from distopt.analysis import canvas
-from distopt.analysis.diagnostics import easier_scale, predict
+from distopt.analysis.diagnostics import predicted_share
 from distopt.analysis.evaluations import Evaluations
-from distopt.analysis.model import NoModel
+from distopt.analysis.model import NoModel, model_of
 from distopt.report.parts import Panel, Section, panel
 from distopt.result import Result
 from distopt.result.levels import agreement_text
@@ -52,8 +52,8 @@ def _agreement(result: Result, runs: Evaluations, level: str, name: str) -> Pane
     cheap = np.array([known.get(point, np.nan) for point in runs.point[rows]])
     modelled = np.isnan(cheap)
     with suppress(NoModel):
-        if modelled.any() and easier_scale(result, name, level)[1] >= LEAST_R2:
-            cheap[modelled] = predict(result, name, runs.X[rows[modelled]], level)
+        if modelled.any() and predicted_share(model := model_of(result, name, level)) >= LEAST_R2:
+            cheap[modelled] = model.predict(runs.X[rows[modelled]])
     usable = np.isfinite(cheap)
     if usable.sum() < 3:
         return None

@@ -162,20 +162,26 @@ class Observations:
         self.outcomes += compress(outcomes, good.tolist())
         self._stopped += [(int(rows[i]), outcomes[i]) for i in np.flatnonzero(cut_short).tolist()]
         for response in responses:
-            moments = self.of[response]
             counted = good if response in responses.objectives else good | cut_short
             if isinstance(response, Constraint) and response.name in self.arrays:
                 own = [(int(rows[i]), outcomes[i]) for i in np.flatnonzero(counted).tolist()]
                 self._count_elements(response, own)
                 continue
-            runs = [outcome.outputs for outcome in compress(outcomes, counted.tolist())]
-            moments.update(rows[counted], response.values(runs))
-            if not response.error_name:
-                continue
-            for row, outputs in zip(rows[counted], runs, strict=True):
-                value, error = response.value(outputs), response.error(outputs)
-                if value is not None and error is not None:
-                    moments.weigh(int(row), value, error)
+            self._count(response, rows[counted], list(compress(outcomes, counted.tolist())))
+
+    def follow(self, response: Response) -> None:
+        """Sums up one more response, over the runs so far. No more may come."""
+        if response not in self.of:
+            self.of[response] = Moments(partial(self._rounding, response))
+            self.of[response].grow(len(self))
+            self._count(response, self._rows_of(self.trials), self.outcomes)
+
+    def _count(self, response: Response, rows: Indices, runs: Sequence[Outcome]) -> None:
+        self.of[response].update(rows, response.values(run.outputs for run in runs))
+        for row, run in zip(rows, runs, strict=True) if response.error_name else ():
+            value, error = response.value(run.outputs), response.error(run.outputs)
+            if value is not None and error is not None:
+                self.of[response].weigh(int(row), value, error)
 
     def _count_elements(self, limit: Constraint, runs: list[tuple[int, Outcome]]) -> None:
         elements, changed = self.arrays[limit.name], dict[int, Array]()

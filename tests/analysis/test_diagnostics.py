@@ -17,9 +17,9 @@ def test_leave_one_out_values_match_refits_by_the_textbook(sampled, noise, repea
     rng, direction = np.random.default_rng(0), "minimize" if sign > 0 else "maximize"
     noisy = lambda x, y: wavy(x, y) + noise * rng.normal()  # noqa: E731
     result = sampled(noisy, SQUARE, 20, repeats, direction=direction)
-    kriging, table = model_of(result).kriging, analysis.leave_one_out(result)
-    posterior, observed = kriging.posterior_, table["observed"].to_numpy()
-    K = kriging.scale_**2 * (posterior.prior(posterior.X, posterior.X) + np.diag(posterior.noise))
+    gp, table = model_of(result).gp, analysis.leave_one_out(result)
+    posterior, observed = gp.posterior, table["observed"].to_numpy()
+    K = gp.scale**2 * (posterior.prior(posterior.X, posterior.X) + np.diag(posterior.noise))
     for i, row in enumerate(table.to_pylist()):
         rest = np.arange(20) != i
         # Ordinary Kriging's equations for the weights of the other points, which sum to 1.

@@ -59,7 +59,7 @@ def test_an_effects_error_is_its_distance_from_that_average_in_draws_of_the_roug
     line = np.column_stack([np.zeros(200), (np.arange(200) + 0.5) / 200])
     model = model_of(few)
     draws = qmc.MultivariateNormalQMC(
-        model.rough.predict(line), model.rough.covariance(line, line), rng=0
+        model.rough.predict(line), model.rough.covariance(line), rng=0
     )
     errors = draws.random(1024).mean(axis=1) - model.predict(line).mean()
     at_zero = analysis.main_effects(few, ["x"])["x"].to_pylist()[0]

@@ -44,6 +44,10 @@ def test_under_noise_a_lucky_run_reaches_no_target_and_a_good_point_does():
     assert good.regret < 0.06
 
 
+def test_one_noisy_run_has_no_bounds_and_so_reaches_no_target():
+    assert stops_after([0, 5], Target(1), noisy=True) == (2, "budget spent")
+
+
 @pytest.mark.parametrize(
     ("values", "stop", "runs"),
     [
