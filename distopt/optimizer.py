@@ -29,6 +29,7 @@ from distopt.trials.history import BY_THE_USER
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Kind, Trial
 from distopt.util.formatting import counted
+from distopt.util.redaction import blanked, secrets_in
 from distopt.util.signatures import method_takes
 
 UNSAVED = 60  # seconds for which an optimizer that was given no store goes without one
@@ -113,6 +114,8 @@ class Optimizer:
                 return
             if not isinstance(result, Outcome):
                 result = Outcome.of(result, self.engine.problem.required(known.fidelity))
+            if result.error:
+                result = replace(result, error=blanked(result.error, secrets_in()))
             if store:
                 store.result(known, result, used)
             self._again.pop(known.id, None)

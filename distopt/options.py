@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from distopt.errors import InputError
 from distopt.problem.constraints import Limits
-from distopt.problem.costs import require_dearest_last
+from distopt.problem.costs import require_runnable
 from distopt.problem.definition import Problem
 from distopt.problem.least_squares import LeastSquares
 from distopt.problem.rules import Rule
@@ -114,7 +114,7 @@ class Options:
         if not isinstance(self.keep_old_runs, bool):
             raise InputError(f"keep_old_runs must be True or False, not {self.keep_old_runs!r}.")
         problem = Problem.define(**accepted_by(Problem.define, vars(self)) | given)
-        require_dearest_last(problem.fidelities)  # not of a stored study, which has to open
+        require_runnable(problem.fidelities)
         return problem
 
 

@@ -249,3 +249,11 @@ def test_a_store_that_has_gone_is_not_said_to_be_safe(tmp_path):
     (tmp_path / "store").rename(tmp_path / "elsewhere")
     with pytest.raises(DistoptError, match="has been moved or deleted"):
         optimizer.ask()
+
+
+def test_a_secret_in_the_cause_of_a_failure_is_blanked(monkeypatch):
+    monkeypatch.setenv("RIG_TOKEN", "hunter22")
+    optimizer = Optimizer(SPACE, 4)
+    optimizer.fail(optimizer.ask(), KeyError("hunter22"))
+    optimizer.tell(optimizer.ask(), KeyError("hunter22"))
+    assert "hunter22" not in str(optimizer.result().table["error"].to_pylist())

@@ -22,7 +22,6 @@ from distopt.simulators.calling import Runner, described
 from distopt.simulators.disk import means_no_space
 from distopt.simulators.own_folder import OwnFolder
 from distopt.simulators.processes.tree import ProcessTree
-from distopt.simulators.shipping.parcel import Parcel
 from distopt.store import batches
 from distopt.store.records import outcome_record
 from distopt.trials.outcome import Outcome
@@ -96,11 +95,13 @@ class Worker:
         that is not `alone` in its study does not run Python code in the caller's folder itself."""
         assert self._info is not None
         if not self._runners:
-            self._levels = levels = pool.levels
-            parcels = {id(level.simulator): level.simulator for level in levels.values()}
+            self._levels = pool.levels
             try:
-                simulators = {key: self._unpack(parcel) for key, parcel in parcels.items()}
-                self._settings = {name: level.settings.unpack() for name, level in levels.items()}
+                levels = pool.simulators.unpack()
+                pool.simulators.logging.apply()
+                simulators = {id(simulator): simulator for simulator, _ in levels.values()}
+                for command in filter(_is_command, simulators.values()):
+                    command.require_program()
                 if not alone and not all(map(_is_command, simulators.values())):
                     spare = self._info.work / f"worker-{self._info.name.replace(':', '-')}"
                     self._folder = OwnFolder(spare, partial(self._tree.at_exit, "folder"))
@@ -110,7 +111,8 @@ class Worker:
             finally:
                 self._secrets = list(dict.fromkeys([*secrets_in(), *self._secrets]))
                 self._tree.at_exit("log", partial(blank_file, self._log, self._secrets))
-            self._runners = {name: built[id(level.simulator)] for name, level in levels.items()}
+            self._runners = {name: built[id(own)] for name, (own, _) in levels.items()}
+            self._settings = {name: settings for name, (_, settings) in levels.items()}
             self._has_folders = any(runner.wants_workdir for runner in built.values())
         return self._has_folders
 
@@ -140,13 +142,6 @@ class Worker:
         assert self._info is not None and self._info.node_log is not None
         self._blanked = 0
         return drain(self._info.node_log, remove=False)
-
-    def _unpack(self, parcel: Parcel) -> Any:
-        simulator = parcel.unpack()
-        parcel.logging.apply()
-        if _is_command(simulator):
-            simulator.require_program()
-        return simulator
 
     def _evaluate(
         self, trial_id: int, attempt: int, fidelity: str, params: dict[str, Any], seed: int

@@ -116,7 +116,7 @@ class WorkerHandle(Member):
         rounds = min(pool.failed_starts // max(pool.wanted, 1), 8)
         pool.start_after = time.monotonic() + 0.25 * 2**rounds
         host = self.info.host if self.info else "a node"
-        text = f"{pool.plan.what} could not be started on {host}: {cause}"
+        text = f"{pool.plan.simulators.what} could not be started on {host}: {cause}"
         most = (FAILED_STARTS + pool.wanted) * (4 if may_pass else 1)
         if not pool.placed and (fatal or pool.failed_starts >= most):
             raise DistoptError(text)

@@ -54,22 +54,15 @@ def pools_of(
 def _pool(
     levels: list[Fidelity], problem: Problem, fingerprints: Mapping[str, Fingerprint]
 ) -> PoolPlan:
-    parcels: dict[int, Parcel] = {}  # so that a worker builds a class once for all its levels
-    plans = {}
+    plans, placed = {}, {}  # by id, so that a worker builds a class once for all its levels
     for level in levels:
         declared_extras(level.simulator)
-        which = "" if level.name == ONLY_FIDELITY else f" of fidelity {level.name!r}"
-        if id(level.simulator) not in parcels:
-            simulator = in_space(level.simulator, problem.space)
-            parcels[id(level.simulator)] = Parcel.pack(simulator, f"The simulator{which}")
-        plans[level.name] = LevelPlan(
-            simulator=parcels[id(level.simulator)],
-            settings=Parcel.pack(level.settings or {}, f"A setting{which}"),
-            fingerprint=fingerprints[level.name],
-            required=problem.required(level.name),
-            timeout=level.timeout,
-            retries=level.retries or 0,
-        )
+        placed[id(level.simulator)] = in_space(level.simulator, problem.space)
+        required, retries = problem.required(level.name), level.retries or 0
+        plans[level.name] = LevelPlan(fingerprints[level.name], required, level.timeout, retries)
+    simulators = {own.name: (placed[id(own.simulator)], own.settings or {}) for own in levels}
+    which = "" if levels[0].name == ONLY_FIDELITY else f" of fidelity {levels[0].name!r}"
+    what = "A simulator" if len(levels) > 1 else f"The simulator{which}"
     budget, cost = problem.budget, min(level.cost or 0 for level in levels)
     return PoolPlan(
         name=levels[0].name if len(levels) == 1 else ONLY_FIDELITY,
@@ -77,4 +70,5 @@ def _pool(
         workers=levels[0].workers or 1,
         most_runs=max(budget / cost + 1e-9, 1) if budget and cost else math.inf,
         resources=dict(levels[0].resources or {}),
+        simulators=Parcel.pack(simulators, what),
     )

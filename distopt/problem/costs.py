@@ -6,6 +6,8 @@ from functools import lru_cache
 
 from distopt.errors import InputError, positive
 
+MOST_FIDELITIES = 100
+
 
 def checked_fidelities(given: object, budget: float | None) -> dict[str, float | None]:
     if not isinstance(given, Mapping) or not given:
@@ -27,7 +29,10 @@ def checked_fidelities(given: object, budget: float | None) -> dict[str, float |
     return costs
 
 
-def require_dearest_last(costs: Mapping[str, float | None]) -> None:
+def require_runnable(costs: Mapping[str, float | None]) -> None:
+    """Checks what a new call must keep to, but not a stored study, which has to open."""
+    if len(costs) > MOST_FIDELITIES:
+        raise InputError(f"There are {len(costs):,} fidelities; the limit is {MOST_FIDELITIES}.")
     *others, target = costs
     for name in others:
         if (costs[name] or 0) > (costs[target] or 0):

@@ -12,8 +12,6 @@ Keep = Literal["auto", "all", "none"]
 
 @dataclass(frozen=True)
 class LevelPlan:
-    simulator: Parcel  # one object for all the levels that share a simulator
-    settings: Parcel
     fingerprint: Fingerprint
     required: tuple[str, ...]  # outputs
     timeout: float | None
@@ -27,12 +25,7 @@ class PoolPlan:
     workers: int
     most_runs: float  # that the budget pays for; more workers than this would get nothing
     resources: dict[str, float]
-
-    @property
-    def what(self) -> str:
-        """For messages."""
-        first, *others = self.levels.values()
-        return "A simulator" if others else first.simulator.what
+    simulators: Parcel  # each level's, with its settings
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ class Study:
         self.asked, self.alive = [], set()
         self.creations_arrive = asyncio.Event()
         self.lifecycle = Lifecycle()
-        self.pool = Pool(PoolPlan("all", {}, 2, 100, {}), embedded=True)
+        self.pool = Pool(PoolPlan("all", {}, 2, 100, {}, None), embedded=True)
         unused = SimpleNamespace(unused_key=1, path=None, memory_threshold=None)
         services = Services(self.ask_owner, self.lifecycle, *[unused] * 6)
         self.manager = PoolManager([self.pool], services, lambda name: False, None, fixed=True)

@@ -110,6 +110,11 @@ def test_levels_whose_target_is_not_the_dearest_are_refused_but_such_a_store_ope
         distopt.Optimizer(LINE, 5, fidelities=wrong)
     assert distopt.Optimizer(LINE, 5, fidelities=TWO).ask()
     with monkeypatch.context() as patch:
-        patch.setattr("distopt.options.require_dearest_last", id)
+        patch.setattr("distopt.options.require_runnable", id)
         call(wrong, 0.3)
     assert distopt.load(tmp_path).x
+
+
+def test_too_many_levels_are_refused():
+    with pytest.raises(InputError, match="20,000 fidelities; the limit is 100"):
+        distopt.Optimizer(LINE, 5, fidelities=dict.fromkeys(map(str, range(20_000)), 1))

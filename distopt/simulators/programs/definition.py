@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from distopt.simulators.outputs.output import STDERR, STDOUT, Output
-from distopt.simulators.programs import shell
 from distopt.simulators.programs.inputs import InputFile, Inputs
 from distopt.simulators.programs.invocation import Invocation
 from distopt.simulators.programs.signs import Signs
@@ -65,8 +64,7 @@ class Definition:
 
     def outside_files(self) -> set[str]:
         """Gives the program and the full paths in the command, which are not copied."""
-        argv = self.invocation.argv
-        words = [*argv, *(shell.words(argv[at]) if (at := shell.script_index(argv)) else ())]
+        words = self.invocation.words()
         paths = [word.rpartition("=")[2] for word in [*words, *self.invocation.env.values()]]
         programs = [shutil.which(word) or "" for word in words if "/" not in word]
         return {path for path in paths + programs if path.startswith("/")}

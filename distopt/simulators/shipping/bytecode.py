@@ -16,7 +16,6 @@ class Uses:
 
     def __init__(self, codes: Iterable[CodeType] = ()) -> None:
         self.codes: set[CodeType] = set()
-        self.first = ""  # the name of the first function
         self.texts: set[str] = set()
         self.read: set[str] = set()  # as a global, an attribute, a variable or a text
         self.attributes: set[str] = set()  # read from another object
@@ -42,7 +41,6 @@ class Uses:
         if code in self.codes:
             return
         self.codes.add(code)
-        self.first = self.first or code.co_name
         steps = _steps(code)
         stores = {_start(step) for step in steps if step.opname == "STORE_SUBSCR"}
         padded = [steps[0], steps[0], *steps, steps[-1], steps[-1]]

@@ -37,6 +37,7 @@ def copy_of(files: dict[str, bytes]) -> str:
         draft = Path(tempfile.mkdtemp(dir=cache))
         for name, content in files.items():
             (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            (draft / name).touch(0o700)  # it may be a program
             (draft / name).write_bytes(content)
         try:
             draft.rename(home)

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 
 import psutil
 
+from distopt.util.redaction import is_secret
+
 # These describe a machine, a job or a share of it, and each worker keeps its own.
 _OWN = re.compile(
     r"(RAY|GRPC|DISTOPT|SLURM|SSH|XDG|KUBERNETES|__?KMP|__CF)_.*|.*_VISIBLE_(DEVICES|CORES|CHIPS)"
@@ -25,8 +27,8 @@ def describes_machine(name: str) -> bool:
 
 def is_input(name: str) -> bool:
     """Tells whether a result may depend on this variable, and not just the means to get one."""
-    means = re.search("(?i)token|secret|passw|key|licen[cs]e|threads$|^display$", name)
-    return not (means or describes_machine(name) or name in _SEARCH_PATHS)
+    means = is_secret(name) or name.endswith(("THREADS", "DISPLAY", *_SEARCH_PATHS))
+    return not (means or describes_machine(name))
 
 
 @dataclass(frozen=True)
@@ -51,10 +53,13 @@ class Environment:
         return cls(changed, named, (socket.gethostname(), os.getpid()))
 
     def apply(self) -> None:
-        """A variable that the script only inherited does not replace a node's own."""
+        """A variable that the script only inherited replaces a node's own only if it is an input,
+        and not the place of something on that node."""
         differing = {k: v for k, v in self.named.items() if os.environ.get(k) != v}
         if differing and not self._started_this_process():
-            differing = {name: value for name, value in differing.items() if name not in os.environ}
+            for name in differing.keys() & os.environ.keys():
+                if differing[name] is None or not is_input(name) or os.environ[name][:1] == "/":
+                    del differing[name]
         for name, value in (differing | self.changed).items():
             if name in _SEARCH_PATHS and name in self.changed:
                 parts = f"{value}{os.pathsep}{os.environ.get(name, '')}".split(os.pathsep)

@@ -16,8 +16,6 @@ from pathlib import Path, PurePath
 from types import FunctionType, ModuleType
 from typing import Any
 
-from distopt.simulators.shipping.bytecode import imports, nested
-
 LARGEST_DATA_FILE = 4 * 2**20  # bigger files in a folder are taken for results, and stay behind
 MOST_DATA_FILES = 1000  # in one folder that the code names
 
@@ -86,16 +84,6 @@ def loaded(files: Files) -> list[ModuleType]:
     return modules
 
 
-def mentions_of_function(function: FunctionType) -> tuple[list[str], list[str]]:
-    """The modules that it imports, and its texts, with those of the globals that it reads."""
-    codes = list(nested(function.__code__))
-    names = {name for code in codes for name in code.co_names}
-    values = [value for code in codes for value in code.co_consts]
-    values += map(function.__globals__.get, names)
-    texts = [str(value) for value in values if isinstance(value, str | PurePath)]
-    return [*imports(function.__code__, "")], texts
-
-
 def named_files(texts: Iterable[str], folder: Path) -> Iterator[Path]:
     """The data in `folder` that any of these texts is the path of, such as "mesh.txt"."""
     for text in set(texts):
@@ -114,12 +102,9 @@ def source_of(module_name: str) -> Path | None:
     """Finds the source of an own module without importing it."""
     top, *inner = module_name.split(".")
     for home in _homes(top) if all(map(str.isidentifier, [top, *inner])) else ():
-        for file in (
-            home.joinpath(*inner, "__init__.py"),
-            home.joinpath(*inner).with_suffix(".py"),
-        ):
-            if file.is_file():
-                return file
+        stem = home.joinpath(*inner)
+        for file in filter(Path.is_file, [stem / "__init__.py", stem.with_suffix(".py")]):
+            return file
     return None
 
 

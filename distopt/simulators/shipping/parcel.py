@@ -30,7 +30,6 @@ from distopt.simulators.shipping.own_modules import (
     is_own_code,
     is_own_module,
     loaded,
-    mentions_of_function,
     named_files,
     own_files,
 )
@@ -63,33 +62,31 @@ class Parcel:
                 "Create open files, locks, connections and solver handles inside the function, "
                 "or in the __init__ of a class, and pass the class itself."
             ) from error
-        needed, texts, groups = set(pickler.needed), set(pickler.texts), list[Group]()
+        reach = Reach({"": [content, *pickler.own]}, to_ship=True)
+        needed = pickler.needed | reach.imported.keys()
 
         def dumps(value: object) -> bytes:
             needed.update((own := _pickle(value)).needed)
-            texts.update(own.texts)
             return own.buffer.getvalue()
 
+        collector, known = Collector(reach.uses, pickler.own, dumps, what), list[ModuleType]()
         files, named, words = own_files(needed)
-        if files:
-            reach = Reach({"": [content, *pickler.own]}, whole_classes=True)
-            collector, known = Collector(reach.uses, dumps, what), list[ModuleType]()
-            while modules := [module for module in loaded(files) if module not in known]:
-                collector.add(modules, {str(root): str(root) for root in files})
-                known += modules
-                files, named, words = own_files(needed)  # a value may come from another module
-            with_content, groups = collector.groups(pickler.memo.copy().keys())
-            pickler = _pickle(content, with_content) if with_content else pickler
-        cwd = Path.cwd()
-        for folder in {cwd, *pickler.folders}:
-            named[folder] += named_files(texts, folder)
-        contents, environment = _contents(files, named, what), Environment.here(texts | words)
+        while modules := [module for module in loaded(files) if module not in known]:
+            collector.add(modules, {str(root): str(root) for root in files})
+            known += modules
+            files, named, words = own_files(needed)  # a value may come from another module
+        with_content, groups = collector.groups(pickler.memo.copy().keys() if known else set())
+        pickler = _pickle(content, with_content) if with_content else pickler
+        for folder in {cwd := Path.cwd(), *reach.script_folders}:
+            named[folder] += named_files(reach.texts, folder)
+        contents, environment = _contents(files, named, what), Environment.here(reach.texts | words)
         place = str(cwd), cwd.stat().st_ino, time.time()
         pickled = pickler.buffer.getvalue()
         return cls(what, pickled, contents, *place, groups, environment, Logging.here())
 
     def unpack(self, keep_paths: bool = False) -> Any:
-        """Unless `keep_paths`, a full path to something that was sent leads to what was sent."""
+        """Moves to a folder that has the data which were sent, so a process has one parcel. Unless
+        `keep_paths`, a full path to such data leads there too."""
         self.environment.apply()
         live_since, folders, moved = math.inf, {}, {}
         with suppress(OSError):
@@ -146,14 +143,12 @@ def _contents(files: Files, named: Files, what: str) -> dict[str, dict[str, byte
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Notes the modules that the pickle refers to, and the texts in the user's functions."""
+    """Notes the modules that the pickle refers to."""
 
     def __init__(self) -> None:
         self.buffer = io.BytesIO()
         super().__init__(self.buffer)
         self.needed: set[str] = set()
-        self.texts: set[str] = set()
-        self.folders: set[Path] = set()  # of scripts whose texts hold a path into them
         self.own: list[Any] = []  # the user's functions and classes
 
     def persistent_id(self, obj: Any) -> Any:
@@ -171,19 +166,11 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             self.needed.add(obj.__name__)
         elif isinstance(obj, type) or callable(obj):
             module = getattr(obj, "__module__", None)
-            imports: list[str] = []
-            if isinstance(obj, FunctionType) and is_own_code(obj):
-                imports, texts = mentions_of_function(obj)
-                self.texts.update(texts)
-                folder = Path(obj.__globals__.get("__file__") or "").absolute().parent
-                if obj.__module__ == "__main__" and "__file__" in obj.__globals__:
-                    self.folders.update(folder for text in texts if text.startswith(str(folder)))
-            # A lambda or a closure travels whole, and needs its package only to import from it.
-            whole = "<" in str(getattr(obj, "__qualname__", ""))
             if isinstance(obj, type | FunctionType) and (is_own_code(obj) or is_own_module(module)):
                 self.own.append(obj)
-            if isinstance(module, str) and (imports or not whole):
-                self.needed.update([module, *imports])
+            # A lambda or a closure travels whole, and does not need its module.
+            if isinstance(module, str) and "<" not in str(getattr(obj, "__qualname__", "")):
+                self.needed.add(module)
         return super().reducer_override(obj)
 
 
@@ -211,9 +198,7 @@ def _pickle(content: object, values: object = None) -> _Pickler:
     try:
         while True:
             (pickler := _Pickler()).dump((content, values or {}))
-            inlined = [
-                thing for thing in pickler.own if thing.__module__ in {"__main__", *by_value}
-            ]
+            inlined = [own for own in pickler.own if own.__module__ in {"__main__", *by_value}]
             pickler.dump([thing for thing in inlined if thing.__qualname__.isidentifier()])
             own = {name for name in pickler.needed - {"__main__"} if is_own_module(name)}
             own -= cloudpickle.list_registry_pickle_by_value()

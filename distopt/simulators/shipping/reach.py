@@ -29,15 +29,15 @@ _NOT_FOR_RUNS = {
 
 
 class Reach(Digest):
-    """Names each part of what `roots` reach, and digests it. With `whole_classes`, a method counts
-    even if none of that code calls it."""
+    """Names each part of what `roots` reach, and digests it. What is `to_ship` also has the methods
+    that only distopt calls, and nothing of a `Command`, which carries its own files."""
 
-    def __init__(self, roots: Mapping[str, Any], whole_classes: bool = False) -> None:
-        self.uses, self._roots, self._whole_classes = Uses(), roots, whole_classes
+    def __init__(self, roots: Mapping[str, Any], to_ship: bool = False) -> None:
+        self.uses, self._roots, self._to_ship = Uses(), roots, to_ship
         self._searching, known = True, -1
         while known < (known := len(self.uses.codes)):  # more code may read more of a record
             self.walk(lambda value: value)
-        self._searching = False
+        self._searching = False  # the last walk has found all the code, and all its texts
 
     def walk(self, mask: Callable[[Any], Any]) -> None:
         """Fills in the attributes below."""
@@ -47,6 +47,7 @@ class Reach(Digest):
         self.texts = set(self.uses.texts)
         self.modules: set[str] = set()
         self.sources: set[Path] = set()
+        self.script_folders: set[Path] = set()
         self.imported: dict[str, CodeType] = {}  # within functions, so perhaps not loaded yet
         self._prefix = ""
         self._parts(self._roots)
@@ -75,7 +76,7 @@ class Reach(Digest):
             return [thing.__name__, *self._members(thing)]
         if isinstance(thing, partial):
             return [self.of(thing.func), self.of(thing.args), *self._fields(thing.keywords)]
-        if type(thing).__module__ == "distopt.simulators.command":  # saves an import
+        if type(thing).__module__ == "distopt.simulators.command" and not self._to_ship:
             return self._command(thing.definition)
         if is_record(thing) and not isinstance(thing, dict | list | tuple | set):
             return self._record(thing)
@@ -87,7 +88,7 @@ class Reach(Digest):
         code, scope = function.__code__, function.__globals__
         for inner in nested(code):
             self.uses.add(inner)
-        self.uses.read.update([function.__name__] * self._whole_classes)
+        self.uses.read.update([function.__name__] * self._to_ship)
         self._visit(scope)
         self._import(code, scope.get("__package__") or "")
         yield (name := function.__qualname__ if self._depth > 1 else "")
@@ -108,9 +109,9 @@ class Reach(Digest):
         yield from self._fields(self._without_options(fields if whole else read))
 
     def _members(self, kind: type, but: Iterable[str] = ()) -> Iterator[str]:
-        whole, left_out = self._whole_classes or _has_foreign_base(kind), {*but, *_NOT_FOR_RUNS}
+        whole, left_out = self._to_ship or _has_foreign_base(kind), {*but, *_NOT_FOR_RUNS}
         for base in filter(is_own_code, kind.__mro__):
-            self.uses.read.update([base.__name__] * self._whole_classes)
+            self.uses.read.update([base.__name__] * self._to_ship)
             for name, member in sorted(vars(base).items()):
                 used = callable(member) if name[:2] == "__" else whole or self._is_read(name)
                 if used and name not in left_out:
@@ -160,7 +161,9 @@ class Reach(Digest):
 
     def _visit(self, scope: Mapping[str, Any]) -> None:
         self.modules.add(scope.get("__name__") or "")
-        self.sources.update(Path(file).absolute() for file in [scope.get("__file__")] if file)
+        if file := scope.get("__file__"):
+            self.sources.add(file := Path(file).absolute())
+            self.script_folders.update([file.parent] * (scope.get("__name__") == "__main__"))
 
     def _import(self, code: CodeType, package: str) -> None:
         for name in imports(code, package):

@@ -24,7 +24,6 @@ from distopt.simulators.shipping.own_modules import is_own_module
 
 LARGEST = 16 * 2**20  # bytes, of a value that the worker's own import may well give
 DEEPEST = 5
-CURE = "Make it in the simulator, or in the __init__ of a class, and not in the script."
 
 Address = tuple[Any, ...]  # a module's name, and then attributes, and keys in tuples of one
 
@@ -39,10 +38,14 @@ class Group:
 
 
 class Collector:
-    """Finds the values that the code in `uses` reads. `dumps` pickles one."""
+    """Finds the values that the code in `uses` reads. `entries` are the functions and classes
+    that are pickled with the simulator, and `dumps` pickles a value."""
 
-    def __init__(self, uses: Uses, dumps: Callable[[object], bytes], what: str) -> None:
+    def __init__(
+        self, uses: Uses, entries: Sequence[Any], dumps: Callable[[object], bytes], what: str
+    ) -> None:
         self._uses, self._dumps, self._what = uses, dumps, what
+        self._entries = {"__call__", *(entry.__name__ for entry in entries)}
         self._found: dict[Address, tuple[Any, Group]] = {}
         self._holders: defaultdict[int, list[Address]] = defaultdict(list)  # by an object's id
         self._objects: list[object] = []  # so that each id stays its object's
@@ -103,7 +106,7 @@ class Collector:
         """Tells whether only the simulator sets it, as it does the flag of a lazy start."""
         setters = self._uses.setters.get(name, set())
         by_others = self._others.setters.get(name, set()) - {"<module>"}
-        called = (setters - {self._uses.first}) & self._others.read
+        called = (setters - self._entries) & self._others.read
         return bool(setters) and not (by_others or called or name in self._others.assigned)
 
     def _add(self, address: Address, value: Any) -> None:
@@ -133,11 +136,8 @@ class Collector:
     def _parts(self, value: Any, module: str, stays: bool) -> dict[Any, Any]:
         """A function or a class goes by its name alone, and a value that `stays` goes in parts."""
         if isinstance(value, FunctionType) and value.__module__ == module:
-            return {
-                k: getattr(value, k)
-                for k in ("__defaults__", "__kwdefaults__")
-                if getattr(value, k)
-            }
+            defaults = {"__defaults__": value.__defaults__, "__kwdefaults__": value.__kwdefaults__}
+            return {name: own for name, own in defaults.items() if own}
         if isinstance(value, type) and value.__module__ == module and not issubclass(value, Enum):
             members = {k: v for k, v in vars(value).items() if self._is_read(k)}
             return {k: v for k, v in members.items() if callable(v) or not hasattr(v, "__get__")}
@@ -185,9 +185,7 @@ def put(values: Mapping[Address, Any], what: str) -> None:
             else:
                 vars(holder)[address[-1]] = value  # also of a frozen dataclass
         except (AttributeError, LookupError, TypeError):
-            raise DistoptError(
-                _refusal(what, address[:-1], "part of it cannot be pickled")
-            ) from None
+            raise DistoptError(_refusal(what, address[:-1], "it cannot be pickled")) from None
 
 
 def _at(address: Address) -> Any:
@@ -210,10 +208,9 @@ def _callers() -> Iterator[CodeType]:
 
 
 def _refusal(what: str, address: Address, obstacle: str) -> str:
-    name = address[0] + "".join(
-        f".{s}" if isinstance(s, str) else f"[{s[0]!r}]" for s in address[1:]
-    )
+    name = "".join(f".{step}" if isinstance(step, str) else f"{[*step]}" for step in address)[1:]
     return (
         f"{what} reads {name}, which your script has set or used since its module was imported, "
-        f"and which cannot be sent to a worker: {obstacle}. {CURE}"
+        f"and which cannot be sent to a worker: {obstacle}. Make it in the simulator, or in the "
+        "__init__ of a class, and not in the script."
     )

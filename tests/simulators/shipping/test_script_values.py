@@ -12,6 +12,7 @@ import sys
 import pytest
 
 from distopt import InputError
+from distopt.simulators.shipping.environment import Environment
 from distopt.simulators.shipping.parcel import Parcel
 
 FILES = {
@@ -202,3 +203,11 @@ def test_the_environment_and_logging_arrive_but_not_what_describes_the_machine(m
     assert found[:3] == ["7", "3", None]
     assert (found[3].split(":")[0], found[3].split(":")[-1]) == ("/my/solver", "/node/bin")
     assert [line[-6:] for line in log.splitlines()] == ["meshed"]
+
+
+def test_a_node_that_another_started_keeps_only_its_places_and_secrets(monkeypatch):
+    names = "BEAM_LOAD", "SOLVER_HOME", "SOLVER_LICENSE", "ONLY_ON_NODES"
+    for name in names:
+        monkeypatch.setenv(name, "/node" if "HOME" in name else "node")
+    Environment({}, dict.fromkeys(names, "script") | {names[3]: None}, ("laptop", 1)).apply()
+    assert [os.environ[name] for name in names] == ["script", "/node", "node", "node"]
