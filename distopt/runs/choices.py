@@ -2,6 +2,7 @@
 
 import json
 import math
+import unicodedata
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -32,6 +33,7 @@ def read_choice(cell: Any, choice: Choice, as_json: bool) -> Any:
     if blank(cell):
         raise BadCell("the cell is empty.")
     if isinstance(cell, str):
+        cell = unicodedata.normalize("NFC", cell)
         return next(_parsed(cell), cell) if as_json else cell
     storable = isinstance(cell, int) or (isinstance(cell, float) and math.isfinite(cell))
     return cell if storable else str(cell)
@@ -58,6 +60,7 @@ def _fits(cell: Any, choice: Choice, as_json: bool) -> Iterator[list[Any]]:
     # A spreadsheet turns the text "2" into a number, and 2.0 into 2.
     word = loosely("" if cell is None else str(cell))
     yield [value for value in choice.values if isinstance(value, str) and loosely(value) == word]
+    yield [v for v in choice.values if isinstance(v, str) and f"{loosely(v)}." == word]
     yield [_WORDS[word]] if word in _WORDS and _WORDS[word] in choice else []
     lists = [value for value in choice.values if isinstance(value, tuple | list)]
     yield [value for value in lists if loosely(str(value)) == word]  # as pandas writes them

@@ -91,6 +91,7 @@ class Columns:
 
     def lacks(self, sheet: Sheet, row: int, kind: str, name: str) -> InputError:
         others = {loosely(title): title for title in self.others}
+        others = {loose: title for loose, title in others.items() if loose not in self.layout.own}
         nearest = get_close_matches(loosely(name), others, n=1)
         hint = f" Is it {others[nearest[0]]!r}? Then rename that column." if nearest else ""
         unnamed = [t for loose, t in others.items() if re.fullmatch(self.layout.objective, loose)]

@@ -42,7 +42,7 @@ def read_measurements(path: Path, keys: Sequence[Key]) -> Measured:
 
 def _require_no_header(sheet: Sheet, keys: Sequence[Key]) -> None:
     """Refuses what columns by number leave open."""
-    if keys == [1] and re.fullmatch(r"(\s*-?\d+,\d+\s)+\s*", sheet.text + "\n"):
+    if keys == [1] and re.fullmatch(r"([^,\d]*\n)?(\s*-?\d+,\d+\s)+\s*", sheet.text + "\n"):
         cause = "a comma could be a decimal mark or a delimiter. Add a header, and use its names."
         raise TableError(cause, 1)
     top = "\n".join(line.text.replace(" ", "") for line in islice(sheet.lines(), 2))

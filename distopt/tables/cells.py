@@ -16,7 +16,8 @@ COMMENT = re.compile(
 
 _RULE = re.compile(r"[-=_+|:.,;~\"`\s\x1a]*|\s*\*+\s*")
 _WARNING = re.compile(
-    r"\s*(\S+\s+){0,2}\W{0,9}warn(ing)?\b|\W*(error|note|info|caution) ?[:\]!]", re.I
+    r"\s*(\S+\s+){0,2}\W{0,9}warn(ing)?\b(?![ \w]*[,;|\t])|\W*(error|note|info|caution) ?[:\]!]",
+    re.I,
 )
 # Fortran's numbers touch where they fill their fields. If no sign parts them, they stay one cell.
 _TOUCHING = re.compile(
@@ -98,17 +99,11 @@ class Line:
     @cached_property
     def own(self) -> Cells:
         """Its cells, where no header says what the delimiter is."""
-        words = self.text.split()
-        for mark in (
-            m for m in DELIMITERS if m in self.text.strip() and not _COMPLEX.search(self.text)
-        ):
+        text, words = self.text.strip(), self.text.split()
+        for mark in (mark for mark in DELIMITERS if mark in text and not _COMPLEX.search(text)):
             decimal = mark == "," and words[1:] and all(readings(w) for w in words if "," in w)
-            cells = map(
-                str,
-                self.split(mark).cells
-                if mark in ",\t" or (self.text.count(mark) == 1 and words[-1][-1] == mark)
-                else [],
-            )
+            spaced = mark in ",\t" or text.index(mark) == len(text) - 1  # may stand among blanks
+            cells = map(str, self.split(mark).cells if spaced else [])
             if not decimal and not any(map(_TWO_NUMBERS.match, cells)):
                 return self.split(mark)
         return self.split(BLANKS)

@@ -41,9 +41,8 @@ class Gap:
                 yield found[0]
 
     def header(self, line: Line) -> Header | None:
-        """Returns the likeliest of those. Names are longer than units."""
-        found = self.headers(line)
-        return max(found, key=lambda own: (own.is_caption, len("".join(own.titles))), default=None)
+        """Returns the likeliest of those."""
+        return max(self.headers(line), key=_likelihood, default=None)
 
     def named_shape(self, line: Line, far: Line | None) -> Shape | None:
         """Returns the shape of the line below, under the nearest header that has the keys. `far`
@@ -56,20 +55,21 @@ class Gap:
             if (places := places_in(header.titles, self._keys)) and not header.is_sentence:
                 wanted = (shape := Shape(header, places, row, self._printed)).wanted(row).kinds
                 telling = row.kinds[0] + wanted if WORD in wanted else row.kinds  # or units
-                if NUMBER in telling and "=" not in row.cells:
+                held = str(row.cells[0]).lower() in ("n/a", "#n/a")  # the place of a first number
+                if held or (NUMBER in telling and "=" not in row.cells):
                     return shape
         return None
 
     def numbered_shape(self, line: Line) -> Shape | None:
         """Returns the same for keys that are numbers, which need no header."""
         row, header = line.own, self.header(line)
-        if not (
-            places := places_in(header.titles if header else [""] * len(row.cells), self._keys)
-        ):
+        titles = header.titles if header else [""] * len(row.cells)
+        if not (places := places_in(titles, self._keys)):
             return None
         wanted = (shape := Shape(header, places, row, self._printed)).wanted(row).kinds
         if not self._printed:
-            return shape if NUMBER in wanted and WORD not in wanted else None
+            telling = wanted + row.kinds[0] * bool(header)
+            return shape if NUMBER in telling and WORD not in wanted else None
         # Logs are full of lines with a number in them, so one such alone is no table.
         sure = row.is_data or self.twin(line) or (header and row.delimiter != BLANKS)
         return shape if sure else None
@@ -79,6 +79,10 @@ class Gap:
         last = self.last
         alike = last and last.own.kinds == line.own.kinds
         return last if last and alike and not (last.is_comment or last.own.is_setting) else None
+
+
+def _likelihood(header: Header) -> tuple[bool, int, int]:
+    return header.is_caption, len(header.titles), len("".join(header.titles))  # units are shorter
 
 
 @lru_cache(32)

@@ -45,7 +45,12 @@ class Header:
 @lru_cache(32)  # each line below asks again, and so does each reader
 def ways(line: Line) -> list[Header]:
     """Returns the line's titles under each delimiter, the likeliest first."""
-    found = (header for header in _ways(line) if any(header.titles) and "=" not in header.titles)
+    found = [
+        h for h in _ways(line) if any(h.titles) and (h.delimiter != BLANKS or "=" not in h.titles)
+    ]
+    found.sort(
+        key=lambda header: header.delimiter == "\t" and "\t\t" in line.text.strip()
+    )  # padding
     return list({(header.delimiter, *header.titles): header for header in found}.values())
 
 

@@ -112,7 +112,7 @@ class Reader:
                 return True
             if not table.other and is_summary(line.own, table.shape.first):
                 return False
-        if not (row or line.has_numbers):
+        if not (row or line.has_numbers or (not table and "n/a" in line.text.lower())):
             return False
         new = gap.named_shape(line, self._awaited) if self._names else gap.numbered_shape(line)
         cut_off = (
@@ -137,13 +137,13 @@ class Reader:
     def _was_title(self, table: Table, line: Line) -> bool:
         """Says whether what passed for a table was a header with numbers in it, a count of rows or
         an instrument's settings, and this line begins the real one."""
-        first = table.shape.first
-        if table.shape.header or line.own.kinds[0] != NUMBER:
+        first, titled = table.shape.first, table.shape.header
+        if self._names or (titled and self.printed) or line.own.kinds[0] != NUMBER:
             return False
-        alone = table.size == 1 and not self._gap.last
+        alone = table.size == 1 and not (titled or self._gap.last)
         if first.kinds[0] == NUMBER:
             return alone and table.is_whole and len(first.cells) == 1 < len(line.own.cells)
-        return alone or (first.is_labelled and not self.printed)
+        return alone or (first.is_labelled and bool(self._gap.last) and not self.printed)
 
     def _goes_on(self, table: Table, line: Line, row: Cells | None, new: Shape | None) -> bool:
         """Adds a line below some text to the table, unless it is apart from that."""
@@ -161,6 +161,7 @@ class Reader:
         elif verdict is Verdict.OPEN:
             cure = _SKIP if bounded else _UNTIL + f", or {_AFTER}" * again
             doubt = _SPLICED if bounded else "may or may not end the table. To settle it"
+            doubt = doubt if self.printed else "stands among the rows. If it is only a remark"
             table.fail(self._doubt(gap.novel or line, doubt, cure))
         if new and again:
             table.shape = new
@@ -216,9 +217,14 @@ class Reader:
         return True
 
     def _may_be_first_row(self, above: Line, shape: Shape, line: Line, is_title: bool) -> bool:
-        row = above.own
-        if not (self.printed or shape.header) and len(row.cells) == shape.width:
-            return NUMBER in shape.wanted(row).kinds
+        row, first = above.own, shape.first
+        shared = (NUMBER, NUMBER) in zip(row.kinds, first.kinds, strict=False)
+        if (
+            shared
+            and len(row.cells) == shape.width
+            and (row.kinds[0] == NUMBER or not self.printed)
+        ):
+            return True
         is_count = is_title or above.text.strip().isdigit()
         numbers = row.kinds[0] == NUMBER and row.is_data and not (shape.header or is_count)
         return numbers or (self.printed and shape.nearly_fits(above, line))
@@ -233,7 +239,7 @@ class Reader:
         return new.titles == old.titles or not (cut or (nearer and not new.continues(old)))
 
     def _doubt(self, line: Line, doubt: str, cure: str) -> TableError:
-        cure = cure if self.printed else "put # before it, and remove any other table"
+        cure = cure if self.printed else "put # before it"
         return TableError(f"{line} {doubt}, {cure}.", line.number)
 
     def _misfit(self, line: Line, shape: Shape, cure: str = _UNTIL) -> TableError:
