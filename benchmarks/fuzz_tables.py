@@ -20,7 +20,7 @@ NAMES = ["lift", "drag", "Temp", "p_max", "v(out)", "residual"]
 WORDS = ["mesh", "was", "refined", "near", "wall", "saving", "state", "drag", "time", "step", "3"]
 WARNINGS = ["WARNING: cut", "Warning: {}", "*** warning {}", "--> FOAM Warning : {}", "NOTE: {}"]
 ABOVE = ["Solver 2.1", "", "Re = 1e6", "Reading 12 nodes", "# made on 2024-01-02", "=========="]
-BELOW = ["Done in 3 s", "", "Total time = 0.21", "Exit code 0", "----------"]
+BELOW = ["Done in 3 s", "", "Total time = 0.21", "Exit code 0", "----------", "drag converged"]
 END = "Loop time of 1.5 on 1 procs for 9 steps with 90 atoms"
 FIRST_COLUMNS = {
     "step": lambda rng, n: [10 * i for i in range(n)],

@@ -14,11 +14,9 @@ from distopt.runs.layouts import EXPORT, Layout, Titles
 from distopt.runs.sheet import Sheet, only_one
 from distopt.runs.statuses import STATUS_COLUMNS
 from distopt.runs.text import unescaped
-from distopt.tables.cells import blank
+from distopt.tables.cells import BLANKS, blank
 from distopt.tables.headers import Header, Key, loosely, ways
-from distopt.tables.numbers import Row
-from distopt.tables.records import HEADER_WITHIN, read_records
-from distopt.tables.shape import Shape
+from distopt.tables.records import HEADER_WITHIN, Block, read_records
 from distopt.tables.table import TableError
 
 KEEP = "keep_old_runs=True (--keep-old-runs)"
@@ -72,8 +70,8 @@ class Columns:
         is_fixed = place is not None and self.titles[place] == "objective"
         objectives = [str(row[self.outputs["objective"]]) for row in rows if is_fixed]
         for index, title in enumerate(self.titles):
-            own = [str(row[index]) for row in rows if not blank(row[index])]
             gone = index not in self.params.values() and self.layout.variable_in(title)
+            own = (str(row[index]) for row in rows if not blank(row[index]))
             if gone and not vouched and len(set(own)) > 1:
                 raise InputError(
                     f"{name}: its runs differ in {gone!r}, which is no variable of this study. "
@@ -82,7 +80,7 @@ class Columns:
                     f"{KEEP}."
                 )
             old = title.removeprefix("outputs.")
-            if old != title and objectives and own == objectives:
+            if old != title and objectives and list(own) == objectives:
                 raise InputError(
                     f"{name}: its objective was {old!r}, and it has no output 'objective'. If "
                     f"that is the same quantity, pass objective={old!r}, or rename the column "
@@ -102,20 +100,13 @@ class Columns:
         return sheet.error(row, None, cause) if row else InputError(f"{sheet.name}: {cause}")
 
 
-def blocks_in(
-    sheets: list[Sheet], problem: Problem
-) -> tuple[Sheet, list[tuple[Shape, list[Row]]]] | None:
+def blocks_in(sheets: list[Sheet], problem: Problem) -> tuple[Sheet, list[Block]] | None:
     """Returns the sheet of runs, and the rows under each of its headers; None if all are empty."""
-    needed = {*(problem.space.columns or problem.space.variables)}
+    needed = problem.space.columns or problem.space.variables
 
-    def locate(cells: list[str], needed: set[str] = needed) -> dict[Key, list[int]] | None:
-        titles = Titles(cells := list(map(unescaped, cells)), problem)
-        places = {loosely(title): [place] for place, title in enumerate(cells)}
-        wanted = {name: titles.of_variable(name) for name in problem.space.variables}
-        if not all(titles.has(wanted[name]) for name in needed):
-            return None
-        names = [*wanted.values(), *map(titles.of_output, problem.outputs)]
-        return {name: places[loosely(name)] for name in names if titles.has(name)}
+    def locate(titles: list[str]) -> dict[Key, list[int]] | None:
+        places = _places(titles, problem)
+        return places if places.keys() >= needed.keys() else None
 
     # A row could pass for the header, were all choices called like their variables.
     repeats = any(name not in variable for name, variable in problem.space.columns.items())
@@ -129,25 +120,27 @@ def blocks_in(
     only_one([sheet for sheet, _ in found], "runs")
     if found:
         return found[0]
-    tops = [
-        (s, line) for s in sheets for line in islice(s.lines(), HEADER_WITHIN) if line.own.filled
-    ]
+
+    def likeness(header: Header) -> tuple[int, int, int]:
+        width = len(header.titles) * (header.delimiter != BLANKS)
+        return len(_places(header.titles, problem)), -header.line.number, width
+
+    tops = ((sheet, line) for sheet in sheets for line in islice(sheet.lines(), HEADER_WITHIN))
     if headers := [(sheet, header) for sheet, line in tops for header in ways(line)]:
-        sheet, header = max(
-            headers,
-            key=lambda pair: (
-                len(locate(pair[1].titles, set()) or ()),
-                -pair[1].line.number,
-                len(pair[1].titles) * (pair[1].delimiter != " "),
-            ),
-        )
-        columns = Columns.of(sheet, header, problem)
-        name = next(
-            (n for n in problem.space.variables if n in needed and n not in columns.params),
-            min(needed),
-        )
+        sheet, header = max(headers, key=lambda pair: likeness(pair[1]))
+        columns, places = Columns.of(sheet, header, problem), _places(header.titles, problem)
+        name = next((name for name in needed if name not in places), next(iter(needed)))
         raise columns.lacks(sheet, header.line.number, "variable", name)
     return None
+
+
+def _places(cells: list[str], problem: Problem) -> dict[Key, list[int]]:
+    """Returns where these titles have the variables and the outputs, by name."""
+    titles = Titles(cells := list(map(unescaped, cells)), problem)
+    places = {loosely(title): [place] for place, title in enumerate(cells)}
+    wanted = {name: titles.of_output(name) for name in problem.outputs}
+    wanted |= {name: titles.of_variable(name) for name in problem.space.variables}
+    return {name: places[loosely(title)] for name, title in wanted.items() if titles.has(title)}
 
 
 def _match(sheet: Sheet, row: int, titles: list[str], wanted: list[str]) -> dict[str, int]:

@@ -88,7 +88,9 @@ def outcome_of(
     if status:
         kept = {name: value for name, value in outcome.outputs.items() if name != required[0]}
         return Outcome(status, kept, error or f"Marked as {status}.")
+    if outputs.keys() >= {*reported(required)}:
+        return outcome
     given = [value for value in outputs.values() if not isinstance(value, str)]
     spoilt = any(np.isnan(value).any() for value in given) or responses.breaks_a_limit(outputs)
     # A result that is still to come is no failure, though the run cannot count without it.
-    return outcome if spoilt or outputs.keys() >= {*reported(required)} else None
+    return outcome if spoilt else None

@@ -44,7 +44,7 @@ def load_runs(
     sheets = sheets_of(source)
     for sheet in sheets:  # so that a file that is too long is refused before it is parsed
         unquoted = re.sub(r'"[^"]*"', "_", sheet.text)
-        cells = sum(map(unquoted.count, ",;|\t"))
+        cells = max(map(unquoted.count, ",;|\t"))
         check_size(sheet.name, len(re.findall(r"[^\s,;|][^\r\n]*", unquoted)) - 1, 0, cells)
     found = blocks_in(sheets, problem)
     if found is None:

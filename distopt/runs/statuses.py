@@ -65,7 +65,7 @@ class Statuses:
             doubtful = _BAD.search(word) or (self._has_good[name] and not _is_fine(word))
             if doubtful and not _GOOD.fullmatch(word):
                 return Verdict(left_out=f"marked {self._text(cells, name)[:40]!r}")
-        for name in (*_GOOD_FLAGS, *_BAD_FLAGS, *_EXIT_CODES):
+        for name in filter(self._columns.__contains__, (*_GOOD_FLAGS, *_BAD_FLAGS, *_EXIT_CODES)):
             word = self._word(cells, name)
             if word not in ("", "nan") and bool(_NO.fullmatch(word)) == (name in _GOOD_FLAGS):
                 return Verdict(left_out=f"where {name} is {self._text(cells, name)[:40]}")

@@ -100,7 +100,8 @@ class Line:
     def own(self) -> Cells:
         """Its cells, where no header says what the delimiter is."""
         text, words = self.text.strip(), self.text.split()
-        for mark in (mark for mark in DELIMITERS if mark in text and not _COMPLEX.search(text)):
+        marks = "" if _COMPLEX.search(self.text) else DELIMITERS
+        for mark in (mark for mark in marks if mark in text):
             decimal = mark == "," and words[1:] and all(readings(w) for w in words if "," in w)
             spaced = mark in ",\t" or text.index(mark) == len(text) - 1  # may stand among blanks
             cells = map(str, self.split(mark).cells if spaced else [])

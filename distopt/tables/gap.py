@@ -17,6 +17,7 @@ class Gap:
     def __init__(self, keys: Sequence[Key], printed: bool) -> None:
         self._keys, self._printed = keys, printed
         self.text: deque[Line] = deque(maxlen=HEADER_WITHIN)
+        self._paragraph = 0  # the line with which the last one starts
         self.last: Line | None = None
         self.novel: Line | None = None  # the first text that did not stand above the table too
         self.blank = self.new_page = self.warning = self.prose = False
@@ -25,6 +26,8 @@ class Gap:
     def add(self, line: Line, heading: Set[str], is_remark: bool) -> None:
         if self.last and "Probe" in self.last.text and re.fullmatch(r"#\s+Time\s*", line.text):
             line = Line(line.number, self.last.text.replace("Probe", "Time"))  # OpenFOAM's header
+        if self.last and not self.last.text.strip() and not (line.is_rule or line.is_warning):
+            self._paragraph = line.number
         self.last = line
         self.blank |= not line.text.strip()
         self.new_page |= "\f" in line.text
@@ -46,9 +49,11 @@ class Gap:
 
     def named_shape(self, line: Line, far: Line | None) -> Shape | None:
         """Returns the shape of the line below, under the nearest header that has the keys. `far`
-        is one from further up."""
-        further = [far] if far and not any(self.headers(line)) else []
-        lines = (above for above in [*reversed(self.text), *further] if mentions(above, self._keys))
+        is one from further up. Neither counts if a later paragraph has a header of its own."""
+        lines = [own for own in [*reversed(self.text), far] if own and mentions(own, self._keys)]
+        if lines and (titled := [header.line.number for header in self.headers(line)]):
+            start = self._paragraph if max(titled) >= self._paragraph else 0
+            lines = [own for own in lines if own.number >= start and own in self.text]
         ragged = ",;" if self._printed else ",;|\t"
         fits = (fit(header, line, ragged) for above in lines for header in ways(above))
         for header, row in filter(None, fits):

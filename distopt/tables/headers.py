@@ -25,6 +25,12 @@ class Header:
     delimiter: str | None
     is_caption: bool = False
 
+    def resembles(self, titles: Sequence[str]) -> bool:
+        """Says whether it could be the header with these titles again, with other columns."""
+        shared = {*self.titles} & {*titles}
+        starts_alike = self.titles[:1] == titles[:1] and NUMBER not in self.cells.kinds
+        return {*self.titles} - {""} == {*titles} - {""} or (starts_alike and len(shared) > 1)
+
     def rivals(self, titles: Sequence[str]) -> bool:
         """Says whether it is surely a header, as it resembles the one with these titles."""
         count = None if self.line.is_comment else 1

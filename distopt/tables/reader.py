@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from distopt.tables.belonging import Verdict, belonging, may_be_damaged_row
-from distopt.tables.cells import BLANKS, Cells, Line, blank
+from distopt.tables.cells import BLANKS, Cells, Line
 from distopt.tables.gap import Gap
 from distopt.tables.headers import CUT_TO, Key, mentions, places_in, ways
 from distopt.tables.numbers import NUMBER
@@ -90,14 +90,13 @@ class Reader:
         return as_wide and line.text.strip() not in table.heading
 
     def _pass_over(self, line: Line, table: Table | None) -> None:
-        shape = table.shape if table else None
-        aside = (
-            shape and not self.printed and all(map(blank, shape.wanted(shape.split(line)).cells))
-        )
-        self._gap.add(line, table.heading if table else set(), line.is_comment or bool(aside))
+        remark = line.is_comment
+        if table and not self.printed:
+            remark |= not table.shape.wanted(table.shape.split(line)).filled
+        self._gap.add(line, table.heading if table else set(), remark)
         for header in ways(line) if mentions(line, self.keys) else ():
-            alike = not shape or header.titles[0] in shape.titles
-            if alike and not header.is_sentence and places_in(header.titles, self.keys):
+            alike = header.resembles(table.shape.titles) if table else not header.is_sentence
+            if alike and places_in(header.titles, self.keys):
                 if not self._awaited or self._awaited.text != line.text:
                     self._stray = None
                 self._awaited = line
@@ -114,15 +113,7 @@ class Reader:
                 return False
         if not (row or line.has_numbers or (not table and "n/a" in line.text.lower())):
             return False
-        new = gap.named_shape(line, self._awaited) if self._names else gap.numbered_shape(line)
-        cut_off = (
-            self.table and self.table.ended and not gap.blank and len(gap.text) < 2
-        )  # by `until`
-        new = (
-            None
-            if line.is_warning or (cut_off and not (gap.marked or (new and new.header)))
-            else new
-        )
+        new = self._shape_from(line)
         if table and new and self._was_title(table, line):
             self.table = None
             return self._open(new, line, table.last)
@@ -133,6 +124,17 @@ class Reader:
         if new and (self._marker or "after" not in self.patterns):
             return self._open(new, line)
         return self._set_aside(line, table, new, like_a_row=bool(row))
+
+    def _shape_from(self, line: Line) -> Shape | None:
+        """Returns the shape of the table with the keys that this line could begin."""
+        gap = self._gap
+        if line.is_warning:
+            return None
+        if self._names:
+            return gap.named_shape(line, self._awaited)
+        shape = gap.numbered_shape(line)
+        cut_off = self.table and self.table.ended and not gap.blank and len(gap.text) < 2
+        return None if cut_off and shape and not (gap.marked or shape.header) else shape
 
     def _was_title(self, table: Table, line: Line) -> bool:
         """Says whether what passed for a table was a header with numbers in it, a count of rows or
@@ -208,23 +210,18 @@ class Reader:
         elif between and header and self.printed and above.has_numbers and not above.is_warning:
             table.joined = self._doubt(above, _SPLICED, _SKIP)
         if old and not self._replaces(shape, old.shape, line):
-            cause = f"has several tables, at lines {old.lines()[0]} and {line.number}"
-            table.flaw = old.flaw or TableError(
-                f"{cause}: {_AFTER if self.printed else 'keep one'}."
-            )
+            lines = f"{old.lines()[0]} and {line.number}"
+            cure = _AFTER if self.printed else "keep one"
+            table.flaw = old.flaw or TableError(f"has several tables, at lines {lines}: {cure}.")
         self._marker = self._awaited = self._stray = None
         table.add(line, shape.first)
         return True
 
     def _may_be_first_row(self, above: Line, shape: Shape, line: Line, is_title: bool) -> bool:
-        row, first = above.own, shape.first
-        shared = (NUMBER, NUMBER) in zip(row.kinds, first.kinds, strict=False)
-        if (
-            shared
-            and len(row.cells) == shape.width
-            and (row.kinds[0] == NUMBER or not self.printed)
-        ):
-            return True
+        row = above.own
+        shared = (NUMBER, NUMBER) in zip(row.kinds, shape.first.kinds, strict=False)
+        if shared and len(row.cells) == shape.width:
+            return row.kinds[0] == NUMBER or not self.printed
         is_count = is_title or above.text.strip().isdigit()
         numbers = row.kinds[0] == NUMBER and row.is_data and not (shape.header or is_count)
         return numbers or (self.printed and shape.nearly_fits(above, line))
@@ -246,10 +243,9 @@ class Reader:
         row, cause = shape.split(line), "is unlike the rows of its table."
         if (width := len(row.cells)) != shape.width:
             spaced = " between spaces" * (row.delimiter == BLANKS)
-            hint = " Is there a decimal comma in it?" * (
-                row.delimiter == "," and width > shape.width
-            )
-            cause = f"has {width} cell{'s' * (width > 1)}{spaced}, not {shape.width}.{hint}"
+            cause = f"has {width} cell{'s' * (width > 1)}{spaced}, not {shape.width}."
+        if row.delimiter == "," and width > shape.width:
+            cause += " Is there a decimal comma in it?"
         cure = _SKIP if "until" in self.patterns else cure
         return self._doubt(line, f"{cause} If it is no row", cure)
 
@@ -259,10 +255,8 @@ class Reader:
             return TableError(f"has no line that matches after, '{after.pattern}'.")
         if marker and not (offered and offered[-1][0] > marker.number):
             return TableError(f"has no table below line {marker.number}, where after matches.")
-        if self._awaited and self._stray and not any(titles[1:] for _, titles in offered):
-            return TableError(
-                f"{self._stray} does not fit the header above it.", self._stray.number
-            )
+        if (stray := self._stray) and self._awaited and not any(own[1:] for _, own in offered):
+            return TableError(f"{stray} does not fit the header above it.", stray.number)
         if not offered:
             return TableError("has no rows below its header." if self._awaited else "has no table.")
         key = next((key for key in self.keys if not places_in(offered[-1][1], [key])), self.keys[0])

@@ -11,19 +11,18 @@ from distopt.tables.table import TableError
 
 HEADER_WITHIN = 100  # lines that hold anything
 
+Block = tuple[Shape, list[Row]]  # the rows under one header
 Locate = Callable[[list[str]], Mapping[Key, Sequence[int]] | None]
 
 
-def read_records(
-    lines: Iterable[Line], locate: Locate, repeats: bool
-) -> list[tuple[Shape, list[Row]]]:
+def read_records(lines: Iterable[Line], locate: Locate, repeats: bool) -> list[Block]:
     """Returns the rows under each header. `locate` finds the wanted columns among some titles, if
     those are a header. With `repeats` it may come again, perhaps in another order."""
-    found: list[tuple[Shape, list[Row]]] = []
+    found: list[Block] = []
     titles, settled, count = set[str](), False, 0
     for line in lines:
         row = line.split(found[-1][0].first.delimiter) if found else line.own
-        if not row.filled or line.text.startswith("```"):
+        if not row.filled or (not line.typed and line.text.startswith("```")):
             continue
         count += 1
         settled |= count > HEADER_WITHIN

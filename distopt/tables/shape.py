@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from distopt.tables.cells import BLANKS, Cells, Line, blank
 from distopt.tables.headers import Header, Key
-from distopt.tables.numbers import EMPTY, NUMBER, WORD
+from distopt.tables.numbers import NUMBER, WORD
 
 SUMMARY = re.compile(
     r"\W*((grand |sub ?)?total[es]?|sum|summe|somme|gesamt|overall|mean|average|avg|mittelwert"
@@ -60,9 +60,10 @@ class Shape:
             filled = not blank(row.cells[0]) or NUMBER in row.kinds
             return row if filled and not row.is_labelled and (alike or adjacent) else None
         if not self.printed:
-            return (
-                row if (NUMBER, NUMBER) in pairs or {*self.wanted(row).kinds} == {EMPTY} else None
-            )
+            wanted = self.wanted(row).kinds
+            keeps_place = len(row.cells) >= self.width and row.is_labelled == first.is_labelled
+            filled = NUMBER in wanted or (NUMBER, NUMBER) in pairs
+            return row if filled or (keeps_place and WORD not in wanted) else None
         text = line.is_warning or row.is_setting > first.is_setting or not alike
         named = row.kinds[0] != NUMBER or adjacent
         return row if (NUMBER, NUMBER) in pairs and named and not text else None
