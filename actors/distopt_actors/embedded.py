@@ -19,7 +19,7 @@ from distopt_actors import ray_internals
 # A study sends only its simulators through the object store. Ray's default is 30% of the memory,
 # which it then warns about in any container.
 OBJECT_STORE_BYTES = 2**30
-LONGEST_TMPDIR = 35  # characters; in a longer one the paths of Ray's sockets would be too long
+LONGEST_TMPDIR = 24  # characters; in a longer one the paths of Ray's sockets would be too long
 _SETTINGS = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, this means 127.0.0.1 on Linux too
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -70,9 +70,6 @@ class Leftovers:
     def remove(self) -> None:
         shutil.rmtree(self.modules, ignore_errors=True)
         if self.session:
-            with suppress(OSError):
-                if (latest := self.session.with_name("session_latest")).samefile(self.session):
-                    latest.unlink()
             shutil.rmtree(self.session, ignore_errors=True)
 
 
@@ -82,19 +79,27 @@ def start(**options: Any) -> Leftovers:
     settings = {"RAY_AUTH_MODE": "token", CACHE_VARIABLE: str(modules)}
     if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & set(os.environ):
         settings["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
-    if "RAY_TMPDIR" not in os.environ and len(tempfile.gettempdir()) > LONGEST_TMPDIR:
-        settings["RAY_TMPDIR"] = "/tmp"
+    session = _private_folder()
     with quiet_nodes(), environment(settings), ray_internals.no_uv_environment():
         ray_internals.forget_token()
-        context: Any = ray.init(
+        ray.init(
             address="local",
+            _temp_dir=str(session / "r"),
             include_dashboard=False,
             object_store_memory=OBJECT_STORE_BYTES,
             **options,
         )
-    session = Path(context.address_info["session_dir"])
-    session.chmod(0o700)  # Ray lets all users read its logs, which may quote the simulator
     return Leftovers(modules, session)
+
+
+def _private_folder() -> Path:
+    """Ray opens each folder that it makes to all users, and its logs may quote the simulator."""
+    usual = tempfile.gettempdir() if len(tempfile.gettempdir()) <= LONGEST_TMPDIR else "/tmp"
+    home = Path(os.environ.get("RAY_TMPDIR") or usual, "ray").absolute()
+    with suppress(FileExistsError):
+        home.mkdir(parents=True)
+        home.chmod(0o1777)  # other users' Ray needs it too
+    return Path(tempfile.mkdtemp(prefix="", dir=home))
 
 
 def stop() -> None:

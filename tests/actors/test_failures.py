@@ -132,7 +132,9 @@ def test_workers_share_no_file_by_chance_and_keep_no_secret(tmp_path, monkeypatc
     monkeypatch.setenv("MY_TOKEN", "made-up-value")
     result = distopt.minimize(simulate, {"x": distopt.Float(0, 1)}, 2, workers=2, **QUICK)
     assert result.table["objective"].equals(result.table["params.x"])
-    assert Path(ray._private.worker._global_node.get_session_dir_path()).stat().st_mode & 0o77 == 0
+    assert (
+        Path(ray._private.worker._global_node.get_temp_dir_path()).parent.stat().st_mode & 0o77 == 0
+    )
     decks = {float(path.read_text()) for path in home.rglob("deck.inp")}
     assert decks == set(result.table["objective"].to_pylist())
     kept = b"".join(path.read_bytes() for path in home.rglob("*") if path.is_file())

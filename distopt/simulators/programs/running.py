@@ -10,7 +10,7 @@ from typing import Any
 
 from distopt.errors import PartialResult, TemporaryError
 from distopt.simulators.outputs import logs
-from distopt.simulators.outputs.output import STDERR, STDOUT, Output, Unreadable
+from distopt.simulators.outputs.output import STDERR, STDOUT, Output, Tables, Unreadable
 from distopt.simulators.processes.groups import process_group
 from distopt.simulators.programs.definition import Definition
 from distopt.simulators.programs.signs import Written
@@ -31,7 +31,10 @@ def run(definition: Definition, argv: list[str], env: dict[str, str], folder: Pa
     code = _exit_code(argv, env, folder, definition.stdin)
     names = [STDOUT, STDERR, *definition.results]
     written = {folder / name: stale.old_bytes(name) for name in names}
-    _judge(definition, argv[0], code, folder, written)
+    try:
+        _judge(definition, argv[0], code, folder, written)
+    except Unreadable as error:
+        raise CommandError(f"The output of {argv[0]} {error}.") from None
     return written
 
 
@@ -39,14 +42,22 @@ def read_outputs(
     definition: Definition, params: Mapping[str, Any], folder: Path, written: Written
 ) -> Any:
     """By name or, if the command names none, the one number that it printed."""
+    tables = Tables(definition.outputs.values(), folder)
+
+    def read(subject: str, output: Output, known: Mapping[str, Any]) -> float | Array:
+        try:
+            return output.read(folder, known, written.get(folder / output.file, 0), tables)
+        except Unreadable as error:
+            tails = _tails(definition, folder, output.file)
+            raise CommandError(f"{subject} {error}.{tails}") from None
+
     if not definition.outputs:
-        return _read(definition, "The objective", Output(), folder, {}, written)
+        return read("The objective", Output(), {})
     found: dict[str, float | Array] = {}
     errors = []
     for name, output in definition.outputs.items():
         try:
-            known = {**params, **found}
-            found[name] = _read(definition, f"The output {name!r}", output, folder, known, written)
+            found[name] = read(f"The output {name!r}", output, {**params, **found})
         except CommandError as error:
             if not output.optional:
                 errors.append(str(error))
@@ -100,20 +111,6 @@ def _judge(definition: Definition, program: str, code: int, folder: Path, writte
             f"{program} printed nothing that matches succeeded_if, '{pattern}'."
             + _tails(definition, folder)
         )
-
-
-def _read(
-    definition: Definition,
-    subject: str,
-    output: Output,
-    folder: Path,
-    known: Mapping[str, Any],
-    written: Written,
-) -> float | Array:
-    try:
-        return output.read(folder, known, written.get(folder / output.file, 0))
-    except Unreadable as error:
-        raise CommandError(f"{subject} {error}.{_tails(definition, folder, output.file)}") from None
 
 
 def _tails(definition: Definition, folder: Path, file: str = STDOUT) -> str:
