@@ -9,10 +9,10 @@ WORKER = """
 import ctypes, functools, os, subprocess, sys
 from pathlib import Path
 from distopt.errors import DistoptError
-from distopt.simulators import own_folder
+from distopt.simulators import mirror, own_folder
 from distopt.simulators.processes.tree import ProcessTree
 HERE, x, tree = Path.cwd(), sys.argv[1], ProcessTree()
-own_folder.ONCE_WRITING = 2**17, *own_folder.ONCE_WRITING[1:]
+mirror.DEEP = 2**17, *mirror.DEEP[1:]
 folder = own_folder.OwnFolder(HERE.parent / "spare" / x, functools.partial(tree.at_exit, "folder"))
 print(tree.guardian, flush=True)
 for line in sys.stdin:
@@ -89,6 +89,14 @@ def test_logs_are_joined_and_a_file_that_is_also_known_by_its_full_path_stays_on
     end()
     assert [(home / n).read_text() for n in ("new.log", "old.log")] == ["12", "old\n1\n2\n"]
     assert not any(path.is_symlink() for path in home.rglob("*"))
+
+
+def test_what_changes_in_the_callers_folder_shows_in_a_workers(home, workers, until):
+    one, *_ = workers
+    (home / "old.inp").write_text("edited")
+    assert one("open('old.inp').read()") == "'edited'"
+    (home / "go").touch(), (home / "old.log").unlink()
+    until(lambda: one("os.path.exists('go'), os.path.lexists('old.log')") == "(True, False)", 30)
 
 
 def test_a_lock_file_holds_for_all_workers(home, workers):

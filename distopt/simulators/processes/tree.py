@@ -52,6 +52,7 @@ class ProcessTree:
         self._by_limit = _can_set_limit()
         arguments = [os.getpid(), self._mark, self._by_limit, memory_threshold, str(report)]
         self._chores = tempfile.TemporaryFile("a+b", 0)  # noqa: SIM115
+        self._latest: dict[str, bytes] = {}
         home = str(Path(__file__).parents[3])
         command = [sys.executable, "-P", "-c", _GUARDIAN, home, json.dumps(arguments)]
         self.guardian = int(
@@ -73,8 +74,12 @@ class ProcessTree:
 
     def at_exit(self, name: str, chore: Callable[[], object]) -> None:
         """Has the guardian do this once the tree has ended, in place of a chore of that name."""
+        self._latest[name] = latest = pickle.dumps((name, chore))
         with suppress(OSError):
-            self._chores.write(pickle.dumps((name, chore)))
+            if self._chores.tell() > 2**23:
+                self._chores.truncate(0)
+                latest = b"".join(self._latest.values())
+            self._chores.write(latest)
 
     def end(self) -> None:
         _end({self._mark, self._mark + 1}, self._by_limit)
