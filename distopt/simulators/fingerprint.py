@@ -10,7 +10,7 @@ import os
 import re
 import sys
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
@@ -21,7 +21,7 @@ import psutil
 
 from distopt.simulators.shipping.bytecode import code_facts
 from distopt.simulators.shipping.digest import ProcessMask
-from distopt.simulators.shipping.environment import describes_machine, is_input
+from distopt.simulators.shipping.environment import Environment, describes_machine, is_input
 from distopt.simulators.shipping.own_modules import imported_beside, named_files, own_files
 from distopt.simulators.shipping.reach import Reach
 
@@ -42,21 +42,23 @@ def fingerprint(simulator: Any, settings: Mapping[str, Any] | None = None) -> Fi
     settings = settings or {}
     roots = {"its form or arguments": simulator, "which settings it has": sorted(settings)}
     reach = Reach(roots | {f"the setting {name!r}": value for name, value in settings.items()})
+    sources = [*map(str, reach.sources), getattr(sys.modules["__main__"], "__file__", "")]
+    words = set(re.findall(r"\w+", "".join(chain(*map(linecache.getlines, sources)))))
+    read = set() if reach.uses.read.isdisjoint(["environ", "getenv"]) else reach.texts
+    inputs = set(filter(is_input, os.environ))
+    sent = (read | (words & Environment.here(set()).changed.keys())) & inputs
+    reach.roots["which environment variables are set"] = sorted(read & inputs)
+    reach.roots |= {f"${name}": os.environ[name] for name in sent}
     reach.walk(lambda value: value)
-    files, parts = _files(reach), defaultdict(list)
-    for mask in (None, _Portable(reach, files)):
-        if mask:
-            reach.walk(mask)
-        for name, found in reach.values.items():
-            parts[name].append(_short(digest for _, digest in found))
-    for fact, own in _machine_facts(reach):
+    files = _files(reach)
+    parts = {name: [_short(d for _, d in found)] for name, found in reach.values.items()}
+    reach.walk(_Portable(reach, files))
+    for name, found in reach.values.items():
+        parts[name].append(_short(digest for _, digest in found))
+    for fact, own in _machine_facts(words):
         for name, ((value, _), *others) in reach.values.items():
             plain = not others and isinstance(value, int | str | None)
             parts[name] += [fact] * (plain and str(value or 0) == str(own or 0))
-    if not reach.uses.read.isdisjoint(["environ", "getenv"]):
-        names = sorted(filter(is_input, reach.texts & os.environ.keys()))
-        parts["which environment variables are set"] = [_short(names)]
-        parts |= {f"${name}": [_short([os.environ[name]])] for name in names}
     code = {name: [_short(chain(*map(code_facts, own)))] for name, own in reach.code.items()}
     for name, source in reach.imported.items():  # of a loaded one, only what is reached counts
         loaded = ["loaded"] * (name in sys.modules)
@@ -81,10 +83,8 @@ def changes(before: Fingerprint, now: Fingerprint, ran: tuple[float, float]) -> 
 
 def carried_on(before: Fingerprint, now: Fingerprint, ran: tuple[float, float]) -> Fingerprint:
     """Gives what the next call is held against. A file that has appeared is an output too."""
-    touched = {
-        name: own[1] for name, own in now["files"].items() if own != before["files"].get(name)
-    }
-    written = {name for name, time in touched.items() if ran[0] <= time <= ran[1]}
+    new = {name: own for name, own in now["files"].items() if own != before["files"].get(name)}
+    written = {name for name, (_, time) in new.items() if ran[0] <= time <= ran[1]}
     code = before["code"] if before["python"] == now["python"] else {}
     return Fingerprint(
         parts=before["parts"] | now["parts"],
@@ -102,7 +102,7 @@ class _Portable(ProcessMask):
         for up in (2, 1, 0):
             above = (file.parents[up] for file in reach.sources if len(file.parents) > up)
             folders |= dict.fromkeys(map(str, above), "<folder>" + "/.." * up)
-        named = {str(path): path.name for paths in files.values() for path in paths}
+        named = {str(path): name for name, paths in files.items() for path in paths}
         super().__init__(folders | dict(islice(named.items(), 100)))
 
     def __call__(self, value: Any) -> Any:
@@ -113,10 +113,8 @@ class _Portable(ProcessMask):
         return value
 
 
-def _machine_facts(reach: Reach) -> Iterator[tuple[str, object]]:
-    """Gives those that the user's files ask for, such as the number of cores, each by name."""
-    source = "".join(line for file in reach.sources for line in linecache.getlines(str(file)))
-    words = set(re.findall(r"\w+", source))
+def _machine_facts(words: Set[str]) -> Iterator[tuple[str, object]]:
+    """Gives those that the user's files have the `words` for, such as the number of cores."""
     for name in filter(describes_machine, words - {"_", "SLURM_ARRAY_TASK_ID"}):
         yield name, os.environ.get(name)
     if "cpu_count" in words:
@@ -134,14 +132,11 @@ def _files(reach: Reach) -> dict[str, set[Path]]:
     found = {file for package in own_files(reach.modules)[0].values() for file in package}
     found = {file for file in found if file.suffix not in (".py", ".md", ".rst")}
     found |= {file for home in homes for file in named_files(texts, home)}
-    found.update(
-        filter(os.path.isfile, (home / word for home in homes | folders for word in words))
-    )
+    found |= {*filter(os.path.isfile, (home / word for home in homes | folders for word in words))}
     found |= {module for file in found for module in imported_beside(file, reach.sources)}
     with suppress(psutil.Error):  # logs, such as the job's own
-        logs = {
-            f.path for f in psutil.Process().open_files() if getattr(f, "mode", "") in ("w", "a")
-        }
+        opened = psutil.Process().open_files()
+        logs = {file.path for file in opened if getattr(file, "mode", "") in ("w", "a")}
         found = {file for file in found if os.path.realpath(file) not in logs}
     files = defaultdict(set)
     for file in {Path(os.path.normpath(file)) for file in found} - reach.sources:

@@ -111,6 +111,7 @@ def test_bound_arguments_closures_and_attributes_count(old, new, matters):
         ("E = enum.Enum('E', {'A': %d})", "E.A.value", "E"),
         ("L = [0.5] * 500 + [%d]", "L", "L"),
         ("TOLERANCE = %de-300", "TOLERANCE", "TOLERANCE"),
+        ("S = argparse.Namespace(plies=[%d])", "plies = [*S.plies]; plies.append(0)", "S"),
         ("L = %d", "global L; L = L or 5", "L"),
         ("os.environ['BEAM'] = '%d'", "os.environ['BEAM']", "$BEAM"),
     ],
@@ -121,6 +122,15 @@ def test_an_edit_is_named(values, body, named, monkeypatch):
     source = f"{imports}\n{values}\ndef simulate(p): {body}"
     assert changes(digest(source % 1), digest(source % 2), ran=(0, 0)) == [named]
     assert not edited(digest(source % 1), digest(source % 1))
+
+
+def test_another_file_of_the_same_name_is_an_edit(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in "ab":
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "mesh").write_text(name)
+    source = "MESH = '%s/mesh'\ndef simulate(p): open(MESH)"
+    assert edited(digest(source % (tmp_path / "a")), digest(source % (tmp_path / "b")))
 
 
 def test_what_a_call_by_hand_leaves_behind_is_no_edit():
@@ -166,6 +176,7 @@ logging.info("job %s", node)
 HERE, KINDS, LOCK = Path(__file__).parent, {"a", "b", "c"}, threading.Lock()
 ABOVE, CORES, TRIES = HERE.parent, os.cpu_count(), int(os.environ.get("SLURM_RESTART_COUNT", 0))
 SCRATCH = tempfile.TemporaryDirectory()
+os.environ.update(SOLVER_OUT=SCRATCH.name, SOLVER_ORDER=str(parts.steel.E))
 JOB = dict(
     host=socket.gethostname(), id=f"job_{node}", pid=os.getpid(), tag=str(uuid.uuid4()),
     began=[time.time(), time.perf_counter(), datetime.datetime.now(), time.strftime("%Y%m%d-%H%M")],
@@ -217,6 +228,6 @@ def test_all_that_is_sent_or_run_counts_but_not_the_job_the_node_or_the_folder(t
     assert since_first(call(tmp_path / "moved" / "b", "4812")) == [set(), set()]
     files = ["S235.dat", "element.py", "load.txt", "cases/wind", "mesh.txt"]
     assert since_first(call(tmp_path / "a", "4711", edit=("1", "2"))) == [
-        {"E", "the module later", *(f"the file {name}" for name in files)},
-        {"the file load.txt", "the file helper.py"},
+        {"E", "$SOLVER_ORDER", "the module later", *(f"the file {name}" for name in files)},
+        {"$SOLVER_ORDER", "env.SOLVER_ORDER", "the file load.txt", "the file helper.py"},
     ]

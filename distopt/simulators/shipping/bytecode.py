@@ -63,8 +63,9 @@ class Uses:
                     self._keys[name].add(later.argval)
                 else:
                     self._whole.add(name)
-                self.tallies.update([name] * (after.argval in ("append", "add")))
-                self.filled.update([name] * (_start(step) in stores))
+                if "FAST" not in action:  # a local may be a copy of what has its name
+                    self.tallies.update([name] * (after.argval in ("append", "add")))
+                    self.filled.update([name] * (_start(step) in stores))
                 self.attributes.update([name] * bool(re.search("ATTR|METHOD|FROM$", action)))
             elif action == "STORE_ATTR" and before.argval != "self":
                 self.assigned.add(name)

@@ -88,7 +88,7 @@ class Parcel:
         """Moves to a folder that has the data which were sent, so a process has one parcel. Unless
         `keep_paths`, a full path to such data leads there too."""
         self.environment.apply()
-        live_since, folders, moved = math.inf, {}, {}
+        live_since, folders, moved = math.inf, dict[str, str](), dict[Path, Path]()
         with suppress(OSError):
             os.chdir(self.cwd)
             live_since = self.packed - 1 if Path.cwd().stat().st_ino == self.cwd_inode else math.inf

@@ -18,14 +18,7 @@ from distopt.simulators.shipping.own_modules import is_own_code, is_own_module, 
 
 # A script often keeps these in one dict or record with the simulator's values.
 _OPTIONS = {"budget", "workers", "time_limit", "timeout", "store", "address", "keep_old_runs"}
-_NOT_FOR_RUNS = {
-    "__repr__",
-    "__eq__",
-    "__hash__",
-    "__getstate__",
-    "__replace__",
-    "__annotate_func__",
-}
+_NOT_FOR_RUNS = {"__repr__", "__eq__", "__hash__", "__getstate__", "__annotate_func__"}
 
 
 class Reach(Digest):
@@ -33,7 +26,7 @@ class Reach(Digest):
     that only distopt calls, and nothing of a `Command`, which carries its own files."""
 
     def __init__(self, roots: Mapping[str, Any], to_ship: bool = False) -> None:
-        self.uses, self._roots, self._to_ship = Uses(), roots, to_ship
+        self.uses, self.roots, self._to_ship = Uses(), dict(roots), to_ship
         self._searching, known = True, -1
         while known < (known := len(self.uses.codes)):  # more code may read more of a record
             self.walk(lambda value: value)
@@ -50,7 +43,7 @@ class Reach(Digest):
         self.script_folders: set[Path] = set()
         self.imported: dict[str, CodeType] = {}  # within functions, so perhaps not loaded yet
         self._prefix = ""
-        self._parts(self._roots)
+        self._parts(self.roots)
         self._prefix = "imported "  # apart, as these are there only if the module is loaded
         for name in sorted(self.imported.keys() & sys.modules.keys()):
             self.of(sys.modules[name])
@@ -101,9 +94,8 @@ class Reach(Digest):
         kind = type(thing)
         yield from self._members(kind, but=("__init__", "__post_init__"))  # the fields show those
         slots = [name for base in kind.__mro__ for name in vars(base).get("__slots__", ())]
-        fields = {name: getattr(thing, name, None) for name in slots} | getattr(
-            thing, "__dict__", {}
-        )
+        fields = {name: getattr(thing, name, None) for name in slots}
+        fields |= getattr(thing, "__dict__", {})
         read = {name: value for name, value in fields.items() if self._is_read(name)}
         whole = not (read or self._searching) or _has_foreign_base(kind)  # a library reads it
         yield from self._fields(self._without_options(fields if whole else read))

@@ -150,7 +150,7 @@ def differing(
     groups: Sequence[Group], loads: Callable[[bytes], Any], folders: Mapping[str, str], what: str
 ) -> dict[Address, Any]:
     """Gives those of the script's values that this process's import does not give."""
-    mask, values = ProcessMask(folders), {}
+    mask, values = ProcessMask(folders), dict[Address, Any]()
 
     def is_same(address: Address, digest: str | None) -> bool:
         try:
