@@ -117,9 +117,10 @@ def test_a_serial_study_repeats_the_ask_tell_loop_and_a_larger_budget_extends_it
     columns = ["trial", "seed", "params.x", "params.c", "objective", "outputs.got"]
     assert first.table.select(columns).equals(optimizer.result().table.select(columns))
 
-    with pytest.warns(DistoptWarning, match="old and new results are being mixed") as caught:
-        second = distopt.minimize(edited, space, 15, store=tmp_path, progress=False, **options)
-    assert len(caught) == 1
+    options |= {"store": tmp_path, "progress": False}
+    with pytest.raises(InputError, match=r"the simulator has changed \(its code\)"):
+        distopt.minimize(edited, space, 15, **options)
+    second = distopt.minimize(edited, space, 15, keep_old_runs=True, **options)
     assert second.table.slice(0, 12).equals(first.table)
     assert len(set(second.table["seed"].to_pylist())) == 15
 
