@@ -28,6 +28,8 @@ class LeastSquares:
     its own as the output `time`. Its curves are then interpolated.
     """
 
+    origin: tuple[str, ...] = ()  # which rows of a file these are, for `distopt check`
+
     def __init__(
         self, data: Mapping[str, Any], sd: Any = None, *, at: Mapping[str, Any] | None = None
     ) -> None:
