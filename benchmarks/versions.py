@@ -29,6 +29,7 @@ TESTS = [
     "tests/runs/test_reader.py",
     "tests/store/test_formats.py",
     "tests/studyfile",
+    "tests/util",
 ]
 
 

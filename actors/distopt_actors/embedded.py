@@ -79,9 +79,9 @@ def start(**options: Any) -> Leftovers:
     settings = {"RAY_AUTH_MODE": "token", CACHE_VARIABLE: str(modules)}
     if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & set(os.environ):
         settings["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
-    session = _private_folder()
     with quiet_nodes(), environment(settings), ray_internals.no_uv_environment():
         ray_internals.forget_token()
+        session = _private_folder()
         ray.init(
             address="local",
             _temp_dir=str(session / "r"),
