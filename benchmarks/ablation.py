@@ -15,7 +15,7 @@ from design_problems import SUITES
 from seeded import RESULTS, geometric_mean, recorded
 from suites import PROBLEMS
 
-from distopt.gp.selection import MATERN, POWER_LAW, QUADRATIC, ROTATED, SEPARABLE, SHIFT
+from distopt.gp.selection import MATERN, POLYNOMIAL, POWER_LAW, ROTATED, SEPARABLE, SHIFT
 from distopt.methods.default import auto_with
 from distopt.proposers.default.settings import DEFAULT
 from distopt.testbed import problem, run
@@ -60,8 +60,8 @@ INGREDIENTS = {
     ),
     "Power laws": (_without("exact_kernels constraint_kernels", POWER_LAW), SHORT_SIZING),
     "Warps": ({"models": replace(DEFAULT.models, warping=False)}, "goldstein_price"),
-    "Quadratic kernel": (
-        _without("exact_kernels local_kernels", QUADRATIC),
+    "Polynomial kernel": (
+        _without("exact_kernels local_kernels", POLYNOMIAL),
         "branin hartmann6 airfoil farm_yaw",
     ),
     "Separable kernel": (_without("exact_kernels", SEPARABLE), "schwefel"),

@@ -13,7 +13,7 @@ from distopt.gp.kernels import Kernel, Profile, Radial, gaussian, matern52
 from distopt.gp.likelihood import Fit, Likelihood
 from distopt.gp.linear import Linear
 from distopt.gp.mapped import ordinal
-from distopt.gp.quadratic import Quadratic
+from distopt.gp.polynomial import Polynomial
 from distopt.gp.shift import ShiftKernel
 from distopt.util.arrays import Array, Indices
 
@@ -28,7 +28,7 @@ ANGLE_PENALTY = 0.25  # in log likelihood, for each angle of a rotated kernel
 class KernelSpec:
     build: Callable[[Indices], Kernel]
     penalty: float = 0.0  # in log likelihood, for its extra parameters
-    # A warp would hide a quadratic or a sum, and a search that has chosen one does not go back.
+    # A warp would hide a polynomial or a sum, and a search that has chosen one does not go back.
     warped: bool = True
     lift: float = 0.0  # how far above their priors the parameters past the lengths start
     most_variables: float = math.inf
@@ -45,7 +45,7 @@ def _angles(levels: Indices) -> int:
 
 
 def _with_trend(profile: Profile, levels: Indices) -> Kernel:
-    return Quadratic(Radial(profile, levels))
+    return Polynomial(Radial(profile, levels))
 
 
 def _with_plane(levels: Indices) -> Kernel:
@@ -66,7 +66,7 @@ MATERN_TREND = KernelSpec(partial(_with_trend, matern52), penalty=2)
 GAUSSIAN_TREND = KernelSpec(partial(_with_trend, gaussian), penalty=2)
 LINEAR = KernelSpec(_with_plane)
 POWER_LAW = replace(LINEAR, logarithmic=True)
-QUADRATIC = replace(MATERN_TREND, warped=False, lift=4)
+POLYNOMIAL = replace(MATERN_TREND, warped=False, lift=4)
 SEPARABLE = KernelSpec(_separable, penalty=2, warped=False, most_variables=10)
 SHIFT = KernelSpec(_shifted, penalty=1, most_variables=10)
 ROTATED = replace(MATERN, most_variables=10, rotated=True)

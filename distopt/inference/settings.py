@@ -8,8 +8,8 @@ from distopt.gp.selection import (
     LINEAR,
     MATERN,
     MATERN_TREND,
+    POLYNOMIAL,
     POWER_LAW,
-    QUADRATIC,
     ROTATED,
     SEPARABLE,
     SHIFT,
@@ -22,15 +22,15 @@ Kernels = tuple[KernelSpec, ...]
 @dataclass(frozen=True, kw_only=True)
 class ModelSettings:
     # The candidate kernels of an exact objective, over the whole space and in a trust region.
-    exact_kernels: Kernels = (MATERN, GAUSSIAN, QUADRATIC, SEPARABLE, POWER_LAW)
-    local_kernels: Kernels = (MATERN, GAUSSIAN, QUADRATIC, ROTATED)
+    exact_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL, SEPARABLE, POWER_LAW)
+    local_kernels: Kernels = (MATERN, GAUSSIAN, POLYNOMIAL, ROTATED)
     # A cheap level has runs enough to show that many variables act apart.
     cheap_kernels: Kernels = (
         *(kernel for kernel in exact_kernels if kernel is not SEPARABLE),
         replace(SEPARABLE, most_variables=20),
     )
     noisy_kernels: Kernels = (MATERN, GAUSSIAN, GAUSSIAN_TREND)  # of a noisy objective
-    front_kernels: Kernels = (LINEAR, POWER_LAW, QUADRATIC)  # of one of several exact objectives
+    front_kernels: Kernels = (LINEAR, POWER_LAW, POLYNOMIAL)  # of one of several exact objectives
     constraint_kernels: Kernels = (LINEAR, POWER_LAW)
     noisy_constraint_kernels: Kernels = (MATERN, GAUSSIAN)
     difference_kernels: Kernels = (MATERN, MATERN_TREND, SHIFT)  # what a level adds to the last

@@ -16,9 +16,9 @@ from distopt.gp.dataset import Dataset, centre_and_scale
 from distopt.gp.heteroscedastic import HeteroscedasticNoise, fit_heteroscedastic
 from distopt.gp.kernels import Kernel, Radial, exponential, gaussian, matern32, matern52
 from distopt.gp.likelihood import ANY_NOISE, NO_NOISE, Fit, Likelihood, Nugget
+from distopt.gp.polynomial import Polynomial
 from distopt.gp.posterior import Posterior
 from distopt.gp.product_kernels import Hypersphere, PowerExponential, Spline
-from distopt.gp.quadratic import Quadratic
 from distopt.models.columns import Columns, Scaling
 from distopt.util.arrays import Array, Indices
 
@@ -159,7 +159,7 @@ def best_fit(
         raise unknown("kernel", option, ["auto", *KERNELS])
     kernels, fits = [make(levels) for make in makers], []
     if option == "auto" and F is not None:  # what one level adds to another is often a mere tilt
-        kernels.append(Quadratic(Radial(gaussian, levels)))
+        kernels.append(Polynomial(Radial(gaussian, levels)))
     for kernel in kernels:
         # Smooth with noise, and wiggly without, are often two separate optima.
         starts = [np.append(kernel.start, -4.0), np.append(kernel.start - 1, -14.0)]

@@ -9,7 +9,7 @@ from distopt.gp.kernels import Radial, gaussian
 from distopt.gp.likelihood import NOISE, Likelihood
 from distopt.gp.linear import Linear
 from distopt.gp.mapped import of_logarithms
-from distopt.gp.quadratic import Quadratic
+from distopt.gp.polynomial import Polynomial
 from distopt.gp.shift import ShiftKernel
 from distopt.models.kriging import KERNELS
 
@@ -18,8 +18,8 @@ EVERY_KERNEL = [
     *(make(LEVELS) for make in KERNELS.values()),
     Linear(Radial(gaussian, LEVELS)),
     of_logarithms(Linear(Radial(gaussian, LEVELS)), np.where(LEVELS == 0, -0.2, np.nan)),
-    Quadratic(Radial(gaussian, LEVELS)),
-    Quadratic(Radial(gaussian, LEVELS)),
+    Polynomial(Radial(gaussian, LEVELS)),
+    Polynomial(Radial(gaussian, LEVELS)),
     ShiftKernel(
         Radial(gaussian, LEVELS), LEVELS, SimpleNamespace(mean=lambda X: np.sin(X).prod(1))
     ),

@@ -42,10 +42,8 @@ class Batch:
         """The next candidate of that level's searches, which take turns."""
         if level not in self._searches:
             regions = Regions(Step.of(state, self._step.settings), level)
-            both = [regions.local(), regions.wide()] if self._size > 1 else [regions.in_turn()]
-            found = [criterion for criterion in both if criterion]
-            self._searches[level] = [Greedy(own, -(-self._size // len(found))) for own in found]
-        for greedy in sorted(self._searches[level], key=lambda greedy: greedy.taken):
+            self._searches[level] = [Greedy(*own) for own in regions.sharing(self._size)]
+        for greedy in sorted(self._searches[level], key=lambda greedy: greedy.taken / greedy.size):
             if (row := greedy.best(state, repeats)) is not None:
                 return greedy, row
         self._last_trial = 0

@@ -29,6 +29,7 @@ class Greedy:
         points = criterion.seen.points[criterion.repeatable]
         self._known = [criterion.state.history.points[point] for point in points.tolist()]
         self._points = np.append(points, np.full(len(sites), -1))  # -1 until it has been run
+        self.size = size
         self._runs = np.zeros(len(X))  # that it has given each
         self._open = np.ones(len(X), bool)
         self._seed: int | None = UNSHARED

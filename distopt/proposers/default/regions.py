@@ -26,12 +26,22 @@ class Regions:
         self.scope = replace(scope, ranked=self.criterion.ranked(scope))
         self._turn = int(scope.training.seen.allocated.sum())
 
-    def in_turn(self) -> Criterion | None:
-        """Local and global steps take turns, as in TREGO (Diouane et al. 2023), until the end is
-        near. Up to then a cheap level may point to a better basin, which takes a global step."""
-        closing = self.step.is_closing and not self.step.models.trusted
-        is_local = closing or self._turn % 2 == 0 or not self.criterion.takes_turns
-        return (self.local() if is_local else None) or self.wide()
+    def sharing(self, runs: int) -> list[tuple[Criterion, int]]:
+        """The searches for so many runs, and how many each is to give. Local and global steps take
+        turns, as in TREGO (Diouane et al. 2023). Among many variables few far points are any good,
+        so fewer turns are global."""
+        step = self.step
+        turns = max(round(step.state.space.dim / step.settings.variables_per_turn), 2)
+        # Up to the end a cheap level may point to a better basin, which takes a global step.
+        closing = step.is_closing and not step.models.trusted
+        if runs > 1:
+            wide = -(-runs // turns) * (not closing)
+        else:
+            wide = self._turn % turns == 0 and self.criterion.takes_turns and not closing
+        local = self.local() if wide < runs else None
+        wide = wide if local else runs
+        found = (local, runs - wide), (self.wide() if wide else None, wide)
+        return [(criterion, count) for criterion, count in found if criterion]
 
     def local(self) -> Criterion | None:
         """The search of the best basin that still promises something."""

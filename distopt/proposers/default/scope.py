@@ -138,8 +138,7 @@ class Scope:
         half = np.maximum(np.abs(offsets).max(axis=0), np.maximum(space.steps, 1e-9))
         choices = space.categorical
         frame = Frame(np.where(choices, 0, centre - half), np.where(choices, 1, 2 * half))
-        role = self.scale if self.level == models.target else f"{self.scale}, cheap"
-        view = View(role, {name: rows for name, (rows, _) in found.items()}, frame)
+        view = View(self.scale, {name: rows for name, (rows, _) in found.items()}, frame)
         # While the points are the same, other fits only add the rotated kernel, which is worth one.
         # Under noise every run helps, and the view of the whole space has those near the best.
         dear = len(list(models.responses)) > 1 or space.dim > ROTATED.most_variables

@@ -26,6 +26,7 @@ class Settings:
     # Regions. A basin is left when a step promises less than `settled` of what the search has
     # gained on its design. The last digits, down to `converged`, are polished now and then.
     local_steps: bool = True
+    variables_per_turn: float = 3  # so many variables earn a local step more between global ones
     settled: float = 1e-4
     converged: float = 1e-7
     polishing_turn: int = 3  # one run in so many may polish

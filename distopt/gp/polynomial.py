@@ -1,6 +1,7 @@
-"""A radial kernel on top of a random quadratic, which any smooth output is near its optimum.
+"""A radial kernel on top of a random polynomial, as in PC-Kriging (Schoebi et al. 2015).
 
-Slopes, squares and products each have a variance, which ends theta. A variable with a long length
+It holds a quadratic, which any smooth output is near its optimum, and a curve of degree 4 in each
+single variable. Each kind of term has a variance, which ends theta. A variable with a long length
 gets small terms as well, so the two parts agree on which variables matter.
 """
 
@@ -13,23 +14,35 @@ from distopt.gp.memo import Memo
 from distopt.util.arrays import Array
 
 MOST_PAIRED = 10  # variables; with more, there are too many products to learn
-LOG_VARIANCES, PRIOR_SD = np.array([0.0, 0.0, -1.0]), 4.0
+PRIOR_SD = 4.0  # of a log variance
+LOG_VARIANCES = np.array([0.0, 0.0, -2.0, -1.0])  # of slopes, squares, higher powers and products
+DEGREE = 4
+# From powers of t to Legendre's polynomials of degree 1 and up, each with a variance of 1.
+_LEGENDRE = np.transpose(
+    [
+        np.pad(np.polynomial.legendre.leg2poly([0] * k + [1]), (0, DEGREE - k)) * (2 * k + 1) ** 0.5
+        for k in range(1, DEGREE + 1)
+    ]
+)
 
 
-class Quadratic:
+class Polynomial:
     def __init__(self, radial: Radial) -> None:
         self.radial, self._split = radial, len(radial.start)
         self._numbers = numbers = np.flatnonzero(radial.levels == 0)
-        pairs = list(combinations(numbers, 2)) * (len(numbers) <= MOST_PAIRED)
+        pairs = list(combinations(numbers, 2)) if len(numbers) <= MOST_PAIRED else []
         self._pairs = np.array(pairs, np.intp).reshape(-1, 2).T
-        terms = [(kind, [j]) for kind in (0, 1) for j in numbers] + [(2, [*p]) for p in pairs]
-        self._log_variances = np.zeros((len(terms), self._split + 3))  # times theta
+        terms = [(min(power, 2), [j]) for j in numbers for power in range(DEGREE)]
+        terms += [(3, [*pair]) for pair in pairs]
+        self._log_variances = np.zeros(
+            (len(terms), self._split + len(LOG_VARIANCES))
+        )  # times theta
         for row, (kind, columns) in zip(self._log_variances, terms, strict=True):
             row[self._split + kind], row[: radial.dim] = 1, 2 / radial.dim
             row[columns] -= 2 / len(columns)
         self._centre = LOG_VARIANCES - np.log(radial.dim)
         self.start = np.append(radial.start, self._centre)
-        self.bounds = radial.bounds + [(-12.0, 16.0)] * 3
+        self.bounds = radial.bounds + [(-12.0, 16.0)] * len(LOG_VARIANCES)
         self._memo = Memo[Array]()  # the same data come back at every step of a fit and of a search
 
     def __call__(self, theta: Array, A: Array, B: Array) -> Array:
@@ -59,7 +72,6 @@ class Quadratic:
         return np.exp(self._log_variances @ theta)
 
     def _terms(self, X: Array) -> Array:
-        """Legendre's polynomials, each with a variance of 1 over the unit cube."""
-        T = 3**0.5 * (2 * X - 1)
-        slopes, (left, right) = T[:, self._numbers], self._pairs
-        return np.hstack([slopes, 5**0.5 / 2 * (slopes**2 - 1), T[:, left] * T[:, right]])
+        T, (left, right) = 2 * X - 1, self._pairs
+        singles = np.vander(T[:, self._numbers].ravel(), DEGREE + 1, True) @ _LEGENDRE
+        return np.hstack([singles.reshape(len(X), -1), 3 * T[:, left] * T[:, right]])
