@@ -26,6 +26,7 @@ from distopt.util.arrays import Array, Indices
 
 MOST_VARIABLES = 100
 FEWEST_POINTS = 5
+PLENTY = 100  # points at the target, to which cheap levels would add little but time
 LARGEST_VALUE = 1e140
 # An analysis is made once and covers the whole space, so it takes more than a step of the search.
 EXPLAINING = replace(
@@ -54,7 +55,7 @@ class Model:
     def chain(self) -> Chain:
         models = self.models
         with threadpool_limits(1):
-            if self.level == models.target:
+            if self.level == models.target and len(models.at_target.rows) < PLENTY:
                 return models.chain(models.whole, self.response)
             return models.alone(self.level, self.response)
 

@@ -12,7 +12,7 @@ from distopt.errors import InputError, positive, whole
 from distopt.problem.constraints import Limits, checked_constraints, checked_standard_errors
 from distopt.problem.costs import checked_fidelities, exact
 from distopt.problem.least_squares import LeastSquares
-from distopt.problem.objectives import Fit, Objective, objective_of, stored_objective
+from distopt.problem.objectives import Objective, objective_of, stored_objective
 from distopt.problem.required import ErrorName, LimitedName
 from distopt.problem.responses import Constraint, Responses
 from distopt.problem.rules import Rule, Rules
@@ -102,14 +102,6 @@ class Problem:
     def objectives(self) -> dict[str, str]:
         """Each output that the objective goes by has its direction here."""
         return dict(self.objective.directions)
-
-    @property
-    def further(self) -> bool:
-        return len(self.objectives) > 1
-
-    @property
-    def least_squares(self) -> LeastSquares | None:
-        return self.objective.measurements if isinstance(self.objective, Fit) else None
 
     @cached_property
     def target(self) -> str:
