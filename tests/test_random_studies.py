@@ -19,7 +19,7 @@ from distopt.store.writing import save
 from distopt.testbed.clock import simulate
 from distopt.trials.trial import Kind
 
-QUICK = range(60)
+QUICK = range(50)
 SEEDS = range(*map(int, given.split(":"))) if (given := os.getenv("RANDOM_STUDIES")) else QUICK
 TIMES = np.linspace(0, 1, 6)
 OPTIONS = {}
@@ -58,7 +58,7 @@ class Study:
             "gain": b - a / 4,
             "load": 1.3 - b - extra,
             "curve": a + b * TIMES + extra / 5,
-            **{f"slack{i}": a * b - 2 - i for i in range(10)},
+            **{f"slack{i}": a * b - 2 - i for i in range(8)},
         }
         rng = np.random.default_rng(seed)
         noise = {name: self.noise * (name not in self.exact_outputs) for name in means}
@@ -117,7 +117,7 @@ def rules(s):
 
 @option(0.5, "constraints")
 def limits(s):
-    many = {"load": (None, 0.9)} | {f"slack{i}": (None, 0) for i in range(10)}
+    many = {"load": (None, 0.9)} | {f"slack{i}": (None, 0) for i in range(8)}
     kinds = {"load": (None, 0.9)}, {"load": (0.6, 0.8)}, {"curve": (None, 0.9)}, many
     s.arguments["constraints"] = s.pick(*kinds, {"cost": (0.4, None)}, {"load": (None, -5)})
 

@@ -18,7 +18,7 @@ MOST_WORK = 15_000  # steps times members
 
 @dataclass(frozen=True)
 class Hindsight:
-    """With a row for each run."""
+    """It says how each run, a row, looks once the answer is known."""
 
     values: Array  # a signed column for each objective: the estimated mean of the run's point
     counted: Mask  # whether that point was a candidate for the answer
@@ -42,7 +42,7 @@ def hindsight(result: Result) -> Hindsight:
 
 
 def front_values(result: Result) -> Array:
-    """Signed, with a row for each member."""
+    """Gives the signed objectives, with a row for each member."""
     # The outputs of one answer are the means of its runs, and `fun` is the better estimate.
     at_answer = {**result.outputs, result.objective: result.fun}
     outputs = [at_answer if m.point == result.point else m.outputs for m in result.front]

@@ -66,14 +66,14 @@ def name_axes(axes: Axes, x: str = "", y: str = "") -> None:
 
 
 def legend(axes: Axes, handles: Sequence[Any]) -> None:
-    """In a line above the figure, where it hides nothing."""
+    """Puts it in a line above the figure, where it hides nothing."""
     style = {"frameon": False, "fontsize": TEXT - 0.5, "labelcolor": MUTED, "borderaxespad": 0}
     spacing = {"handlelength": 1.2, "handletextpad": 0.5, "columnspacing": 1.2}
     axes.figure.legend(handles=handles, loc="outside upper right", ncols=4, **style, **spacing)
 
 
 def key(label: str, color: str, **style: Any) -> Line2D:
-    """For a legend; by default a dot."""
+    """Makes an entry for a legend, by default a dot."""
     usual: dict[str, Any] = {"ls": "", "marker": "o", "ms": 4}
     return Line2D([], [], color=color, label=label, **(usual | style))
 

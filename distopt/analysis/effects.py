@@ -77,7 +77,7 @@ def interactions(result: Result, output: str | None = None) -> pa.Table:
 def main_effects(
     result: Result, variables: list[str] | None = None, output: str | None = None
 ) -> dict[str, pa.Table]:
-    """For each variable, or each of `variables`, a table of its effect.
+    """Gives a table of the effect of each variable, or of each of `variables`.
 
     Columns: `params.<name>`, the `effect` there, its standard error `std`, and `low` and `high`,
     which are its 95% band. They are NaN at a value that the rules leave no room for. A variable
@@ -139,7 +139,7 @@ def _activate(space: Space, X: Array, names: list[str]) -> None:
 
 
 def with_codes(space: Space, others: Array, columns: list[int], codes: Array) -> Array:
-    """Those rows of `others` that can be made valid with these codes in these columns."""
+    """Keeps the rows of `others` that can be made valid with these codes in these columns."""
     X, low, high = others.copy(), np.zeros(space.dim), np.ones(space.dim)
     X[:, columns] = low[columns] = high[columns] = codes
     if not (space.rules or space.conditions):

@@ -58,7 +58,7 @@ class Evaluations:
         return [name.removeprefix("outputs.") for name in columns if name.startswith("outputs.")]
 
     def output(self, name: str) -> Array:
-        """NaN where a run failed, or did not report it. `name` may also be "log(name)"."""
+        """Gives NaN where a run failed, or did not report it. `name` may also be "log(name)"."""
         known = self.output_names
         if name not in known and name.startswith("log(") and name.endswith(")"):
             if ((inner := self.output(name[4:-1])) <= 0).any():
@@ -83,7 +83,7 @@ class Evaluations:
         return np.where(self.ok, limit.values({name: array} for array in arrays), np.nan)
 
     def means(self, name: str) -> Array:
-        """For each run, the mean over all runs of its point at its fidelity."""
+        """Gives each run the mean over all runs of its point at its fidelity."""
         values, means = drawable(self.output(name)), np.full(len(self.point), np.nan)
         for fidelity in self.problem.fidelities:
             rows = self.where("fidelity", fidelity) & np.isfinite(values)
@@ -103,11 +103,11 @@ class Evaluations:
         }
 
     def firsts(self, rows: Mask) -> Indices:
-        """Of these runs, the first at each point."""
+        """Picks the first of these runs at each point."""
         return np.flatnonzero(rows)[np.unique(self.point[rows], return_index=True)[1]]
 
     def meets_limits(self, apart_from: str | None = None) -> Mask:
-        """Going by the means of each run's point."""
+        """Judges by the means of each run's point."""
         meets = np.ones(len(self.point), dtype=bool)
         for limit in self.problem.responses.constraints:
             if limit.name != apart_from:
@@ -189,7 +189,7 @@ class Evaluations:
 
     @cached_property
     def X(self) -> Array:
-        """Rows of codes; NaN for a run that has no place in the space."""
+        """Each run has a row of codes, which is NaN if it has no place in the space."""
         X, placed = self.problem.space.encode_all(self.params)
         return np.where(placed[:, None], X, np.nan)
 

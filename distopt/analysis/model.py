@@ -126,7 +126,7 @@ def models_of(result: Result, *limits: Constraint) -> ModelSet:
 
 
 def sign_of(result: Result, output: str) -> float:
-    """-1 if more of this output is better."""
+    """Gives -1 if more of this output is better."""
     objectives = result.problem.responses.objectives
     return next((own.sign for own in objectives if output in (own.name, f"log({own.name})")), 1.0)
 

@@ -7,7 +7,7 @@ from distopt.result import Result
 
 
 def is_noisy(result: Result, name: str) -> bool:
-    """Of an objective or a constrained output, in a noisy study some of which may be exact."""
+    """Some objectives or constrained outputs may be exact, even in a noisy study."""
     if not result.front:
         return bool(result.noisy)
     ends = (member.intervals.get(name, (0.0, 0.0)) for member in result.front)

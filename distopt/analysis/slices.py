@@ -46,7 +46,7 @@ class Slice:
 
 
 def tolerance(result: Result) -> float:
-    """By how much the objective may be worse before it counts as suffering, in its own units: 1%
+    """The objective may be so much worse before it counts as suffering, in its own units: 1%
     of its value, if that is neither most of what the search gained nor lost in the noise."""
     assert result.fun is not None and result.interval is not None
     spread, least = _spread(result, result.objective), (result.interval[1] - result.interval[0]) / 2
@@ -55,7 +55,7 @@ def tolerance(result: Result) -> float:
 
 
 def slices(result: Result, constrained: Sequence[str]) -> Iterator[Slice]:
-    """For each variable that is active at the answer. Raises `NoModel` for the objective."""
+    """Each variable that is active at the answer has one. Raises `NoModel` for the objective."""
     assert result.x is not None
     space, scales = result.problem.space, dict([_scale(result, result.objective)])
     for name in constrained:
@@ -138,7 +138,7 @@ def _slice(
 
 
 def _curve(result: Result, name: str, scale: str, X: Array, answer: int) -> Array:
-    """Rows: the estimate, its 95% band, and the band of `CAUTION` standard errors."""
+    """The rows are the estimate, its 95% band, and the band of `CAUTION` standard errors."""
     model, value = model_of(result, scale), _at_answer(result, name)
     smooth, rough = model.predict(X), model.rough.predict(X)
     change, covariance = smooth - smooth[answer], model.rough.covariance(X)

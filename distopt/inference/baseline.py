@@ -63,7 +63,7 @@ def with_baseline(
 
 
 def compared(answer: SampleMean, start: SampleMean) -> str:
-    """Such as "11% below the start (95% interval 6% to 15%)". It is in the output's own units
+    """Says, for one, "11% below the start (95% interval 6% to 15%)". It takes the output's units
     where a percentage would mislead: near 0, and across it."""
     if answer.value == start.value:
         return "The same as the start."
@@ -125,7 +125,7 @@ def _ratio_interval(answer: SampleMean, start: SampleMean) -> tuple[float, float
         return None
 
     def root(a_half: float, s_half: float, sign: int) -> float:
-        """Of (ratio - r)^2 = a_half^2 + (r s_half)^2, in a form that holds for any `s_half`."""
+        """Solves (ratio - r)^2 = a_half^2 + (r s_half)^2, in a form that holds for any `s_half`."""
         spread = math.sqrt(max((ratio * s_half) ** 2 + a_half**2 * (1 - s_half**2), 0))
         if sign > 0 or s_half < 0.9:
             return (ratio + sign * spread) / (1 - s_half**2)

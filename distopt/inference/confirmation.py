@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
 
 from distopt.inference.model_set import ModelSet
 from distopt.inference.own_runs import tolerant
 from distopt.inference.sample_mean import SampleMean, mean_of
 from distopt.problem.responses import Constraint
 from distopt.result import Contender, Summary
+from distopt.result.answer import Answer
 from distopt.trials.confirming import confirming_trials
 from distopt.trials.elements import tightest
 from distopt.trials.moments import means_of
@@ -35,8 +36,9 @@ def confirmed(whole: Summary, search: Summary, models: ModelSet) -> Summary:
     if len(runs) < FEWEST_RUNS:
         if whole.stop_reason:
             notes.append("The answer is not confirmed: that takes at least two good runs.")
-        kept = {name: getattr(search, name) for name in _OF_ANSWER} if same else {}
-        return replace(whole, **kept, notes=(*(() if same else whole.notes), *notes))
+        answer = search if same else whole
+        kept = {own.name: getattr(answer, own.name) for own in fields(Answer)}
+        return replace(replace(whole, **kept), notes=(*(() if same else whole.notes), *notes))
 
     means = {r: mean_of(runs, seen.rows[point], r, models) for r in models.responses}
     limits = tightest({limit: means[limit].interval for limit in models.constraints})
@@ -76,18 +78,6 @@ def confirmed(whole: Summary, search: Summary, models: ModelSet) -> Summary:
         contenders=ranking if whole.noisy else (),
         notes=(*doubts, said, *notes),
     )
-
-
-_OF_ANSWER = (
-    "x",
-    "point",
-    "fun",
-    "interval",
-    "outputs",
-    "contenders",
-    "intervals",
-    "chance_feasible",
-)
 
 
 def _against_search(fresh: SampleMean, search: Summary, sign: float) -> Iterator[str]:

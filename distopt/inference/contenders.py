@@ -48,7 +48,7 @@ def compare(models: ModelSet, found: Shortlist, repeated: bool | None) -> Compar
 
 
 def contenders(models: ModelSet, found: Comparison) -> dict[int, Contender]:
-    """By point id: the answer, and then its likeliest rivals by value. Empty without an answer."""
+    """Gives the answer, if there is one, and then its likeliest rivals by value, by point id."""
     if found.answer is None:
         return {}
     seen, reported = models.history.at_target, models.objective.reported

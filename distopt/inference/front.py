@@ -1,13 +1,12 @@
 """The front of a study with several objectives: the feasible points that no other dominates."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from distopt.inference.model_set import ModelSet
 from distopt.inference.shortlist import Shortlist, accepted
-from distopt.problem.definition import Problem
 from distopt.result.front import Member
 from distopt.trials.elements import tightest
 from distopt.trials.moments import means_of
@@ -39,10 +38,3 @@ def members(models: ModelSet, found: Shortlist) -> Iterator[Member]:
         x, count = models.history.points[point], len(runs[point])
         chance = float(feasible[place] * found.despite_small_noise[place])
         yield Member(dict(x), outputs, intervals, point=point, runs=count, chance_feasible=chance)
-
-
-def compromise(front: Sequence[Member], problem: Problem) -> Member:
-    """It is the nearest to the ideal point, with each objective scaled to the front's range."""
-    outputs = [member.outputs for member in front]
-    values = np.column_stack([own.values(outputs) for own in problem.responses.objectives])
-    return front[int(pareto.ranking(values)[0])]

@@ -19,7 +19,7 @@ WIDEST = 4.0  # ranges: the standard error along a direction of which nothing is
 
 @dataclass(frozen=True)
 class Information:
-    """Along `directions`, which are columns: |Jv|^2, and its error."""
+    """It holds, along the columns of `directions`, |Jv|^2, and its error."""
 
     directions: Array
     changes: Array

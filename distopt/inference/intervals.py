@@ -74,7 +74,7 @@ class Means:
 
 @dataclass(frozen=True)
 class OwnRuns:
-    """At one point, in a model's units."""
+    """It sums up the runs at one point, in a model's units."""
 
     mean: float
     count: float
@@ -200,7 +200,7 @@ def _leaning(quantiles: Array, skew: Array) -> Array:
 
 
 def _skewness(models: ModelSet, response: Response, model: FittedGP) -> float:
-    """Of single runs about the model's mean, less half of its own standard error."""
+    """Gives that of single runs about the model's mean, less half of its own standard error."""
     seen, rows = models.history.at_target, models.whole.rows[models.target]
     at, values = seen.by_run(response)
     kept = np.isin(at, rows) & ~np.isnan(values)

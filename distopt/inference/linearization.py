@@ -21,7 +21,7 @@ CONVERGED = 0.5  # standard errors, from the answer to the model's best fit
 
 @dataclass(frozen=True, eq=False)
 class Linearization:
-    """In codes. The columns that are not `free` are held at the answer's values."""
+    """It works in codes. The columns that are not `free` are held at the answer's values."""
 
     problem: Problem
     fit: LeastSquares
@@ -35,7 +35,7 @@ class Linearization:
 
     @cached_property
     def intervals(self) -> tuple[Array, Array]:
-        """Around the best fit that the Jacobian foresees, which is the answer once converged."""
+        """They lie around the best fit that the Jacobian foresees: the answer, once converged."""
         centre, halves = self.model.centre + self._shift, self._halves
         return centre - halves, centre + halves
 
@@ -60,12 +60,12 @@ class Linearization:
 
     @property
     def undetermined(self) -> Mask:
-        """Its interval is wider than its range."""
+        """Marks the parameters whose interval is wider than their range."""
         return self._halves > 0.5
 
     @property
     def unseen(self) -> Mask:
-        """Undetermined so far, though a sharper Jacobian might well show otherwise."""
+        """Marks those that are undetermined so far, though a sharper Jacobian might settle them."""
         information = self._information
         variance = max(self.variance, 1e-6 * information.changes.max(initial=0))
         hoped = self._score * np.sqrt(information.covariance(variance, hopeful=True).diagonal())
@@ -78,7 +78,7 @@ class Linearization:
 
     @cached_property
     def _slopes(self) -> Array:
-        """Of each free variable's value by its code."""
+        """Gives the slope of each free variable's value by its code."""
         variables, slopes = self.problem.space.columns.values(), np.zeros(len(self.free))
         for column, (variable, code) in enumerate(zip(variables, self.model.centre, strict=True)):
             if isinstance(variable, Range):
@@ -130,7 +130,7 @@ class Linearization:
 
     @cached_property
     def _covariance(self) -> Array:
-        """From the measurements' errors, and the noise that is left in the simulator's mean."""
+        """It comes of the measurements' errors, and the noise left in the simulator's mean."""
         covariance = self._information.covariance(self.variance)
         left = self.model.predict(self.model.centre[None])[1][0]
         moves = self.model.gp.scatter @ self._linear[1] @ self._information.inverse()

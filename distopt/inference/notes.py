@@ -54,7 +54,7 @@ def why_none(models: ModelSet) -> str:
 
 
 def _miss(name: str, value: float, limit: float) -> str:
-    """With as many digits as it takes to tell the two apart."""
+    """Writes as many digits as it takes to tell the two apart."""
     digits = next((n for n in range(6, 17) if f"{value:.{n}g}" != f"{limit:.{n}g}"), 17)
     return f"{name} = {value:.{digits}g} (limit {limit:.{min(digits, 15)}g})"
 

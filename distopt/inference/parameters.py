@@ -53,7 +53,7 @@ def with_parameters(summary: Summary, models: ModelSet, fit: LeastSquares) -> Su
 
 
 def curves_at(history: History, point: int, fit: LeastSquares) -> dict[str, Curve]:
-    """Of each fitted output, with the mean of the point's runs."""
+    """Gives the curve of each fitted output, by the mean of the point's runs."""
     runs, curves = [fit.curves(run.outputs) for run in history.at_target.runs_at(point)], {}
     for name in fit.outputs:
         mean = np.mean([np.ravel(run[name]) for run in runs], axis=0)

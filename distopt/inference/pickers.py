@@ -128,7 +128,9 @@ class FrontPicker(Picker):
     def pick(self, models: ModelSet, blank: Answer) -> Answer:
         if not (members := tuple(front.members(models, self.shortlist(models)))):
             return blank
-        chosen = front.compromise(members, models.problem)
+        outputs = [member.outputs for member in members]
+        values = np.column_stack([own.values(outputs) for own in models.responses.objectives])
+        chosen = members[models.problem.objective.scores(values).argmin()]
         return replace(
             blank,
             x=dict(chosen.x),

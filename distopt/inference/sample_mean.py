@@ -44,7 +44,7 @@ class SampleMean:
 def mean_of(
     runs: list[Outcome], row: int, response: Response, models: ModelSet, guess: float | None = None
 ) -> SampleMean:
-    """Of some good runs at this row of the target, in the user's sign."""
+    """Averages some good runs at this row of the target, in the user's sign."""
     seen = models.history.at_target
     values = response.sign * seen.values(response, [row] * len(runs), runs)
     errors = np.array([response.error(run.outputs) for run in runs], float)
@@ -57,7 +57,7 @@ def mean_of(
 
 
 def sample_mean(runs: Array, span: tuple[float, float], guess: float | None = None) -> SampleMean:
-    """Of a noisy output. `span` is the least and the greatest that it has been anywhere. `guess`
+    """The output is noisy. `span` is the least and the greatest that it has been anywhere. `guess`
     is a standard deviation from elsewhere, which steadies that of a few runs."""
     count, size = len(runs), float(np.abs(runs).max()) or 1.0
     mean = float((runs / size).mean())
@@ -84,7 +84,7 @@ def sample_mean(runs: Array, span: tuple[float, float], guess: float | None = No
 
 
 def reported_mean(runs: list[tuple[float, float]]) -> SampleMean:
-    """Of runs with their standard errors, which widen if the runs scatter more than that."""
+    """Weighs runs by their standard errors, which widen if the runs scatter more than that."""
     (mean, error, chi_square), repeats = pooled(runs), len(set(runs)) - 1
     trusted = 0 if understated(chi_square, repeats) else FREEDOM
     ratio, freedom = max((trusted + chi_square) / (trusted + repeats), 1), trusted + repeats

@@ -66,7 +66,7 @@ def shortlist(models: ModelSet) -> Indices:
         front = own[pareto.nondominated(own)]
         # A plateau may hold any number of points that tie.
         count += min(len(front), COMPARED * len(np.unique(front, axis=0)))
-        scores = models.problem.objective.scores(own, np.ones(len(own), bool))
+        scores = models.problem.objective.scores(own)
         found.append(rows[group][np.argsort(scores, kind="stable")[:count]])
     return np.unique(np.concatenate(found))
 

@@ -135,7 +135,7 @@ class Problem:
 
     @property
     def sign(self) -> float:
-        """Times the objective, gives what the optimizer minimizes."""
+        """The objective times this is what the optimizer minimizes."""
         return self.responses.objective.sign
 
     @cached_property
@@ -145,7 +145,7 @@ class Problem:
 
     @cached_property
     def numbers(self) -> tuple[str, ...]:
-        """Those outputs, and then the ones that hold their standard errors."""
+        """Names those outputs, and then the ones that hold their standard errors."""
         free = self.constraints.keys() - {*self.objectives, *self.standard_errors}
         outputs = (LimitedName(name) if name in free else name for name in self.outputs)
         return (*outputs, *map(ErrorName, self.standard_errors.values()))
@@ -178,13 +178,13 @@ class Problem:
             raise InputError(f"allowed refuses {params}{f': it breaks {rule}' if rule else ''}.")
 
     def without_code(self) -> "Problem":
-        """For whoever may not have the functions among the rules."""
+        """Leaves out the functions among the rules, for whoever may not have them."""
         rules = self.allowed
         kept = replace(rules, functions=()) if isinstance(rules, Rules) and rules.texts else None
         return replace(self, allowed=kept)
 
     def to_json(self) -> dict[str, Any]:
-        """All but the functions among the rules."""
+        """Gives all but the functions among the rules."""
         texts = self.allowed.texts if isinstance(self.allowed, Rules) else ()
         return {
             "space": self.space.to_json(),

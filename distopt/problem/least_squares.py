@@ -52,7 +52,7 @@ class LeastSquares:
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        """Those that have a measurement."""
+        """Names the outputs that have a measurement."""
         return tuple(self._measured)
 
     @property
@@ -84,7 +84,7 @@ class LeastSquares:
         return curves
 
     def sum_of_squares(self, outputs: Mapping[str, Any], returned: Mapping[Any, Any]) -> float:
-        """Of a run's `outputs`, which were read from `returned`. Raises `InputError`, with the
+        """Works it out from a run's `outputs`, read from `returned`. Raises `InputError`, with the
         cause, if they cannot be held against the measurements."""
         for name in (*self.outputs, *self.at):
             if name not in returned:

@@ -8,15 +8,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
-
 from distopt.errors import InputError, unknown
 from distopt.problem.least_squares import LeastSquares
 from distopt.problem.measurements import SUM_OF_SQUARES
 from distopt.problem.required import SumName
 from distopt.problem.responses import Optimized
 from distopt.util import pareto
-from distopt.util.arrays import Array, Mask
+from distopt.util.arrays import Array
 
 DIRECTIONS = ("minimize", "maximize")
 MOST_OBJECTIVES = 6
@@ -65,8 +63,8 @@ class Objective:
             for name, direction in self.directions.items()
         )
 
-    def scores(self, means: Array, feasible: Mask) -> Array:
-        """Scores points by the means of the responses, in columns. Less is better."""
+    def scores(self, means: Array) -> Array:
+        """Scores feasible points by their signed means, a column a response. Less is better."""
         return means[:, 0]
 
     def require_confirmable(self) -> None:
@@ -99,10 +97,9 @@ class TradeOff(Objective):
     answer_name, point_name, any_point_may_win = "the front", "the compromise", True
     spans_values = True
 
-    def scores(self, means: Array, feasible: Mask) -> Array:
-        places = np.zeros(len(means))
-        places[feasible] = pareto.ranking(means[feasible]).argsort()
-        return places
+    def scores(self, means: Array) -> Array:
+        """The front comes first, from the compromise outwards."""
+        return pareto.ranking(means).argsort().astype(float)
 
     def require_confirmable(self) -> None:
         raise InputError(NO_CONFIRMING)

@@ -20,7 +20,7 @@ class Response:
 
     @property
     def sign(self) -> float:
-        """Times a value, gives the output."""
+        """A value times this is the output."""
         return 1.0
 
     def error(self, outputs: Mapping[str, Any]) -> float | None:
@@ -29,12 +29,12 @@ class Response:
         return error if isinstance(error, float) and error >= 0 else None
 
     def value(self, outputs: Mapping[str, Any]) -> float | None:
-        """None if the run did not report it."""
+        """Reads it from the outputs of one run, or gives None if it is not there."""
         value = outputs.get(self.name)
         return value if isinstance(value, float) else None
 
     def values(self, runs: Iterable[Mapping[str, Any]]) -> Array:
-        """From the outputs of each run; NaN where it did not report this."""
+        """Reads it from the outputs of each run, with NaN where it is not there."""
         return np.array(list(map(self.value, runs)), float)
 
 
@@ -69,7 +69,7 @@ class Constraint(Response):
         return np.array([self.low, self.high])
 
     def value(self, outputs: Mapping[str, Any]) -> float | None:
-        """Of an array, the element that lies furthest outside the limits, or least far inside."""
+        """An array counts by its element that lies furthest outside, or least far inside."""
         array = outputs.get(self.name)
         if not isinstance(array, np.ndarray):
             return array if isinstance(array, float) else None
@@ -97,6 +97,6 @@ class Responses:
         return iter((*self.objectives, *self.constraints))
 
     def breaks_a_limit(self, outputs: Mapping[str, Any]) -> bool:
-        """Going by those outputs of one run that are there."""
+        """Judges by those outputs of one run that are there."""
         values = ((constraint, constraint.value(outputs)) for constraint in self.constraints)
         return any(v is not None and np.any(c.violation(np.asarray(v))) for c, v in values)

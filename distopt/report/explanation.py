@@ -40,9 +40,9 @@ def effects(result: Result, runs: Evaluations) -> Section | None:
     about += " The others give way as the rules demand." * bool(space.rules)
     about += f" The dashed line marks {answer}." * (result.x is not None)
     curves = _curves(result, name, shares[name], MOST_EFFECTS)
-    further = [_further(result, own, shares[own]) for own in others]
+    rest = [_in_brief(result, own, shares[own]) for own in others]
     if space.dim == 1:
-        return Section("effects", "Effects", about, groups=[("", curves), *further])
+        return Section("effects", "Effects", about, groups=[("", curves), *rest])
 
     groups = [("", _overview(shares[name], edges if strong else None)), (about, curves)]
     names = listed(list(leading))
@@ -61,11 +61,11 @@ def effects(result: Result, runs: Evaluations) -> Section | None:
         detail += ", by a poor model"
     detail += "".join(f". For {own}: {listed(list(_leading(shares[own])))}" for own in others[:2])
     glance = Glance(f"Which variables matter for {name}?", names, detail)
-    return Section("effects", "Effects", lead, groups=[*groups, *further], glance=glance)
+    return Section("effects", "Effects", lead, groups=[*groups, *rest], glance=glance)
 
 
 def diagnostics(result: Result, runs: Evaluations) -> Section | None:
-    """Of the output that is predicted worst: a formula for the cost proves nothing of the rest."""
+    """Shows the output that is predicted worst: an exact cost proves nothing of the rest."""
     if not (scales := _explained(result)):
         return None
     every = {name: _diagnosis(result, scale) for name, scale in scales.items()}
@@ -139,14 +139,14 @@ def _curves(result: Result, output: str, shares: pa.Table, most: int) -> list[Pa
 
 
 def _unscaled(table: pa.Table, logarithmic: bool) -> pa.Table:
-    """In the output's own units, where the average of its logarithm is a geometric mean."""
+    """Goes back to the output's units, where the average of a logarithm is a geometric mean."""
     for name in ("effect", "low", "high") if logarithmic else ():
         values = np.exp(np.minimum(table[name].to_numpy(), 300))
         table = table.set_column(table.column_names.index(name), name, [values])
     return table
 
 
-def _further(result: Result, name: str, shares: pa.Table) -> tuple[str, list[Panel]]:
+def _in_brief(result: Result, name: str, shares: pa.Table) -> tuple[str, list[Panel]]:
     role = "objective" if name in result.problem.objectives else "constrained output"
     about = f"The {role} {name} depends most on {listed(list(_leading(shares)))}."
     poor = _diagnosis(result, _explained(result)[name]).verdict == "poor"

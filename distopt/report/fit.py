@@ -26,7 +26,7 @@ _COLORS = (BLUE, ORANGE, canvas.GREEN, canvas.RED, "#7b4fc0", "#0f8b9e", "#8a5a2
 
 @dataclass(frozen=True)
 class _Curve:
-    """Of one output. Each array has a column for each line."""
+    """It holds one fitted output, ready to be drawn. Each array has a column for each line."""
 
     name: str
     measured: Array
@@ -43,7 +43,7 @@ class _Curve:
 
     @property
     def drawn(self) -> Any:
-        """Rows: of very many, an even sample and those that fit worst."""
+        """Picks the rows to draw: of very many, an even sample and those that fit worst."""
         if self.measured.size <= MOST_DRAWN:
             return slice(None)
         worst = np.argsort(-np.nan_to_num(np.abs(self.residuals)).max(axis=1))[:100]

@@ -125,6 +125,7 @@ def _draw(result: Result, runs: Evaluations, pair: tuple[str, str], axes: Axes) 
             canvas.dots(axes, others[own, 0], others[own, 1], color, **marker)
             keys.append(canvas.key(label, color, marker=marker.get("marker", "o")))
     ends = np.array([[member.intervals[name] for name in pair] for member in result.front])
+    ends = np.where(np.isfinite(ends), ends, on_front[:, :, None])  # before the noise is known
     if result.noisy:
         bars: dict[str, Any] = {"color": ORANGE, "lw": 1, "alpha": 0.45}
         axes.hlines(on_front[:, 1], *ends[:, 0].T, **bars)

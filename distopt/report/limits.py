@@ -67,7 +67,7 @@ def _draw(result: Result, runs: Evaluations, rows: Indices, limit: Constraint, a
 
 
 def _steps(axes: Axes, x: Array, y: Array, limit: Constraint, sign: float) -> None:
-    """For each end of the limit, as it moves and the other stays."""
+    """Draws a line for each end of the limit, as it moves and the other stays."""
     for side, end, kept in ((1, limit.high, x >= limit.low), (-1, limit.low, x <= limit.high)):
         if np.isfinite(end) and kept.any():
             order = np.flatnonzero(kept)[np.argsort(side * x[kept])]

@@ -78,7 +78,7 @@ def panel(
 
 
 def _places(axes: Axes, spots: Array) -> str:
-    """In thousandths of the image, from its top left."""
+    """Gives them in thousandths of the image, from its top left."""
     shares = (axes.transData + axes.figure.transFigure.inverted()).transform(spots)
     places = ",".join(f"[{1000 * x:.0f},{1000 * (1 - y):.0f}]" for x, y in shares)
     return f' data-spots="[{places}]"'

@@ -135,7 +135,7 @@ class _Best(_Curve):
             canvas.dots(axes, x[outside], self.clipped[outside], color, marker=marker)
         if (self.shown & ~self.counted).any():
             keys.append(canvas.key("may be infeasible" if self.doubted else "infeasible", FAINT))
-        if self.result.interval and self.result.interval[0] < self.result.interval[1]:
+        if self.result.interval and 0 < self.result.interval[1] - self.result.interval[0] < np.inf:
             band: dict[str, Any] = {"color": PALE_BLUE, "alpha": 0.4, "lw": 0, "zorder": 0.8}
             keys.append(axes.axhspan(*self.result.interval, **band, label="interval"))
         self.scale.apply(axes, "y")

@@ -66,6 +66,6 @@ def output_row(name: str, member: Member, problem: Problem) -> Row:
 
 
 def shown_outputs(result: Result, most: int) -> list[str]:
-    """Those at the answer that are modelled, and so many of the others."""
+    """Names the outputs that are modelled, and so many of the others."""
     modelled = dict.fromkeys(result.problem.outputs)
     return [*modelled, *[name for name in result.outputs if name not in modelled][:most]]

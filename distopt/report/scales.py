@@ -33,7 +33,7 @@ class Scale:
 
     @classmethod
     def around(cls, values: Array, required: Array) -> "Scale":
-        """With room for the `required` values, and for all others but outliers."""
+        """Leaves room for the `required` values, and for all others but outliers."""
         values = drawable(values[np.isfinite(values)])
         both = np.append(values, required := drawable(required[np.isfinite(required)]))
         low, high = np.quantile(values if len(values) else both, [0.1, 0.9], method="nearest")
@@ -81,7 +81,7 @@ class Scale:
 
 
 def showing_progress(X: Array, y: Array, sign: float, best: float, gain: float) -> Scale:
-    """For the values `y` at `X`, the plainest scale on which the last `gain` before `best` shows.
+    """Picks the plainest scale for `y` at `X` on which the last `gain` before `best` shows.
     On a linear one, a few terrible runs lie beyond the edge, or they would flatten the rest."""
     y = y[~penalties(X, sign * y)] if X.size else y
     signed = sign * y

@@ -112,7 +112,7 @@ def _is_lengths(column: _Column) -> bool:
 
 
 def _outputs(runs: Evaluations, name: str) -> list[Any]:
-    """Of an array, its length, or its worst element if it has limits."""
+    """An array is shown by its length, or by its worst element if it has limits."""
     column, problem = runs.table[f"outputs.{name}"], runs.problem
     is_array = pa.types.is_list(column.type)
     if name in problem.objectives or (is_array and name in problem.constraints):
@@ -124,7 +124,7 @@ def _outputs(runs: Evaluations, name: str) -> list[Any]:
 
 
 class _Text(str):
-    """Shown as it is."""
+    """A cell shows it as it is."""
 
     __slots__ = ()
 

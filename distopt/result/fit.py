@@ -19,7 +19,7 @@ class Curve:
 
     @property
     def residuals(self) -> Array:
-        """Fitted less measured."""
+        """They are the fitted values less the measured ones."""
         return self.fitted - self.measured
 
 
@@ -33,7 +33,7 @@ def variable_rows(x: Params, intervals: Mapping[str, tuple[float, float]]) -> Ro
 
 
 def interval_text(value: object, interval: tuple[float, float]) -> str:
-    """Of a fit's parameter; empty if it has no width."""
+    """Writes the interval of a fit's parameter, or nothing if it has no width."""
     ends = estimate(value, interval)[1:] if isinstance(value, float) else interval
     return "{} to {}".format(*ends) if interval[0] < interval[1] else ""
 

@@ -24,7 +24,7 @@ class Level:
 
 
 def agreement_text(level: Level, most: int = 4) -> str:
-    """Of many outputs, those that agree least."""
+    """Lists the agreements; of many outputs, those that agree least."""
     agreements: Mapping[str, float | None] = level.agreements
     agreements, parts = agreements or {"": level.agreement}, []
     names = [*agreements, *(name for name in level.set_aside if name not in agreements)]

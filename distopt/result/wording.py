@@ -37,6 +37,7 @@ class Wording:
 
 class FrontWording(Wording):
     at = "compromise at"
+    rule = "The compromise is nearest to the best of every objective:"
 
     def opening(self, answer: Answer) -> list[str | Rows]:
         headline = f"Front: {size_and_growth(answer.front, answer.front_growth)}"
@@ -44,7 +45,7 @@ class FrontWording(Wording):
             values = ", ".join(output_text(answer, name) for name in answer.objectives)
             return [headline, f"No trade-off was found. One point is best in all: {values}"]
         table = ends_table(answer.front, answer.objectives, answer.point)
-        return [headline, table, "The compromise is nearest to the best of every objective:"]
+        return [headline, table, self.rule]
 
     def line(self, answer: Answer, as_of: str) -> str:
         size = size_and_growth(answer.front, answer.front_growth)

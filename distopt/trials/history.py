@@ -59,7 +59,7 @@ class History:
 
     @property
     def responses(self) -> Responses:
-        """Those to model: the problem's, with a limit on an array as some of its segments."""
+        """These are modelled: the problem's, with a limit on an array as some of its segments."""
         whole, arrays = self.problem.responses, self.at_target.arrays
         if not arrays:
             return whole
@@ -72,7 +72,7 @@ class History:
 
     @property
     def baseline_row(self) -> int | None:
-        """Of the first of `start` at the target, once it has been handed out."""
+        """The first of `start` has this row at the target, once it has been handed out."""
         start = self.problem.start
         return self.at_target.rows.get(self.point_of(self.as_run(start[0]))) if start else None
 
@@ -86,7 +86,7 @@ class History:
         return trial.kind is not Kind.CONTROL and trial.id not in self.discarded
 
     def noisy(self, fidelity: str) -> bool:
-        """As declared, or else as the repeats so far show."""
+        """A level is noisy as declared, or else as the repeats so far show."""
         declared = self.problem.noisy
         return self.observations[fidelity].varies if declared is None else declared
 
@@ -138,7 +138,7 @@ class History:
                 self.observations[name].finish(trials, ends)
 
     def _split_arrays(self, ends: Sequence[Outcome]) -> None:
-        """At every level at once, so that they all have the same responses."""
+        """Splits them at every level at once, so that they all have the same responses."""
         for limit in self.problem.responses.constraints:
             values = (end.outputs.get(limit.name) for end in ends)
             if limit.name not in self.at_target.arrays and np.ndarray in map(type, values):
@@ -197,13 +197,13 @@ class History:
 
     @property
     def replicate_share(self) -> float:
-        """Of the study's own finished runs at the target, those at a point that had one before."""
+        """This share of the study's own finished runs at the target repeated a point."""
         seen = self.at_target
         finished, runs = seen.allocated - seen.pending, seen.runs - seen.earlier_runs
         return 1 - int((finished > 0)[~seen.is_earlier].sum()) / runs if runs else 0.0
 
     def unit_cost(self, fidelity: str) -> float | None:
-        """As given, or else as timed so far."""
+        """A run costs what was given, or else the mean of the times so far."""
         return self.problem.fidelities[fidelity] or self.mean_seconds(fidelity)
 
     def mean_seconds(self, fidelity: str) -> float | None:
@@ -212,13 +212,13 @@ class History:
 
 
 def amended(trial: Trial, params: Params) -> Trial:
-    """With the params that its run used. A run at another point confirms nothing."""
+    """Gives a trial the params that its run used. A run at another point confirms nothing."""
     confirming = trial.kind in (Kind.CONFIRM, Kind.CONFIRM_BASELINE)
     return replace(trial, params=params, kind=Kind.OTHER if confirming else trial.kind)
 
 
 def renumbered(trials: Sequence[Trial], space: Space) -> list[Trial]:
-    """With points numbered in the order in which they first appear, as a history needs them."""
+    """Numbers the points in the order in which they first appear, as a history needs them."""
     points: dict[Hashable, int] = {}
     ids = (points.setdefault(key, len(points)) for key in space.keys([t.params for t in trials]))
     return [t if t.point == n else replace(t, point=n) for t, n in zip(trials, ids, strict=True)]

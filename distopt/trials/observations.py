@@ -60,7 +60,7 @@ class Observations:
 
     @property
     def objective_means(self) -> Array:
-        """With a column for each objective."""
+        """The signed means have a column for each objective."""
         return np.column_stack([self.of[o].mean for o in self.problem.responses.objectives])
 
     @property
@@ -83,17 +83,16 @@ class Observations:
 
     def best(self) -> int | None:
         """The feasible row with the best sample mean; of several objectives, the compromise."""
-        if not len(rows := self.feasible):
-            return None
-        scores = self.problem.objective.scores(self.objective_means[rows], np.ones(len(rows), bool))
-        return int(rows[scores.argmin()])
+        rows, scores = self.feasible, self.problem.objective.scores
+        return int(rows[scores(self.objective_means[rows]).argmin()]) if len(rows) else None
 
     def ranked(self, rows: Indices) -> Indices:
         """Orders these rows by their sample means, best first: the feasible by the objective,
         and then the others by how far they miss."""
         violation = self.violation[rows]
-        feasible = np.asarray(~violation.any(axis=1))
-        scores = self.problem.objective.scores(self.objective_means[rows], feasible)
+        means, feasible = self.objective_means[rows], ~violation.any(axis=1)
+        scores = means[:, 0].copy()
+        scores[feasible] = self.problem.objective.scores(means[feasible])
         if not violation.size:
             return rows[np.argsort(scores)]
         miss = (violation / np.maximum(violation.max(axis=0), 1e-300)).sum(axis=1)
@@ -105,7 +104,7 @@ class Observations:
         return rows, self.values(response, rows.tolist(), self.outcomes)
 
     def values(self, response: Response, rows: Sequence[int], runs: Sequence[Outcome]) -> Array:
-        """Of some runs, given with their rows."""
+        """Reads a response from some runs, which come with their rows."""
         if not isinstance(response, Segment):
             return response.values(run.outputs for run in runs)
         values, arrays = self.arrays[response.name].values, (_array(response, r) for r in runs)
@@ -113,7 +112,7 @@ class Observations:
         return np.array([np.nan if a is None else values(n, a)[response.place] for n, a in pairs])
 
     def runs_at(self, point: int) -> list[Outcome]:
-        """Those that worked."""
+        """Finds the runs at a point that worked."""
         return [o for t, o in zip(self.trials, self.outcomes, strict=True) if t.point == point]
 
     def means_at(self, point: int) -> dict[str, float]:
@@ -126,7 +125,7 @@ class Observations:
         return {limit.name: float(self.of[limit].mean[row]) for limit in arrays}
 
     def split(self, limit: Constraint) -> None:
-        """For an output that has turned out to be an array."""
+        """Cuts an output into segments, once it has turned out to be an array."""
         self.arrays[limit.name] = elements = Elements(limit, self._distances)
         for segment in elements.segments:
             self.of[segment] = Moments()
@@ -197,7 +196,7 @@ class Observations:
         return np.asarray(self.problem.space.distances(self.X[[row]], self.X[rows])[0])
 
     def _rows_of(self, trials: Sequence[Trial]) -> Indices:
-        """-1 for a trial that has no place."""
+        """A trial that has no place gets -1."""
         return np.array([self.rows.get(trial.point, -1) for trial in trials], np.intp)
 
     def _rounding(self, response: Response, row: int) -> float:

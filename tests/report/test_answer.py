@@ -5,8 +5,9 @@ import html
 import numpy as np
 import pytest
 
-from distopt import Int, Optimizer
+from distopt import Float, Int, Optimizer
 from distopt.analysis.evaluations import Evaluations
+from distopt.report import write_report
 from distopt.report.answer import of_point
 from distopt.report.contenders import contenders
 from distopt.store.status import read_status
@@ -46,3 +47,12 @@ def test_so_does_the_report(staffing):
     assert [(row.name, row.value) for row in answer.start[:2]] == [("staff", "2"), ("wages", "200")]
     head = contenders(result, runs).rows[0]
     assert head == ["Contender", "wages", "Runs", "Chance feasible", "Chance best", "staff"]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("objective", ["a", ["a", "b"]])
+def test_a_noisy_study_too_young_for_an_interval_has_a_page(objective, tmp_path):
+    rows = [{"x": 0.2, "a": 1.0, "b": 4.0}, {"x": 0.7, "a": 2.0, "b": 3.0}]
+    result = Optimizer({"x": Float(0, 1)}, objective=objective, noisy=True, initial=rows).result()
+    assert result.interval == (-float("inf"), float("inf"))
+    assert "Progress" in write_report(result, tmp_path / "page.html").read_text(encoding="utf-8")
