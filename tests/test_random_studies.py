@@ -19,7 +19,7 @@ from distopt.store.writing import save
 from distopt.testbed.clock import simulate
 from distopt.trials.trial import Kind
 
-QUICK = range(50)
+QUICK = range(55)
 SEEDS = range(*map(int, given.split(":"))) if (given := os.getenv("RANDOM_STUDIES")) else QUICK
 TIMES = np.linspace(0, 1, 6)
 OPTIONS = {}
@@ -187,6 +187,8 @@ def replication(s):
 def stop(s):
     rules = {"target": 0.4}, {"no_progress": 4}, {"no_progress": 2}, {"ei": 0.01}, {"minimum": 0.1}
     s.arguments["stop"] = s.pick(*rules)
+    if s.arguments["stop"].keys() & {"ei", "minimum"} and len(s.space) == 2:
+        s.arguments["budget"] = 26  # these wait for ten points a variable
 
 
 @option(0.5)
@@ -209,7 +211,7 @@ def resumed(s):
 
 def drawn(seed):
     rng, space = random.Random(seed), {"a": Float(0, 1), "b": Float(0.1, 1, log=True)}
-    budget, noisy = rng.choice([3, 8, 12, 16, 26]), rng.choice([False, None])
+    budget, noisy = rng.choice([3, 6, 9, 12, 14]), rng.choice([False, None])
     study = Study(rng, space, {"budget": budget, "objective": "cost", "noisy": noisy, "seed": seed})
     for name, (chance, change, _) in OPTIONS.items():
         study.rng = random.Random(f"{name} {seed}")  # so that a new option changes no other

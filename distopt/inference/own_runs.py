@@ -46,7 +46,7 @@ def errors(models: ModelSet, response: Response, rows: Indices) -> tuple[Array, 
     # Noise in the last digits may grow with the value.
     size = float(np.abs(moments.mean[known]).max(initial=0))
     growth = np.maximum(np.abs(moments.mean[rows]) / size, 1) if sd < NEGLIGIBLE * size else 1
-    return sd * growth / np.sqrt(np.maximum(moments.count[rows], 1)), freedom
+    return np.asarray(sd * growth / np.sqrt(np.maximum(moments.count[rows], 1))), freedom
 
 
 def chance(models: ModelSet, limit: Constraint, rows: Indices) -> Array:

@@ -118,7 +118,7 @@ class Scope:
     @cached_property
     def _extent(self) -> tuple[View, Region]:
         models = self.step.models
-        if self.scale is Scale.WHOLE:
+        if self.scale is Scale.WHOLE or not self.chain(models.objective, models.whole):
             return models.whole, Region.whole(models.space)
         return self._trust_region(self.near[0])
 
