@@ -21,7 +21,7 @@ def require_same_study(folder: Path, stored: Stored, problem: Problem) -> None:
     if differences := list(_differences(stored, problem)):
         raise InputError(
             f"The store {folder} holds another study: {'; '.join(differences)}. {AFRESH} "
-            "A new study can learn from this one: give this folder as its initial."
+            "If its runs recorded all that the new study needs, give this folder as its initial."
         )
     if stored.damage and any(
         trial.kind is Kind.EARLIER and trial.id not in stored.outcomes for trial in stored.trials
