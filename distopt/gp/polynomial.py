@@ -34,9 +34,8 @@ class Polynomial:
         self._pairs = np.array(pairs, np.intp).reshape(-1, 2).T
         terms = [(min(power, 2), [j]) for j in numbers for power in range(DEGREE)]
         terms += [(3, [*pair]) for pair in pairs]
-        self._log_variances = np.zeros(
-            (len(terms), self._split + len(LOG_VARIANCES))
-        )  # times theta
+        # Times theta, this gives the log variance of each term.
+        self._log_variances = np.zeros((len(terms), self._split + len(LOG_VARIANCES)))
         for row, (kind, columns) in zip(self._log_variances, terms, strict=True):
             row[self._split + kind], row[: radial.dim] = 1, 2 / radial.dim
             row[columns] -= 2 / len(columns)

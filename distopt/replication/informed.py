@@ -27,10 +27,9 @@ class Informed:
             return check
         started = searched(state) > 0 or len(seen) - seen.earlier >= state.space.size
         if not started or len(seen.observed) < 3:
-            step, last = Step.of(state, self.settings), state.runs_left == 1
-            return (
-                closing.closing_run(step, repeats=True) if last and closing.is_due(step) else None
-            )
+            step = Step.of(state, self.settings)
+            last = state.runs_left == 1 and closing.is_due(step)
+            return closing.closing_run(step, repeats=True) if last else None
         run = next_run(state, self.settings, repeats=True)
         is_repeat = run and state.history.point_of(run.params) in seen.rows
         return run if run and is_repeat and run.fidelity == state.problem.target else None
@@ -39,27 +38,18 @@ class Informed:
         """A repeat of the best point shows which outputs are exact, and whether the noise matters
         where it counts. Noise that does not is measured again at the very end."""
         checks, budget = state.history.by_kind[Kind.NOISE_CHECK], state.budget
-        if budget.runs <= FEWEST_RUNS:
-            return None
-        for level in state.free:
+        for level in state.free if budget.runs > FEWEST_RUNS else ():
             last = budget.runs_left == 1 and level == state.problem.target
             if sum(t.fidelity == level for t in checks) >= self.settings.noise_checks and not last:
                 continue
             models = Step.of(state, self.settings).models
             training, seen = models.training[level], models.training[level].seen
-            if (
-                len(training.ranked) < FEWEST_POINTS
-                or seen.allocated[row := training.ranked[0]] > 1
-            ):
+            if len(training.ranked) < FEWEST_POINTS:
                 continue
+            row, due = training.ranked[0], last
             if models.any_noisy(level):
                 measured = seen.objective.reported or seen.allocated[training.around_best].max() > 1
-                due = (
-                    not (measured or last or seen.violation[row].any())
-                    and budget.runs_left > self.settings.answer_runs[0]
-                )
-            else:
-                due = last and not seen.violation[row].any()
-            if due:
+                due = not measured and budget.runs_left > self.settings.answer_runs[0]
+            if due and seen.allocated[row] == 1 and not seen.violation[row].any():
                 return state.repeat(seen.points[row], Kind.NOISE_CHECK, level)
         return None

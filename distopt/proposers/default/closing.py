@@ -3,7 +3,7 @@ settle whether it is."""
 
 from dataclasses import replace
 
-from distopt.proposers.default.levels import payable
+from distopt.proposers.default.levels import awaits_cheap_runs, payable
 from distopt.proposers.default.regions import Regions
 from distopt.proposers.default.step import Step
 from distopt.state import Proposal
@@ -15,7 +15,7 @@ def is_due(step: Step) -> bool:
     """Whether this run is one of them. What the cheap levels can still spend comes first."""
     state = step.state
     last = state.budget.is_within_last(step.answer_runs) and step.models.target in state.free
-    return last and not payable(step)
+    return last and not (payable(step) or awaits_cheap_runs(step))
 
 
 def closing_run(step: Step, repeats: bool) -> Proposal | None:

@@ -4,6 +4,7 @@ import math
 
 from distopt.inference import screening
 from distopt.proposers.default.step import Step
+from distopt.proposers.design import designed
 from distopt.state import Proposal, State
 from distopt.trials.trial import Kind
 from distopt.util.arrays import Array
@@ -50,32 +51,16 @@ def only_change_left(step: Step) -> bool:
 
 
 def awaits_cheap_runs(step: Step) -> bool:
-    """Whether the target waits for a cheap level's workers."""
-    return step.state.budget.is_limited and (_awaits_design(step) or _awaits_change(step))
-
-
-def _awaits_change(step: Step) -> bool:
-    """The target's last run ends the study, so the change has to be spent before it."""
-    state, levels = step.state, step.state.history.observations
-    return (
-        state.runs_left == 1
-        and not payable(step)
-        and any(
-            levels[name].pending.any() and state.budget.affords(name)
-            for name in step.models.trusted
-        )
-    )
-
-
-def _awaits_design(step: Step) -> bool:
-    """A target run that is chosen before then throws away what the cheap runs are about to tell."""
-    history, levels = step.state.history, step.state.history.observations
-    waiting = {t.fidelity for t in history.pending.values() if t.kind is Kind.DESIGN}
-    planned = [t.fidelity for t in history.by_kind[Kind.DESIGN]] if waiting else []
-    return any(
-        levels[name].runs < step.settings.design_back * planned.count(name)
-        for name in waiting & levels.keys() - {step.models.target}
-    )
+    """Under a budget the target waits for most of a cheap level's design, whose results it would
+    otherwise throw away. Its last run ends the study, so that waits until the change is spent."""
+    state, budget, levels = step.state, step.state.budget, step.state.history.observations
+    busy = [name for name in step.models.verdicts if levels[name].pending.any()]
+    if not (busy and budget.is_limited):
+        return False
+    if budget.runs_left == 1 and not payable(step):
+        return any(name in step.models.trusted and budget.affords(name) for name in busy)
+    back = step.settings.design_back
+    return any(levels[name].runs < back * designed(state, name) for name in busy)
 
 
 def should_wait(step: Step, gain: float) -> bool:
@@ -89,7 +74,7 @@ def after_target_run(step: Step, proposal: Proposal, gain: float, shares: Shares
     """The relation between two levels is seen directly only where both have run. So a target run
     is followed by one at each cheap level that is in doubt there, or that is still on trial."""
     state, models, settings = step.state, step.models, step.settings
-    if step.target_is_scarce:
+    if step.target_is_scarce and models.trusted:
         _promises(state)[len(state.history.trials)] = gain
     for name in models.trusted if settings.pairing else ():
         on_trial = any(not (v.proven or v.dropped) for v in models.verdicts[name].values())

@@ -51,63 +51,59 @@ def next_run(state: State, settings: Settings, *, repeats: bool) -> Proposal | N
 def _next_run(state: State, settings: Settings, repeats: bool) -> Proposal | None:
     batch = current_batch(state, settings)
     step = batch.step(state)
-    models, target, training = step.models, step.models.target, step.models.at_target
-    waiting = levels.awaits_cheap_runs(step)
-    if (
-        not waiting
-        and closing.is_due(step)
-        and (last := closing.closing_run(Step.of(state, settings), repeats))
-    ):
+    models, training = step.models, step.models.at_target
+    if closing.is_due(step) and (last := closing.closing_run(Step.of(state, settings), repeats)):
         return last
     if pair := levels.next_pair(step):
         return pair
     if not len(training.ranked) or (training.too_few_back and not models.trusted):
         return fill(state)
-    if target not in state.free and not state.budget.is_limited:
+    if models.target not in state.free and not state.budget.is_limited:
         return _spare_run(step, batch)
-    if waiting or not (target in state.free or levels.payable(step)):
+    if levels.awaits_cheap_runs(step) or not (models.target in state.free or levels.payable(step)):
         return None
+    return _cheap_search(step, batch, _put_off(state)) or _search(step, batch, repeats)
 
-    if (rival := _put_off(state)) is not None and (cheap := _cheap_search(step, batch, rival)):
-        return cheap
+
+def _search(step: Step, batch: Batch, repeats: bool) -> Proposal | None:
+    state, target = step.state, step.models.target
     if not (chosen := batch.best(state, target, repeats)):
         return fill(state)
     greedy, row = chosen
     criterion, shares = greedy.criterion, batch.shares(greedy, row)
     if (level := levels.best_level(step, greedy.X[row], shares)) != target:
-        share = min(shares.get(level, 0) / (shares[target] or 1), settings.most_cheap_share)
+        share = min(shares.get(level, 0) / (shares[target] or 1), step.settings.most_cheap_share)
         return greedy.take(state, row, level, criterion.kind, share)
-    if models.trusted and (cheap := _cheap_search(step, batch, criterion.gain_in_doubt)):
+    if step.models.trusted and (cheap := _cheap_search(step, batch, criterion.gain_in_doubt)):
         return cheap
-    if target not in state.free or (models.trusted and levels.should_wait(step, criterion.gain)):
+    if target not in state.free or levels.should_wait(step, criterion.gain):
         return None
     proposal = greedy.take(state, row, target, criterion.kind)
     levels.after_target_run(step, proposal, criterion.gain - criterion.lag, shares)
     return proposal
 
 
-def _cheap_search(step: Step, batch: Batch, rival: float) -> Proposal | None:
+def _cheap_search(step: Step, batch: Batch, rival: float | None) -> Proposal | None:
     """A run of a cheap level's own search, if that promises more for its cost than a target run
     that promises `rival`."""
-    state, models, settings = step.state, step.models, step.settings
-    objectives, payable = models.responses.objectives, levels.payable(step)
-    below = [name for name in models.trusted if any(name in models.helpers[o] for o in objectives)]
-    free = levels.only_change_left(step) or state.problem.target not in state.free
-    if not (settings.low_fidelity_search and set(below) & set(payable)):
+    state, models = step.state, step.models
+    if rival is None or not step.settings.low_fidelity_search:
         return None
-    if (rival == math.inf and not free) or not (chosen := batch.best(state, below[-1], True)):
+    if models.target not in state.free or levels.only_change_left(step):
+        rival = 0.0
+    helping = {name for own in models.responses.objectives for name in models.helpers[own]}
+    if rival == math.inf or not helping & set(payable := levels.payable(step)):
+        return None
+    if not (chosen := batch.best(state, max(helping, key=models.trusted.index), repeats=True)):
         return None
     greedy, row = chosen
     level, x = greedy.level, greedy.X[row]
-    if len(payable) > 1 or level not in payable:
-        weights = dict.fromkeys(models.responses, 1.0)
-        level = levels.best_level(
-            step, x, models.variance_removed(models.whole, x, weights), cheap=True
-        )
-    worth = greedy.criterion.gain / models.relative_cost(level)
-    if level == models.target or (worth < rival and not levels.only_change_left(step)):
+    if payable != [level]:
+        shares = models.variance_removed(models.whole, x, dict.fromkeys(models.responses, 1.0))
+        level = levels.best_level(step, x, shares, cheap=True)
+    if level == models.target or greedy.criterion.gain < rival * models.relative_cost(level):
         return None
-    state.cache["put off"] = {state.observations.runs: rival}
+    state.cache["put off"] = {state.observations.runs: rival} if rival else {}
     return greedy.take(state, row, level, Kind.LOW_FIDELITY)
 
 
