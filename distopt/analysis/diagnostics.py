@@ -1,6 +1,5 @@
 """Can the model be trusted? The leave-one-out diagnostics of Schonlau (1997, section 4.3)."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,12 +7,10 @@ import pyarrow as pa
 from scipy.special import ndtri
 
 from distopt.acquisition.terms import log_expected_improvement
-from distopt.analysis.evaluations import evaluations_of, once
+from distopt.analysis.evaluations import evaluations_of
 from distopt.analysis.model import Model, model_of, sign_of
-from distopt.errors import InputError
 from distopt.gp.dataset import centre_and_scale
 from distopt.result import Result
-from distopt.util.arrays import Array
 
 GOOD, FAIR = 0.9, 0.5  # shares of the variation, noise apart, that are predicted
 FAR_OUT = 3.0  # standard errors
@@ -49,7 +46,10 @@ def leave_one_out(result: Result, output: str | None = None) -> pa.Table:
     """
     model = model_of(result, output)
     runs, seen = evaluations_of(result), model.models.history.at_target
-    predicted, std, residual = _left_out(model)
+    # Only the target's own runs are left out: a cheap run at the same point stays in.
+    mean, error = model.gp.posterior.leave_one_out()
+    predicted, std = model.gp.plain(mean), error * model.slopes(mean)
+    residual = (model.gp.posterior.y - mean) / error
     signed = (sign := sign_of(result, model.name)) * model.observed
     least, second = np.sort(signed)[:2]
     gaps = (sign * predicted - np.where(signed == least, second, least)) / std
@@ -69,14 +69,14 @@ def leave_one_out(result: Result, output: str | None = None) -> pa.Table:
 def diagnose(result: Result, output: str | None = None) -> Diagnosis:
     """The verdict in plain words, with a transformation of the output where one helps."""
     model, table = model_of(result, output), leave_one_out(result, output)
-    r2, of_signal = _predicted_shares(model)
+    r2, of_signal = predicted_shares(model)
     count, far = len(table), int((np.abs(table["residual"].to_numpy()) > FAR_OUT).sum())
     honest = far <= MOST_FAR_OUT * count
     verdict = "good" if of_signal >= GOOD and honest else "fair" if of_signal >= FAIR else "poor"
 
     findings = [
         f"With each of {count} points left out in turn, it predicts {in_words(r2)} of the "
-        f"variation in {model.name}"
+        f"variation in {model.name}{', on a logarithmic scale' * bool(model.gp.warp)}"
         + ("; most of the rest is noise." if of_signal > (1 + r2) / 2 else ".")
     ]
     if not far and table["residual"].to_numpy().std() < 0.5:
@@ -91,10 +91,10 @@ def diagnose(result: Result, output: str | None = None) -> Diagnosis:
             "than three standard errors."
         )
     # Under noise, the best mean of a transformed output lies elsewhere.
-    better = None if verdict == "good" or result.noisy else _transformation(model)
+    better = None if verdict == "good" or result.noisy or r2 < FAIR / 2 else _transformation(model)
     if better:
         findings.append(
-            f"It is modelled best as {better}, with {in_words(predicted_share(model))} predicted. "
+            f"It is modelled best as {better}. "
             "Consider having the simulator return that: its optimum is at the same place."
         )
     elif verdict == "poor":
@@ -106,49 +106,24 @@ def diagnose(result: Result, output: str | None = None) -> Diagnosis:
     return Diagnosis(verdict, _HEADLINES[verdict], tuple(findings), r2, better, table)
 
 
-def predicted_share(model: Model) -> float:
-    """Gives the share of the variation that it predicts, on the scale that it is fitted on."""
-    return _share(model.gp.posterior.y, model.gp.posterior.leave_one_out()[0])
-
-
-@once
-def easier_scale(result: Result, name: str) -> str:
-    """Gives `name`, or its logarithm if that is predicted better."""
-    if (plain := _predicted_shares(model_of(result, name))[0]) < GOOD:
-        with suppress(InputError):
-            if _predicted_shares(model_of(result, f"log({name})"))[0] > plain:
-                return f"log({name})"
-    return name
+def predicted_shares(model: Model) -> tuple[float, float]:
+    """Gives the share that is predicted of all the variation between points, and of the part that
+    is not noise. Both are on the model's own scale, as its errors are."""
+    posterior = model.gp.posterior
+    _, scale = centre_and_scale(posterior.y)
+    r2 = 1 - float(np.mean(((posterior.y - posterior.leave_one_out()[0]) / scale) ** 2))
+    noisy = model.models.noisy(model.level, model.response)
+    noise = noisy * float(np.mean(posterior.noise)) / scale**2
+    return r2, r2 / (1 - min(noise, 0.5))  # a bad fit also passes for noise, so not too much
 
 
 def in_words(r2: float) -> str:
     return "none" if r2 < 0.005 else "over 99%" if r2 > 0.99 else f"{r2:.0%}"
 
 
-def _left_out(model: Model) -> tuple[Array, Array, Array]:
-    """Gives the predictions, their standard errors, and the errors over those. Only the level's
-    own runs are left out: a cheap run at the same point stays in."""
-    mean, std = model.gp.posterior.leave_one_out()
-    return model.gp.plain(mean), std * model.slopes(mean), (model.gp.posterior.y - mean) / std
-
-
-def _share(observed: Array, predicted: Array) -> float:
-    return 1 - float(np.mean(((observed - predicted) / centre_and_scale(observed)[1]) ** 2))
-
-
-def _predicted_shares(model: Model) -> tuple[float, float]:
-    """Gives that of all the variation between points, and of the part that is not noise."""
-    r2, posterior = _share(model.observed, _left_out(model)[0]), model.gp.posterior
-    if not model.models.noisy(model.level, model.response):
-        return r2, r2
-    slopes = model.slopes(posterior.y) / centre_and_scale(model.observed)[1]
-    noise = float(np.mean(posterior.noise * slopes**2))
-    return r2, r2 / (1 - min(noise, 0.5))  # a bad fit also passes for noise, so not too much
-
-
 def _transformation(model: Model) -> str | None:
-    """Gives the formula of the warp under which the values are likeliest, if that has any skill."""
-    if (gp := model.gp).warp is None or predicted_share(model) < FAIR / 2:
+    """Gives the formula of the warp under which the values are likeliest, if there is one."""
+    if (gp := model.gp).warp is None:
         return None
     origin = gp.centre + gp.scale * gp.warp.origin
     if gp.warp.sign < 0:

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopt.analysis.diagnostics import easier_scale
 from distopt.analysis.effects import Z95, with_codes
 from distopt.analysis.evaluations import evaluations_of, once
-from distopt.analysis.model import NoModel, model_of
+from distopt.analysis.model import Model, NoModel, model_of
 from distopt.result import Result
 from distopt.util.arrays import Array, Mask
 
@@ -57,10 +56,10 @@ def tolerance(result: Result) -> float:
 def slices(result: Result, constrained: Sequence[str]) -> Iterator[Slice]:
     """Each variable that is active at the answer has one. Raises `NoModel` for the objective."""
     assert result.x is not None
-    space, scales = result.problem.space, dict([_scale(result, result.objective)])
+    space, models = result.problem.space, [model_of(result)]
     for name in constrained:
         with suppress(NoModel):  # it is the same in every run
-            scales.update([_scale(result, name)])
+            models.append(model_of(result, name))
     centre, allowance = space.encode(result.x), tolerance(result)
     assert centre is not None
     for column, (name, variable) in enumerate(space.columns.items()):
@@ -70,7 +69,7 @@ def slices(result: Result, constrained: Sequence[str]) -> Iterator[Slice]:
         near = np.zeros(0) if variable.categorical else variable.snap(own + NEARBY)
         codes = np.unique([*variable.grid(STEPS), *near, own])
         for _ in range(1 if variable.categorical else 3):
-            found = _slice(result, scales, centre, column, codes, allowance)
+            found = _slice(result, models, centre, column, codes, allowance)
             ends = np.flatnonzero(np.diff(found.room))
             finer = np.linspace(found.codes[ends], found.codes[ends + 1], FINE_STEPS).ravel()
             codes = np.union1d(codes, variable.snap(finer))
@@ -88,10 +87,6 @@ def _spread(result: Result, name: str) -> float:
     return float(np.nanquantile(gaps, 0.7) or np.nanmax(gaps))
 
 
-def _scale(result: Result, name: str) -> tuple[str, str]:
-    return name, easier_scale(result, name) if _at_answer(result, name) > 0 else name
-
-
 def _at_answer(result: Result, name: str) -> float:
     """The mean of a few runs may lie outside the interval, or past a limit that likely holds."""
     value = result.fun if name == result.objective else result.outputs[name]
@@ -102,7 +97,7 @@ def _at_answer(result: Result, name: str) -> float:
 
 
 def _slice(
-    result: Result, scales: dict[str, str], centre: Array, column: int, codes: Array, most: float
+    result: Result, models: list[Model], centre: Array, column: int, codes: Array, most: float
 ) -> Slice:
     problem, space = result.problem, result.problem.space
     name, variable = list(space.columns.items())[column]
@@ -118,7 +113,7 @@ def _slice(
         X[row] = moved[0] if allowed[row] else centre
     X[answer], allowed[answer] = centre, True
 
-    curves = {own: _curve(result, own, scale, X, answer) for own, scale in scales.items()}
+    curves = {own.name: _curve(own, _at_answer(result, own.name), X, answer) for own in models}
     worse = problem.sign * (curves[result.objective] - (result.fun or 0.0))
     harms, broken = [(result.objective, worse > most)], np.zeros(len(X), bool)
     for limit in problem.responses.constraints:
@@ -137,12 +132,14 @@ def _slice(
     return Slice(name, codes, answer, objective, broken, causes, variable.categorical)
 
 
-def _curve(result: Result, name: str, scale: str, X: Array, answer: int) -> Array:
+def _curve(model: Model, value: float, X: Array, answer: int) -> Array:
     """The rows are the estimate, its 95% band, and the band of `CAUTION` standard errors."""
-    model, value = model_of(result, scale), _at_answer(result, name)
     smooth, rough = model.predict(X), model.rough.predict(X)
     change, covariance = smooth - smooth[answer], model.rough.covariance(X)
     variance = covariance.diagonal() + covariance[answer, answer] - 2 * covariance[answer]
     error = np.sqrt(np.maximum(variance, 0) + (change - (rough - rough[answer])) ** 2)
-    changes = change + np.outer([0, -Z95, Z95, -CAUTION, CAUTION], error)
-    return np.asarray(value + changes if scale == name else value * np.exp(changes.clip(max=300)))
+    # The change is added on the model's own scale, so that a positive output stays positive.
+    mean, scores = model.gp.mean(X), [0, -Z95, Z95, -CAUTION, CAUTION]
+    start = model.gp.own(np.array([value]))
+    own = start + mean - mean[answer] + np.outer(scores, error / model.slopes(mean))
+    return np.asarray(value + (model.gp.plain(own) - model.gp.plain(start)))

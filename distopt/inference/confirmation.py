@@ -9,7 +9,8 @@ from distopt.inference.own_runs import tolerant
 from distopt.inference.sample_mean import SampleMean, mean_of
 from distopt.problem.responses import Constraint
 from distopt.result import Contender, Summary
-from distopt.result.answer import Answer
+from distopt.result.answer import Answer, at_member
+from distopt.result.front import Member
 from distopt.trials.confirming import confirming_trials
 from distopt.trials.elements import tightest
 from distopt.trials.moments import means_of
@@ -66,18 +67,11 @@ def confirmed(whole: Summary, search: Summary, models: ModelSet) -> Summary:
     for rank, other in safe[:1] if feasible < SAFE else ():
         value = estimate(other.fun, other.interval)[0]
         doubts.append(f"Contender {rank}, with {whole.objective} = {value}, is the safer choice.")
-    return replace(
-        whole,
-        x=x,
-        point=point,
-        fun=fresh.value,
-        interval=fresh.interval,
-        outputs=means_of(runs, history.problem.responses) | worst,
-        intervals={response.name: means[response].interval for response in shown},
-        chance_feasible=float(feasible),
-        contenders=ranking if whole.noisy else (),
-        notes=(*doubts, said, *notes),
-    )
+    outputs = means_of(runs, history.problem.responses) | worst
+    intervals = {response.name: means[response].interval for response in shown}
+    member = Member(x, outputs, intervals, point=point, runs=count, chance_feasible=float(feasible))
+    whole = at_member(whole, member, fresh.value, fresh.interval)
+    return replace(whole, contenders=ranking if whole.noisy else (), notes=(*doubts, said, *notes))
 
 
 def _against_search(fresh: SampleMean, search: Summary, sign: float) -> Iterator[str]:

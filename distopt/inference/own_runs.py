@@ -55,7 +55,7 @@ def chance(models: ModelSet, limit: Constraint, rows: Indices) -> Array:
     means, wide = models.history.at_target.of[limit].mean[rows], _widened(models, limit, np.inf)
     with np.errstate(divide="ignore", invalid="ignore"):
         low, high = stdtr(freedom or 1, (wide.limits[:, None] - means) / error)
-    return np.where(error > 0, high - low, wide.violation(means) == 0)
+    return np.asarray(np.where(error > 0, high - low, wide.violation(means) == 0))
 
 
 def tolerant(models: ModelSet, limit: Constraint) -> Constraint:

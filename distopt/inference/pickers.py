@@ -19,7 +19,7 @@ from distopt.problem.least_squares import LeastSquares
 from distopt.problem.objectives import Fit, Objective, TradeOff
 from distopt.problem.responses import Response
 from distopt.result import Summary
-from distopt.result.answer import Answer
+from distopt.result.answer import Answer, at_member
 from distopt.result.fit import Curve
 from distopt.result.front import RECENT_RUNS, Member
 from distopt.result.wording import FrontWording, Wording
@@ -64,29 +64,19 @@ class Picker:
             intervals[limit.name] = tuple(ends[limit])
             if limit.name in seen.arrays or found.means[limit].exact:
                 outputs[limit.name] = float(seen.of[limit].mean[seen.rows[point]])
-        shown = tuple(ranking.values()) if models.history.noisy(models.target) else ()
-        return replace(
-            blank,
-            x=best.x,
-            point=point,
-            fun=best.fun,
-            interval=best.interval,
-            outputs=outputs,
-            intervals=intervals,
-            chance_feasible=best.chance_feasible,
-            contenders=shown,
-            notes=tuple(remarks(shown, models.problem.sign)) if shown else (),
+        chance = best.chance_feasible
+        only = Member(
+            best.x, outputs, intervals, point=point, runs=best.runs, chance_feasible=chance
         )
+        answer = at_member(blank, only, best.fun, best.interval)
+        if not models.history.noisy(models.target):
+            return answer
+        shown = tuple(ranking.values())
+        return replace(answer, contenders=shown, notes=tuple(remarks(shown, models.problem.sign)))
 
     def completed(self, summary: Summary, models: ModelSet) -> Summary:
         """Adds what rests on the answer as any confirming runs have left it."""
-        if summary.x is None or summary.point is None:
-            return summary
-        seen, feasible = models.history.at_target, summary.chance_feasible or 0.0
-        runs = int(seen.objective.count[seen.rows[summary.point]])
-        found = summary.x, summary.outputs, summary.intervals
-        only = Member(*found, point=summary.point, runs=runs, chance_feasible=feasible)
-        return replace(summary, front=(only,))
+        return summary
 
     def against_start(
         self, answer: Answer, point: int, start: Mapping[Response, SampleMean]
@@ -130,22 +120,9 @@ class FrontPicker(Picker):
             return blank
         outputs = [member.outputs for member in members]
         values = np.column_stack([own.values(outputs) for own in models.responses.objectives])
-        chosen = members[models.problem.objective.scores(values).argmin()]
-        return replace(
-            blank,
-            x=dict(chosen.x),
-            point=chosen.point,
-            fun=chosen.outputs[blank.objective],
-            interval=chosen.intervals[blank.objective],
-            outputs=dict(chosen.outputs),
-            intervals=dict(chosen.intervals),
-            chance_feasible=chosen.chance_feasible,
-            front=members,
-            front_growth=self.recent_gain(models, RECENT_RUNS),
-        )
-
-    def completed(self, summary: Summary, models: ModelSet) -> Summary:
-        return summary
+        chosen, name = members[models.problem.objective.scores(values).argmin()], blank.objective
+        answer = at_member(blank, chosen, chosen.outputs[name], chosen.intervals[name])
+        return replace(answer, front=members, front_growth=self.recent_gain(models, RECENT_RUNS))
 
     def against_start(
         self, answer: Answer, point: int, start: Mapping[Response, SampleMean]
@@ -173,7 +150,6 @@ class FitPicker(Picker):
         return sums or true_means(models, response, rows, draws)
 
     def completed(self, summary: Summary, models: ModelSet) -> Summary:
-        summary = super().completed(summary, models)
         return parameters.with_parameters(summary, models, self.measurements)
 
     def curves(self, history: History, point: int | None) -> dict[str, Curve]:

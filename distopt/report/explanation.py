@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from distopt import analysis
 from distopt.analysis import plots
-from distopt.analysis.diagnostics import easier_scale, in_words
+from distopt.analysis.diagnostics import in_words
 from distopt.analysis.evaluations import Evaluations, once
 from distopt.analysis.model import NoModel, model_of
 from distopt.analysis.outputs import is_noisy, tightest_limits
@@ -28,11 +28,11 @@ _READINGS = {
 
 
 def effects(result: Result, runs: Evaluations) -> Section | None:
-    if not (scales := _explained(result)):
+    if not (outputs := _explained(result)):
         return None
-    name, *others = scales
-    shares = {own: analysis.variance_shares(result, scale) for own, scale in scales.items()}
-    edges, leading = analysis.interactions(result, scales[name]), _leading(shares[name])
+    name, *others = outputs
+    shares = {own: analysis.variance_shares(result, own) for own in outputs}
+    edges, leading = analysis.interactions(result, name), _leading(shares[name])
     strong = [edge for edge in edges.to_pylist() if edge["share"] >= NOTABLE][:MOST_JOINT]
     about = f"How {name} changes with each variable, averaged over the others, with a 95% band."
     space, answer = result.problem.space, result.problem.objective.point_name
@@ -56,7 +56,7 @@ def effects(result: Result, runs: Evaluations) -> Section | None:
         lead += " No two variables act together to any notable degree."
     detail = f"{listed([f'{share:.0%}' for share in leading.values()])} of its variance"
     detail += ", interactions included" * bool(strong)
-    if _diagnosis(result, scales[name]).verdict == "poor":
+    if _diagnosis(result, name).verdict == "poor":
         lead += HINT
         detail += ", by a poor model"
     detail += "".join(f". For {own}: {listed(list(_leading(shares[own])))}" for own in others[:2])
@@ -66,12 +66,12 @@ def effects(result: Result, runs: Evaluations) -> Section | None:
 
 def diagnostics(result: Result, runs: Evaluations) -> Section | None:
     """Shows the output that is predicted worst: an exact cost proves nothing of the rest."""
-    if not (scales := _explained(result)):
+    if not (outputs := _explained(result)):
         return None
-    every = {name: _diagnosis(result, scale) for name, scale in scales.items()}
+    every = {name: _diagnosis(result, name) for name in outputs}
     name = min(every, key=lambda own: (list(_VERDICTS).index(every[own].verdict), every[own].r2))
     found = every[name]
-    draw = partial(plots.draw_diagnostic, table=found.table, name=scales[name])
+    draw = partial(plots.draw_diagnostic, table=found.table, name=name)
     readings = dict(_READINGS)
     if name not in result.problem.objectives:
         del readings["Guidance"]
@@ -91,26 +91,21 @@ def diagnostics(result: Result, runs: Evaluations) -> Section | None:
 
 def predicts_poorly(result: Result, name: str) -> bool:
     with suppress(NoModel):
-        return _diagnosis(result, easier_scale(result, name)).verdict == "poor"
+        return _diagnosis(result, name).verdict == "poor"
     return False
 
 
 @once
-def _explained(result: Result) -> dict[str, str]:
-    """The outputs to explain, the noisy ones first, each with the scale that it is modelled on."""
-    objectives, scales = result.problem.objectives, {}
-    names = [*objectives, *tightest_limits(result)[:MOST_CONSTRAINTS]]
+def _explained(result: Result) -> list[str]:
+    """Names the outputs to explain, the noisy ones first."""
+    names, modelled = [*result.objectives, *tightest_limits(result)[:MOST_CONSTRAINTS]], []
     for name in sorted(names, key=lambda name: not is_noisy(result, name))[:MOST_OUTPUTS]:
         with suppress(NoModel):
-            model_of(result, name)
-            alone = list(objectives) == [name]  # its diagnosis names a better scale, if any
-            scales[name] = name if alone else easier_scale(result, name)
-    return scales
+            modelled.append(model_of(result, name).name)
+    return modelled
 
 
-@once
-def _diagnosis(result: Result, scale: str) -> analysis.Diagnosis:
-    return analysis.diagnose(result, scale)
+_diagnosis = once(analysis.diagnose)
 
 
 def _leading(shares: pa.Table) -> dict[str, float]:
@@ -131,32 +126,21 @@ def _overview(shares: pa.Table, edges: pa.Table | None) -> list[Panel]:
 
 
 def _curves(result: Result, output: str, shares: pa.Table, most: int) -> list[Panel]:
-    scale = _explained(result)[output]
-    curves = analysis.main_effects(result, shares["variable"].to_pylist()[:most], scale)
-    curves = {name: _unscaled(table, scale != output) for name, table in curves.items()}
+    curves = analysis.main_effects(result, shares["variable"].to_pylist()[:most], output)
     draw = partial(plots.draw_main_effect, result=result, effects=curves, output=output)
     return [panel(partial(draw, name=name), "third", height=2.2) for name in curves]
-
-
-def _unscaled(table: pa.Table, logarithmic: bool) -> pa.Table:
-    """Goes back to the output's units, where the average of a logarithm is a geometric mean."""
-    for name in ("effect", "low", "high") if logarithmic else ():
-        values = np.exp(np.minimum(table[name].to_numpy(), 300))
-        table = table.set_column(table.column_names.index(name), name, [values])
-    return table
 
 
 def _in_brief(result: Result, name: str, shares: pa.Table) -> tuple[str, list[Panel]]:
     role = "objective" if name in result.problem.objectives else "constrained output"
     about = f"The {role} {name} depends most on {listed(list(_leading(shares)))}."
-    poor = _diagnosis(result, _explained(result)[name]).verdict == "poor"
+    poor = _diagnosis(result, name).verdict == "poor"
     return about + HINT * poor, _curves(result, name, shares, 3)
 
 
 def _joint(result: Result, name: str, first: str, second: str) -> Panel | None:
-    scale = _explained(result)[name]
     try:
-        table = _unscaled(analysis.joint_effect(result, first, second, scale), scale != name)
+        table = analysis.joint_effect(result, first, second, name)
     except NoModel:  # they are never active together
         return None
     half_width = np.nanmax(table["high"].to_numpy() - table["effect"].to_numpy())

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from distopt.analysis import canvas
-from distopt.analysis.diagnostics import predicted_share
+from distopt.analysis.diagnostics import predicted_shares
 from distopt.analysis.evaluations import Evaluations
 from distopt.analysis.model import NoModel, model_of
 from distopt.report.parts import Panel, Section, panel
@@ -52,7 +52,10 @@ def _agreement(result: Result, runs: Evaluations, level: str, name: str) -> Pane
     cheap = np.array([known.get(point, np.nan) for point in runs.point[rows]])
     modelled = np.isnan(cheap)
     with suppress(NoModel):
-        if modelled.any() and predicted_share(model := model_of(result, name, level)) >= LEAST_R2:
+        if (
+            modelled.any()
+            and predicted_shares(model := model_of(result, name, level))[0] >= LEAST_R2
+        ):
             cheap[modelled] = model.predict(runs.X[rows[modelled]])
     usable = np.isfinite(cheap)
     if usable.sum() < 3:

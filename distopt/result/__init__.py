@@ -8,10 +8,8 @@ import pyarrow as pa
 
 from distopt.problem.definition import Problem
 from distopt.problem.space import Params
-from distopt.result.answer import Answer, contender_figures
+from distopt.result.answer import Answer, contender_figures, noisy_limits, output_text
 from distopt.result.answer import Contender as Contender
-from distopt.result.answer import noisy_limits as noisy_limits
-from distopt.result.answer import output_text as output_text
 from distopt.result.fit import Curve, strong_correlations, variable_rows
 from distopt.result.levels import Level, level_table
 from distopt.result.wording import Wording

@@ -1,7 +1,8 @@
 """The answer of a study: the part of a result that its kind of objective picks."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 from distopt.problem.space import Params
 from distopt.result.front import Member
@@ -43,6 +44,24 @@ class Answer:
     x_intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     x_correlations: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # without an answer, the first says why
+
+
+A = TypeVar("A", bound=Answer)
+
+
+def at_member(answer: A, member: Member, fun: float, interval: tuple[float, float]) -> A:
+    """Makes this member the answer, and all of the front."""
+    return replace(
+        answer,
+        x=dict(member.x),
+        point=member.point,
+        fun=fun,
+        interval=interval,
+        outputs=dict(member.outputs),
+        intervals=dict(member.intervals),
+        chance_feasible=member.chance_feasible,
+        front=(member,),
+    )
 
 
 def noisy_limits(answer: Answer) -> list[str]:
