@@ -1,6 +1,7 @@
 """In a browser: the pages of a front and of a fit, and one that is watched."""
 
 import re
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,6 +13,7 @@ from distopt.cli import app, watching
 from distopt.report import page, write_report
 from distopt.report.explanation import diagnostics, effects
 from distopt.report.failures import failures
+from distopt.report.layout import layout_of
 from distopt.util.formatting import shown
 
 TAG = "</script><b>'\""
@@ -37,10 +39,19 @@ def design(browser):
     return dict(zip(names, values, strict=True))
 
 
+def keep_sections(monkeypatch, wanted):
+    """The others take seconds to draw."""
+
+    def fewer(objective):
+        layout = layout_of(objective)
+        return replace(layout, sections=tuple(filter(wanted, layout.sections)))
+
+    monkeypatch.setattr(page, "layout_of", fewer)
+
+
 @pytest.mark.parametrize(("count", "width"), [(2, 1280), (3, 360)])
 def test_a_point_of_the_front_shows_its_design(browser, tmp_path, monkeypatch, count, width):
-    quick = [make for make in page.SECTIONS if make not in (effects, diagnostics)]
-    monkeypatch.setattr(page, "SECTIONS", quick)
+    keep_sections(monkeypatch, lambda make: make not in (effects, diagnostics))
     objectives = dict([("$m$", "minimize"), (TAG, "maximize"), ("z", "minimize")][:count])
 
     def simulate(params):
@@ -97,7 +108,7 @@ def test_a_fit_opens_with_its_curve_its_residuals_and_its_parameters(browser, tm
 def test_a_watched_page_follows_its_study_and_keeps_the_readers_place(
     browser, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(page, "SECTIONS", [failures])
+    keep_sections(monkeypatch, lambda make: make is failures)
     monkeypatch.setattr(page, "RELOAD_EVERY", 1)
     store, path = tmp_path / "store", tmp_path / "live.html"
     optimizer = Optimizer({"x": Float(0, 40)}, 1, store=store, noisy=False)
