@@ -68,7 +68,7 @@ class Page:
             require_replaceable(path, _is_unchanged)
         with suppress(OSError):  # the write will say what is wrong
             path.parent.mkdir(parents=True, exist_ok=True)
-        with exporting(path) as draft:
+        with exporting(path, InputError) as draft:
             draft.write_bytes(_with_checksum(self._text(watched).encode(errors="replace")))
         return path
 

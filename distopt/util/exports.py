@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from distopt.errors import InputError
+from distopt.errors import DistoptError, InputError
 from distopt.util.files import replacing
 
 _MILLISECOND = 10**6  # nanoseconds
@@ -27,7 +27,7 @@ def require_replaceable(path: Path, is_spare: Callable[[Path], bool] = lambda _:
 
 
 @contextmanager
-def exporting(path: Path) -> Iterator[Path]:
+def exporting(path: Path, failure: type[DistoptError] = DistoptError) -> Iterator[Path]:
     """Yields a file to write, which then becomes `path`, or what that links to.
 
     A CSV file has no place for a checksum, so that goes below the millisecond of its time stamp.
@@ -46,7 +46,7 @@ def exporting(path: Path) -> Iterator[Path]:
                 stamp = target.stat().st_mtime_ns // _MILLISECOND * _MILLISECOND + _checksum(target)
                 os.utime(target, ns=(stamp, stamp))
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
+        raise failure(f"Cannot write {path}: {error.strerror or error}.") from None
 
 
 def _checksum(path: Path) -> int:

@@ -22,10 +22,6 @@ class InputFile:
     is_template: bool
     changed: int | None = None  # in nanoseconds; `make` and its like go by it
 
-    @property
-    def executable(self) -> bool:
-        return bool(self.mode & 0o100)
-
     @cached_property
     def _encoding(self) -> str:
         return encoding_of(self.data)

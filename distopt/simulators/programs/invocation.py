@@ -79,7 +79,7 @@ class Invocation:
         if "{{" in program + path or (in_shell and not re.fullmatch(r"[\w./+-]+", program)):
             return  # known only when it runs
         if "/" in program and (file := files.get(os.path.normpath(program))):
-            if not file.executable:
+            if not file.mode & 0o100:
                 raise InputError(f"The program {program!r} may not be run: chmod +x {program}")
             if re.match(rb"#![^\n]*\r\n", file.data):
                 raise InputError(f"The script {program!r} has Windows line ends: save it with LF.")
