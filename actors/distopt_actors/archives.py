@@ -4,31 +4,30 @@ import io
 import tarfile
 from pathlib import Path
 
-MOST_BYTES = 256 * 2**20  # of one folder
-TAIL_BYTES = 2**20  # of each file that does not fit
+MOST_BYTES = 256 * 2**20  # of one message
 
 
-def pack(folder: Path) -> tuple[bytes, bool] | None:
-    """The archive, and whether it is whole. Small files, such as logs and decks, go first."""
+def pack(folder: Path) -> tuple[bytes, list[str]] | None:
+    """Gives an archive, and the files that did not fit, which are empty there."""
     if not folder.exists():
         return None
-    links = [path for path in folder.rglob("*") if path.is_symlink()]
-    others = [path for path in folder.rglob("*") if not path.is_symlink()]
-    buffer, whole = io.BytesIO(), True
+    buffer, left_out = io.BytesIO(), []
     with tarfile.open(fileobj=buffer, mode="w") as archive:
-        for path in [folder, *filter(Path.is_dir, others), *links]:
-            archive.add(path, str(path.relative_to(folder.parent)), recursive=False)
-        for path in sorted(filter(Path.is_file, others), key=lambda path: path.stat().st_size):
-            entry = archive.gettarinfo(path, str(path.relative_to(folder.parent)))
-            with path.open("rb") as file:
-                if buffer.tell() + entry.size > MOST_BYTES:
-                    whole, tail = False, min(entry.size, TAIL_BYTES)
-                    if buffer.tell() > 1.25 * MOST_BYTES:
-                        break
-                    file.seek(entry.size - tail)
-                    entry.name, entry.size = f"{entry.name}.tail", tail
+        for path in [folder, *sorted(folder.rglob("*"))]:
+            if not (entry := archive.gettarinfo(path, str(path.relative_to(folder.parent)))):
+                continue  # a socket
+            if entry.size and buffer.tell() + entry.size > MOST_BYTES:
+                entry.size, entry.mode = 0, entry.mode | 0o200
+                left_out.append(entry.name)
+            with path.open("rb") if entry.size else io.BytesIO() as file:
                 archive.addfile(entry, file)
-    return buffer.getvalue(), whole
+    return buffer.getvalue(), left_out
+
+
+def piece(path: Path, start: int) -> bytes:
+    with path.open("rb") as file:
+        file.seek(start)
+        return file.read(MOST_BYTES)
 
 
 def unpack(archive: bytes, root: Path) -> None:

@@ -115,7 +115,7 @@ class Folders:
             )
 
     async def wait(self) -> None:
-        if self._background and (await asyncio.wait(self._background, timeout=300))[1]:
+        if self._background and (await asyncio.wait(self._background, timeout=3600))[1]:
             self._warn("Some working folders were not fetched or removed in time.", key="late")
 
     async def finish(self) -> list[str]:
@@ -168,14 +168,11 @@ class Folders:
         try:
             if copy and (packed := await _on_node(info, archives.pack, folder)):
                 await asyncio.to_thread(archives.unpack, packed[0], self._root)
-                if not packed[1]:
-                    self._warn(
-                        f"Of the largest files in a folder of over {archives.MOST_BYTES >> 20} MB, "
-                        f"only the ends are brought to the store. The whole stays on its node, as "
-                        f"does {folder}.",
-                        key="large folder",
-                    )
-                    return
+                for large in packed[1]:
+                    with (self._root / large).open("ab") as file:
+                        source = info.work / large
+                        while piece := await _on_node(info, archives.piece, source, file.tell()):
+                            await asyncio.to_thread(file.write, piece)
         except Exception as error:
             cause = str(error).strip().rpartition("\n")[2]
             text = f"Could not fetch {folder} from {info.host}, so it is left there: {cause}"
@@ -186,10 +183,10 @@ class Folders:
                 self._warn(complaint, key="clean-up")
 
 
-async def _on_node(info: WorkerInfo, function: Callable[[Path], T], folder: Path) -> T:
+async def _on_node(info: WorkerInfo, function: Callable[..., T], *arguments: object) -> T:
     there = NodeAffinitySchedulingStrategy(info.node, soft=False)
     task = _remote(function).options(num_cpus=0, scheduling_strategy=there, max_retries=0)
-    done: T = await task.remote(folder)
+    done: T = await task.remote(*arguments)
     return done
 
 

@@ -11,23 +11,6 @@ from distopt_actors.pool import Job
 from distopt_actors.worker import WorkerInfo
 
 
-def test_of_a_large_folder_the_small_files_and_the_ends_of_the_rest_come_back(
-    tmp_path, monkeypatch
-):
-    monkeypatch.setattr(archives, "MOST_BYTES", 50_000)
-    monkeypatch.setattr(archives, "TAIL_BYTES", 8)
-    (there := tmp_path / "node" / "00007-1" / "out").mkdir(parents=True)
-    (there / "deck").write_text("small")
-    (there / "solver.log").write_text("." * 90_000 + "diverged")
-
-    archive, whole = archives.pack(there.parent)
-    archives.unpack(archive, tmp_path / "head")
-
-    here = {path.name: path.read_text() for path in tmp_path.glob("head/00007-1/out/*")}
-    assert here == {"deck": "small", "solver.log.tail": "diverged"}
-    assert not whole
-
-
 def test_a_failed_clean_up_is_only_a_warning(tmp_path, monkeypatch):
     def refuse(folder):
         raise PermissionError("in use")
@@ -49,8 +32,8 @@ def test_a_failed_clean_up_is_only_a_warning(tmp_path, monkeypatch):
 def on_a_node(tmp_path, monkeypatch, keep, act):
     """What `act(folders, job, info)` leads to for a folder in a node's scratch; the warnings."""
 
-    async def directly(info, chore, folder):
-        return chore(folder)
+    async def directly(info, chore, *arguments):
+        return chore(*arguments)
 
     async def scenario():
         kept = folders.Folders(
@@ -72,8 +55,11 @@ def ended(kept, job, info):
     kept.settle(job, info, Outcome("ok"))
 
 
-def test_a_folder_moves_to_the_store_whole(tmp_path, monkeypatch):
+@pytest.mark.parametrize("message", [3, 2**20])
+def test_a_folder_moves_to_the_store_whole(tmp_path, monkeypatch, message):
+    monkeypatch.setattr(archives, "MOST_BYTES", message)
     on_a_node(tmp_path, monkeypatch, "all", ended)
+    assert (tmp_path / "store/work/00000-1/deck").read_text() == "mesh"
     assert {path.name for path in tmp_path.glob("store/work/00000-1/*")} == {
         "empty",
         "deck",
