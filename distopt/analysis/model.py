@@ -5,7 +5,7 @@ An output is modelled as a limited one is, since those models can be read in the
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,7 @@ from distopt.gp.fitted import FittedGP
 from distopt.gp.selection import GAUSSIAN, MATERN
 from distopt.inference.fits import Chain
 from distopt.inference.model_set import ModelSet
-from distopt.inference.settings import DEFAULT_MODELS, ModelSettings
+from distopt.inference.settings import DEFAULT_MODELS
 from distopt.problem.responses import Constraint
 from distopt.problem.space import Space
 from distopt.result import Result
@@ -29,14 +29,9 @@ FEWEST_POINTS = 5
 PLENTY = 100  # points at the target, to which cheap levels would add little but time
 LARGEST_VALUE = 1e140
 # An analysis is made once and covers the whole space, so it takes more than a step of the search.
-EXPLAINING = replace(
-    DEFAULT_MODELS,
-    most_points=DEFAULT_MODELS.most_noisy_points,
-    constraint_kernels=(*DEFAULT_MODELS.constraint_kernels, GAUSSIAN),
-)
-_KERNELS = [own.name for own in fields(ModelSettings) if own.name.endswith("kernels")]
-_ONLY_MATERN: dict[str, Any] = dict.fromkeys(_KERNELS, (MATERN,))
-ROUGH = replace(EXPLAINING, **_ONLY_MATERN)
+_LARGE = replace(DEFAULT_MODELS, most_points=DEFAULT_MODELS.most_noisy_points)
+EXPLAINING = replace(_LARGE, constraint_kernels=(*_LARGE.constraint_kernels, GAUSSIAN))
+ROUGH = replace(_LARGE, noisy_constraint_kernels=(MATERN,))  # it has no Gaussian kernel
 
 
 class NoModel(InputError):
