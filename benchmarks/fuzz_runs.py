@@ -70,7 +70,7 @@ def main():
     for index in range(options.files):
         path.write_bytes(damaged(rng.choice(files), rng))
         try:
-            runs = load_runs(path, optimizer.engine.problem, planned=index % 2 == 0)
+            runs = load_runs(path, optimizer.engine.problem, planned=index % 2 == 0).runs
         except InputError as error:
             assert str(path) in str(error)
             ends["refused"] += 1

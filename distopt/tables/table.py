@@ -63,6 +63,8 @@ class Table:
         self.due, self._is_ragged = line if is_new else None, self._is_ragged or lacking > 0
 
     def extend(self, number: int, block: Array) -> None:
+        if (lacking := self.shape.width - block.shape[1]) > 0:
+            block = np.pad(block, [(0, 0), (0, lacking)], constant_values=np.nan)
         if self.size < MOST_ROWS:
             self._blocks.append((number, block[:, [n for n, *_ in self.shape.places.values()]]))
         steps = np.diff(block[:, 0], prepend=self._end)

@@ -16,7 +16,7 @@ def encoding_of(data: bytes) -> str:
 
 def decode(data: bytes, name: str = "The file") -> str:
     """Reads UTF-8, Windows-1252, or what a byte-order mark names. `name` is for the message."""
-    text = data.decode(encoding_of(data))
+    text = data.decode(encoding_of(data), "replace")  # a byte-order mark may prove untrue
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(

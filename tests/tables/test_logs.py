@@ -69,6 +69,7 @@ def read(text, column, after=None, until=None, skip=None):
         ("t y\n0 1\n1 2\n\nnode u\n1 5\n2 6\n", ["y"], [1, 2]),
         ("t y\n0 1\n1 2\n3 warnings were issued\nElapsed: 3.2\n", ["y"], [1, 2]),
         ("t y\n0 1\n1 2\ny converged\ny 2\nt elapsed\n", ["y"], [1, 2]),
+        ("t,y,z\n" + "0,1\n" * 9 + "1,2,5\n", ["z"], [NAN] * 9 + [5]),
         ("Time,y,z\n 01/01  23:00,1\n 01/01  24:00,2,5\n 01/02  01:00,3\n", ["z"], [NAN, 5, NAN]),
         ('"Iter",   "y"   ,  "z"\n 0,  0.5,  1\n', ["y"], [0.5]),
         ('("Time Step" "y" "flow-time")\n1 0.5 0.1\n', ["y"], [0.5]),
