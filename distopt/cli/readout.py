@@ -2,17 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from distopt.problem.definition import Problem
-from distopt.problem.objectives import Objective
+from distopt.problem.objectives import Fit, Objective
 from distopt.simulators.command import Command
-from distopt.simulators.outputs.logs import pieces
 from distopt.simulators.outputs.output import Output, Tables, Unreadable
-from distopt.tables.cells import Line
 from distopt.tables.table import Table, TableError
 from distopt.trials.outcome import Outcome, Value
 from distopt.trials.units import UNIT
@@ -23,6 +20,8 @@ MOST_SHOWN = 6  # numbers of an array
 def measurement_lines(objective: Objective) -> Iterator[str]:
     for name, values in objective.measured.items():
         yield f"{name} = {_shown(values.ravel())}"
+    if isinstance(objective, Fit):
+        yield from (f"    {text}" for text in objective.measurements.origin)
 
 
 def output_lines(
@@ -42,29 +41,17 @@ def output_lines(
         yield f"{name} = {_shown(value)}{note}"
         if name in readers and readers[name].column is not None:
             with suppress(TableError, Unreadable, OSError):
-                yield from _origin(readers[name], tables.reader(readers[name]).result(), workdir)
+                yield from _origin(readers[name], tables.reader(readers[name]).result())
     for name, reader in readers.items():
         if reader.optional and name not in outcome.outputs:
             yield f"{name} is optional, and {_why_absent(reader, workdir)}"
 
 
-def _origin(output: Output, table: Table, workdir: Path) -> Iterator[str]:
-    """Says which lines were read, and shows those that were passed over among and below them."""
-    [(place, *_)], rows = table.shape.places.values(), table.lines()
+def _origin(output: Output, table: Table) -> Iterator[str]:
+    [(place, *_)], (span, *passed) = table.shape.places.values(), table.account("line")
     title = f" ({table.shape.titles[place]})" if isinstance(output.column, str) else ""
-    span = f"lines {rows[0]} to {rows[-1]}" if rows[1:].size else f"line {rows[0]}"
-    yield f"    {output.file}, column {place + 1}{title}, {span}"
-    text = (
-        line
-        for piece in pieces(workdir / output.file)
-        for line in piece.removesuffix("\n").split("\n")
-    )
-    read, lines = set(rows.tolist()), islice(enumerate(text, 1), int(rows[0]), int(rows[-1]) + 1)
-    others = [line for n, own in lines if n not in read and not (line := Line(n, own)).is_rule]
-    for line in others[:MOST_SHOWN]:
-        yield f"    passed over line {line.number}, {line}"
-    if others[MOST_SHOWN:]:
-        yield f"    passed over {len(others) - MOST_SHOWN:,} more lines"
+    for text in [f"{output.file}, column {place + 1}{title}, {span}", *passed]:
+        yield f"    {text}"
 
 
 def _why_absent(reader: Output, workdir: Path) -> str:

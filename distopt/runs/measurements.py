@@ -20,6 +20,7 @@ class Measured(NamedTuple):
     columns: dict[Key, Array]  # NaN where there is no measurement
     rows: Indices  # as the user sees them
     sheet: Sheet
+    account: list[str]  # of the rows that were read and passed over
 
 
 def read_measurements(path: Path, keys: Sequence[Key]) -> Measured:
@@ -35,7 +36,8 @@ def read_measurements(path: Path, keys: Sequence[Key]) -> Measured:
         table = reader.result()
         if not any(isinstance(key, str) for key in keys):
             _require_no_header(sheet, keys)
-        return Measured({key: table.column(key) for key in keys}, table.lines(), sheet)
+        columns = {key: table.column(key) for key in keys}
+        return Measured(columns, table.lines(), sheet, table.account("row"))
     except TableError as error:
         raise InputError(error.about(sheet.name)) from None
 

@@ -26,12 +26,8 @@ def least_squares(
     columns, kept = measured.columns, np.ones(len(measured.rows), bool)
     for key in axis.values():
         given = ~np.isnan([columns[own] for own in fitted.values()]).all(axis=0)
-        _refuse(
-            measured,
-            given & np.isnan(columns[key]),
-            key,
-            "it is empty or NaN, beside a measurement.",
-        )
+        lacking = given & np.isnan(columns[key])
+        _refuse(measured, lacking, key, "it is empty or NaN, beside a measurement.")
         low, high = _range(within)
         kept = given & (low <= columns[key]) & (columns[key] <= high)
         if given.any() and not kept.any():
@@ -46,11 +42,14 @@ def least_squares(
         name: columns[listed[name]][kept] if name in listed else positive("sd", own)
         for name, own in errors.items()
     }
-    return LeastSquares(
+    objective = LeastSquares(
         {name: columns[key][kept] for name, key in fitted.items()},
         None if sd is None else deviations,
         at={name: columns[key][kept] for name, key in axis.items()} or None,
     )
+    span, *passed = measured.account
+    objective.origin = (f"{path.name}, {span}", *passed)
+    return objective
 
 
 def _columns(field: str, given: Any) -> dict[str, Key]:

@@ -74,6 +74,7 @@ def may_be_damaged_row(table: Table, gap: Gap, line: Line) -> bool:
         is_remark = row.is_setting and len(row.cells) == shape.width
         return near or nearly_fits or (is_data and not is_remark)
     titled = gap.marked or (gap.prose and any(gap.headers(line)))
+    is_data |= nearly_fits and len(row.cells) < shape.width
     if titled or not is_data or row.is_labelled != shape.first.is_labelled:
         return False
     damaged = nearly_fits or any("**" in cell or cell.count(".") > 1 for cell in row.cells)

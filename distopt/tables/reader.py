@@ -42,6 +42,12 @@ class Reader:
 
     def take(self, line: Line) -> bool:
         """Returns whether more lines like this one would be treated alike, and may come in bulk."""
+        steady = self._take(line)
+        if self.table and self.table.last is not line:
+            self.table.pass_over(line)
+        return steady
+
+    def _take(self, line: Line) -> bool:
         found = {key for key, pattern in self.patterns.items() if pattern.search(line.text)}
         gap, table = self._gap, self.table
         if "skip" in found:

@@ -12,6 +12,7 @@ from distopt.tables.shape import Shape
 from distopt.util.arrays import Array, Indices
 
 MOST_ROWS = 1_000_000
+MOST_SHOWN = 6  # different lines that were passed over
 NEAR = 4  # steps of the first column, within which rows after some text seem to carry on
 
 
@@ -41,7 +42,7 @@ class Table:
         self.joined: TableError | None = None  # a flaw if the first column loses its order
         self.start, self.is_whole, self.edges = shape.first.cells[0], True, line.edges
         self._end, self._fall, self._rise = shape.first.first, 0.0, 0.0  # its extreme steps
-        self._is_ragged = False
+        self._is_ragged, self._passed = False, dict[str, Line]()
         self._rows: list[Row] = []  # with two more cells, which may show the decimal mark
         self._blocks: list[tuple[int, Array]] = []  # regular rows in bulk, from this line on
 
@@ -85,6 +86,18 @@ class Table:
 
     def lines(self) -> Indices:
         return np.sort(self._lines())
+
+    def pass_over(self, line: Line) -> None:
+        if len(self._passed) <= MOST_SHOWN and not line.is_rule:
+            self._passed.setdefault(line.text, line)
+
+    def account(self, unit: str) -> list[str]:
+        """Says which lines were read, and shows the others among and right below them."""
+        first, last = self.lines()[[0, -1]]
+        near = [line for line in self._passed.values() if line.number <= last + 2]
+        passed = [f"passed over {unit} {line.number}, {line}" for line in near[:MOST_SHOWN]]
+        span = f"{unit}s {first} to {last}" if first < last else f"{unit} {first}"
+        return [span, *passed, *["and more"] * (len(near) > MOST_SHOWN)]
 
     def column(self, key: Key) -> Array:
         """Returns NaN for an empty cell and, in what a program printed, for a broken number."""

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from distopt import Command, InputError
+from distopt.cli import app
 from distopt.simulators.command import CommandError
+from distopt.simulators.outputs import logs
 
 
 def test_a_command_reads_its_input_and_gives_arrays_and_what_follows_from_them(tmp_path):
@@ -62,3 +65,29 @@ def test_a_formula_that_has_no_value_fails_with_the_cause(tmp_path, formula, cau
 def test_a_wrong_way_to_read_is_refused(how, cause):
     with pytest.raises(InputError, match=cause):
         Command(["cat"], outputs={"y": how})
+
+
+def test_check_shows_the_lines_that_were_read_and_passed_over(tmp_path):
+    (tmp_path / "log").write_text("t y\n0 1\nWarning: cut\n1 2\nTOTAL 3\nEND\n")
+    (tmp_path / "data.csv").write_text("t,y\n0,1\n1,2\nMean,1.5\n")
+    (tmp_path / "study.toml").write_text(
+        """budget = 3
+        variables.x = { low = 0, high = 1 }
+        measurements = { file = "data.csv", fit = "y" }
+        simulator.command = ["env", "X={{ x }}", "cat", "log"]
+        simulator.outputs.y = { column = "y", until = "END" }"""
+    )
+    shown = CliRunner().invoke(app, ["check", str(tmp_path / "study.toml")]).stdout
+    assert "data.csv, rows 2 to 3\n      passed over row 4, 'Mean,1.5'" in shown
+    assert "column 2 (y), lines 2 to 4\n      passed over line 3, 'Warning: cut'" in shown
+    assert "passed over line 5, 'TOTAL 3'" in shown
+
+
+def test_a_file_is_parsed_once_for_all_of_its_outputs(tmp_path, monkeypatch):
+    paths, pieces = [], logs.pieces
+    monkeypatch.setattr(
+        logs, "pieces", lambda path, **how: paths.append(path) or pieces(path, **how)
+    )
+    outputs = {"t": {"column": "t"}, "y": {"column": 2, "after": "t"}}
+    assert Command(["echo", "t y\n0 1"], outputs=outputs)({}, 0, tmp_path) == {"t": 0, "y": 1}
+    assert len(paths) == 1
