@@ -81,7 +81,8 @@ class Log:
         return self.comment + self.joined([f"{self.quote}{t}{self.quote}" for t in self.titles])
 
     def sentence(self):
-        return " ".join(["Now", *self.rng.choices(WORDS, k=self.rng.randint(0, 4))])
+        words = WORDS[:-1] if self.axis == "part" else WORDS  # or "Now 3" would be a row
+        return " ".join(["Now", *self.rng.choices(words, k=self.rng.randint(0, 4))])
 
     def warning(self):
         return self.rng.choice(WARNINGS).format(self.sentence())

@@ -68,16 +68,17 @@ def may_be_damaged_row(table: Table, gap: Gap, line: Line) -> bool:
         return shape.width > 1 and tail.kinds == shape.first.kinds and table.is_near(tail.first)
     is_sentence = "".join(row.cells[1:2]).isalpha()
     near = table.is_near(row.first) and table.is_aligned(line) and not is_sentence
-    nearly_fits = not gap.prose and shape.nearly_fits(line, table.last)
+    nearly_fits = shape.nearly_fits(line, table.last)
     is_data = row.is_data or line.own.is_data or row.kinds.startswith(NUMBER * 2)
     if not (gap.last or table.other):
         is_remark = row.is_setting and len(row.cells) == shape.width
         return near or nearly_fits or (is_data and not is_remark)
+    damaged = any("**" in cell or cell.count(".") > 1 for cell in row.cells)
+    if nearly_fits and len(row.cells) < shape.width and not gap.marked:  # its cells touch
+        return damaged or row.is_labelled or not gap.prose
     titled = gap.marked or (gap.prose and any(gap.headers(line)))
-    is_data |= nearly_fits and len(row.cells) < shape.width
     if titled or not is_data or row.is_labelled != shape.first.is_labelled:
         return False
-    damaged = nearly_fits or any("**" in cell or cell.count(".") > 1 for cell in row.cells)
     if table.other:
         return not gap.text and row.kinds != table.other.own.kinds and (near or damaged)
     return near or damaged or not gap.novel or (gap.warning and not gap.prose)

@@ -120,6 +120,12 @@ class Line:
         start = len(self.text) - len(self.text.lstrip())
         return frozenset((start, -start - len(str(self.own.cells[0]))))
 
+    def is_crowded(self, length: int) -> bool:
+        """Says whether it has about this length, and a cell in which a number touches another."""
+        return abs(len(self.text) - length) < 3 and bool(
+            re.search(r"[^\s\d,;|+-][-+]?\d+\.\d", self.text)
+        )
+
     def split(self, delimiter: str | None) -> Cells:
         if delimiter not in self._splits:
             self._splits[delimiter] = self.typed or split(self._text, delimiter or BLANKS)

@@ -103,7 +103,7 @@ class Reader:
         for header in ways(line) if mentions(line, self.keys) else ():
             alike = header.resembles(table.shape.titles) if table else not header.is_sentence
             if alike and places_in(header.titles, self.keys):
-                if not self._awaited or self._awaited.text != line.text:
+                if not self._awaited or {*self._awaited.text.split()} != {*line.text.split()}:
                     self._stray = None
                 self._awaited = line
 
@@ -127,6 +127,8 @@ class Reader:
             return True
         if table and not (row or (new and self._names)) and may_be_damaged_row(table, gap, line):
             table.fail(self._misfit(line, table.shape))
+            if not new:
+                return True
         if new and (self._marker or "after" not in self.patterns):
             return self._open(new, line)
         return self._set_aside(line, table, new, like_a_row=bool(row))
@@ -184,7 +186,7 @@ class Reader:
     ) -> bool:
         """Notes a row of another table. Returns False if the line is rather text."""
         gap, header = self._gap, self._gap.header(line)
-        if self._awaited and (new or (header and header.line is not self._awaited)):
+        if self._awaited and (new or (header and header.line.number > self._awaited.number)):
             if self.table and self.printed and "after" not in self.patterns:
                 self.table.fail(self._doubt(self._awaited, _NO_ROWS, _SKIP))
             self._awaited = None
@@ -193,9 +195,11 @@ class Reader:
             self._marker = None  # more columns under the same title, as ngspice prints them
         if (header or line.own.is_data) and (gap.last or not self._offered):
             self._offered.append((line.number, header.titles if header else []))
-        if not (like_a_row or line.own.is_data) or (not self.table and mentions(line, self.keys)):
+        is_data = (like_a_row or line.own.is_data) and (self.table or not mentions(line, self.keys))
+        if self._awaited and (is_data or line.is_crowded(len(self._awaited.text))):
+            self._stray = self._stray or line
+        if not is_data:
             return False
-        self._stray = self._stray or (line if self._awaited else None)
         if table:
             table.spliced = not gap.blank and (table.spliced or not table.other)
             table.other = line
