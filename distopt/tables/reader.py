@@ -128,6 +128,7 @@ class Reader:
         if table and not (row or (new and self._names)) and may_be_damaged_row(table, gap, line):
             table.fail(self._misfit(line, table.shape))
             if not new:
+                self._stray = line if self._awaited else None
                 return True
         if new and (self._marker or "after" not in self.patterns):
             return self._open(new, line)
