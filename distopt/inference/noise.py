@@ -9,7 +9,7 @@ from scipy.special import chdtri
 
 from distopt.gp.known_noise import FREEDOM
 from distopt.inference.training import TrainingData
-from distopt.problem.responses import Response
+from distopt.problem.responses import Constraint, Response
 from distopt.trials.moments import Moments
 from distopt.util.arrays import Indices
 
@@ -31,6 +31,8 @@ def noise_matters(training: TrainingData, response: Response) -> bool:
     if len(around) < 3:
         return bool(sd > NEGLIGIBLE * abs(best))
     near, far = (np.median(np.abs(moments.mean[rows] - best)) for rows in (around[1:], design))
+    if isinstance(response, Constraint):  # it may be constant, and far from its limits
+        far = max(far, np.abs(response.limits - best).min())
     bound = sd * np.sqrt(freedom / chdtri(freedom, 1 - UNDERESTIMATED))
     return bool(sd > NEGLIGIBLE * far and bound > RESOLVED * near)
 
