@@ -1,9 +1,9 @@
 """Tables of runs as people keep them: read from any common form, and written for a spreadsheet.
 
-A source becomes sheets of cells (`sources`), a sheet's header says which column holds what
-(`columns`, `layouts`), and each row below it becomes a `Run` (`reader`, with `numbers`, `choices`,
-`statuses` and `outcomes`). `loading` says what was used. `measurements` reads the columns of a fit
-from the same sheets. What a solver prints follows other rules: see `simulators/outputs/`.
+A source becomes sheets of lines (`sources`), which `distopt.tables` splits into a header and rows.
+The header says which column holds what (`columns`, `layouts`), and each row becomes a `Run`
+(`reader`, with `choices`, `statuses` and `outcomes`). `loading` says what was used. `measurements`
+reads the columns of a fit from the same sheets.
 """
 
 from distopt.runs.loading import Loaded, Run

@@ -49,9 +49,7 @@ def _require_no_header(sheet: Sheet, keys: Sequence[Key]) -> None:
         raise TableError(cause, 1)
     top = "\n".join(line.text.replace(" ", "") for line in islice(sheet.lines(), 2))
     if re.match(r"0,1(,2(,\d+)*\n.*\.|\n(-|0(\.0*)?,))", top):
-        cause = (
-            'it could be a header, as pandas writes. If so, give names such as "0". Else add one.'
-        )
+        cause = 'it may be a header, as pandas writes. Use names such as "0", or add one.'
         raise TableError(cause, 1)
 
 

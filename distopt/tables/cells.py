@@ -122,9 +122,8 @@ class Line:
 
     def is_crowded(self, length: int) -> bool:
         """Says whether it has about this length, and a cell in which a number touches another."""
-        return abs(len(self.text) - length) < 3 and bool(
-            re.search(r"[^\s\d,;|+-][-+]?\d+\.\d", self.text)
-        )
+        touching = re.search(r"[^\s\d,;|+-][-+]?\d+\.\d", self.text)
+        return abs(len(self.text) - length) < 3 and bool(touching)
 
     def split(self, delimiter: str | None) -> Cells:
         if delimiter not in self._splits:

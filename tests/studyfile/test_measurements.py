@@ -102,7 +102,7 @@ def test_without_at_an_empty_cell_keeps_its_place(fit):
         ("# t v\n0 1\n# t w\n1 2\n", NAMES, "row 3: '# t w'"),
         ("n,v\n1,1.5\n2,2.5\n,4\n", 'fit = "v"', "row 4: ',4' sums up the rows above"),
         (",0,1\n0,0.5,2\n", "fit = { v = 2 }", "row 1: ',0,1'.*put # before it"),
-        ("0,1\n0.0,2.5\n0.5,3.5\n", NUMBERS, "row 1: it could be a header, as pandas writes"),
+        ("0,1\n0.0,2.5\n0.5,3.5\n", NUMBERS, "row 1: it may be a header, as pandas writes"),
         ("t,v\n0,1\n1,2,5\n", NAMES, "row 3: .* decimal comma"),
         ("t;v\n0;1.234\n", NAMES, "could mean 1.234 or 1234"),
         ("t v w\n0 1 2\n1 3\n", NAMES, "2 cells between spaces"),
