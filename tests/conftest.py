@@ -1,6 +1,6 @@
 import random
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import psutil
 import pytest
@@ -69,6 +69,22 @@ def alive():
             return False
 
     return lambda pids: [pid for pid in pids if is_alive(pid)]
+
+
+@pytest.fixture(scope="session")
+def save():
+    """Writes the study of an ask/tell engine to a new store."""
+    from distopt.store.writing import Store
+
+    def write(engine, folder):
+        with closing(Store(folder)) as store:
+            store.begin(engine, "saved", {}, seed_given=False)
+            result = engine.result()
+            if result.stop_reason:
+                store.end("finished", result.stop_reason)
+            store.write_results(result.table)
+
+    return write
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 import distopt
 from distopt import Float, InputError, Int, Optimizer
 from distopt.cli import app
-from distopt.store.writing import Store, save
+from distopt.store.writing import Store
 from distopt.studyfile import StudyFile
 
 SPACE = {"x": Float(0, 1)}
@@ -36,7 +36,7 @@ def reasons(trials):
     return [trial.reason for trial in trials]
 
 
-def resumed(old, folder, budget, **options):
+def resumed(save, old, folder, budget, **options):
     save(old.engine, folder)
     optimizer, store = Optimizer(SPACE, budget, **QUICK, **options), Store(folder)
     store.begin(optimizer.engine, "second", {}, seed_given=False)
@@ -46,7 +46,7 @@ def resumed(old, folder, budget, **options):
 
 @pytest.mark.parametrize(("workers", "common"), [(1, True), (7, False)])
 def test_the_last_runs_go_to_the_answer_and_the_baseline(
-    workers, common, on_virtual_clock, tmp_path
+    save, workers, common, on_virtual_clock, tmp_path
 ):
     options = {"start": {"x": 1}, "confirm": 20, "common_seeds": common}
     optimizer = Optimizer(SPACE, 34, noisy=True, seed=0, **options)
@@ -117,15 +117,15 @@ def test_confirming_runs_that_fail_are_named():
 
 
 @pytest.mark.parametrize("stop", [None, {"no_progress": 3}])
-def test_raising_both_confirms_more_and_raising_the_budget_searches_on(stop, tmp_path):
+def test_raising_both_confirms_more_and_raising_the_budget_searches_on(save, stop, tmp_path):
     first = Optimizer(SPACE, 20, confirm=4, stop=stop, **QUICK)
     trials = run(first)
     assert reasons(trials).count("confirm") == 4
     assert (len(trials) < 20) == bool(stop)
-    more = resumed(first, tmp_path / "a", 26, confirm=10, stop=stop)
+    more = resumed(save, first, tmp_path / "a", 26, confirm=10, stop=stop)
     assert [trial.params for trial in run(more, lambda t: 9 + noise(t))] == [first.result().x] * 6
     assert "10 confirming runs" in repr(more.result())
-    on = resumed(first, tmp_path / "b", len(trials) + 7, confirm=4)
+    on = resumed(save, first, tmp_path / "b", len(trials) + 7, confirm=4)
     assert reasons(run(on)) == ["random"] * 3 + ["confirm"] * 4
     assert "4 confirming runs" in repr(on.result())
 
@@ -185,7 +185,7 @@ def confirm(*arguments):
     return CliRunner().invoke(app, ["confirm", *map(str, arguments)], catch_exceptions=False)
 
 
-def test_the_command_says_which_call_confirms_a_scripts_study(tmp_path):
+def test_the_command_says_which_call_confirms_a_scripts_study(save, tmp_path):
     run(optimizer := Optimizer(SPACE, 8, confirm=2, **QUICK))
     save(optimizer.engine, tmp_path)
     with pytest.raises(InputError, match="same call again with budget=38, confirm=32, store="):

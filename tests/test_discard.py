@@ -15,7 +15,7 @@ from distopt import Float, InputError, Int, Optimizer, TemporaryError
 from distopt.cli import app
 from distopt.report import write_report
 from distopt.store.status import read_status
-from distopt.store.writing import Store, save
+from distopt.store.writing import Store
 
 LINE = {"x": Float(0, 1)}
 
@@ -88,7 +88,7 @@ def test_after_a_temporary_error_the_next_ask_gives_the_same_trial():
 
 
 @pytest.fixture
-def store(tmp_path):
+def store(save, tmp_path):
     optimizer = Optimizer(LINE, 8, seed=0, method="random", noisy=False)
     optimizer.discard(optimizer.ask())
     for result in (1, "No Licence", -9, "diverged", "no licence", 2, 3, 4):

@@ -15,7 +15,6 @@ import pytest
 from distopt import Choice, Float, InputError, Int, LeastSquares, Optimizer, load
 from distopt.methods import PRESETS
 from distopt.options import OptimizerOptions
-from distopt.store.writing import save
 from distopt.testbed.clock import simulate
 from distopt.trials.trial import Kind
 
@@ -248,7 +247,7 @@ def assert_sound(study, optimizer, result, store):
 
 @pytest.mark.filterwarnings("ignore::distopt.errors.DistoptWarning", "error::RuntimeWarning")
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_study_is_refused_up_front_or_ends_within_its_budget_and_rules(seed, tmp_path):
+def test_a_study_is_refused_up_front_or_ends_within_its_budget_and_rules(save, seed, tmp_path):
     study = drawn(seed)
     print(study.space, study.arguments | {"initial": ...}, study.clock, study.on, study.noise)
     store = False

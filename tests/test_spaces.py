@@ -16,7 +16,6 @@ from distopt.problem.space import Space
 from distopt.proposers import RandomSearch
 from distopt.runs import write_csv
 from distopt.simulators.preflight import in_space
-from distopt.store.writing import save
 from distopt.studyfile import StudyFile
 
 NOSE = {
@@ -98,7 +97,9 @@ def studies(draw):
 @pytest.mark.usefixtures("any_rule")
 @settings(max_examples=25, deadline=None, suppress_health_check=list(HealthCheck))
 @given(study=studies())
-def test_a_finite_space_gives_each_point_once_and_the_store_gives_it_back(study, tmp_path_factory):
+def test_a_finite_space_gives_each_point_once_and_the_store_gives_it_back(
+    save, study, tmp_path_factory
+):
     space, rules, points = study
     method = distopt.Method(proposer=RandomSearch()) if len(points) > 8 else "auto"
     optimizer = Optimizer(space, 300, allowed=rules, noisy=False, seed=0, method=method)

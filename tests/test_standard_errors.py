@@ -7,7 +7,6 @@ import pytest
 import distopt
 from distopt import Float, InputError, Optimizer
 from distopt.inference.model_set import ModelSet
-from distopt.store.writing import save
 from distopt.trials.standard_errors import pooled
 
 SPACE = {"x": Float(0, 1)}
@@ -37,7 +36,7 @@ def test_the_model_takes_each_runs_error_as_its_noise(se):
     assert model.scale * np.sqrt(model.posterior.noise) == pytest.approx(errors, rel=0.15)
 
 
-def test_a_lucky_rough_run_does_not_beat_precise_ones(tmp_path):
+def test_a_lucky_rough_run_does_not_beat_precise_ones(save, tmp_path):
     x = np.linspace(0, 1, 11)
     y, errors = (x - 0.3) ** 2, np.full(11, 0.002)
     y[8], errors[8] = -0.5, 0.5

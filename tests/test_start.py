@@ -7,7 +7,6 @@ from distopt import Choice, Float, InputError, Int, Optimizer
 from distopt.driver.by_hand import HandStudy
 from distopt.inference.baseline import compared
 from distopt.inference.sample_mean import SampleMean, sample_mean
-from distopt.store.writing import save
 from distopt.studyfile import StudyFile
 
 SPACE = {"x": Float(0, 1), "n": Int(0, 4)}
@@ -43,7 +42,7 @@ def test_the_points_run_first_and_once_and_count_towards_the_design(method):
 @pytest.mark.parametrize(
     ("direction", "sign", "word"), [("minimize", 1, "below"), ("maximize", -1, "above")]
 )
-def test_the_result_says_what_was_gained_and_load_agrees(direction, sign, word, tmp_path):
+def test_the_result_says_what_was_gained_and_load_agrees(save, direction, sign, word, tmp_path):
     optimizer = Optimizer(SPACE, 2, start=[TODAY, {"x": 0.3, "n": 1}], direction=direction)
     run(optimizer, lambda trial: {"objective": sign * bowl(trial), "other": 3})
     result = optimizer.result()

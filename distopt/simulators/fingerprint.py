@@ -10,94 +10,129 @@ import os
 import re
 import sys
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Collection, Iterable, Iterator, Mapping, Set
 from contextlib import suppress
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 import psutil
 
 from distopt.simulators.shipping.bytecode import code_facts
-from distopt.simulators.shipping.digest import ProcessMask
+from distopt.simulators.shipping.digest import ProcessMask, process_start
 from distopt.simulators.shipping.environment import Environment, describes_machine, is_input
 from distopt.simulators.shipping.own_modules import imported_beside, named_files, own_files
 from distopt.simulators.shipping.reach import Reach
 
 MOST_TEXTS = 20_000  # that are tried as the names of files
 MOST_READ = 2**27  # bytes of one file; of the rest, only the size counts
+MOST_MASKED = 2**16  # bytes of a file that the script has just written, perhaps with the time
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/run/")
 _PROGRAMS = ("/usr/", "/bin/", "/sbin/", "/lib", "/opt/", "/nix/", sys.prefix, sys.base_prefix)
+
+
+class File(TypedDict):
+    digests: list[str]
+    written: float  # when
+    paths: list[str]
 
 
 class Fingerprint(TypedDict):
     parts: dict[str, list[str]]
     code: dict[str, list[str]]
     python: str  # code can be compared only under the same version
-    files: dict[str, list[Any]]  # the digest of each, and when it was last written
+    files: dict[str, File]
+
+
+class Call(NamedTuple):
+    """Tells which files are outputs of the last call: those that were written while it ran."""
+
+    began: float
+    ended: float
+    written: Collection[str] = ()  # as found at its end, since the script may write them again
 
 
 def fingerprint(simulator: Any, settings: Mapping[str, Any] | None = None) -> Fingerprint:
     settings = settings or {}
     roots = {"its form or arguments": simulator, "which settings it has": sorted(settings)}
     reach = Reach(roots | {f"the setting {name!r}": value for name, value in settings.items()})
-    sources = [*map(str, reach.sources), getattr(sys.modules["__main__"], "__file__", "")]
-    words = set(re.findall(r"\w+", "".join(chain(*map(linecache.getlines, sources)))))
+    sources = {*map(str, reach.sources), getattr(sys.modules["__main__"], "__file__", "")}
+    source = "".join(chain(*map(linecache.getlines, sources)))
+    words = set(re.findall(r"\w+", source))
     read = set() if reach.uses.read.isdisjoint(["environ", "getenv"]) else reach.texts
     inputs = set(filter(is_input, os.environ))
     sent = (read | (words & Environment.here(set()).changed.keys())) & inputs
     reach.roots["which environment variables are set"] = sorted(read & inputs)
     reach.roots |= {f"${name}": os.environ[name] for name in sent}
     reach.walk(lambda value: value)
-    files = _files(reach)
+    files = _files(reach, source)
     parts = {name: [_short(d for _, d in found)] for name, found in reach.values.items()}
-    reach.walk(_Portable(reach, files))
+    reach.walk(portable := _Portable(reach, files, words))
+    facts, unordered = dict(_machine_facts(words)), _unordered(source)
     for name, found in reach.values.items():
         parts[name].append(_short(digest for _, digest in found))
-    for fact, own in _machine_facts(words):
-        for name, ((value, _), *others) in reach.values.items():
-            plain = not others and isinstance(value, int | str | None)
-            parts[name] += [fact] * (plain and str(value or 0) == str(own or 0))
+        value = found[0][0] if len(found) == 1 else found
+        if isinstance(value, int | str | None):
+            parts[name] += [fact for fact, own in facts.items() if str(value or 0) == str(own or 0)]
+        elif isinstance(value, list | tuple) and name in unordered:
+            parts[name].append(_short(sorted(map(reach.of, value))))
     code = {name: [_short(chain(*map(code_facts, own)))] for name, own in reach.code.items()}
-    for name, source in reach.imported.items():  # of a loaded one, only what is reached counts
+    for name, module in reach.imported.items():  # of a loaded one, only what is reached counts
         loaded = ["loaded"] * (name in sys.modules)
-        code[f"the module {name}"] = [_short(code_facts(source)), *loaded]
+        code[f"the module {name}"] = [_short(code_facts(module)), *loaded]
     return Fingerprint(
         parts={name: [*dict.fromkeys(digests)] for name, digests in parts.items()},
         code=code,
         python=str(sys.implementation.cache_tag),
-        files={name: _content(paths) for name, paths in files.items()},
+        files={name: _file(paths, portable) for name, paths in files.items()},
     )
 
 
-def changes(before: Fingerprint, now: Fingerprint, ran: tuple[float, float]) -> list[str]:
-    """Names what differs. A file that was written while the last call `ran` is an output."""
+def changes(before: Fingerprint, now: Fingerprint, last: Call) -> list[str]:
+    """Names what differs."""
     old = before["parts"] | (before["code"] if before["python"] == now["python"] else {})
     new = now["code"] | now["parts"]
     parts = [name for name in new if name in old and set(new[name]).isdisjoint(old[name])]
-    inputs = carried_on(before, now, ran)["files"]
-    files = [name for name in inputs if inputs[name][0] != now["files"].get(name, inputs[name])[0]]
-    return [*(name.removeprefix("imported ") for name in parts), *(f"the file {n}" for n in files)]
+    for name, file in _inputs(before, now, last).items():
+        if set(file["digests"]).isdisjoint(now["files"].get(name, file)["digests"]):
+            parts.append(f"the file {name}")
+    return [name.removeprefix("imported ") for name in parts]
 
 
-def carried_on(before: Fingerprint, now: Fingerprint, ran: tuple[float, float]) -> Fingerprint:
+def carried_on(before: Fingerprint, now: Fingerprint, last: Call) -> Fingerprint:
     """Gives what the next call is held against. A file that has appeared is an output too."""
-    new = {name: own for name, own in now["files"].items() if own != before["files"].get(name)}
-    written = {name for name, (_, time) in new.items() if ran[0] <= time <= ran[1]}
     code = before["code"] if before["python"] == now["python"] else {}
     return Fingerprint(
         parts=before["parts"] | now["parts"],
         code=code | now["code"],
         python=now["python"],
-        files={name: own for name, own in before["files"].items() if name not in written},
+        files=_inputs(before, now, last),
     )
+
+
+def written_since(fingerprints: Iterable[Fingerprint], time: float) -> Iterator[str]:
+    for name, file in chain(*(own["files"].items() for own in fingerprints)):
+        with suppress(OSError):
+            if max(time, file["written"]) < max(Path(p).stat().st_mtime for p in file["paths"]):
+                yield name
+
+
+def _inputs(before: Fingerprint, now: Fingerprint, last: Call) -> dict[str, File]:
+    inputs = {}
+    for name, old in before["files"].items():
+        new = now["files"].get(name, old)
+        rewritten = old["written"] != new["written"] and last.began <= new["written"] <= last.ended
+        if not (rewritten or name in last.written):
+            inputs[name] = old
+    return inputs
 
 
 class _Portable(ProcessMask):
     """Also blanks the last digits, in which two processors may differ, and where a file is."""
 
-    def __init__(self, reach: Reach, files: Mapping[str, set[Path]]) -> None:
+    def __init__(self, reach: Reach, files: Mapping[str, set[Path]], words: Set[str]) -> None:
+        self._words = words  # of the source, so none is random
         folders = {str(Path.cwd()): "<folder>", sys.prefix: "<python>", sys.executable: "<python>"}
         for up in (2, 1, 0):
             above = (file.parents[up] for file in reach.sources if len(file.parents) > up)
@@ -106,6 +141,8 @@ class _Portable(ProcessMask):
         super().__init__(folders | dict(islice(named.items(), 100)))
 
     def __call__(self, value: Any) -> Any:
+        if isinstance(value, str) and value in self._words:
+            return value
         if isinstance(value := super().__call__(value), float):
             return float(f"{value:.12g}")
         if isinstance(value, np.ndarray) and value.dtype == float:
@@ -117,23 +154,37 @@ def _machine_facts(words: Set[str]) -> Iterator[tuple[str, object]]:
     """Gives those that the user's files have the `words` for, such as the number of cores."""
     for name in filter(describes_machine, words - {"_", "SLURM_ARRAY_TASK_ID"}):
         yield name, os.environ.get(name)
-    if "cpu_count" in words:
-        yield "cpu_count", os.cpu_count()
-    if "sched_getaffinity" in words and hasattr(os, "sched_getaffinity"):
-        yield "sched_getaffinity", len(os.sched_getaffinity(0))
+    cores = {"cpu_count": os.cpu_count() or 1}
+    if hasattr(os, "sched_getaffinity"):
+        cores["sched_getaffinity"] = len(os.sched_getaffinity(0))
+    for name in cores.keys() & words:
+        yield from ((f"{name} - {n}", max(cores[name] - n, 1)) for n in range(5))
+        yield from ((f"{name} // {n}", max(cores[name] // n, 1)) for n in range(2, 9))
 
 
-def _files(reach: Reach) -> dict[str, set[Path]]:
+def _unordered(source: str) -> set[str]:
+    """Names the lists whose order is that of a set, unless the source looks at their order."""
+    made = re.findall(r"\b(\w+) ?= ?(?:list|tuple)\((?:set\(|\{)", source)
+    return {n for n in made if not re.search(rf"\b{n}(\[|\.index)|(zip|enumerate)\(.*{n}", source)}
+
+
+def _files(reach: Reach, source: str) -> dict[str, set[Path]]:
     """Finds the files that its texts name, and those that go along with its packages."""
     texts = sorted(text for text in reach.texts if len(text) < 1000)[:MOST_TEXTS]
+    texts += [text.lstrip("/") for text in texts]  # as of f"{HERE}/mesh.txt"
     words = {word for text in texts for word in (text, *text.split())}  # as of a shell line
     homes = {Path.cwd(), *(file.parent for file in reach.sources)}
     folders = set(filter(os.path.isdir, (home / text for home in homes for text in texts)))
     found = {file for package in own_files(reach.modules)[0].values() for file in package}
     found = {file for file in found if file.suffix not in (".py", ".md", ".rst")}
     found |= {file for home in homes for file in named_files(texts, home)}
+    found |= {file for home in homes for file in _named_in_parts(texts, home)}
     found |= {*filter(os.path.isfile, (home / word for home in homes | folders for word in words))}
     found |= {module for file in found for module in imported_beside(file, reach.sources)}
+    # The script may save a plot beside the runs' files, after the call.
+    saving = " ".join(line for line in source.splitlines() if re.search("save|write|to_csv", line))
+    saved = set(re.findall(r"([\w.-]+)['\"]", saving)) - {Path(word).name for word in words}
+    found -= {f for f in found if f.name in saved and f.stat().st_mtime < process_start()}
     with suppress(psutil.Error):  # logs, such as the job's own
         opened = psutil.Process().open_files()
         logs = {file.path for file in opened if getattr(file, "mode", "") in ("w", "a")}
@@ -148,14 +199,26 @@ def _files(reach: Reach) -> dict[str, set[Path]]:
     return files
 
 
-def _content(paths: set[Path]) -> list[Any]:
-    digests, written = set(), 0.0
+def _named_in_parts(texts: Collection[str], folder: Path) -> Iterator[Path]:
+    """Finds those of `glob("*.dat")`, `f"{CASE}.dat"` and `f"load_{i}.dat"`."""
+    starts = tuple(text for text in texts if re.fullmatch(r"\w+[_-]", text))
+    for end in (text for text in {*texts} if re.fullmatch(r"[\w*]*\.[a-z]\w*", text, re.I)):
+        for file in folder.glob(f"*{end.lstrip('*')}") if end[0] in "*._" else ():
+            named = end[0] == "*" or file.name.startswith(starts)
+            yield from [file] * (file.is_file() and (named or file.name[: -len(end)] in texts))
+
+
+def _file(paths: set[Path], mask: ProcessMask) -> File:
+    exact, masked, written = set(), set(), 0.0
     for path in paths:
         with suppress(OSError), path.open("rb") as file:
-            about = os.fstat(file.fileno())
-            digests.add(f"{about.st_size} {hashlib.sha256(file.read(MOST_READ)).hexdigest()}")
+            about, content = os.fstat(file.fileno()), file.read(MOST_READ)
+            exact.add(digest := f"{about.st_size} {hashlib.sha256(content).hexdigest()}")
+            fresh = about.st_mtime >= process_start() and about.st_size <= MOST_MASKED
+            masked.add(mask(content.decode("latin-1")) if fresh else digest)
             written = max(written, about.st_mtime)
-    return [_short(sorted(digests)), written]
+    digests = {_short(sorted(exact)), _short(sorted(masked))}
+    return File(digests=sorted(digests), written=written, paths=sorted(map(str, paths)))
 
 
 def _short(facts: Any) -> str:

@@ -32,6 +32,8 @@ class OwnFolder:
         self._mirror = Mirror(Path.cwd(), spare, at_exit)
         self._own, self._shared = self._mirror.own, self._mirror.shared
         self._written: dict[Path, bool] = {}  # by this run, elsewhere; True once it is read back
+        self._programs: list[tuple[int, Path, str]] = []  # of this run: when, where, and its line
+        self._results: dict[Path, int] = {}  # of those, elsewhere, each with its program's start
         self._unlock()
         os.register_at_fork(after_in_child=self._unlock)  # another thread may have held the lock
         threading.Thread(target=self._follow, daemon=True).start()
@@ -41,11 +43,12 @@ class OwnFolder:
 
     def require_unshared(self) -> None:
         """Raises if the run that has just ended may have read what another one wrote."""
-        written, self._written = self._written, {}
-        for path in filter(written.__getitem__, written):
-            ours = stamp(mark := self._mark(path)) or (0, 0)
-            marks = map(stamp, self._own.parent.glob(f"{PREFIX}*/{mark.name}"))
-            if any(theirs and theirs > ours for theirs in marks):
+        read = {path: _time(self._mark(path)) for path, back in self._written.items() if back}
+        read |= self._results
+        self._written, self._programs, self._results = {}, [], {}
+        for path, since in read.items():
+            marks = {*self._own.parent.glob(f"{PREFIX}*/{self._mark(path).name}")}
+            if any(_time(theirs) > since for theirs in marks - {self._mark(path)}):
                 raise DistoptError(f"Two runs at once wrote {path}, so {_CURE}")
         with self._lock:
             for path in self._mirror.rewritten():
@@ -98,6 +101,7 @@ class OwnFolder:
             self._before_open(path, arguments[2], bool(writes))
         elif event in ("subprocess.Popen", "os.system"):
             self._written |= {p: True for p in self._written if p.name in str(arguments[:2])}
+            self._programs.append((time.time_ns(), path.resolve(), str(arguments[:2])))
         elif event in ("os.remove", "os.rename"):
             self._mirror.remove_marker(_absolute(arguments[0]))
 
@@ -113,10 +117,25 @@ class OwnFolder:
                 self._written.setdefault(real, False)
         elif not writes and self._written and (real := path.resolve()) in self._written:
             self._written[real] = True
+        elif self._programs and not writes and not path.resolve().is_relative_to(self._own):
+            self._before_reading_result(path.resolve())
+        if writes and self._results:  # so it is no program's result, but a cache or a log
+            self._results.pop(path.resolve(), None)
+
+    def _before_reading_result(self, path: Path) -> None:
+        """A program may have written it, if it ran in that folder or was given the name."""
+        for began, folder, line in self._programs:
+            if (folder == path.parent or str(path) in line) and _time(path) >= began:
+                self._mark(path).touch()
+                self._results[path] = began
 
     def _mark(self, path: Path) -> Path:
         """Its time stamp tells the other workers when this one last wrote `path`."""
         return self._own / f"{PREFIX}{hashlib.sha256(bytes(path)).hexdigest()}"
+
+
+def _time(path: Path) -> int:
+    return (stamp(path) or (0, 0))[1]
 
 
 def _absolute(given: Any) -> Path:

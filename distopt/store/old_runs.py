@@ -9,7 +9,7 @@ import numpy as np
 from distopt.engine import Engine
 from distopt.errors import InputError
 from distopt.problem.definition import ONLY_FIDELITY, Problem
-from distopt.simulators.fingerprint import Fingerprint, carried_on, changes
+from distopt.simulators.fingerprint import Call, Fingerprint, carried_on, changes
 from distopt.state import Proposal
 from distopt.store import live
 from distopt.store.batches import Record
@@ -36,10 +36,8 @@ def require_runs_hold(
     if not stored.runs:
         return dict(fingerprints)
     ended = live.last_alive(folder, stored.runs[-1], stored.ending)
-    ran = (
-        stored.runs[-1]["time"],
-        max([ended, *(o.finished or 0 for o in stored.outcomes.values())]),
-    )
+    ended = max([ended, *(outcome.finished or 0 for outcome in stored.outcomes.values())])
+    ran = Call(stored.runs[-1]["time"], ended, (stored.ending or {}).get("written", ()))
     ids = (i for i, outcome in stored.outcomes.items() if outcome.status == "ok")
     good, doubts = [stored.trials[i] for i in ids if i not in stored.discarded], []
     for name in sorted(stored.runs[-1]["problem"]["space"].keys() - problem.space.variables.keys()):

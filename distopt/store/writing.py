@@ -13,7 +13,7 @@ import pyarrow as pa
 from distopt.engine import Engine
 from distopt.errors import DistoptError, InputError
 from distopt.proposers.start import require_runnable_start
-from distopt.simulators.fingerprint import Fingerprint
+from distopt.simulators.fingerprint import Fingerprint, written_since
 from distopt.store import journal, live
 from distopt.store.batches import Record
 from distopt.store.copies import Copier, twice
@@ -46,7 +46,7 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._journal: journal.Writer | None = None
-        self._ended: float | None = None  # of a run that is only added to
+        self._ended: dict[str, Any] = {}  # of a run that is only added to
         journal.refuse_later_format(folder / JOURNAL)  # before even a lock is made
         _require_only_ours(folder)
         try:
@@ -120,6 +120,7 @@ class Store:
             )
             records.insert(0, run)
         self.run_number: int = run[1]["number"]
+        self._began, self._fingerprints = run[1]["time"], fingerprints.values()
         trials = stored.trials or engine.history.trials
         self._copier = Copier(run, (trial_record(trials[i]) for i in engine.history.pending))
         with self._writing():
@@ -133,8 +134,9 @@ class Store:
 
     def reopen(self) -> None:
         """In place of `begin`, to add to the last run."""
-        self._ended = live.last_alive(self.folder, self.stored.runs[-1], self.stored.ending)
-        self._copier = Copier((RUN, fields(**self.stored.runs[-1])), [])
+        run, ending = self.stored.runs[-1], self.stored.ending
+        self._ended = {**(ending or {}), "time": live.last_alive(self.folder, run, ending)}
+        self._copier = Copier((RUN, fields(**run)), [])
         with self._writing():
             self._open([])
 
@@ -165,12 +167,11 @@ class Store:
             self.append(records, durable)
 
     def end(self, state: str, reason: str | None, error: str | None = None) -> None:
-        ending = {
-            "state": state,
-            "reason": reason,
-            "error": error,
-            "time": self._ended or time.time(),
+        ending = self._ended or {
+            "time": time.time(),
+            "written": [*written_since(self._fingerprints, self._began)],
         }
+        ending |= {"state": state, "reason": reason, "error": error}
         self.append([(END, ending)], durable=True)
 
     def write_results(self, table: pa.Table) -> None:
@@ -207,21 +208,6 @@ class Store:
                 f"Cannot write to the store {self.folder}: {error.strerror or error}. What it "
                 "holds is safe. Make room, then run the same call again to resume."
             ) from error
-
-
-def save(engine: Engine, folder: Path) -> None:
-    """Writes the study of an ask/tell engine to a new store."""
-    store = Store(folder)
-    try:
-        if store.stored.runs or store.stored.trials:
-            raise DistoptError(f"{folder} holds a study already.")
-        store.begin(engine, "saved", {}, seed_given=False)
-        result = engine.result()
-        if result.stop_reason:
-            store.end("finished", result.stop_reason)
-        store.write_results(result.table)
-    finally:
-        store.close()
 
 
 def _require_only_ours(folder: Path) -> None:

@@ -8,7 +8,6 @@ import pytest
 import distopt
 from distopt.cli import main
 from distopt.store import live
-from distopt.store.writing import save
 
 STUDY = """
 budget = 50
@@ -40,7 +39,7 @@ def shell(monkeypatch, capsys, tmp_path):
 
 
 @pytest.fixture
-def beam(tmp_path):
+def beam(save, tmp_path):
     space = {"c": distopt.Choice(["=1+1", "b", "c"])}
     optimizer = distopt.Optimizer(space, 3, noisy=False, method="random")
     for _ in range(3):

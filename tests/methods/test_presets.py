@@ -19,7 +19,7 @@ from distopt.proposers import (
     PredictedValue,
 )
 from distopt.replication import OCBA
-from distopt.store.writing import Store, save
+from distopt.store.writing import Store
 
 pytestmark = pytest.mark.filterwarnings("error::distopt.DistoptWarning")  # a fallback hides a fault
 
@@ -213,7 +213,7 @@ def test_a_preset_runs_on_ray_and_resumes_from_its_store(cluster, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_parof_goes_on_in_its_blocks_after_a_resume(on_virtual_clock, tmp_path, seed):
+def test_parof_goes_on_in_its_blocks_after_a_resume(save, on_virtual_clock, tmp_path, seed):
     first, resumed = (
         Optimizer(SQUARE, n, method="parof", noisy=False, seed=seed) for n in (46, 60)
     )

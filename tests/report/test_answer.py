@@ -11,7 +11,6 @@ from distopt.report import write_report
 from distopt.report.answer import of_point
 from distopt.report.contenders import contenders
 from distopt.store.status import read_status
-from distopt.store.writing import save
 from distopt.util.formatting import estimate
 
 
@@ -25,7 +24,7 @@ def staffing():
     return optimizer
 
 
-def test_the_summary_and_the_display_show_the_limits_and_the_start(staffing, tmp_path):
+def test_the_summary_and_the_display_show_the_limits_and_the_start(save, staffing, tmp_path):
     result = staffing.result()
     save(staffing.engine, tmp_path)
     wait = "wait = {} (95% interval {} to {})".format(

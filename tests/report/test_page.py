@@ -9,7 +9,6 @@ from distopt.cli import app
 from distopt.report import write_report
 from distopt.state import Proposal
 from distopt.store import live
-from distopt.store.writing import save
 from distopt.trials.outcome import Outcome
 from distopt.util.formatting import estimate
 
@@ -24,7 +23,7 @@ def report(*arguments):
 
 
 @pytest.fixture(scope="module")
-def full(tmp_path_factory):
+def full(save, tmp_path_factory):
     """A study with something for every section, and with users' text that looks like code."""
     costs, limits = {"<i>": 0.1, "fine": 1}, {"<b>": (None, 0.9)}
     optimizer = Optimizer(SPACE, objective="$y$", fidelities=costs, constraints=limits, noisy=True)
@@ -141,7 +140,7 @@ def test_a_study_in_which_everything_failed_shows_the_cause_and_no_more(browser,
     assert browser.complaints() == []
 
 
-def test_a_running_study_with_no_result_yet_has_a_report(browser, tmp_path):
+def test_a_running_study_with_no_result_yet_has_a_report(save, browser, tmp_path):
     optimizer = Optimizer(SPACE, budget=5)
     optimizer.ask()
     save(optimizer.engine, tmp_path / "store")

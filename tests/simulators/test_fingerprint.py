@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from distopt.simulators.fingerprint import changes, fingerprint
+from distopt.simulators.fingerprint import Call, changes, fingerprint
 
 SOURCE = """
 import functools
@@ -31,7 +31,7 @@ def digest(source, settings=None):
 
 
 def edited(before, now):
-    return bool(changes(before, now, ran=(0, 0)))
+    return bool(changes(before, now, Call(0, 0)))
 
 
 @pytest.mark.parametrize(
@@ -112,15 +112,20 @@ def test_bound_arguments_closures_and_attributes_count(old, new, matters):
         ("L = [0.5] * 500 + [%d]", "L", "L"),
         ("TOLERANCE = %de-300", "TOLERANCE", "TOLERANCE"),
         ("S = argparse.Namespace(plies=[%d])", "plies = [*S.plies]; plies.append(0)", "S"),
+        ("S = argparse.Namespace(a=%d, b=0)", "s = copy.copy(S); s.a += s.b", "S"),
+        ("S = argparse.Namespace(a=[%d], b=0)", "s = copy.deepcopy(S); s.a.append(s.b)", "S"),
+        ("COMMIT = 'a%db2c3d4'", "COMMIT", "COMMIT"),
+        ("ENV = {**os.environ, 'LOAD': '%d'}", "ENV", "ENV"),
         ("L = %d", "global L; L = L or 5", "L"),
         ("os.environ['BEAM'] = '%d'", "os.environ['BEAM']", "$BEAM"),
     ],
 )
 def test_an_edit_is_named(values, body, named, monkeypatch):
     monkeypatch.setenv("BEAM", "")
-    imports = "import argparse, configparser, enum, os, re, numpy as np, scipy.interpolate"
+    monkeypatch.setattr("linecache.getlines", lambda *_: [values % 1, values % 2])
+    imports = "import argparse, configparser, copy, enum, os, re, numpy as np, scipy.interpolate"
     source = f"{imports}\n{values}\ndef simulate(p): {body}"
-    assert changes(digest(source % 1), digest(source % 2), ran=(0, 0)) == [named]
+    assert changes(digest(source % 1), digest(source % 2), Call(0, 0)) == [named]
     assert not edited(digest(source % 1), digest(source % 1))
 
 
@@ -149,7 +154,7 @@ def simulate(p):
     CALLS += 1
     MESH = MESH or [1]
     SEEN.append(p)
-    CACHE[p["x"],] = NOISE.random(), SOLVER.solve(p["x"])
+    CACHE[str(p)] = NOISE.random(), SOLVER.solve(p["x"])
 """
     assert not edited(digest(source), digest(source.replace("30", "60") + "simulate({'x': 1})"))
     assert edited(digest(source), digest(source.replace("None, 1,", "None, 2,")))
@@ -158,7 +163,7 @@ def simulate(p):
 def test_settings_count_even_across_versions_of_python():
     before = digest(SOURCE, {"mesh": 2}) | {"python": "another"}
     assert not edited(before, digest(SOURCE.replace("x * 2", "x + x"), {"mesh": 2}))
-    assert changes(before, digest(SOURCE, {"mesh": 3}), (0, 0)) == ["the setting 'mesh'"]
+    assert changes(before, digest(SOURCE, {"mesh": 3}), Call(0, 0)) == ["the setting 'mesh'"]
     assert edited(before, digest(SOURCE, {"mesh": 2, "order": 1}))
 
 
@@ -175,16 +180,23 @@ logging.basicConfig(filename="run.log", level="INFO")
 logging.info("job %s", node)
 HERE, KINDS, LOCK = Path(__file__).parent, {"a", "b", "c"}, threading.Lock()
 ABOVE, CORES, TRIES = HERE.parent, os.cpu_count(), int(os.environ.get("SLURM_RESTART_COUNT", 0))
+RANKS, ENV = os.cpu_count() - 1, dict(os.environ, LOAD="1")
+GRADES = list(set("abcdefg"))
+(HERE / "job.txt").write_text(f"{time.ctime()} on {socket.gethostname()}")
+os.path.exists("cases/plot.png") or (HERE / "cases/plot.png").write_text(node)
+os.utime("cases/plot.png", (0, 0))
 SCRATCH = tempfile.TemporaryDirectory()
 os.environ.update(SOLVER_OUT=SCRATCH.name, SOLVER_ORDER=str(parts.steel.E))
 JOB = dict(
     host=socket.gethostname(), id=f"job_{node}", pid=os.getpid(), tag=str(uuid.uuid4()),
     began=[time.time(), time.perf_counter(), datetime.datetime.now(), time.strftime("%Y%m%d-%H%M")],
+    shown=[time.ctime(), time.strftime("%d.%m.%Y %H:%M:%S"), f"run_{time.time():.0f}"],
 )
 
 def simulate(params, scratch):
     import late
     print(KINDS, LOCK, CORES, TRIES, JOB, "run.log", parts.steel.modulus(), late.base())
+    print(RANKS, ENV, GRADES, "job.txt", f"{HERE}/wall.txt", f"gust_{params}.dat")
     os.system("python solver.py -q")
     return open("load.txt"), (HERE / "cases").iterdir(), ABOVE / "mesh.txt"
 
@@ -203,6 +215,8 @@ print(json.dumps([*map(fingerprint, simulators)]))
     "study/element.py": "ORDER = 1",
     "study/load.txt": "1",
     "study/cases/wind": "1",
+    "study/wall.txt": "1",
+    "study/gust_a.dat": "1",
     "study/unrelated.txt": "1",
     "mesh.txt": "1",
     "run.py": "import helper",
@@ -215,6 +229,7 @@ def call(home, job, edit=("", "")):
         (home / name).parent.mkdir(parents=True, exist_ok=True)
         (home / name).write_text(text if name == "study/go.py" else text.replace(*edit))
     env = {**os.environ, "SLURM_JOB_ID": job, "LICENCE_TOKEN": job, "PYTHONHASHSEED": job}
+    env |= {"WINDOWID": job}
     env |= {"SLURM_RESTART_COUNT": "1"} if job != "4711" else {}
     printed = subprocess.check_output([sys.executable, "-B", "go.py"], cwd=home / "study", env=env)
     return json.loads(printed)
@@ -222,12 +237,13 @@ def call(home, job, edit=("", "")):
 
 def test_all_that_is_sent_or_run_counts_but_not_the_job_the_node_or_the_folder(tmp_path):
     def since_first(now):
-        return [set(changes(*pair, ran=(0, 0))) for pair in zip(first, now, strict=True)]
+        return [set(changes(*pair, Call(0, 0))) for pair in zip(first, now, strict=True)]
 
     first = call(tmp_path / "a", "4711")
     assert since_first(call(tmp_path / "moved" / "b", "4812")) == [set(), set()]
     files = ["S235.dat", "element.py", "load.txt", "cases/wind", "mesh.txt"]
+    files += ["wall.txt", "gust_a.dat"]
     assert since_first(call(tmp_path / "a", "4711", edit=("1", "2"))) == [
         {"E", "$SOLVER_ORDER", "the module later", *(f"the file {name}" for name in files)},
-        {"$SOLVER_ORDER", "env.SOLVER_ORDER", "the file load.txt", "the file helper.py"},
+        {"$SOLVER_ORDER", "the file load.txt", "the file helper.py"},
     ]

@@ -114,3 +114,16 @@ def test_a_file_that_cannot_be_kept_apart_stops_the_run_that_may_have_misread_it
     assert two("(HERE / 'deck').read_text(), folder.require_unshared()") == "('2', None)"
     assert "`workdir`" in one("(HERE / 'deck').read_text(), folder.require_unshared()")
     assert "`workdir`" in one("os.system('echo > large.vtk'), folder.require_unshared()")
+
+
+@pytest.mark.parametrize("where", ["'res', cwd=HERE", "HERE / 'res'"])
+def test_so_does_a_result_that_the_programs_of_two_runs_write(workers, where):
+    one, two, _ = workers
+    path, _, folder = where.partition(", ")
+    solve = f"subprocess.run(['sh', '-c', 'sleep 0.02; echo $0 > $1', x, {path}], {folder})"
+    read = "(HERE / 'res').read_text(), folder.require_unshared()"
+    for worker, x in (one, 1), (two, 2):  # one after the other is safe
+        worker(solve)
+        assert worker(read) == rf"('{x}\n', None)"
+    one(solve), two(solve), two(read)
+    assert "`workdir`" in one(read)

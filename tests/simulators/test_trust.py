@@ -12,7 +12,7 @@ import pytest
 from distopt import Command, InputError, TemporaryError
 from distopt.simulators.calling import Runner
 from distopt.simulators.command import CommandError
-from distopt.simulators.fingerprint import changes, fingerprint
+from distopt.simulators.fingerprint import Call, changes, fingerprint
 from distopt.simulators.programs import listing
 
 RESULT = {"y": {"file": "case/result.txt", "pattern": r"y = (\S+)"}}
@@ -147,7 +147,7 @@ def test_a_command_that_stops_at_a_limit_gives_what_it_printed(work):
 
 def test_what_a_command_reads_counts_as_an_edit_but_not_its_result():
     def edited(before, now):
-        return changes(before, now, ran=(0, 0))
+        return changes(before, now, Call(0, 0))
 
     before = fingerprint(sh("true", RESULT))
     assert edited(before, fingerprint(sh("false", RESULT))) == ["the command"]

@@ -6,7 +6,6 @@ from typer.testing import CliRunner
 
 import distopt
 from distopt.cli import app
-from distopt.store.writing import save
 from distopt.trials.outcome import MOST_NUMBERS, Outcome
 
 SPACE = {"x": distopt.Float(0, 1)}
@@ -73,7 +72,7 @@ def test_a_column_holds_all_that_its_runs_returned():
     assert table["outputs.b"].to_pylist() == ["[0. ... 1.]", whole, "4.0"]
 
 
-def test_arrays_reach_the_exports_the_report_and_a_later_study(tmp_path):
+def test_arrays_reach_the_exports_the_report_and_a_later_study(save, tmp_path):
     study = distopt.Optimizer(SPACE, 6, method="random", noisy=False)
     while trial := study.ask():
         study.tell(trial, {"objective": trial.params["x"], "curve": curve(trial.params["x"])})

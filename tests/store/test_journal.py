@@ -18,7 +18,7 @@ from distopt.store import batches, header, journal
 from distopt.store.journal import JOURNAL
 from distopt.store.reading import Stored
 from distopt.store.records import outcome_record, trial_record
-from distopt.store.writing import Store, save
+from distopt.store.writing import Store
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Kind
 
@@ -131,7 +131,7 @@ def test_later_fields_are_ignored_and_later_events_and_statuses_refused(written,
         load_with(outcome_record(0, Outcome("paused")))
 
 
-def test_tuples_kinds_and_blocks_come_back(tmp_path):
+def test_tuples_kinds_and_blocks_come_back(save, tmp_path):
     values = [(8, 8), (32,), [1, (2, ())], {"a": (1,)}, "(32,)"]
     space = {"layers": distopt.Choice(values)}
     study = distopt.Optimizer(space, 9, method="random", noisy=False)
@@ -147,7 +147,7 @@ def test_tuples_kinds_and_blocks_come_back(tmp_path):
     assert again.engine.history.point_of({"layers": (32,)}) == 1
 
 
-def test_a_folder_without_a_study_points_to_those_in_it(tmp_path):
+def test_a_folder_without_a_study_points_to_those_in_it(save, tmp_path):
     save(optimizer().engine, tmp_path / "beam")
     with pytest.raises(InputError, match="These folders in it do: beam"):
         distopt.load(tmp_path)
@@ -166,7 +166,7 @@ def test_a_living_owner_keeps_writers_out_and_a_dead_one_does_not(tmp_path, monk
     Store(tmp_path).close()
 
 
-def test_choices_come_back_with_their_types(tmp_path):
+def test_choices_come_back_with_their_types(save, tmp_path):
     study = optimizer(seed=1)
     while trial := study.ask():
         study.tell(trial, trial.params["x"])
@@ -176,7 +176,7 @@ def test_choices_come_back_with_their_types(tmp_path):
     assert distopt.load(tmp_path).table.equals(study.result().table)
 
 
-def test_an_earlier_run_that_is_not_allowed_does_not_become_the_stored_answer(tmp_path):
+def test_an_earlier_run_that_is_not_allowed_does_not_become_the_stored_answer(save, tmp_path):
     earlier = pa.table({"x": [0.1, 0.6], "objective": [0.0, 1.0]})
     line = {"x": distopt.Float(0, 1)}
     save(

@@ -19,7 +19,7 @@ from distopt.cli import app
 from distopt.runtime.status import Status, to_facts
 from distopt.store import live, lock
 from distopt.store.status import read_status
-from distopt.store.writing import Store, save
+from distopt.store.writing import Store
 
 HOLD = """
 import socket, sys, pathlib
@@ -102,7 +102,7 @@ def test_neither_a_copy_nor_a_deleted_lease_gets_in_the_way(tmp_path):
 
 @pytest.mark.parametrize("host", [None, "b"])
 def test_a_stopped_study_is_not_responding_and_the_request_to_stop_stands(
-    tmp_path, monkeypatch, host
+    save, tmp_path, monkeypatch, host
 ):
     save(engine(), tmp_path)
     with holder(tmp_path, host) as process:
@@ -117,7 +117,7 @@ def test_a_stopped_study_is_not_responding_and_the_request_to_stop_stands(
 
 
 @pytest.mark.parametrize("name", ["results.parquet", "stop", "running.json", "work"])
-def test_a_folder_whose_files_a_study_would_overwrite_is_refused(tmp_path, name):
+def test_a_folder_whose_files_a_study_would_overwrite_is_refused(save, tmp_path, name):
     (tmp_path / name).write_text("mine")
     with pytest.raises(DistoptError, match=f"has '{name}'.*such as {tmp_path / 'study'}"):
         save(engine(), tmp_path)
@@ -126,7 +126,7 @@ def test_a_folder_whose_files_a_study_would_overwrite_is_refused(tmp_path, name)
     assert (tmp_path / name).read_text() == "mine"
 
 
-def test_nothing_is_written_through_a_link_in_a_store(tmp_path):
+def test_nothing_is_written_through_a_link_in_a_store(save, tmp_path):
     save(engine(), store := tmp_path / "store")
     (own := tmp_path / "thesis.tex").write_text("mine")
     for name in ("results.parquet", "stop", "running.json", ".lock"):

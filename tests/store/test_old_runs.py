@@ -107,8 +107,9 @@ def test_a_file_that_the_runs_read_counts_and_one_that_they_write_does_not():
         Path(name).write_text("1")
     for budget in (1, 2, 3):
         call(simulate, budget)
+        simulate({"x": budget})  # as a script does with the answer
     Path("load.txt").write_text("7")
-    discard_in(Path("store"), [0])
+    discard_in(Path("store"), [1])
     with pytest.raises(InputError, match=r"has changed \(the file load.txt\)"):
         call(simulate, 4)
 

@@ -2,14 +2,14 @@ import pytest
 
 import distopt
 from distopt import Choice, Float, InputError, Int
-from distopt.store.writing import Store, save
+from distopt.store.writing import Store
 
 SPACE = {"x": Float(0, 1), "c": Choice([1, 2])}
 FIRST = {"space": SPACE, "budget": 10, "seed": 1, "method": "random", "noisy": False}
 
 
 @pytest.fixture
-def resume(tmp_path):
+def resume(save, tmp_path):
     study = distopt.Optimizer(**FIRST)
     for _ in range(4):
         study.tell(study.ask(), {"objective": 1.0, "mass": 2.0})

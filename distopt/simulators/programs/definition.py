@@ -14,7 +14,7 @@ from distopt.simulators.programs.inputs import InputFile, Inputs
 from distopt.simulators.programs.invocation import Invocation
 from distopt.simulators.programs.signs import Signs
 from distopt.simulators.programs.template import Template
-from distopt.simulators.shipping.environment import is_input
+from distopt.simulators.shipping.environment import is_input, without_inherited
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Definition:
 
     def facts(self) -> dict[str, Any]:
         """Names all that a result depends on, for a fingerprint."""
-        env = {name: text for name, text in self.invocation.env.items() if is_input(name)}
+        env = {k: v for k, v in without_inherited(self.invocation.env).items() if is_input(k)}
         files = {f"the file {f.name}": hashlib.sha256(f.data).digest() for f in self.files}
         return {
             "the command": [self.invocation.argv, self.stdin],

@@ -23,7 +23,7 @@ class Uses:
         self.setters: defaultdict[str, set[str]] = defaultdict(set)  # functions, by global
         self.remembered: set[str] = set()  # private attributes of `self` that are set
         self.tallies: set[str] = set()  # counted up, or appended to
-        self.filled: set[str] = set()  # given an item
+        self.filled: set[str] = set()  # given an item under a key that is worked out
         self._keys: defaultdict[str, set[Any]] = defaultdict(set)
         self._whole: set[str] = set()
         self._reflects = False  # so that it may read any name
@@ -43,6 +43,8 @@ class Uses:
         self.codes.add(code)
         steps = _steps(code)
         stores = {_start(step) for step in steps if step.opname == "STORE_SUBSCR"}
+        # A local may be a copy, so what is done to it or its attributes says nothing of the name.
+        of_locals = {_start(s) for s in steps if "FAST" in s.opname and s.argval != "self"}
         padded = [steps[0], steps[0], *steps, steps[-1], steps[-1]]
         for at, step in enumerate(steps):
             earlier, before, _, after, later = padded[at : at + 5]
@@ -63,9 +65,10 @@ class Uses:
                     self._keys[name].add(later.argval)
                 else:
                     self._whole.add(name)
-                if "FAST" not in action:  # a local may be a copy of what has its name
+                if _start(step) not in of_locals:
                     self.tallies.update([name] * (after.argval in ("append", "add")))
-                    self.filled.update([name] * (_start(step) in stores))
+                    computed = after.opname != "LOAD_CONST"
+                    self.filled.update([name] * (_start(step) in stores and computed))
                 self.attributes.update([name] * bool(re.search("ATTR|METHOD|FROM$", action)))
             elif action == "STORE_ATTR" and before.argval != "self":
                 self.assigned.add(name)
@@ -73,7 +76,7 @@ class Uses:
                 self.remembered.add(name)
             elif action == "STORE_GLOBAL":
                 self.setters[name].add(code.co_name)
-            if action in ("STORE_GLOBAL", "STORE_ATTR", "STORE_DEREF"):
+            if re.match("STORE_(GLOBAL|ATTR|DEREF)", action) and _start(step) not in of_locals:
                 self.tallies.update([name] * ("+=" in (before.argrepr, earlier.argrepr)))
 
 

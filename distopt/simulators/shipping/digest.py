@@ -30,6 +30,9 @@ _HANDLES = re.compile(
     r"(random|numpy\.random|threading|concurrent|multiprocessing|subprocess|logging|queue|ctypes"
     r"|weakref|os|_?io|ray|distopt|distopt_actors)\b"
 )
+_TIME_STAMP = (  # a pattern, once `strftime` has filled it in
+    r"(%Y|%y)\D?%m\D?%d|(%d\D?%m|%m\D?%d)\D?(%Y|%y)|%a %b [ :\d]+ %Y|%H\D?\d\d\D?\d\d"
+)
 
 
 class Digest:
@@ -109,7 +112,7 @@ class ProcessMask:
     random name, and the place of each of `folders`, for which that gives a label."""
 
     def __init__(self, folders: Mapping[str, str]) -> None:
-        self._born, host = psutil.Process().create_time() - 2, socket.gethostname()
+        self._born, host = process_start(), socket.gethostname()
         jobs = [value for name, value in os.environ.items() if re.search("JOB_?ID$", name)]
         self._ids = {str(os.getpid()), *jobs}
         scratch = [os.environ.get(name, "") for name in os.environ if name.endswith("SCRATCH")]
@@ -117,7 +120,8 @@ class ProcessMask:
         self._labels |= dict.fromkeys([tempfile.gettempdir(), *scratch], "<own>") | dict(folders)
         known = "|".join(map(re.escape, sorted({*self._labels} - {"", "/"}, key=len, reverse=True)))
         moments = [at(t) for at in (time.localtime, time.gmtime) for t in (self._born, time.time())]
-        days = "|".join({time.strftime(r"%Y\D?%m\D?%d", moment) for moment in moments})
+        days = "|".join(sorted({time.strftime(_TIME_STAMP, moment) for moment in moments}))
+        days += rf"|{time.time() // 10**5:.0f}\d{{5}}"  # the seconds since 1970
         token = r"[0-9a-f]{8}(-[0-9a-f]{4,}){4}|(?=\d*[a-f])(?=[a-f]*\d)[0-9a-f]{8,32}"
         self._own = re.compile(rf"(?<![^\W_])({known}|({days})([T_ :.+-]?\d)*|{token})(?![^\W_])")
 
@@ -145,6 +149,11 @@ class ProcessMask:
                 if not (about.st_mode & 0o77 or about.st_mtime < self._born or holds_ours):
                     return f"<own>{path[name.end() :]}"
         return path
+
+
+def process_start() -> float:
+    """Errs on the early side, as the system's figure is coarse."""
+    return float(psutil.Process().create_time() - 2)
 
 
 def held_by(function: FunctionType) -> dict[str, Any]:

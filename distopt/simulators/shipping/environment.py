@@ -5,9 +5,10 @@ import os
 import re
 import socket
 import sys
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import psutil
 
@@ -29,6 +30,13 @@ def is_input(name: str) -> bool:
     """Tells whether a result may depend on this variable, and not just the means to get one."""
     means = is_secret(name) or name.endswith(("THREADS", "DISPLAY", *_SEARCH_PATHS))
     return not (means or describes_machine(name))
+
+
+def without_inherited(items: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    """Leaves of a copy of `os.environ`, which differs from shell to shell, only what was set."""
+    if "PATH" not in items or 2 * len(os.environ.keys() & items.keys()) <= len(os.environ):
+        return items
+    return {k: v for k, v in items.items() if is_input(k) and v != os.environ.get(k)}
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 Whole files would not do: the budget is often raised in the same file.
 """
 
+import re
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -14,6 +15,7 @@ from typing import Any
 
 from distopt.simulators.shipping.bytecode import Uses, imports, nested
 from distopt.simulators.shipping.digest import Digest, held_by, is_record
+from distopt.simulators.shipping.environment import without_inherited
 from distopt.simulators.shipping.own_modules import is_own_code, is_own_module, source_of
 
 # A script often keeps these in one dict or record with the simulator's values.
@@ -140,8 +142,8 @@ class Reach(Digest):
                 if (keys := self.uses.keys_of(name)) is not None:
                     value = {key: value[key] for key in keys if key in value}
                 elif name in self.uses.filled:  # a cache
-                    value = {key: item for key, item in value.items() if isinstance(key, str)}
-                value = self._without_options(value)
+                    value = {key: item for key, item in value.items() if _is_name(key)}
+                value = self._without_options(without_inherited(value))
             yield name, value, self.of(value)
 
     def _without_options(self, fields: Mapping[Any, Any]) -> dict[Any, Any]:
@@ -167,6 +169,11 @@ class Reach(Digest):
                         self.uses.add(inner)
                     own = name if file.stem == "__init__" else name.rpartition(".")[0]
                     self._import(self.imported[name], own)
+
+
+def _is_name(key: object) -> bool:
+    """A cache's keys are made of parameters, so they are no short words."""
+    return isinstance(key, str) and re.fullmatch(r"[^\W\d][\w -]{0,30}", key) is not None
 
 
 def _has_foreign_base(kind: type) -> bool:
