@@ -25,7 +25,9 @@ def beam(params, length):
 def study(form, length, budget, noise, seed):
     names = [f"stress{step}" for step in range(STEPS)] if form == "outputs" else ["stress"]
     limits, rng = dict.fromkeys(names, (None, 1)), np.random.default_rng(seed)
-    optimizer = distopt.Optimizer(SPACE, budget, constraints=limits, noisy=noise > 0, seed=seed)
+    optimizer = distopt.Optimizer(
+        SPACE, budget, constraints=limits, noisy=noise > 0, seed=seed, store=False
+    )
     began = time.process_time()
     while trial := optimizer.ask():
         mass, stress = beam(trial.params, length)

@@ -32,6 +32,7 @@ def cost_to_come_close(fidelities, seed):
         objective="mass",
         constraints=CONSTRAINTS,
         fidelities=fidelities,
+        store=False,
     )
     spent = 0
     while trial := optimizer.ask():

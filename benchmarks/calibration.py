@@ -38,7 +38,7 @@ def study(problem, data, budget, seed, curve=None):
         f"b{i}": Float(*ends) for i, ends in enumerate(zip(problem.low, problem.high, strict=True))
     }
     optimizer = Optimizer(
-        space, budget, objective=LeastSquares({"y": data}), noisy=False, seed=seed
+        space, budget, objective=LeastSquares({"y": data}), noisy=False, seed=seed, store=False
     )
     while trial := optimizer.ask():
         optimizer.tell(trial, (curve or problem.curve)(np.array([*trial.params.values()])))
@@ -163,7 +163,7 @@ def speed(options):
         errors = np.random.default_rng(0).normal(0, 0.05, length)
         fit = LeastSquares({"y": ringing([2, 0.2, 2.2, 0.4, 0.1], times) + errors})
         for seed in range(*options.seeds or (0, 2)):
-            optimizer = Optimizer(space, 80, objective=fit, noisy=False, seed=seed)
+            optimizer = Optimizer(space, 80, objective=fit, noisy=False, seed=seed, store=False)
             for _ in range(80):
                 began, trial = time.process_time(), optimizer.ask()
                 spent.append(time.process_time() - began)

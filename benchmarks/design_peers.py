@@ -51,7 +51,10 @@ def default(simulator, seed, method="auto"):
     }
     options = {"constraints": dict.fromkeys(limits, (None, 0)), "noisy": False, "seed": seed}
     options["start"] = problem.start and dict(zip(space, problem.start, strict=True))
-    optimizer, pending = distopt.Optimizer(space, simulator.budget, method=method, **options), []
+    optimizer, pending = (
+        distopt.Optimizer(space, simulator.budget, method=method, store=False, **options),
+        [],
+    )
     while True:
         while len(pending) < problem.workers and (trial := optimizer.ask()):
             pending.append(trial)

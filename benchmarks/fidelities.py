@@ -56,6 +56,7 @@ def regret_with(name, levels, share, seed):
         seed=seed,
         noisy=False,
         fidelities=levels | {"target": 1},
+        store=False,
     )
     while trial := optimizer.ask():
         optimizer.tell(trial, value(trial))
@@ -84,7 +85,9 @@ def value_with_free_runs(seed):
     x = np.repeat(np.linspace(0, 1, 20), 5)  # as in Bartz-Beielstein (2015)
     y = np.array([FORRESTER.cheap([u]) for u in x]) + np.random.default_rng(seed).normal(size=100)
     earlier = pa.table({"x1": x, "objective": y, "fidelity": ["cheap"] * 100})
-    optimizer = distopt.Optimizer(noisy.space, 20, seed=seed, initial=earlier, **noisy.options)
+    optimizer = distopt.Optimizer(
+        noisy.space, 20, seed=seed, initial=earlier, store=False, **noisy.options
+    )
     # The cheap level has no worker, so all 20 evaluations are of the target.
     result = simulate(optimizer, lambda t: noisy.simulate(t.params, t.seed), workers={"exact": 1})
     return noisy.value(result.x)
@@ -143,7 +146,9 @@ def true_cost(orders):
 
 def answer_with(days, seed):
     space, costs = {f"q{i}": distopt.Float(10, 150) for i in range(4)}, {str(n): n for n in days}
-    optimizer = distopt.Optimizer(space, 24_000, fidelities=costs, noisy=True, seed=seed)
+    optimizer = distopt.Optimizer(
+        space, 24_000, fidelities=costs, noisy=True, seed=seed, store=False
+    )
     while trial := optimizer.ask():
         orders = np.array(list(trial.params.values()))
         optimizer.tell(trial, daily_cost(orders, int(trial.fidelity), trial.seed))

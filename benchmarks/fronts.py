@@ -100,7 +100,10 @@ def ours(task, variant, seed):
         "levels": {"fidelities": {"cheap": 0.1, "exact": 1}},
     }.get(variant, {})
     options |= {"objective": task.objectives, "constraints": task.constraints, "noisy": noisy}
-    optimizer, pending = distopt.Optimizer(task.space, task.budget, seed=seed, **options), []
+    optimizer, pending = (
+        distopt.Optimizer(task.space, task.budget, seed=seed, store=False, **options),
+        [],
+    )
     while True:
         while len(pending) < (8 if variant == "pending" else 1) and (trial := optimizer.ask()):
             pending.append(trial)
@@ -148,7 +151,7 @@ def optuna_gp(task, variant, seed):
 def speed(task, variant, seed):
     """Optuna is given our points. Its second proposal counts, which starts from a recent fit."""
     options = {"objective": task.objectives, "constraints": task.constraints, "noisy": False}
-    optimizer = distopt.Optimizer(task.space, task.budget, seed=seed, **options)
+    optimizer = distopt.Optimizer(task.space, task.budget, seed=seed, store=False, **options)
     (study, run), own, peer = optuna_for(task, seed), [], []
     for count in range(1, task.budget + 1):
         began, trial = time.process_time(), optimizer.ask()

@@ -28,7 +28,7 @@ def mean(params):
 def holds(options, seed):
     """Whether the intervals of the answer, the baseline and the gain do."""
     optimizer = distopt.Optimizer(
-        SPACE, start=START, method="random", replication="ocba", seed=seed, **options
+        SPACE, start=START, method="random", replication="ocba", seed=seed, store=False, **options
     )
     while trial := optimizer.ask():
         rng = np.random.default_rng(trial.seed)

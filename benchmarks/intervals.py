@@ -54,7 +54,9 @@ def values(name, params, first, count=1, stream=0):
 def study(name, seed):
     _, low, high, budget = PROBLEMS[name]
     space = {f"x{i}": Float(low, high) for i in range(problem_of(name).dim)}
-    optimizer = Optimizer(space, budget, noisy=True, seed=seed, common_seeds=bool(seed % 2))
+    optimizer = Optimizer(
+        space, budget, noisy=True, seed=seed, common_seeds=bool(seed % 2), store=False
+    )
     while trial := optimizer.ask():
         optimizer.tell(trial, values(name, trial.params, trial.seed)[0])
     return optimizer

@@ -52,7 +52,7 @@ def covers(kind, seed):
         return (x["a"] - 0.3) ** 2 + (x["b"] - 0.3) ** 2
 
     result = simulate(
-        Optimizer({"a": Float(0, 1), "b": Float(0, 1)}, 50, seed=seed, noisy=True),
+        Optimizer({"a": Float(0, 1), "b": Float(0, 1)}, 50, seed=seed, noisy=True, store=False),
         lambda t: bowl(t.params) + sd(t.params) * draw(np.random.default_rng(t.seed)),
     )
     low, high = result.interval

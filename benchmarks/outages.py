@@ -28,7 +28,7 @@ def study(case, seed):
         return branin.simulate(trial.params)
 
     result = simulate(
-        Optimizer(branin.space, BUDGET, seed=seed, noisy=False),
+        Optimizer(branin.space, BUDGET, seed=seed, noisy=False, store=False),
         evaluate,
         workers=WORKERS,
         seconds=lambda trial: rng.uniform(0.5, 1.5),

@@ -22,7 +22,7 @@ def study(trials, dim, objectives=1):
     costs = {"coarse": 0.1, "fine": 1.0}
     further, limits = [f"f{i}" for i in range(1, objectives)], {"stress": (None, 0.8)}
     options = {"fidelities": costs, "constraints": limits, "objective": ["objective", *further]}
-    optimizer = distopt.Optimizer(space, **options)
+    optimizer = distopt.Optimizer(space, store=False, **options)
     rng, free = np.random.default_rng(0), {name: np.zeros(32) for name in costs}
     for index in range(trials):
         if index % 10 != 9:  # else a replicate

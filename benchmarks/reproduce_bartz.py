@@ -60,7 +60,7 @@ def true_value(cell, seed):
     )
     cheap = cheap_runs(seed) if surrogate == "co-Kriging" else {}
     options = CASE.options | cheap | {"common_seeds": common_seeds}
-    optimizer = Optimizer(CASE.space, budget, seed=seed, method=method, **options)
+    optimizer = Optimizer(CASE.space, budget, seed=seed, method=method, store=False, **options)
     runs = defaultdict(list)
     while (trial := optimizer.ask()) is not None:
         outputs = CASE.simulate(trial.params, trial.seed, trial.fidelity)

@@ -32,7 +32,7 @@ NAMES = [f"x{i}" for i in range(6)]
 
 def optimizer(constraints=None):
     space = dict.fromkeys(NAMES, distopt.Float(0, 1))
-    return distopt.Optimizer(space, 10**6, noisy=False, constraints=constraints)
+    return distopt.Optimizer(space, 10**6, noisy=False, constraints=constraints, store=False)
 
 
 def write(folder, rows, per_write, curve=0):

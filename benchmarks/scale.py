@@ -30,7 +30,7 @@ def cost():
         stamps.append(time.process_time())
         return benchmark.value(trial.params)
 
-    optimizer = Optimizer(benchmark.space, 10_256, seed=0, noisy=False)
+    optimizer = Optimizer(benchmark.space, 10_256, seed=0, noisy=False, store=False)
     result = simulate(optimizer, evaluate, workers=256, seconds=seconds)
     for points in (1000, 5000, 10_000):
         each = (stamps[points - 1] - stamps[points - 501]) / 500
@@ -43,7 +43,7 @@ def charged(benchmark, workers, seed, duration):
     """The workers' busy share, and the regret over time. Runs take 10 s on average, and one
     coordinator serves the free workers in turn."""
     optimizer, rng = (
-        Optimizer(benchmark.space, 10**6, seed=seed, noisy=False),
+        Optimizer(benchmark.space, 10**6, seed=seed, noisy=False, store=False),
         np.random.default_rng(seed),
     )
     running, now, busy, regrets = [], 0.0, 0.0, []
@@ -79,7 +79,7 @@ def thousand(duration=80, goals=(3, 1, 0.1)):
 
 def variables(count=200, runs=1600):
     space, stamps = {f"x{i}": Float(-5, 10) for i in range(count)}, []
-    optimizer = Optimizer(space, runs, seed=0, noisy=False)
+    optimizer = Optimizer(space, runs, seed=0, noisy=False, store=False)
     while trial := optimizer.ask():
         x = np.array([*trial.params.values()])[:30]
         optimizer.tell(trial, (100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2).sum())
@@ -93,7 +93,9 @@ def variables(count=200, runs=1600):
 def time_to_regret(workers, batches, seed):
     benchmark = problem("hartmann3")
     goal = benchmark.minimum + 0.001
-    optimizer = Optimizer(benchmark.space, 5000, seed=seed, noisy=False, stop={"target": goal})
+    optimizer = Optimizer(
+        benchmark.space, 5000, seed=seed, noisy=False, stop={"target": goal}, store=False
+    )
     table = simulate(
         optimizer,
         lambda t: benchmark.value(t.params),

@@ -10,7 +10,10 @@ from distopt import Choice, Float, Int, Optimizer
 
 
 def solved(space, budget, simulate, seed, **options):
-    optimizer, seconds = Optimizer(space, budget, noisy=False, seed=seed, **options), []
+    optimizer, seconds = (
+        Optimizer(space, budget, noisy=False, seed=seed, store=False, **options),
+        [],
+    )
     while True:
         began = time.process_time()
         if not (trial := optimizer.ask()):

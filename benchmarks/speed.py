@@ -24,7 +24,7 @@ HARTMANN = problem("hartmann6")
 
 def ours(runs):
     table = pa.Table.from_pylist([{**x, "objective": HARTMANN.value(x)} for x in runs])
-    optimizer = Optimizer(HARTMANN.space, 10_000, seed=0, noisy=False, initial=table)
+    optimizer = Optimizer(HARTMANN.space, 10_000, seed=0, noisy=False, initial=table, store=False)
     return lambda: optimizer.tell(trial := optimizer.ask(), HARTMANN.value(trial.params))
 
 

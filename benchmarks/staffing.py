@@ -42,7 +42,7 @@ def measure(kind, seed):
 
     space = {f"station{i}": Int(low, low + 5) for i, low in enumerate(fewest)}
     options = {"objective": "wages", "constraints": {"wait": (None, limit)}, "noisy": True}
-    optimizer, tried = Optimizer(space, BUDGETS[kind], seed=seed, **options), set()
+    optimizer, tried = Optimizer(space, BUDGETS[kind], seed=seed, store=False, **options), set()
     while trial := optimizer.ask():
         tried.add(staff := tuple(trial.params.values()))
         luck = np.random.default_rng(trial.seed).gamma(1 / 0.09, 0.09)

@@ -47,7 +47,13 @@ def brute_force():
 
 def answer(seed, method):
     optimizer = distopt.Optimizer(
-        SPACE, BUDGET, seed=seed, method=method, objective="profit", direction="maximize"
+        SPACE,
+        BUDGET,
+        seed=seed,
+        method=method,
+        objective="profit",
+        direction="maximize",
+        store=False,
     )
     while trial := optimizer.ask():
         optimizer.tell(trial, simulate(trial.params, trial.seed))
