@@ -74,7 +74,7 @@ def regret():
     }
     print("| |", " | ".join(f"{n}, budget {b}" for n, b in BUDGETS.items()), "|\n|---|---|---|---|")
     for title, plan in plans.items():
-        found = [over_seeds(partial(regret_with, name, *plan), range(20)) for name in BUDGETS]
+        found = [over_seeds(partial(regret_with, name, *plan), range(8)) for name in BUDGETS]
         print(
             f"| {title} |", " | ".join(f"{geometric_mean(r):.2g}" for r in found), "|", flush=True
         )

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from distopt.inference.model_set import ModelSet
+from distopt.inference.noise import RESOLVED
 from distopt.proposers.default import closing
 from distopt.proposers.default.search import next_run
 from distopt.proposers.default.settings import DEFAULT, Settings
@@ -40,7 +42,8 @@ class Informed:
         checks, budget = state.history.by_kind[Kind.NOISE_CHECK], state.budget
         for level in state.free if budget.runs > FEWEST_RUNS else ():
             last = budget.runs_left == 1 and level == state.problem.target
-            if sum(t.fidelity == level for t in checks) >= self.settings.noise_checks and not last:
+            made = sum(trial.fidelity == level for trial in checks)
+            if made >= self.settings.noise_checks and not last:
                 continue
             models = Step.of(state, self.settings).models
             training, seen = models.training[level], models.training[level].seen
@@ -50,6 +53,15 @@ class Informed:
             if models.any_noisy(level):
                 measured = seen.objective.reported or seen.allocated[training.around_best].max() > 1
                 due = not measured and budget.runs_left > self.settings.answer_runs[0]
+                # A small budget has no run for it, unless the outcome may well change the search.
+                spare = budget.runs_for(1, level) >= self.settings.runs_per_check * (made + 1)
+                due = due and (spare or bool(models.constraints) or _seems_exact(models, level))
             if due and seen.allocated[row] == 1 and not seen.violation[row].any():
                 return state.repeat(seen.points[row], Kind.NOISE_CHECK, level)
         return None
+
+
+def _seems_exact(models: ModelSet, level: str) -> bool:
+    """Whether the level's model finds next to no noise, though no repeat has shown that."""
+    chain = models.alone(level, models.objective)
+    return any(model.run_variance < RESOLVED**2 for model in chain.values())

@@ -89,8 +89,8 @@ def _cheap_search(step: Step, batch: Batch, rival: float | None) -> Proposal | N
     state, models = step.state, step.models
     if rival is None or not step.settings.low_fidelity_search:
         return None
-    if models.target not in state.free or levels.only_change_left(step):
-        rival = 0.0
+    change = levels.only_change_left(step)
+    rival = 0.0 if change or models.target not in state.free else rival
     helping = {name for own in models.responses.objectives for name in models.helpers[own]}
     if rival == math.inf or not helping & set(payable := levels.payable(step)):
         return None
@@ -101,7 +101,8 @@ def _cheap_search(step: Step, batch: Batch, rival: float | None) -> Proposal | N
     if payable != [level]:
         shares = models.variance_removed(models.whole, x, dict.fromkeys(models.responses, 1.0))
         level = levels.best_level(step, x, shares, cheap=True)
-    if level == models.target or greedy.criterion.gain < rival * models.relative_cost(level):
+    least = max(rival * models.relative_cost(level), greedy.criterion.least_gain())
+    if level == models.target or (greedy.criterion.gain < least and not change):
         return None
     state.cache["put off"] = {state.observations.runs: rival} if rival else {}
     return greedy.take(state, row, level, Kind.LOW_FIDELITY)

@@ -80,6 +80,7 @@ class Settings:
     answer_runs: tuple[int, int] = (2, 12)  # the fewest and the most
     seed_runs: int = 8  # on one common seed, whose own deviation they cannot tell from the mean
     noise_checks: int = 3  # the most repeats at one level that only measure the noise
+    runs_per_check: int = 60
     # A repeat costs the model nothing and shows the noise, so it wins with a share of a new point's
     # worth. It takes less while there are few, since a rough kernel could then pass the noise off
     # as signal, and once the model is nearly full, so that it can go on using every run.
@@ -110,7 +111,6 @@ class Settings:
     least_span: float = 0.1  # of an objective's sd over all runs, taken as a short front's range
     pending_member: float = 0.1  # the chance of being feasible from which a pending run counts
     front_repeats: float = 0.2  # under noise, for each new point
-    sure_member: float = 0.02  # the doubt that is left of one, since its intervals can still narrow
 
     # Fits. What a step promises is taken as a share of the sum of squares where it starts.
     fit_step: float = 0.15  # of each range, between the points of the first simplex

@@ -144,29 +144,22 @@ class Hypervolume(Criterion):
         return shortlist(self.models) if at_target and self.scope.noisy else NO_ROWS
 
     def worth(self, values: Array, believers: Sequence[Believer], runs: Array) -> Array:
-        """Under noise a share of the runs are repeats, where it is most in doubt whether a point is
-        on the front."""
+        """Under noise a share of the runs are repeats of likely members that are not well known."""
         worth, kinds, known = values.copy(), self.state.history.by_kind, len(self.repeatable)
         worth[:known], worth[known:][runs[known:] > 0] = -np.inf, -np.inf
         if known and len(kinds[Kind.REPLICATE]) < self.settings.front_repeats * len(
             kinds[Kind.FRONT]
         ):
-            chance, removed = self._membership
-            worth[
-                (
-                    chance * (1 - chance + self.settings.sure_member) * removed / (1 + runs[:known])
-                ).argmax()
-            ] = np.inf
+            worth[(self._need_of_repeats / (1 + runs[:known])).argmax()] = np.inf
         return worth
 
     def contested(self) -> int | None:
-        """The likely member that is least well known."""
         rows = self.repeatable
-        return int(rows[np.multiply(*self._membership).argmax()]) if len(rows) else None
+        return int(rows[self._need_of_repeats.argmax()]) if len(rows) else None
 
     @cached_property
-    def _membership(self) -> tuple[Array, Array]:
-        """For each repeatable row, the chance that it is on the front, and the most that a run
+    def _need_of_repeats(self) -> Array:
+        """For each repeatable row, the chance that it is on the front, times the most that a run
         would remove of any output's variance."""
         models, rows, scope = self.models, self.repeatable, self.scope.whole
         X, (values, feasible), removed = (
@@ -188,7 +181,7 @@ class Hypervolume(Criterion):
         np.fill_diagonal(dominates, 0)
         chance = feasible * (1 - dominates).prod(axis=1)
         removed = removed if removed.any() else 1 / (1 + self.seen.allocated[rows])
-        return chance, removed
+        return np.asarray(chance * removed)
 
     def _doubts(self, x: Array) -> dict[Response, tuple[float, float]]:
         """For each response that matters at `x`, the share of the gain that it puts in doubt, and
