@@ -147,9 +147,8 @@ class Hypervolume(Criterion):
         """Under noise a share of the runs are repeats of likely members that are not well known."""
         worth, kinds, known = values.copy(), self.state.history.by_kind, len(self.repeatable)
         worth[:known], worth[known:][runs[known:] > 0] = -np.inf, -np.inf
-        if known and len(kinds[Kind.REPLICATE]) < self.settings.front_repeats * len(
-            kinds[Kind.FRONT]
-        ):
+        earned = int(self.settings.front_repeats * len(kinds[Kind.FRONT]))
+        if known and len(kinds[Kind.REPLICATE]) < earned:
             worth[(self._need_of_repeats / (1 + runs[:known])).argmax()] = np.inf
         return worth
 
