@@ -7,7 +7,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
-from math import comb, inf
+from math import comb
 
 import numpy as np
 
@@ -115,19 +115,22 @@ SUITES = {
         "farm_layout": lambda: Design([(0, 900)] * 14, layout, 140, -11.083815),
         "speed_reducer": lambda: real_world("WeightMinimizationSpeedReducer", 50, 2994.4245, (2,)),
         "welded_beam": lambda: real_world("WeldedBeamDesign", 50, 1.6702178),
-        "batch_plant": lambda: real_world("MultiProductBatchPlant", 100, 53638.94, (0, 1, 2)),
+        "batch_plant": lambda: real_world("MultiProductBatchPlant", 100, 40977.536, (0, 1, 2)),
         "g7": lambda: g_suite("g7", 100),
         "g19": lambda: g_suite("g19", 150),
     },
     "held-out": {
         "slow_airfoil": lambda: Design(
-            SECTION, partial(airfoil, reynolds=3e5, lift=0.7, moment=-0.08, thick=0.12), 150, inf
+            SECTION,
+            partial(airfoil, reynolds=3e5, lift=0.7, moment=-0.08, thick=0.12),
+            150,
+            76.341984,
         ),
         "large_farm_yaw": lambda: Design(
-            [(-30, 30)] * 20, partial(yaw, rows=4, direction=267.0), 120, inf, (0,) * 20
+            [(-30, 30)] * 20, partial(yaw, rows=4, direction=267.0), 120, -25.157012, (0,) * 20
         ),
         "small_farm_layout": lambda: Design(
-            [(0, 700)] * 10, partial(layout, directions=(200.0, 225.0, 250.0, 275.0)), 80, inf
+            [(0, 700)] * 10, partial(layout, directions=(200.0, 225.0, 250.0, 275.0)), 80, -8.694789
         ),
         "pressure_vessel": lambda: real_world("PressureVesselDesign", 50, 6059.714, (0, 1)),
         "spring": lambda: real_world("TensionCompressionSpringDesign", 50, 0.01266523),

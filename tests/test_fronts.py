@@ -177,7 +177,7 @@ def test_under_noise_members_have_estimated_means_and_repeats_go_to_the_front(co
         row for row in result.table.to_pylist() if row["reason"] in ("replicate", "closing")
     ]
     assert len(repeated) >= 4
-    assert np.median([abs(row["params.b"] - 0.3) for row in repeated]) < 0.2
+    assert np.mean([row["front"] for row in repeated]) >= 0.6
 
 
 def test_a_small_noisy_space_goes_on_with_repeats_all_along_the_front():
