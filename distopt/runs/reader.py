@@ -4,11 +4,14 @@ import math
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from decimal import Decimal
+from functools import cached_property
 from itertools import pairwise
 from os import PathLike
 from typing import Any
+
+import numpy as np
 
 from distopt.errors import DistoptWarning, InputError, unknown
 from distopt.problem.definition import ONLY_FIDELITY, Problem
@@ -27,9 +30,12 @@ from distopt.runs.text import unescaped
 from distopt.tables.cells import BLANKS, Cells, blank
 from distopt.tables.headers import loosely
 from distopt.tables.numbers import BadCell, Numbers, Row
-from distopt.tables.shape import Shape, is_summary
+from distopt.tables.shape import Shape
+from distopt.tables.summaries import HINT, is_summary, sums_up
 from distopt.trials.outcome import Outcome, Status, Value
+from distopt.util.arrays import Array
 
+MOST_SUMMARIES = 10  # the last rows, whose numbers may show that they sum up the others
 _NUMBER_LIKE = re.compile(r"\W*\d(?!/)|#|nan|inf", re.IGNORECASE)  # but 1/s is a unit
 
 
@@ -107,7 +113,7 @@ class _Block:
         numeric += columns.outputs.values()
         if sheet.name != TABLE and self.rows and _are_units([self.rows[0][1][i] for i in numeric]):
             del self.rows[0]
-        self.numbers = Numbers(self.rows, numeric, self.delimiter)
+        self.numeric, self.numbers = numeric, Numbers(self.rows, numeric, self.delimiter)
         self.levels = {self._record(cells, "fidelity") for _, cells in self.rows} - {""}
         self.shortest = min((len(cells) for _, cells in self.rows), default=width)
         self.warned: set[str] = set()
@@ -115,16 +121,14 @@ class _Block:
     def add_to(self, loaded: Loaded) -> None:
         columns, good = self.columns, []
         statuses = Statuses(self.rows, columns.records, from_tune=columns.layout is TUNE)
-        read = {*columns.params.values(), *columns.outputs.values(), *columns.records.values()}
-        first = Cells(self.rows[0][1] if self.rows else [], None)
+        summaries = dict(self._summaries())
         for number, cells in self.rows:
             if loosely(self._record(cells, "status")) == "discarded":  # by the user, who knows
                 continue
             self._check_width(number, cells)
             verdict = statuses.of(cells)
-            label = next(place for place, cell in enumerate(cells) if not blank(cell))
-            if label not in read and is_summary(Cells(cells, None), first):
-                verdict = Verdict(left_out=f"headed {cells[label][:40]!r}")
+            if number in summaries:
+                verdict = Verdict(left_out=f"headed {summaries[number][:40]!r}")
             if not verdict.left_out and (run := self._run(number, cells, verdict)):
                 loaded.runs.append(run)
                 good += [cells] if run.outcome and run.outcome.status == "ok" else []
@@ -137,6 +141,29 @@ class _Block:
             title = columns.titles[place]
             named = loosely(title).endswith(loosely(self.problem.objective.name))
             loaded.objective_column = None if named else title
+
+    def _summaries(self) -> Iterator[tuple[int, str]]:
+        """Yields the rows that sum up the others, with their labels."""
+        columns, first, last = self.columns, Cells(self.rows[0][1] if self.rows else [], None), None
+        read = {*columns.params.values(), *columns.outputs.values(), *columns.records.values()}
+        for index, (number, cells) in enumerate(self.rows):
+            row = Cells(cells, None)
+            if not HINT.search(row.label) or list(cells).index(row.label) in read:
+                continue
+            is_late = index + MOST_SUMMARIES >= len(self.rows)
+            if is_summary(row, first, follows_one=last == index - 1) or (
+                is_late and sums_up(self._values[: index + 1], row.label)
+            ):
+                last = index
+                yield number, row.label
+
+    @cached_property
+    def _values(self) -> Array:
+        values = np.full((len(self.rows), len(self.numeric)), np.nan)
+        for row, place in np.ndindex(values.shape):
+            with suppress(BadCell):
+                values[row, place] = self.numbers.read(self.rows[row][1], self.numeric[place])
+        return values
 
     def _plain(self, cell: Any) -> Any:
         return unescaped(cell) if isinstance(cell, str) and not self.sheet.is_typed else cell

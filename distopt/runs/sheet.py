@@ -31,7 +31,7 @@ class Sheet:
     is_hidden: bool = False
 
     def lines(self) -> Iterator[Line]:
-        for number, record in enumerate(_RECORD.finditer(self.text), 1):
+        for number, record in enumerate(_RECORD.finditer(self.text) if self.text else (), 1):
             yield Line(number, record[1])
         for number, cells in self.rows:
             yield Line(number, cells=cells)

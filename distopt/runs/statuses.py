@@ -19,13 +19,14 @@ STATUS_COLUMNS = (
     *(*_WORDS, *_GOOD_FLAGS, *_BAD_FLAGS, *_EXIT_CODES),
     *("training_iteration", "interface"),
 )
-_NO = re.compile(r"false|no?|f|0([.,]0*)?")
+_NO = re.compile(r"fals(e|ch|o)|faux|no?|nein|non|none|f|0([.,]0*)?")  # as spreadsheets save it
 _CODE = re.compile(r"[-+]?\d+([.,]0*)?")
 
 _GOOD = re.compile(
     r"(no (errors?|issues?|problems?)|ok(ay)?|done|complete[d]?|finished|success(ful)?|succeeded"
     r"|converged|terminated|pass(ed)?|valid|good|normal( termination)?|solved|optimal"
-    r"|(in)?feasible)\b\W*"
+    r"|(in)?feasible|measured|analy[sz]ed|checked|verified|accepted|approved|final)\b\W*"
+    r"|[\u2713\u2714\u2705]\W*"
 )
 _BAD = re.compile(
     r"\b(not|no|non|never)\b|n't\b|\b(non|un|in)(conver|finish|complet|valid|stab|success|reliab)"
@@ -67,7 +68,8 @@ class Statuses:
                 return Verdict(left_out=f"marked {self._text(cells, name)[:40]!r}")
         for name in filter(self._columns.__contains__, (*_GOOD_FLAGS, *_BAD_FLAGS, *_EXIT_CODES)):
             word = self._word(cells, name)
-            if word not in ("", "nan") and bool(_NO.fullmatch(word)) == (name in _GOOD_FLAGS):
+            is_no = _NO.fullmatch(word) or (name in _EXIT_CODES and _GOOD.fullmatch(word))
+            if word not in ("", "-", "nan") and bool(is_no) == (name in _GOOD_FLAGS):
                 return Verdict(left_out=f"where {name} is {self._text(cells, name)[:40]}")
         # Ray Tune's table has no status: a trial that was stopped or broke just ends early.
         if 0 < self._iteration(cells) < self._steps:

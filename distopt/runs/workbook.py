@@ -101,7 +101,7 @@ def _value(written: Any, computed: Any, uncomputed: bool) -> Any:
     ):
         return getattr(written.value, "text", written.value) or "="
     with suppress(IndexError, TypeError):  # the style that it names is not there
-        form = re.sub(r'"[^"]*"|\\.|\[[^]]*\]', "", computed.number_format or "")
+        form = re.sub(r'"[^"]*"|[\\_*].|\[[^]]*\]', "", computed.number_format or "")
     if value == "#VALUE!" and written.data_type != "f" and re.search("[dy]", form):
         return "########"  # openpyxl has dropped a number that is too large for a date
     if "%" in form and type(value) in (int, float):

@@ -41,8 +41,8 @@ class Scheduler:
         self._stopped = False
         self._out_of_time = False
         self._errors: dict[int, str] = {}  # of this run's target trials, by id
-        self._units: dict[str, str] = {}
-        stored = (changed_unit(self._units, own.outputs) for own in self.history.outcomes.values())
+        self._units: dict[str, dict[str, str]] = {}  # by level, since each has its own program
+        stored = (self._unit_change(*pair) for pair in self.history.outcomes.items())
         self._changed_unit = next(filter(None, stored), None)
 
     @property
@@ -91,7 +91,7 @@ class Scheduler:
         if outcome.status == "discarded":  # it never found a worker
             return bool(self.engine.discard([trial_id], str(outcome.error)))
         self.engine.tell(trial_id, outcome)
-        self._changed_unit = self._changed_unit or changed_unit(self._units, outcome.outputs)
+        self._changed_unit = self._changed_unit or self._unit_change(trial_id, outcome)
         trial = self.history.trials[trial_id]
         if outcome.status != "ok":
             self.outages.failed(trial)
@@ -153,6 +153,10 @@ class Scheduler:
         last, target = sorted(self._errors)[EARLY_FAILURES - 1], self.history.problem.target
         slow = sum(t.id < last and t.fidelity == target for t in self.history.pending.values())
         return len(self._errors) >= EARLY_FAILURES * (1 + slow)
+
+    def _unit_change(self, trial_id: int, outcome: Outcome) -> str | None:
+        seen = self._units.setdefault(self.history.trials[trial_id].fidelity, {})
+        return changed_unit(seen, outcome.outputs)
 
     def _nothing_worked(self) -> bool:
         history = self.history

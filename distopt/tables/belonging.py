@@ -2,7 +2,7 @@
 
 from enum import Enum, auto
 
-from distopt.tables.cells import Cells, Line
+from distopt.tables.cells import Cells, Line, blank
 from distopt.tables.gap import Gap
 from distopt.tables.numbers import NUMBER
 from distopt.tables.table import Table
@@ -26,21 +26,29 @@ def belonging(table: Table, gap: Gap, line: Line, again: bool, bounded: bool) ->
     rivals = [header.line for header in own if header.rivals(table.shape.titles)]
     quiet = not (other or rivals) and (gap.new_page or not (gap.prose or gap.warning))
     near = table.is_near(line.own.first)
+    top = table.shape.header.line if table.shape.header else Line(0)
+    retitled = top.is_comment and not near and any(header.line.is_comment for header in own)
+    # A sentence may have as many words as a header, but is not padded as this table's is.
+    is_sentence = (
+        "  " in top.text.strip() and bool(gap.text) and "  " not in gap.text[-1].text.strip()
+    )
     if not table.shape.printed:
-        return Verdict.ROW if quiet else Verdict.OPEN
+        return Verdict.ROW if quiet and not retitled else Verdict.OPEN
     if bounded:
         if again or not (gap.prose or rivals or other):
             return Verdict.ROW
         if not aligned and (gap.prose or other):
             return Verdict.APART
-        suspect = rivals or (gap.prose and (step < 0 or (own and not near)))
+        carries_on = near or (is_sentence and step > 0)
+        suspect = rivals or (gap.prose and (step < 0 or (own and not carries_on)))
         return Verdict.OPEN if suspect else Verdict.ROW_IF_ORDERED if gap.prose else Verdict.ROW
 
     restarts = line.own.cells[0] == table.start and (step <= 0 or not (quiet or step > 0))
-    if quiet and not restarts and (step >= 0 or gap.new_page or not (again or own or step < 0)):
+    onward = step >= 0 or gap.new_page or not (again or own or step < 0)
+    if quiet and onward and not (restarts or retitled):
         return Verdict.ROW
-    # A sentence may have as many words as a header, but a header seldom has a blank line below it.
-    tight = bool(gap.last and gap.last.text.strip())
+    # A header seldom has a blank line below it.
+    tight = bool(gap.last and gap.last.text.strip()) and (step <= 0 or not is_sentence)
     # A run that goes on from a checkpoint also steps back, but says no more than its header.
     if step <= 0 and not quiet and table.size > 1:
         restarts |= table.is_whole or (gap.blank and (tight or again))
@@ -61,8 +69,9 @@ def belonging(table: Table, gap: Gap, line: Line, again: bool, bounded: bool) ->
 def may_be_damaged_row(table: Table, gap: Gap, line: Line) -> bool:
     """Judges a line that is not laid out like a row."""
     shape, row = table.shape, table.shape.split(line)
-    if not shape.printed:
-        return True
+    if not shape.printed:  # but for a sentence in a cell of its own, or notes beside the table
+        is_remark = len(row.cells) == 1 < shape.width and not line.own.is_data
+        return not (is_remark or all(map(blank, row.cells[: shape.width])))
     if line.is_warning:  # which may lack its line end
         tail = Cells(row.cells[-shape.width :], None)
         return shape.width > 1 and tail.kinds == shape.first.kinds and table.is_near(tail.first)
@@ -73,7 +82,7 @@ def may_be_damaged_row(table: Table, gap: Gap, line: Line) -> bool:
     if not (gap.last or table.other):
         is_remark = row.is_setting and len(row.cells) == shape.width
         return near or nearly_fits or (is_data and not is_remark)
-    damaged = any("**" in cell or cell.count(".") > 1 for cell in row.cells)
+    damaged = any("**" in cell or cell.count(".") > 1 for cell in line.own.cells)
     if nearly_fits and len(row.cells) < shape.width and not gap.marked:  # its cells touch
         return damaged or row.is_labelled or not gap.prose
     titled = gap.marked or (gap.prose and any(gap.headers(line)))
@@ -81,7 +90,8 @@ def may_be_damaged_row(table: Table, gap: Gap, line: Line) -> bool:
         return False
     if table.other:
         return not gap.text and row.kinds != table.other.own.kinds and (near or damaged)
-    return near or damaged or not gap.novel or (gap.warning and not gap.prose)
+    is_result = len(line.own.cells) == 1 and gap.blank  # as a program prints its objective
+    return near or damaged or not (gap.novel or is_result) or (gap.warning and not gap.prose)
 
 
 def _resumes(table: Table, other: Line, line: Line) -> bool:

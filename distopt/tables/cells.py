@@ -14,15 +14,17 @@ COMMENT = re.compile(
     r"\s*(?:#(?![A-Z/0]+[!?]|N/A)#*|[%!]+|//|\*+(?=\s*(?!NaN|Inf)[^\W\d])|(?i:VARIABLES)\s*=)"
 )
 
-_RULE = re.compile(r"[-=_+|:.,;~\"`\s\x1a]*|\s*\*+\s*")
+_RULE = re.compile(r"[-=_+|:.,;~\"`\s\x1a]*|\s*\*+\s*|(\s*\(\d\d?\))+\s*")
 _WARNING = re.compile(
-    r"\s*(\S+\s+){0,2}\W{0,9}warn(ing)?\b(?![ \w]*[,;|\t])|\W*(error|note|info|caution) ?[:\]!]",
+    r"\W*warn(ing)?\b(?![ \w]*[,;|\t])"
+    r"|(\s*([^\s,;|]+\s+){1,2}\W{0,9}warn(ing)?|\W*(error|note|info|caution)) ?[:\]!]",
     re.I,
 )
 # Fortran's numbers touch where they fill their fields. If no sign parts them, they stay one cell.
 _TOUCHING = re.compile(
     r"(?<=[\d.*])(?=[-+]\d*\.\d|[-+]?(?:NaN|Inf))|(?<=[\d.N])(?=\*\*)|(?<=\*\*)(?=[-+.\d])"
 )
+DAMAGED = re.compile(r"\d\.\d|\w\*{3}|(?<!\S)-?\d+-\d+(?!\S)")  # a number in a cell that is none
 _TWO_NUMBERS = re.compile(
     r"[(+-]*+[\d.]++(?:[ED][-+]?\d++)?\s++[(+-]*+\.?\d[\d.ED+-]*+(?:[\s)]|$)", re.I
 )
@@ -56,6 +58,22 @@ class Cells:
     def is_labelled(self) -> bool:
         """Whether it begins with a name, and not with a number or a date."""
         return self.kinds[0] == WORD and not re.match(r"\W*\d(?!/)", str(self.cells[0]))
+
+    @cached_property
+    def is_dated(self) -> bool:
+        return bool(re.match(r"\W*\d+([-/.]\d+[-/.]|[/:])\d", str(self.cells[0])))
+
+    @cached_property
+    def holds_place(self) -> bool:
+        """Whether it may be a first row, though it has no number."""
+        dated = self.is_dated and self.delimiter != BLANKS
+        return dated or str(self.cells[0]).lower() in ("n/a", "#n/a")
+
+    @cached_property
+    def label(self) -> str:
+        """The first cell that holds anything, if that is a word."""
+        cell = next((cell for cell in self.cells if not blank(cell)), None)
+        return cell if isinstance(cell, str) and kind_of(cell) == WORD else ""
 
     @cached_property
     def is_setting(self) -> bool:
@@ -112,7 +130,7 @@ class Line:
     @cached_property
     def has_numbers(self) -> bool:
         """Whether a cell is a number, or ends in one."""
-        return NUMBER in self.own.kinds or bool(re.search(r"\d\.\d", self.text))
+        return NUMBER in self.own.kinds or bool(DAMAGED.search(self.text))
 
     @cached_property
     def edges(self) -> frozenset[int]:

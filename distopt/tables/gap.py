@@ -60,8 +60,7 @@ class Gap:
             if (places := places_in(header.titles, self._keys)) and not header.is_sentence:
                 wanted = (shape := Shape(header, places, row, self._printed)).wanted(row).kinds
                 telling = row.kinds[0] + wanted if WORD in wanted else row.kinds  # or units
-                held = str(row.cells[0]).lower() in ("n/a", "#n/a")  # the place of a first number
-                if held or (NUMBER in telling and "=" not in row.cells):
+                if row.holds_place or (NUMBER in telling and "=" not in row.cells):
                     return shape
         return None
 

@@ -95,7 +95,7 @@ def fit(header: Header, line: Line, ragged: str = "") -> tuple[Header, Cells] | 
         elif header.is_caption and width == len(titles) + 1:  # a node's number, or a label
             named = ["", *titles] if row.kinds[-1] == NUMBER else [*titles, ""]
         short = shared and (mark or "") in ragged
-        remarks = shared and "\t" in ragged and NUMBER not in row.kinds[len(named) :]
+        remarks = shared and "\t" in ragged and not row.kinds.startswith(NUMBER, len(named))
         if (len(named) <= width or short) and (row.filled <= len(named) or remarks):
             return replace(header, titles=named), row
     return None

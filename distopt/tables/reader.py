@@ -14,15 +14,17 @@ from distopt.tables.cells import BLANKS, Cells, Line
 from distopt.tables.gap import Gap
 from distopt.tables.headers import CUT_TO, Key, mentions, places_in, ways
 from distopt.tables.numbers import NUMBER
-from distopt.tables.shape import Shape, is_summary
-from distopt.tables.table import Table, TableError
+from distopt.tables.shape import Shape
+from distopt.tables.summaries import is_summary
+from distopt.tables.table import UNTIL, Table, TableError
 from distopt.util.arrays import Array
 
-_UNTIL = "give until, a pattern for the line below the table"
 _SKIP = "give skip, a pattern for the lines that are no rows"
 _AFTER = "give after, a pattern for a line above the table that is meant"
 _SPLICED = "may begin another table. To settle it"
 _NO_ROWS = "has no rows that fit it. If it is no header"
+
+_SCALE = re.compile(r"\s*1\.0+e[-+]\d+\s+\*\s*")  # as MATLAB puts above a matrix
 
 
 class Reader:
@@ -53,7 +55,7 @@ class Reader:
         if "skip" in found:
             return False
         ends = "until" in found and table is not None and not table.ended
-        is_text = ends or "after" in found or line.is_comment or not self._may_hold_numbers(line)
+        is_text = ends or "after" in found or not self._may_hold_numbers(line)
         placed = not is_text and self._place(line, None if not table or table.ended else table)
         self._previous = line
         if placed:
@@ -84,12 +86,16 @@ class Reader:
             raise self._doubt(self._awaited, _NO_ROWS, _SKIP)
         if until and not table.ended:
             raise TableError(f"has no line below its table that matches until, '{until.pattern}'.")
-        if not until and any(map(table.ends_in_total, self.keys)):
-            raise self._doubt(table.last, "sums up the rows above it. If it is no row", _UNTIL)
+        if not until and table.ends_in_total():
+            raise self._doubt(table.last, "sums up the rows above it. If it is no row", UNTIL)
         return table
 
     def _may_hold_numbers(self, line: Line) -> bool:
-        """A line of stars is a rule, unless it could be a row whose cells all overflowed."""
+        """A line of stars is a rule, unless it could be a row whose cells all overflowed. Among
+        names, #2 is one more."""
+        if line.is_comment:
+            named = self.table and self.table.shape.first.is_labelled
+            return bool(named and re.match(r"#\d", line.text))
         if not (line.is_rule and (table := self.table) and "**" in line.text):
             return not line.is_rule
         as_wide = table.shape.width == 1 or len(line.text) == len(table.last.text)
@@ -111,13 +117,17 @@ class Reader:
         """Accounts for a line, unless it turns out to be text. `table` is one that may go on."""
         gap, row = self._gap, None
         if table and not self._was_title(table, line):
+            first = table.shape.first
+            follows_one = any(is_summary(above.own, first) for above in gap.text)
+            if not table.other and is_summary(line.own, first, follows_one):
+                return False
             row = table.shape.as_row(line, adjacent=not (gap.last or table.other))
             if row and not (gap.text or gap.novel or gap.marked or table.other):
+                if table.size == 1 and row.kinds[0] == NUMBER and _may_be_units(first):
+                    table.fail(self._doubt(table.last, "may hold units. If it is no row", _SKIP))
                 table.add(line, row)
                 return True
-            if not table.other and is_summary(line.own, table.shape.first):
-                return False
-        if not (row or line.has_numbers or (not table and "n/a" in line.text.lower())):
+        if not (row or line.has_numbers or (not table and line.own.holds_place)):
             return False
         new = self._shape_from(line)
         if table and new and self._was_title(table, line):
@@ -170,7 +180,7 @@ class Reader:
         if verdict is Verdict.ROW_IF_ORDERED:
             table.joined = table.joined or self._doubt(gap.novel or line, _SPLICED, _SKIP)
         elif verdict is Verdict.OPEN:
-            cure = _SKIP if bounded else _UNTIL + f", or {_AFTER}" * again
+            cure = _SKIP if bounded else UNTIL + f", or {_AFTER}" * again
             doubt = _SPLICED if bounded else "may or may not end the table. To settle it"
             doubt = doubt if self.printed else "stands among the rows. If it is only a remark"
             table.fail(self._doubt(gap.novel or line, doubt, cure))
@@ -212,6 +222,9 @@ class Reader:
         heading = [*gap.text, *([header.line] if header else [])]
         self.table = table = Table(shape, line, {own.text.strip() for own in heading})
         between = not (above.is_comment or above.is_rule or (header and header.line is above))
+        if scale := next((own for own in gap.text if _SCALE.fullmatch(own.text)), None):
+            cause = f"{scale} scales the numbers below it. Print them in full, as fprintf does."
+            table.fail(TableError(cause, scale.number))
         if not self._names and (twin := gap.twin(line)):
             table.add(twin, twin.own)
         elif self._stray and header and header.line is self._awaited:
@@ -229,10 +242,15 @@ class Reader:
         return True
 
     def _may_be_first_row(self, above: Line, shape: Shape, line: Line, is_title: bool) -> bool:
-        row = above.own
-        shared = (NUMBER, NUMBER) in zip(row.kinds, shape.first.kinds, strict=False)
+        row, first = above.own, shape.first
+        shared = (NUMBER, NUMBER) in zip(row.kinds, first.kinds, strict=False)
         if shared and len(row.cells) == shape.width:
             return row.kinds[0] == NUMBER or not self.printed
+        if shape.header and first.is_labelled and row.is_labelled and len(row.cells) == shape.width:
+            wanted = shape.wanted(row).cells  # units, unless they are missing or meant as numbers
+            return not all(Cells([cell], None).is_labelled for cell in wanted)
+        if shape.header and first.kinds[0] == NUMBER and row.kinds.startswith(first.kinds):
+            return True
         is_count = is_title or above.text.strip().isdigit()
         numbers = row.kinds[0] == NUMBER and row.is_data and not (shape.header or is_count)
         return numbers or (self.printed and shape.nearly_fits(above, line))
@@ -247,10 +265,10 @@ class Reader:
         return new.titles == old.titles or not (cut or (nearer and not new.continues(old)))
 
     def _doubt(self, line: Line, doubt: str, cure: str) -> TableError:
-        cure = cure if self.printed else "put # before it"
+        cure = cure if self.printed else "remove it" if line.is_comment else "put # before it"
         return TableError(f"{line} {doubt}, {cure}.", line.number)
 
-    def _misfit(self, line: Line, shape: Shape, cure: str = _UNTIL) -> TableError:
+    def _misfit(self, line: Line, shape: Shape, cure: str = UNTIL) -> TableError:
         row, cause = shape.split(line), "is unlike the rows of its table."
         if (width := len(row.cells)) != shape.width:
             spaced = " between spaces" * (row.delimiter == BLANKS)
@@ -275,3 +293,9 @@ class Reader:
         said = "; that ".join(f"at line {n} has {titles or 'no header'}" for n, titles in named)
         cure = " A column can also go by its number." * isinstance(key, str)
         return TableError(f"has no column {key!r}. The table {said}.{cure}")
+
+
+def _may_be_units(row: Cells) -> bool:
+    """A number without a dimension has the unit 1."""
+    numbers = {str(cell) for cell, kind in zip(row.cells, row.kinds, strict=True) if kind == NUMBER}
+    return row.is_labelled and numbers == {"1"}

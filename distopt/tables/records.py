@@ -27,7 +27,13 @@ def read_records(lines: Iterable[Line], locate: Locate, repeats: bool) -> list[B
         count += 1
         settled |= count > HEADER_WITHIN
         again = repeats and loosely(str(row.cells[0]).lstrip("#% ")) in titles
-        new = _shape(line, locate) if again or not settled else None
+        new = _shape(line, locate) if again or line.is_comment or not settled else None
+        if found and not again and not (new and _rank(new) >= _rank(found[-1][0])):
+            new, old = None, found[-1][0]
+            alike = (h for h in ways(line) if len(h.titles) == old.width and h.rivals(old.titles))
+            if line.is_comment and any(alike):
+                cause = f"{line} may head other columns. If it is only a remark, remove it."
+                raise TableError(cause, line.number)
         # Until a row has a number, the header may prove to have been a title.
         if new and not settled and (not found or _rank(new) > _rank(found[-1][0])):
             found, titles = [(new, [])], set(map(loosely, new.titles))

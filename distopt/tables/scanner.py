@@ -8,7 +8,7 @@ import numpy as np
 from distopt.tables.cells import BLANKS, Cells, Line
 from distopt.tables.numbers import NUMBER, WORD
 from distopt.tables.reader import Reader
-from distopt.tables.shape import SUMMARY
+from distopt.tables.summaries import SUMMARY
 from distopt.util.arrays import Array
 
 FEWEST_ALIKE = 2  # rows one by one, before the rest are tried in bulk; and rows in a block
@@ -55,8 +55,10 @@ class Scanner:
         word = rf'[^\n"{mark}]++' if row.delimiter != BLANKS else r'[^\s"()*]++'
         forms = {NUMBER: r"(?:[-+.\dEeDd]++|-?nan|NaN)", WORD: word}
         cells = [forms.get(k) or re.escape(c) for k, c in zip(row.kinds, row.cells, strict=True)]
-        if row.kinds[0] == WORD:  # a date or a name, but no total, warning or setting
-            cells[0] = rf"(?=\d|\w(?![^\n]*[:=!\]]))(?!(?i:{SUMMARY.pattern}|[^\n]*warn)){word}"
+        if row.is_dated:
+            cells[0] = rf"(?=\d){word}"
+        elif row.kinds[0] == WORD:  # a name, but no total, warning or setting
+            cells[0] = rf"(?=\w(?![^\n]*[:=!\]]))(?!(?i:{SUMMARY.pattern}|[^\n]*warn)){word}"
         rows = re.compile(rf"(?:{edge}{between.join(cells)}{edge}\n)*+")
         found = rows.match(text, start, start + 1000 * self._alike + 8000)
         lines = found[0].split("\n")[:-2] if found else []

@@ -1,18 +1,11 @@
 """How the rows of a table are laid out, and which lines are like them."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from distopt.tables.cells import BLANKS, Cells, Line, blank
+from distopt.tables.cells import BLANKS, DAMAGED, Cells, Line, blank
 from distopt.tables.headers import Header, Key
-from distopt.tables.numbers import NUMBER, WORD
-
-SUMMARY = re.compile(
-    r"\W*((grand |sub ?)?total[es]?|sum|summe|somme|gesamt|overall|mean|average|avg|mittelwert"
-    r"|moyenne|median|std|stdev|stddev|sd|standard deviation|(?P<extreme>min|max)(imum)?)(?![\w-])",
-    re.IGNORECASE,
-)
+from distopt.tables.numbers import EMPTY, NUMBER, WORD
 
 
 @dataclass(frozen=True)
@@ -51,36 +44,37 @@ class Shape:
         free = not self.printed and row.delimiter != BLANKS
         ragged = free or (self.header and row.delimiter in (",", ";") and row.cells[1:])
         short = len(row.cells) < min(self.width, len(first.cells)) and not ragged
-        long = row.filled > self.width and (not free or NUMBER in row.kinds[self.width :])
-        if short or long or row.has_open_quote or is_summary(row, first):
+        long = row.filled > self.width and (not free or row.kinds[self.width] == NUMBER)
+        is_stamped = row.is_dated and first.kinds[0] == NUMBER and NUMBER not in row.kinds
+        if short or long or row.has_open_quote or (is_stamped and self.printed):
             return None
-        pairs = set(zip(row.kinds, first.kinds, strict=False))
+        pairs, full = set(zip(row.kinds, first.kinds, strict=False)), len(row.cells) >= self.width
         alike = row.is_data or (WORD, NUMBER) not in pairs
         if first.kinds[0] == NUMBER:
-            filled = not blank(row.cells[0]) or NUMBER in row.kinds
+            filled = not blank(row.cells[0]) or NUMBER in row.kinds[: self.width]
+            adjacent &= full or row.kinds[0] != WORD or not self.printed
             return row if filled and not row.is_labelled and (alike or adjacent) else None
+        if first.is_dated and row.is_labelled:
+            return None
+        # A row that has no number is one all the same, and its column says what is wrong with it.
+        wanted = self.wanted(row)
+        is_header = any(str(cell) in self.titles for cell in wanted.cells if not blank(cell))
+        keeps_place = full and row.kinds[0] == first.kinds[0] and not (row.is_setting or is_header)
         if not self.printed:
-            wanted = self.wanted(row).kinds
-            keeps_place = len(row.cells) >= self.width and row.is_labelled == first.is_labelled
-            filled = NUMBER in wanted or (NUMBER, NUMBER) in pairs
-            return row if filled or (keeps_place and WORD not in wanted) else None
-        text = line.is_warning or row.is_setting > first.is_setting or not alike
+            filled = NUMBER in wanted.kinds or (NUMBER, NUMBER) in pairs
+            keeps_place &= adjacent or WORD not in wanted.kinds
+            return row if filled or keeps_place else None
+        text = line.is_warning or row.is_setting > first.is_setting
+        has_gap = row.delimiter != BLANKS or (alike and (EMPTY, NUMBER) in pairs)
+        if keeps_place and adjacent and has_gap and not text:
+            return row
         named = row.kinds[0] != NUMBER or adjacent
-        return row if (NUMBER, NUMBER) in pairs and named and not text else None
+        return row if (NUMBER, NUMBER) in pairs and named and alike and not text else None
 
     def nearly_fits(self, line: Line, row: Line) -> bool:
         """Says whether a line may be a row in which cells touch, or a name has several words."""
         own, first = line.own, self.first
-        as_long = len(line.text) == len(row.text) and re.search(r"\d\.\d", line.text)
+        as_long = len(line.text) == len(row.text) and DAMAGED.search(line.text)
         touches = as_long and len(own.cells) < len(first.cells)
         spaced = first.is_labelled and self.split(line).kinds.endswith(first.kinds)
         return bool(touches or spaced) and not (own.is_setting or line.is_warning)
-
-
-def is_summary(row: Cells, first: Cells) -> bool:
-    """Says whether a row is a total or the like. Among names, `max` may be a load case, and a
-    table that begins with `mean` holds nothing but statistics."""
-    label = next((cell for cell in row.cells if not blank(cell)), "")
-    if not (isinstance(label, str) and (found := SUMMARY.match(label))):
-        return False
-    return not (first.is_labelled and (found["extreme"] or SUMMARY.match(str(first.cells[0]))))

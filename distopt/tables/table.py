@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from distopt.tables.cells import Cells, Line, blank
+from distopt.tables.cells import Cells, Line
 from distopt.tables.headers import Key
 from distopt.tables.numbers import NUMBER, BadCell, Numbers, Row, readings
 from distopt.tables.shape import Shape
+from distopt.tables.summaries import sums_up
 from distopt.util.arrays import Array, Indices
 
 MOST_ROWS = 1_000_000
 MOST_SHOWN = 6  # different lines that were passed over
+UNTIL = "give until, a pattern for the line below the table"
 NEAR = 4  # steps of the first column, within which rows after some text seem to carry on
 
 
@@ -110,19 +112,19 @@ class Table:
                 if self._blocks and "," in str(cells[place]):
                     raise BadCell(f"{cells[place]!r} has a comma, unlike the other rows.")
             except BadCell as cause:
-                raise TableError(str(cause), number, key) from None
+                is_last = shape.printed and number == self.last.number and self.size > 1
+                cure = f" If this is no row, {UNTIL}." * (is_last and not readings(cells[place]))
+                raise TableError(f"{cause}{cure}", number, key) from None
         found = np.concatenate([values, *(block[:, place] for _, block in self._blocks)])
         return np.where(np.isinf(found), np.nan, found)[np.argsort(self._lines(), kind="stable")]
 
-    def ends_in_total(self, key: Key) -> bool:
-        """Says whether a last row that is set off, or has no number in front, sums the others."""
-        row = self.last.own
-        if self.size < 3 or (row.kinds[0] == NUMBER and np.ptp(self.lines()[-2:]) == 1):
+    def ends_in_total(self) -> bool:
+        """Says whether a last row that is set off, or has no number in front, sums up the rest."""
+        row, steps = self.shape.split(self.last), np.diff(self.lines()[-3:])
+        if self.size < 3 or row.is_dated or (row.kinds[0] == NUMBER and steps[1] <= steps[0]):
             return False
-        above, [last] = np.split(self.column(key), [-1])
-        sums = [above.sum(), *[above.mean()] * bool(blank(row.cells[0]) and np.ptp(above))]
-        telling = np.count_nonzero(above) > 1 + np.all(above % 1 == 0)  # as 1 + 2 is not
-        return bool(telling and np.isclose(sums, last, rtol=1e-6, atol=0).any())
+        columns = np.column_stack([self.column(key) for key in self.shape.places])
+        return sums_up(columns, row.label or str(row.cells[0] or ""))
 
     def _lines(self) -> Indices:
         bulk = (np.arange(start, start + len(block)) for start, block in self._blocks)

@@ -7,10 +7,12 @@ UNIT = ".unit"  # after an output's name, for the output that holds its unit
 
 _PREFIXES = dict(zip("fpnumckKMGT", (-15, -12, -9, -6, -3, -2, 3, 3, 6, 9, 12), strict=True))
 _PREFIXES |= {"\xb5": -6, "\u03bc": -6, "": 0}
-_SECONDS = {"min": 60, "minute": 60, "h": 3600, "hour": 3600, "day": 86400, "second": 1, "sec": 1}
+_SECONDS = {"usec": 1e-6, "microsecond": 1e-6, "msec": 1e-3, "millisecond": 1e-3, "sec": 1}
+_SECONDS |= {"second": 1, "min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
+_SECONDS |= {"day": 86400}
 _UNIT = re.compile(
     rf"[ \t]*[\[(]?(?P<unit>(?:(?P<time>{'|'.join(_SECONDS)})s?|(?P<prefix>[{''.join(_PREFIXES)}]?)"
-    r"(?P<base>Hz|Pa|[Oo]hms?|\u03a9|Wh|Ah|Nm|eV|bar|bps|i?B|[VASFHWNJTLsmg]))"
+    r"(?P<base>Hz|Pa|[Oo]hms?|\u03a9|Wh|Ah|Nm|VA|eV|cal|mol|rad|bar|bps|i?B|[VASFHWNJTLsmg]))"
     r"(?P<rest>[/^*\xb7\xb2\xb3][^\s,;)\]]*)?)(?!\w| ?[=:])"
 )
 
@@ -47,10 +49,20 @@ def changed_unit(seen: dict[str, str], outputs: Mapping[str, object]) -> str | N
     for name, unit in outputs.items():
         if name.endswith(UNIT) and isinstance(unit, str):
             first = seen.setdefault(name, unit)
-            if first != unit:
+            if _meaning(first) != _meaning(unit):
                 return (
                     f"The output {name.removesuffix(UNIT)!r} was printed in {first} in one run, "
                     f"and in {unit} in another. Have it printed in one unit or, to convert it, "
                     r"capture the unit too, as (\S+ \S+) does. Then start a new store."
                 )
     return None
+
+
+def _meaning(units: str) -> list[tuple[float | None, str]]:
+    """Returns the same for sec and s, or ohm and Ohm. A lone capital may be a flag, as T is."""
+    found = []
+    for unit in filter(None, map(_UNIT.fullmatch, units.split(" and "))):
+        base = "s" if unit["time"] else re.sub("[Oo]hms?|^[A-Z\u03a9]$", "", unit["base"])
+        rest = unit["rest"] or ""
+        found.append((factor(unit["unit"].removesuffix(rest)), base + rest))
+    return found

@@ -48,6 +48,48 @@ def test_a_file_as_it_is_saved_reads_like_a_clean_one(fit, content, table):
     assert fit(content, table) == CLEAN
 
 
+@pytest.fixture(params=["csv", "xlsx"])
+def column(request, tmp_path):
+    def column(text, key="v"):
+        book, path = openpyxl.Workbook(), tmp_path / "data"
+        for line in text.splitlines():
+            book.active.append(
+                [c if c.strip("0123456789.") else c and float(c) for c in line.split(",")]
+            )
+        book.save(path) if request.param == "xlsx" else path.write_text(text)
+        return read_measurements(path, [key]).columns[key].tolist()
+
+    return column
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sample,v\nBlank,1.5\nStd 1,2.5\nStd 2,7",
+        "sample,v\nref,1.5\n#2,2.5\n#3,7",
+        "sample,v,note\nA,1.5,a warning\nB,2.5,\nC,7,ok\nMean,3.7\nSEM,1.7\nn,3",
+        "t,v\n0,1.5\n1,2.5,,slope,0.75\n2,7\n,,,0.99\nPage 1 of 1",
+    ],
+)
+def test_names_and_notes_cost_no_measurement(column, text):
+    assert column(text) == [1.5, 2.5, 7]
+
+
+@pytest.mark.parametrize(
+    ("text", "key", "cause"),
+    [
+        ("sample,v\nA,1.5\nB,2.5\nC,>100", "v", "row 4.*is not a number"),
+        ("sample,v\nA,<0.1\nB,2.5\nC,3", "v", "row 2"),
+        ("sample,v\nA,1.5\nB,2.5\nC,3\nVariance,0.58", "v", "row 5.*sums up"),
+        ("t,v\n0,1.5\n1,2.5\n2,3\n,2.33", "v", "row 5.*sums up"),
+        ("0,1\n0.0,1.5\n1.0,2.5", 2, "as pandas writes"),
+    ],
+)
+def test_a_row_that_may_be_no_measurement_is_refused(column, text, key, cause):
+    with pytest.raises(InputError, match=cause):
+        column(text, key)
+
+
 def test_a_header_that_changes_is_followed_and_one_of_numbers_has_names(fit):
     assert fit("# t v w\n0 1.5 9\n# t w v\n0.5 9 -2\n2 9 3\n") == CLEAN
     assert fit("0,1\n0,1.5\n0.5,-2\n2,3\n", 'at = { t = "0" }\nfit = { v = "1" }') == CLEAN

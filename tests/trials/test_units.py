@@ -17,7 +17,8 @@ def ending(tmp_path, outputs, *printed):
 
 
 @pytest.mark.parametrize(
-    ("first", "second"), [("kHz", "MHz"), ("ms", "s"), ("s", "min"), ("mm/s", "m/s")]
+    ("first", "second"),
+    [("kHz", "MHz"), ("ms", "s"), ("msec", "hr"), ("s", "min"), ("mm/s", "m/s")],
 )
 def test_a_study_stops_when_a_unit_changes_unless_that_is_captured_too(tmp_path, first, second):
     printed = f"f = 950 {first}", f"f = 1.2 {second}"
@@ -30,6 +31,8 @@ def test_a_study_stops_when_a_unit_changes_unless_that_is_captured_too(tmp_path,
 def test_other_words_and_unused_outputs_stop_nothing(tmp_path):
     outputs = {"objective": r"f = (\S+)", "t": r"t = (\S+)"}
     assert not ending(tmp_path, outputs, "f = 1 hour t = 9 ms", "f = 2 hours t = 1 s")
+    for first, second in [("sec", "s"), ("ohm", "Ohms"), ("um", "\xb5m"), ("T", "F")]:
+        assert not ending(tmp_path, outputs, f"f = 1 {first} t = 9", f"f = 2 {second} t = 1")
     assert not ending(
         tmp_path, outputs, "f = 1 good t = 9", "f = 2 m = 3 t = 1", "f = 2 s = 3 t = 1"
     )
