@@ -25,7 +25,7 @@ from distopt.simulators.processes.tree import ProcessTree
 from distopt.store import batches
 from distopt.store.records import outcome_record
 from distopt.trials.outcome import Outcome
-from distopt.util.redaction import RAY_TOKEN, blank_file, secrets_in
+from distopt.util.redaction import RAY_TOKEN, blank_file, blank_folder, secrets_in
 from distopt.util.version import VERSION
 
 WORK, LOGS = "work", "logs"  # folders in the store
@@ -105,6 +105,7 @@ class Worker:
                 if not alone and not all(map(_is_command, simulators.values())):
                     spare = self._info.work / f"worker-{self._info.name.replace(':', '-')}"
                     self._folder = OwnFolder(spare, partial(self._tree.at_exit, "folder"))
+                    self._tree.at_exit("spare", partial(blank_folder, spare, secrets_in()))
                 built = {key: Runner(own, self._tree) for key, own in simulators.items()}
             except (Exception, SystemExit) as error:
                 raise DistoptError(described(error)) from None
@@ -160,6 +161,8 @@ class Worker:
         )
         if self._folder:
             self._folder.require_unshared()
+            outputs = {k: self._folder.with_final_paths(v) for k, v in outcome.outputs.items()}
+            outcome = replace(outcome, outputs=outputs)
         return replace(outcome, worker=self._info.name)
 
 

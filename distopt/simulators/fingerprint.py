@@ -8,8 +8,8 @@ import hashlib
 import linecache
 import os
 import re
+import shutil
 import sys
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Set
 from contextlib import suppress
 from itertools import chain, islice
@@ -17,19 +17,15 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
-import psutil
 
 from distopt.simulators.shipping.bytecode import code_facts
 from distopt.simulators.shipping.digest import ProcessMask, process_start
 from distopt.simulators.shipping.environment import Environment, describes_machine, is_input
-from distopt.simulators.shipping.own_modules import imported_beside, named_files, own_files
 from distopt.simulators.shipping.reach import Reach
+from distopt.simulators.shipping.reached_files import reached_files
 
-MOST_TEXTS = 20_000  # that are tried as the names of files
 MOST_READ = 2**27  # bytes of one file; of the rest, only the size counts
 MOST_MASKED = 2**16  # bytes of a file that the script has just written, perhaps with the time
-_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/run/")
-_PROGRAMS = ("/usr/", "/bin/", "/sbin/", "/lib", "/opt/", "/nix/", sys.prefix, sys.base_prefix)
 
 
 class File(TypedDict):
@@ -61,12 +57,12 @@ def fingerprint(simulator: Any, settings: Mapping[str, Any] | None = None) -> Fi
     source = "".join(chain(*map(linecache.getlines, sources)))
     words = set(re.findall(r"\w+", source))
     read = set() if reach.uses.read.isdisjoint(["environ", "getenv"]) else reach.texts
-    inputs = set(filter(is_input, os.environ))
+    inputs = {name for name, value in os.environ.items() if is_input(name, value)}
     sent = (read | (words & Environment.here(set()).changed.keys())) & inputs
     reach.roots["which environment variables are set"] = sorted(read & inputs)
     reach.roots |= {f"${name}": os.environ[name] for name in sent}
     reach.walk(lambda value: value)
-    files = _files(reach, source)
+    files = reached_files(reach, source)
     parts = {name: [_short(d for _, d in found)] for name, found in reach.values.items()}
     reach.walk(portable := _Portable(reach, files, words))
     facts, unordered = dict(_machine_facts(words)), _unordered(source)
@@ -81,6 +77,9 @@ def fingerprint(simulator: Any, settings: Mapping[str, Any] | None = None) -> Fi
     for name, module in reach.imported.items():  # of a loaded one, only what is reached counts
         loaded = ["loaded"] * (name in sys.modules)
         code[f"the module {name}"] = [_short(code_facts(module)), *loaded]
+    for name in () if reach.code else [*files]:  # a command's runs never write its programs
+        if name.endswith((".py", ".sh")) or all(map(shutil.which, files[name])):
+            parts[f"the program {name}"] = _file(files.pop(name), portable)["digests"]
     return Fingerprint(
         parts={name: [*dict.fromkeys(digests)] for name, digests in parts.items()},
         code=code,
@@ -166,46 +165,6 @@ def _unordered(source: str) -> set[str]:
     """Names the lists whose order is that of a set, unless the source looks at their order."""
     made = re.findall(r"\b(\w+) ?= ?(?:list|tuple)\((?:set\(|\{)", source)
     return {n for n in made if not re.search(rf"\b{n}(\[|\.index)|(zip|enumerate)\(.*{n}", source)}
-
-
-def _files(reach: Reach, source: str) -> dict[str, set[Path]]:
-    """Finds the files that its texts name, and those that go along with its packages."""
-    texts = sorted(text for text in reach.texts if len(text) < 1000)[:MOST_TEXTS]
-    texts += [text.lstrip("/") for text in texts]  # as of f"{HERE}/mesh.txt"
-    words = {word for text in texts for word in (text, *text.split())}  # as of a shell line
-    homes = {Path.cwd(), *(file.parent for file in reach.sources)}
-    folders = set(filter(os.path.isdir, (home / text for home in homes for text in texts)))
-    found = {file for package in own_files(reach.modules)[0].values() for file in package}
-    found = {file for file in found if file.suffix not in (".py", ".md", ".rst")}
-    found |= {file for home in homes for file in named_files(texts, home)}
-    found |= {file for home in homes for file in _named_in_parts(texts, home)}
-    found |= {*filter(os.path.isfile, (home / word for home in homes | folders for word in words))}
-    found |= {module for file in found for module in imported_beside(file, reach.sources)}
-    # The script may save a plot beside the runs' files, after the call.
-    saving = " ".join(line for line in source.splitlines() if re.search("save|write|to_csv", line))
-    saved = set(re.findall(r"([\w.-]+)['\"]", saving)) - {Path(word).name for word in words}
-    found -= {f for f in found if f.name in saved and f.stat().st_mtime < process_start()}
-    with suppress(psutil.Error):  # logs, such as the job's own
-        opened = psutil.Process().open_files()
-        logs = {file.path for file in opened if getattr(file, "mode", "") in ("w", "a")}
-        found = {file for file in found if os.path.realpath(file) not in logs}
-    files = defaultdict(set)
-    for file in {Path(os.path.normpath(file)) for file in found} - reach.sources:
-        inside = [str(file.relative_to(home)) for home in homes if home in file.parents]
-        installed = str(file).startswith(_PROGRAMS) and os.access(file, os.X_OK)
-        in_project = inside and Path(sys.prefix) not in file.parents
-        if in_project or not (installed or str(file).startswith(_SYSTEM)):
-            files[min(inside, key=len, default=file.name)].add(file)
-    return files
-
-
-def _named_in_parts(texts: Collection[str], folder: Path) -> Iterator[Path]:
-    """Finds those of `glob("*.dat")`, `f"{CASE}.dat"` and `f"load_{i}.dat"`."""
-    starts = tuple(text for text in texts if re.fullmatch(r"\w+[_-]", text))
-    for end in (text for text in {*texts} if re.fullmatch(r"[\w*]*\.[a-z]\w*", text, re.I)):
-        for file in folder.glob(f"*{end.lstrip('*')}") if end[0] in "*._" else ():
-            named = end[0] == "*" or file.name.startswith(starts)
-            yield from [file] * (file.is_file() and (named or file.name[: -len(end)] in texts))
 
 
 def _file(paths: set[Path], mask: ProcessMask) -> File:

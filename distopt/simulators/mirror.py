@@ -17,6 +17,7 @@ SHALLOW = 2**16, 2**20, 0  # this is for native code, whose writing is not annou
 DEEP = 2**24, 2**28, 5000
 PREFIX = ".distopt-worker-"
 _NOT_COPIED = {"pyvenv.cfg", "HEAD", "journal.arrows"}  # in an environment, in .git, in a store
+_TABLES = ".csv", ".tsv"
 
 Stamp = tuple[int, int]  # a file's size, and when it was changed
 _LOG = 0, 0  # that of a file which starts empty, and is appended to
@@ -66,8 +67,9 @@ class Mirror:
         own, original = self.own / name, self.shared / name
         changed = name.parent in self._folders and self._update(name)
         now = stamp(own)
-        if flags & os.O_APPEND and not (now and now[0]):
-            changed, self._copies[name] = True, _LOG
+        is_new_table = name.suffix in _TABLES and name not in self._seen  # it may have a header
+        if flags & os.O_APPEND and (is_new_table or not (now and now[0])):
+            changed, self._copies[name] = changed or self._copies.get(name) != _LOG, _LOG
         elif flags & os.O_CREAT and not flags & os.O_TRUNC and not now:
             os.close(os.open(original, os.O_CREAT | (flags & os.O_EXCL), 0o666))
             if (made := stamp(original)) and not made[0]:
@@ -162,9 +164,7 @@ def merge(own: Path, shared: Path, copies: dict[Path, Stamp], spare: Path) -> No
             elif copied and stamp(path) == copied:
                 continue
             elif copied and (copied == _LOG or _was_appended_to(path, original, copied[0])):
-                with path.open("rb") as source, original.open("ab") as target:
-                    source.seek(copied[0])
-                    shutil.copyfileobj(source, target)
+                _append(path, original, copied[0])
             elif stamp(original) in (None, copied):
                 shutil.move(path, os.path.realpath(original))
             else:
@@ -186,6 +186,14 @@ def _beside(shared: Path) -> Path:
             Path(trial, "link").symlink_to(shared)  # not every filesystem has links
             return Path(tempfile.mkdtemp(prefix=PREFIX, dir=home))
     return Path(tempfile.mkdtemp(prefix=PREFIX)).resolve()
+
+
+def _append(path: Path, original: Path, start: int) -> None:
+    with path.open("rb") as source, original.open("a+b") as target:
+        target.seek(0)
+        if start or path.suffix not in _TABLES or source.readline() != target.readline():
+            source.seek(start)  # else it goes on below the header that both have
+        shutil.copyfileobj(source, target)
 
 
 def _was_appended_to(path: Path, original: Path, size: int) -> bool:

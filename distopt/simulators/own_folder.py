@@ -57,6 +57,11 @@ class OwnFolder:
                     f"{_CURE} Or move the file away, if it is an old result."
                 )
 
+    def with_final_paths(self, output: Any) -> Any:
+        """Lets a path in a text lead to where its file will be, once the worker has ended."""
+        is_text = isinstance(output, str)
+        return output.replace(str(self._own), str(self._shared)) if is_text else output
+
     def _unlock(self) -> None:
         self._busy, self._lock = False, threading.RLock()
 

@@ -63,6 +63,7 @@ class _Upgrade:
             gaps = data["id"] - len(self._levels), max(data["point"] - self._points, 0)
             if not self._runs or not all(gap in range(self._left_out + 1) for gap in gaps):
                 raise ValueError
+            _only([data["fidelity"]], self._problem["fidelities"])
             data |= _kind(data) | {"params": _only(self._problem["space"], data["params"])}
             self._levels[data["id"]] = data["fidelity"]
             self._points = max(self._points, data["point"] + 1)

@@ -16,18 +16,19 @@ _SECRET_NAME = re.compile(
     r"|COOKIE|_PAT|WEBHOOK)S?(?![A-Z])(?!.*_(MODE|TYPE|PATH|FILE|DIR|SOCK)$)",
     re.IGNORECASE,
 )
+_QUANTITY = re.compile(r"\d*\.\d+|\d{1,5}|\d{1,3}0+")  # as of BYPASS_RATIO or MAX_TOKENS
 _PASSWORD_IN_URL = re.compile(r"://[^/:@\s]*:([^/\s]+)@")
 
 
-def is_secret(name: str) -> bool:
-    return _SECRET_NAME.search(name) is not None
+def is_secret(name: str, value: str) -> bool:
+    return bool(_SECRET_NAME.search(name)) and not _QUANTITY.fullmatch(value)
 
 
 def secrets_in(*environments: Mapping[str, str]) -> list[str]:
     """Lists those of these environments and of this process, the longest first."""
     found: set[str] = set()
     for name, value in (item for own in (os.environ, *environments) for item in own.items()):
-        found.update(value.splitlines() if is_secret(name) else ())
+        found.update(value.splitlines() if is_secret(name, value) else ())
         for password in _PASSWORD_IN_URL.findall(value):
             found.update([password, unquote(password)])
     found |= {repr(secret)[1:-1] for secret in found}  # as an exception quotes it

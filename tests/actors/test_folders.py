@@ -7,8 +7,9 @@ import pytest
 from distopt.trials.outcome import Outcome
 from distopt.trials.trial import Trial
 from distopt_actors import archives, folders
+from distopt_actors.assignments import Assignments
 from distopt_actors.pool import Job
-from distopt_actors.worker import WorkerInfo
+from distopt_actors.worker import WorkerInfo, memory_report
 
 
 def test_a_failed_clean_up_is_only_a_warning(tmp_path, monkeypatch):
@@ -27,6 +28,23 @@ def test_a_failed_clean_up_is_only_a_warning(tmp_path, monkeypatch):
 
     asyncio.run(scenario())
     assert len(said) == 1 and "Could not remove" in said[0] and "in use" in said[0]
+
+
+def test_someone_elses_store_cannot_have_our_files_deleted(tmp_path):
+    (own := tmp_path / "own").mkdir(), (store := tmp_path / "store").mkdir()
+    (own / "__init__.py").touch(), (own / "worker-1.log").write_text("mine")
+    (own / "00000-1").mkdir()
+    for name in ("logs", "work"):
+        (store / name).symlink_to(own)
+    (store / ".run-notes.txt").touch()
+    job = Job(Trial(0, 0, {}, "fine", 1, 1.0, "design"))
+    kept = folders.Folders(store, "none", "fine", print)
+    assert kept.next_attempt(job, has_folders=True) == 2
+    asyncio.run(kept.finish())
+    Assignments(store, "0123abcd0").close()
+    assert memory_report("/../../own/report", store).parent == store
+    assert {path.name for path in own.iterdir()} == {"__init__.py", "worker-1.log", "00000-1"}
+    assert (store / ".run-notes.txt").exists()
 
 
 def on_a_node(tmp_path, monkeypatch, keep, act):

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from distopt import Command
 from distopt.simulators.fingerprint import Call, changes, fingerprint
 
 SOURCE = """
@@ -56,6 +57,7 @@ BOUND = """
 import argparse, dataclasses, functools, logging, numpy as np
 args = argparse.Namespace(mesh="fine", budget=30)
 CONFIG = {"steel": "S235", "workers": 2}
+WHOLE = {"cells": 1, "max_evals": 30}
 TABLE = np.linspace(0, 4, 5000)
 log = logging.getLogger("beam")
 
@@ -69,7 +71,7 @@ def closure(kinds):
     return lambda params: len(kinds)
 
 def model(params, load, parts, *, order="first"):
-    log.info(args.mesh, CONFIG["steel"], TABLE, parts)
+    log.info(args.mesh, CONFIG["steel"], TABLE, WHOLE, parts)
 
 parts = [Beam(3.0).deflection, closure({"a", "b", "c"}), object()]
 simulate = functools.partial(model, load=1.0, parts=parts)
@@ -87,6 +89,7 @@ simulate = functools.partial(model, load=1.0, parts=parts)
         ("0, 4, 5000", "0, 5, 5000", True),
         ('"first"', '"second"', True),
         ("budget=30", "budget=60", False),
+        ('"max_evals": 30', '"max_evals": 60', False),
         ('"workers": 2', '"workers": 8', False),
         ('"a", "b", "c"', '"c", "b", "a"', False),
         ("import argparse", "\n\nimport argparse", False),
@@ -117,11 +120,11 @@ def test_bound_arguments_closures_and_attributes_count(old, new, matters):
         ("COMMIT = 'a%db2c3d4'", "COMMIT", "COMMIT"),
         ("ENV = {**os.environ, 'LOAD': '%d'}", "ENV", "ENV"),
         ("L = %d", "global L; L = L or 5", "L"),
-        ("os.environ['BEAM'] = '%d'", "os.environ['BEAM']", "$BEAM"),
+        ("os.environ['BYPASS'] = '%d'", "os.environ['BYPASS']", "$BYPASS"),
     ],
 )
 def test_an_edit_is_named(values, body, named, monkeypatch):
-    monkeypatch.setenv("BEAM", "")
+    monkeypatch.setenv("BYPASS", "")
     monkeypatch.setattr("linecache.getlines", lambda *_: [values % 1, values % 2])
     imports = "import argparse, configparser, copy, enum, os, re, numpy as np, scipy.interpolate"
     source = f"{imports}\n{values}\ndef simulate(p): {body}"
@@ -136,6 +139,13 @@ def test_another_file_of_the_same_name_is_an_edit(tmp_path, monkeypatch):
         (tmp_path / name / "mesh").write_text(name)
     source = "MESH = '%s/mesh'\ndef simulate(p): open(MESH)"
     assert edited(digest(source % (tmp_path / "a")), digest(source % (tmp_path / "b")))
+
+
+def test_a_commands_script_counts_even_if_it_was_edited_while_the_study_ran(tmp_path):
+    (script := tmp_path / "run.sh").write_text("echo 1")
+    before = fingerprint(command := Command(["sh", script]))
+    script.write_text("echo 2")
+    assert changes(before, fingerprint(command), Call(0, 1e12)) == ["the program run.sh"]
 
 
 def test_what_a_call_by_hand_leaves_behind_is_no_edit():
@@ -245,5 +255,5 @@ def test_all_that_is_sent_or_run_counts_but_not_the_job_the_node_or_the_folder(t
     files += ["wall.txt", "gust_a.dat"]
     assert since_first(call(tmp_path / "a", "4711", edit=("1", "2"))) == [
         {"E", "$SOLVER_ORDER", "the module later", *(f"the file {name}" for name in files)},
-        {"$SOLVER_ORDER", "the file load.txt", "the file helper.py"},
+        {"$SOLVER_ORDER", "the file load.txt", "the program helper.py"},
     ]

@@ -91,6 +91,16 @@ def test_logs_are_joined_and_a_file_that_is_also_known_by_its_full_path_stays_on
     assert not any(path.is_symlink() for path in home.rglob("*"))
 
 
+@pytest.mark.parametrize("mode", "aw")
+def test_a_table_that_each_worker_begins_has_one_header(home, workers, mode):
+    *pair, end = workers
+    for worker in pair:
+        worker(rf"open('t.csv', {mode!r}).write('x\n'), open('t.csv', 'a').write(x + '\n')")
+        assert worker("folder.with_final_paths(os.path.abspath('t.csv'))") == f"'{home}/t.csv'"
+    end()
+    assert (home / "t.csv").read_text() == "x\n1\n2\n"
+
+
 def test_what_changes_in_the_callers_folder_shows_in_a_workers(home, workers, until):
     one, *_ = workers
     (home / "old.inp").write_text("edited")

@@ -120,6 +120,13 @@ def test_a_result_of_format_1_is_left_out_with_its_damaged_trial(tmp_path, first
         assert distopt.load(tmp_path).table["trial"].to_pylist() == [0, *range(2, 12)]
 
 
+def test_a_trial_of_format_1_whose_level_is_damaged_is_reported(tmp_path, first):
+    before, _, after = FIRST.rpartition(b'"coarse"')
+    (tmp_path / JOURNAL).write_bytes(before + b'"coarsa"' + after)
+    assert "made no sense" in resume(tmp_path, first.problem)[1][0]
+    assert Stored.read(tmp_path).outcomes == Stored.read(HERE / "format-1").outcomes
+
+
 def test_format_1_gives_kinds_by_their_reasons_and_tuples_on_resuming(tmp_path):
     space = {"c": distopt.Choice([(8, 8), (32,)])}
     problem = distopt.Optimizer(space, 20).engine.problem

@@ -47,7 +47,7 @@ class Definition:
 
     def facts(self) -> dict[str, Any]:
         """Names all that a result depends on, for a fingerprint."""
-        env = {k: v for k, v in without_inherited(self.invocation.env).items() if is_input(k)}
+        env = {k: v for k, v in without_inherited(self.invocation.env).items() if is_input(k, v)}
         files = {f"the file {f.name}": hashlib.sha256(f.data).digest() for f in self.files}
         return {
             "the command": [self.invocation.argv, self.stdin],

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from types import CodeType
+from types import CodeType, FrameType
 from typing import Any
 
 _REFLECTION = {"getattr", "attrgetter", "vars", "globals", "eval", "__dict__", "asdict", "astuple"}
@@ -18,7 +18,6 @@ class Uses:
         self.codes: set[CodeType] = set()
         self.texts: set[str] = set()
         self.read: set[str] = set()  # as a global, an attribute, a variable or a text
-        self.attributes: set[str] = set()  # read from another object
         self.assigned: set[str] = set()  # attributes of another object
         self.setters: defaultdict[str, set[str]] = defaultdict(set)  # functions, by global
         self.remembered: set[str] = set()  # private attributes of `self` that are set
@@ -69,7 +68,6 @@ class Uses:
                     self.tallies.update([name] * (after.argval in ("append", "add")))
                     computed = after.opname != "LOAD_CONST"
                     self.filled.update([name] * (_start(step) in stores and computed))
-                self.attributes.update([name] * bool(re.search("ATTR|METHOD|FROM$", action)))
             elif action == "STORE_ATTR" and before.argval != "self":
                 self.assigned.add(name)
             elif action == "STORE_ATTR" and name[0] == "_" and code.co_name[0] != "_":
@@ -110,6 +108,15 @@ def imports(code: CodeType, package: str) -> Iterator[str]:
                 yield from (f"{module}.{name}" for name in names.argval or ())
         if "import_module" in inner.co_names:
             yield from (text for text in inner.co_consts if isinstance(text, str))
+
+
+def attributes_read(frame: FrameType) -> set[str]:
+    """Gives those that it may have read so far. A loop may have passed the current step before."""
+    steps, here = _steps(frame.f_code), frame.f_lasti
+    loops = [step.offset for step in steps if "BACKWARD" in step.opname and step.argval <= here]
+    end = max([here, *loops])
+    reads = (step for step in steps if re.match("LOAD_(ATTR|METHOD)|IMPORT_FROM", step.opname))
+    return {step.argval for step in reads if step.offset <= end}
 
 
 @lru_cache(maxsize=4096)

@@ -26,9 +26,9 @@ def describes_machine(name: str) -> bool:
     return _OWN.fullmatch(name) is not None
 
 
-def is_input(name: str) -> bool:
+def is_input(name: str, value: str) -> bool:
     """Tells whether a result may depend on this variable, and not just the means to get one."""
-    means = is_secret(name) or name.endswith(("THREADS", "DISPLAY", *_SEARCH_PATHS))
+    means = is_secret(name, value) or name.endswith(("THREADS", "DISPLAY", *_SEARCH_PATHS))
     return not (means or describes_machine(name))
 
 
@@ -36,7 +36,7 @@ def without_inherited(items: Mapping[Any, Any]) -> Mapping[Any, Any]:
     """Leaves of a copy of `os.environ`, which differs from shell to shell, only what was set."""
     if "PATH" not in items or 2 * len(os.environ.keys() & items.keys()) <= len(os.environ):
         return items
-    return {k: v for k, v in items.items() if is_input(k) and v != os.environ.get(k)}
+    return {k: v for k, v in items.items() if is_input(k, str(v)) and v != os.environ.get(k)}
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,8 @@ class Environment:
         differing = {k: v for k, v in self.named.items() if os.environ.get(k) != v}
         if differing and not self._started_this_process():
             for name in differing.keys() & os.environ.keys():
-                if differing[name] is None or not is_input(name) or os.environ[name][:1] == "/":
+                own = os.environ[name]
+                if differing[name] is None or not is_input(name, own) or own[:1] == "/":
                     del differing[name]
         for name, value in (differing | self.changed).items():
             if name in _SEARCH_PATHS and name in self.changed:

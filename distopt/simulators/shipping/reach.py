@@ -19,7 +19,11 @@ from distopt.simulators.shipping.environment import without_inherited
 from distopt.simulators.shipping.own_modules import is_own_code, is_own_module, source_of
 
 # A script often keeps these in one dict or record with the simulator's values.
-_OPTIONS = {"budget", "workers", "time_limit", "timeout", "store", "address", "keep_old_runs"}
+_OPTIONS = re.compile(
+    r"((n|num|max)_?)?(budget|workers|trials|evals|evaluations|runs)"
+    r"|time_limit|timeout|store|address|keep_old_runs",
+    re.IGNORECASE,
+)
 _NOT_FOR_RUNS = {"__repr__", "__eq__", "__hash__", "__getstate__", "__annotate_func__"}
 
 
@@ -147,7 +151,7 @@ class Reach(Digest):
             yield name, value, self.of(value)
 
     def _without_options(self, fields: Mapping[Any, Any]) -> dict[Any, Any]:
-        unread = {key for key in fields if str(key).lower() in _OPTIONS} - self.uses.read
+        unread = {key for key in fields if _OPTIONS.fullmatch(str(key))} - self.uses.read
         return {key: value for key, value in fields.items() if key not in unread}
 
     def _is_read(self, name: str) -> bool:

@@ -14,11 +14,11 @@ from dataclasses import dataclass
 from enum import Enum
 from functools import reduce
 from importlib import import_module
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FrameType, FunctionType, ModuleType
 from typing import Any
 
 from distopt.errors import DistoptError, InputError
-from distopt.simulators.shipping.bytecode import Uses, code_facts, nested
+from distopt.simulators.shipping.bytecode import Uses, attributes_read, code_facts, nested
 from distopt.simulators.shipping.digest import Digest, ProcessMask, is_record
 from distopt.simulators.shipping.own_modules import is_own_module
 
@@ -49,9 +49,9 @@ class Collector:
         self._found: dict[Address, tuple[Any, Group]] = {}
         self._holders: defaultdict[int, list[Address]] = defaultdict(list)  # by an object's id
         self._objects: list[object] = []  # so that each id stays its object's
-        callers = [*_callers()]
-        self._handled = Uses(set(callers) - uses.codes).attributes
-        self._others = Uses({inner for code in callers for inner in nested(code)} - uses.codes)
+        callers = [frame for frame in _callers() if frame.f_code not in uses.codes]
+        self._handled = set[str]().union(*map(attributes_read, callers))
+        self._others = Uses({code for f in callers for code in nested(f.f_code)} - uses.codes)
 
     def add(self, modules: Sequence[ModuleType], folders: Mapping[str, str]) -> None:
         self._mask = ProcessMask(folders)
@@ -199,12 +199,12 @@ def _is_code(thing: object) -> bool:
     return isinstance(thing, type | ModuleType) or inspect.isroutine(thing)
 
 
-def _callers() -> Iterator[CodeType]:
+def _callers() -> Iterator[FrameType]:
     frame = inspect.currentframe()
     while frame := frame and frame.f_back:
         name = frame.f_globals.get("__name__")
         if is_own_module(name) or name not in sys.modules:
-            yield frame.f_code
+            yield frame
 
 
 def _refusal(what: str, address: Address, obstacle: str) -> str:

@@ -154,6 +154,14 @@ def test_a_handle_that_the_script_has_set_or_used_is_refused_by_name(girder, scr
     assert Parcel.pack(girder.derived, "One that does not read it")
 
 
+def test_a_handle_that_the_script_uses_only_after_the_call_is_no_obstacle(girder):
+    scope = {"__name__": "__main__", "girder": girder, "Parcel": Parcel}
+    steps = "Parcel.pack(girder.handles, 'It'); girder.DB.commit()"
+    exec(f"try: {steps}\nfinally: girder.DB.close()", scope)
+    with pytest.raises(InputError, match=r"reads girder\.DB"):
+        exec(f"for _ in 'ab': {steps}", scope)
+
+
 def test_the_handle_can_be_made_in_the_simulator_instead(girder):
     def simulate(params):
         girder.SESSION = sqlite3.connect(":memory:")
