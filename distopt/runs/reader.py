@@ -271,7 +271,7 @@ class _Block:
             raise BadCell(f"{cause} Correct it, add it to the choices, or remove the row.")
         if name not in self.warned:
             self.warned.add(name)
-            text = f"{self.sheet.place(row, name)}: {cause} The model leaves such runs out."
+            text = str(self.sheet.error(row, name, f"{cause} The model leaves such runs out."))
             warnings.warn(text, DistoptWarning, stacklevel=2)
 
     def _fidelity(self, row: int, cells: Sequence[Any]) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from distopt.errors import InputError
 from distopt.tables.cells import Line
 from distopt.tables.numbers import Row
+from distopt.tables.table import TableError
 
 MOST_BYTES = 50 * 2**20  # of a file, and of a workbook once unpacked
 MOST_ROWS = 200_000
@@ -37,10 +38,7 @@ class Sheet:
             yield Line(number, cells=cells)
 
     def error(self, row: int, column: str | None, cause: str) -> InputError:
-        return InputError(f"{self.place(row, column)}: {cause}")
-
-    def place(self, row: int, column: str | None) -> str:
-        return f"{self.name}, row {row}" + ("" if column is None else f", column {column!r}")
+        return InputError(TableError(cause, row, column).about(self.name))
 
 
 def only_one(sheets: list[Sheet], what: str) -> None:

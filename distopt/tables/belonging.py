@@ -29,9 +29,8 @@ def belonging(table: Table, gap: Gap, line: Line, again: bool, bounded: bool) ->
     top = table.shape.header.line if table.shape.header else Line(0)
     retitled = top.is_comment and not near and any(header.line.is_comment for header in own)
     # A sentence may have as many words as a header, but is not padded as this table's is.
-    is_sentence = (
-        "  " in top.text.strip() and bool(gap.text) and "  " not in gap.text[-1].text.strip()
-    )
+    last = gap.text[-1] if gap.text else top
+    is_sentence = "  " in top.text.strip() and "  " not in last.text.strip()
     if not table.shape.printed:
         return Verdict.ROW if quiet and not retitled else Verdict.OPEN
     if bounded:
@@ -53,16 +52,15 @@ def belonging(table: Table, gap: Gap, line: Line, again: bool, bounded: bool) ->
     if step <= 0 and not quiet and table.size > 1:
         restarts |= table.is_whole or (gap.blank and (tight or again))
     set_off = gap.blank and not (near or quiet or gap.warning)
-    unlike = not aligned or (table.is_whole and table.size > 2 and line.own.first % 1 > 0)
     if other and not gap.text and other.own.kinds == line.own.kinds:
         apart = not ((gap.blank or table.spliced) and _resumes(table, other, line))
     elif again:
         apart = restarts or (set_off and not (step > 0 or other))
     elif own:
         titled = any(not rival.is_comment for rival in rivals)
-        apart = restarts or titled or (set_off and (unlike or (tight and not table.spliced)))
+        apart = restarts or titled or (set_off and (not aligned or (tight and not table.spliced)))
     else:
-        apart = set_off and (unlike or not table.shape.header)
+        apart = set_off and not (aligned and table.shape.header)
     return Verdict.APART if apart else Verdict.OPEN
 
 

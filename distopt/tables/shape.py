@@ -48,28 +48,35 @@ class Shape:
         is_stamped = row.is_dated and first.kinds[0] == NUMBER and NUMBER not in row.kinds
         if short or long or row.has_open_quote or (is_stamped and self.printed):
             return None
-        pairs, full = set(zip(row.kinds, first.kinds, strict=False)), len(row.cells) >= self.width
-        alike = row.is_data or (WORD, NUMBER) not in pairs
-        if first.kinds[0] == NUMBER:
-            filled = not blank(row.cells[0]) or NUMBER in row.kinds[: self.width]
-            adjacent &= full or row.kinds[0] != WORD or not self.printed
-            return row if filled and not row.is_labelled and (alike or adjacent) else None
+        if first.kinds[0] != NUMBER:
+            return row if self._is_named_row(line, row, adjacent) else None
+        filled = not blank(row.cells[0]) or NUMBER in row.kinds[: self.width]
+        adjacent &= len(row.cells) >= self.width or row.kinds[0] != WORD or not self.printed
+        return row if filled and not row.is_labelled and (adjacent or self._is_alike(row)) else None
+
+    def _is_named_row(self, line: Line, row: Cells, adjacent: bool) -> bool:
+        """Judges a line below rows that begin with a name, a date or an empty cell."""
+        first, wanted = self.first, self.wanted(row)
         if first.is_dated and row.is_labelled:
-            return None
+            return False
+        pairs = set(zip(row.kinds, first.kinds, strict=False))
         # A row that has no number is one all the same, and its column says what is wrong with it.
-        wanted = self.wanted(row)
         is_header = any(str(cell) in self.titles for cell in wanted.cells if not blank(cell))
-        keeps_place = full and row.kinds[0] == first.kinds[0] and not (row.is_setting or is_header)
+        keeps_place = len(row.cells) >= self.width and row.kinds[0] == first.kinds[0]
+        keeps_place &= not (row.is_setting or is_header)
         if not self.printed:
-            filled = NUMBER in wanted.kinds or (NUMBER, NUMBER) in pairs
             keeps_place &= adjacent or WORD not in wanted.kinds
-            return row if filled or keeps_place else None
-        text = line.is_warning or row.is_setting > first.is_setting
-        has_gap = row.delimiter != BLANKS or (alike and (EMPTY, NUMBER) in pairs)
-        if keeps_place and adjacent and has_gap and not text:
-            return row
+            return NUMBER in wanted.kinds or (NUMBER, NUMBER) in pairs or keeps_place
+        if line.is_warning or row.is_setting > first.is_setting:
+            return False
+        has_gap = row.delimiter != BLANKS or ((EMPTY, NUMBER) in pairs and self._is_alike(row))
+        if keeps_place and adjacent and has_gap:
+            return True
         named = row.kinds[0] != NUMBER or adjacent
-        return row if (NUMBER, NUMBER) in pairs and named and alike and not text else None
+        return (NUMBER, NUMBER) in pairs and named and self._is_alike(row)
+
+    def _is_alike(self, row: Cells) -> bool:
+        return row.is_data or (WORD, NUMBER) not in zip(row.kinds, self.first.kinds, strict=False)
 
     def nearly_fits(self, line: Line, row: Line) -> bool:
         """Says whether a line may be a row in which cells touch, or a name has several words."""
