@@ -26,12 +26,13 @@ def read_records(lines: Iterable[Line], locate: Locate, repeats: bool) -> list[B
             continue
         count += 1
         settled |= count > HEADER_WITHIN
-        again = repeats and loosely(str(row.cells[0]).lstrip("#% ")) in titles
-        new = _shape(line, locate) if again or line.is_comment or not settled else None
+        first = str(row.cells[0])
+        again = repeats and loosely(first.lstrip("#% ")) in titles
+        is_comment = repeats and first.startswith(("#", "%"))
+        new = _shape(line, locate) if again or is_comment or not settled else None
         if found and not again and not (new and _rank(new) >= _rank(found[-1][0])):
-            new, old = None, found[-1][0]
-            alike = (h for h in ways(line) if len(h.titles) == old.width and h.rivals(old.titles))
-            if line.is_comment and any(alike):
+            new = None
+            if is_comment and _heads_others(line, found[-1][0]):
                 cause = f"{line} may head other columns. If it is only a remark, remove it."
                 raise TableError(cause, line.number)
         # Until a row has a number, the header may prove to have been a title.
@@ -55,6 +56,11 @@ def _shape(line: Line, locate: Locate) -> Shape | None:
         if (places := locate(h.titles))
     )
     return max(found, key=_rank, default=None)
+
+
+def _heads_others(line: Line, shape: Shape) -> bool:
+    headers = (h for h in ways(line) if len(h.titles) == shape.width and h.rivals(shape.titles))
+    return any(NUMBER not in header.cells.kinds for header in headers)
 
 
 def _rank(shape: Shape) -> tuple[int, bool]:
