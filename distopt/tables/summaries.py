@@ -32,25 +32,22 @@ def is_summary(row: Cells, first: Cells, follows_one: bool = False) -> bool:
 def sums_up(rows: Array, label: str) -> bool:
     """Says whether all numbers in the last row are statistics of those above them. Unless the
     label suggests that or is missing, only an exact sum counts."""
-    is_likely = not label or bool(HINT.search(label))
-    found = [
-        _is_statistic(column[:-1][np.isfinite(column[:-1])], float(column[-1]), label, is_likely)
-        for column in rows.T
-        if np.isfinite(column[-1])
-    ]
-    return bool(found) and all(found)
+    columns = [own[np.isfinite(own)] for own in rows.T if np.isfinite(own[-1])]
+    return bool(columns) and all(_is_statistic(own[:-1], float(own[-1]), label) for own in columns)
 
 
-def _is_statistic(above: Array, value: float, label: str, is_likely: bool) -> bool:
-    if len(above) < 2:
+def _is_statistic(above: Array, value: float, label: str) -> bool:
+    if (size := len(above)) < 2:
         return False
-    if not is_likely:
+    if label and not HINT.search(label):
         telling = np.count_nonzero(above) > 1 + np.all(above % 1 == 0)  # as 1 + 2 is not
         return bool(telling and np.isclose(above.sum(), value, rtol=1e-6, atol=0))
-    sd, size = above.std(ddof=1), len(above)
-    known = [above.sum(), above.mean()]
-    if label:
-        known += [size, sd, sd**2, sd / size**0.5, above.std(), 100 * sd / (above.mean() or 1)]
-        known += np.percentile(above, [0, 25, 50, 75, 100]).tolist()
+    if re.search(r"\b(min|max|count|n\b)", label, re.IGNORECASE):
+        return value in (above.min(), above.max(), size)
+    known, sd = [above.sum(), above.mean()], above.std(ddof=1)
+    if re.search(r"\b(std|sd|sem?\b|cv|var)", label, re.IGNORECASE):
+        known = [sd, sd**2, sd / size**0.5, above.std(), 100 * sd / (above.mean() or 1)]
+    elif re.search(r"median|\d%", label, re.IGNORECASE):
+        known = list(np.percentile(above, [25, 50, 75]))
     digit = 10.0 ** int(Decimal(repr(value)).as_tuple().exponent)
     return bool(np.isclose(known, value, rtol=1e-6, atol=1.01 * digit).any())

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from distopt.tables.cells import Cells, Line
+from distopt.tables.cells import Cells, Line, blank
 from distopt.tables.headers import Key
 from distopt.tables.numbers import NUMBER, BadCell, Numbers, Row, readings
 from distopt.tables.shape import Shape
@@ -124,7 +124,8 @@ class Table:
         if self.size < 3 or row.is_dated or (row.kinds[0] == NUMBER and steps[1] <= steps[0]):
             return False
         columns = np.column_stack([self.column(key) for key in self.shape.places])
-        return sums_up(columns, row.label or str(row.cells[0] or ""))
+        unlabelled = [number for number, cells in self._rows if blank(cells[-1])]
+        return sums_up(columns, "" if unlabelled == [self.last.number] else row.label or "-")
 
     def _lines(self) -> Indices:
         bulk = (np.arange(start, start + len(block)) for start, block in self._blocks)

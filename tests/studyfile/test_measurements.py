@@ -75,6 +75,11 @@ def test_names_and_notes_cost_no_measurement(column, text):
     assert column(text) == [1.5, 2.5, 7]
 
 
+@pytest.mark.parametrize("labels", [("A", "", ""), ("A", "Std 1", "Std 2"), ("A", "B", "max")])
+def test_a_last_measurement_may_be_near_the_mean(column, labels):
+    assert column("sample,v\n{},2.4\n{},2.6\n{},2.5".format(*labels)) == [2.4, 2.6, 2.5]
+
+
 @pytest.mark.parametrize(
     ("text", "key", "cause"),
     [
