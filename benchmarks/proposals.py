@@ -85,10 +85,9 @@ def burst(kinds=KINDS):
 
 
 def thousand(kinds=KINDS, duration=60.0):
-    """The share is that of the last two thirds of the time, once the first workers are served."""
     for name in kinds:
         study, rng = Study(*KINDS[name]), np.random.default_rng(0)
-        running, now, busy, since = [], 0.0, 0.0, duration / 3
+        running, now, busy = [], 0.0, 0.0
         while now < duration:
             began = time.process_time()
             while running and running[0][0] <= now:
@@ -97,11 +96,11 @@ def thousand(kinds=KINDS, duration=60.0):
             now += time.process_time() - began
             if trial:
                 end = now + rng.uniform(5, 15)
-                busy += max(min(end, duration) - max(now, since), 0)
+                busy += max(min(end, duration) - now, 0)
                 heapq.heappush(running, (end, trial.id, trial))
             else:
                 now = max(now, running[0][0])
-        print(f"{name}: {busy / 1000 / (duration - since):.0%} busy", flush=True)
+        print(f"{name}: {busy / 1000 / duration:.0%} busy", flush=True)
 
 
 def constraints():

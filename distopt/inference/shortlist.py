@@ -89,9 +89,9 @@ def estimates(models: ModelSet, rows: Indices) -> tuple[Array, Array]:
         if own_runs.needs_model(models, objective):
             model = models.chain(models.whole, objective)[target]
             values[:, column] = model.plain(model.mean(seen.X[rows]))
-    for constraint in models.constraints:
+    for constraint in models.history.responses.constraints:  # a search models only some of many
         chance *= seen.of[constraint].count[rows] > 0
-        if not models.noisy(target, constraint):
+        if not models.noisy(target, constraint) or constraint not in models.constraints:
             chance *= (
                 own_runs.tolerant(models, constraint).violation(seen.of[constraint].mean[rows]) == 0
             )

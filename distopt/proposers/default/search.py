@@ -74,7 +74,7 @@ def _search(step: Step, batch: Batch, repeats: bool) -> Proposal | None:
     if (level := levels.best_level(step, greedy.X[row], shares)) != target:
         share = min(shares.get(level, 0) / (shares[target] or 1), step.settings.most_cheap_share)
         return greedy.take(state, row, level, criterion.kind, share)
-    if step.models.trusted and (cheap := _cheap_search(step, batch, criterion.gain_in_doubt)):
+    if step.models.trusted and (cheap := _cheap_search(step, batch, criterion.stake)):
         return cheap
     if target not in state.free or levels.should_wait(step, criterion.gain):
         return None
@@ -102,7 +102,7 @@ def _cheap_search(step: Step, batch: Batch, rival: float | None) -> Proposal | N
         shares = models.variance_removed(models.whole, x, dict.fromkeys(models.responses, 1.0))
         level = levels.best_level(step, x, shares, cheap=True)
     least = max(rival * models.relative_cost(level), greedy.criterion.least_gain())
-    if level == models.target or (greedy.criterion.gain < least and not change):
+    if level == models.target or (greedy.criterion.stake < least and not change):
         return None
     state.cache["put off"] = {state.observations.runs: rival} if rival else {}
     return greedy.take(state, row, level, Kind.LOW_FIDELITY)

@@ -141,10 +141,8 @@ class Criterion(ABC):
             return None
         if (answer := found.answer) is None:
             return int(found.rows[found.feasible.argmax()])
-        values, row = (
-            found.means[self.models.objective].values,
-            found.rows[rival := found.best.argmax()],
-        )
+        values, rival = found.means[self.models.objective].values, found.best.argmax()
+        row = found.rows[rival]
         # A point right on its limit would take every run, and never pass the bar.
         hopeful = found.feasible[rival] > 1 - FEASIBLE[0] ** seen.allocated[row]
         due = values[rival] < values[answer] and found.feasible[rival] < FEASIBLE[0] and hopeful
@@ -228,6 +226,11 @@ class Criterion(ABC):
         return self.gain - self.in_output_units(math.exp((sure + self.log_counts(x))[0]))
 
     @property
+    def stake(self) -> float:
+        """What counts where the search of the target and that of a cheap level vie for a run."""
+        return self.gain if self.scope.on_behalf else self.gain_in_doubt
+
+    @property
     def lag(self) -> float:
         """How far another basin's centre is behind the best point."""
         y = self.seen.objective.mean
@@ -255,10 +258,8 @@ def limits_in(scope: Scope) -> Limits:
 def merit_in(scope: Scope) -> Callable[[Array], Array]:
     """A low mean, with a wall where a point is not safely feasible or a run is likely to fail."""
     models, limits = scope.step.models, limits_in(scope)
-    model, success = (
-        scope.model(models.objective, with_pending=False),
-        log_success(models, scope.level),
-    )
+    model = scope.model(models.objective, with_pending=False)
+    success = log_success(models, scope.level)
 
     def merit(X: Array) -> Array:
         unsafe = np.minimum(limits.log_feasible(X) - math.log(limits.safe), 0)

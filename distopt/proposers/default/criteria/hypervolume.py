@@ -89,6 +89,11 @@ class Hypervolume(Criterion):
         return self.settings.converged
 
     @property
+    def stake(self) -> float:
+        """A target run adds a member, foreseen or not, and a cheap one adds none."""
+        return self.gain if self.scope.level == self.models.target else self.gain_in_doubt
+
+    @property
     def near(self) -> Array:
         members = self._members[self.region.holds(self._members)]
         return np.vstack([self.scope.near, self._ends, members])

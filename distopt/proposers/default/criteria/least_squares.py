@@ -99,9 +99,9 @@ class SumOfSquares(WholeModels):
         return self._settled_gain
 
     @property
-    def gain_in_doubt(self) -> float:
+    def stake(self) -> float:
         """Another basin of a cheap level is no reason to put off a step down this one."""
-        return math.inf if self.scope.scale is Scale.BEST else super().gain_in_doubt
+        return math.inf if self.scope.scale is Scale.BEST else super().stake
 
     def shares(self, x: Array) -> dict[str, float]:
         """A cheap run counts only if it removes much of the variance, and the step is in doubt."""

@@ -67,7 +67,7 @@ class _Scored(WholeModels):
 class Exploration(_Scored):
     """A new start: a cheap level's best point, unless the level has been near it, or any."""
 
-    gain = gain_in_doubt = 0.0
+    gain = 0.0
 
     def score(self, X: Array) -> Array:
         space = self.state.space
