@@ -59,7 +59,9 @@ def awaits_cheap_runs(step: Step) -> bool:
         return False
     if budget.runs_left == 1 and not payable(step):
         return any(name in step.models.trusted and budget.affords(name) for name in busy)
-    back = step.settings.design_back
+    pending, settings, back = len(state.history.pending), step.settings, step.settings.design_back
+    if pending >= settings.many_pending and budget.runs_left > settings.ample_rounds * pending:
+        return False  # so many idle workers would cost more than their few runs
     return any(levels[name].runs < back * designed(state, name) for name in busy)
 
 

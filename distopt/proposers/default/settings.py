@@ -19,7 +19,8 @@ class Settings:
     first_search_share: float = 0.12  # and for the cheapest, with its search before the target runs
     cheap_design_per_variable: int = 10
     most_cheap_design: int = 200
-    design_back: float = 0.8  # the share of a cheap level's design that the target waits for
+    design_back: float = 0.8  # the share of a cheap level's design that the target waits for,
+    ample_rounds: int = 10  # unless the budget pays for so many runs by each of many workers
     target_design: int = 4  # points at the target, where there are cheap levels
     second_chances: int = 3  # runs in each later call, of a cheap level that has never worked
 
