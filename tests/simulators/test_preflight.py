@@ -89,3 +89,27 @@ def test_a_cheap_level_may_leave_out_variables_and_constraints():
     problem = Problem.define(SPACE, constraints={"s": (0, 1)}, fidelities={"cheap": 1, "fine": 2})
     levels = [Fidelity("cheap", Command(["echo", "{{ width }}"])), Fidelity("fine", lambda _: 0)]
     assert check_levels(levels, problem, here=True) == []
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "is_run"),
+    [
+        ("{{ m }}", "a; b", True),
+        ('"{{ m }}"', "$5 steel", True),
+        ("'{{ m }}'", "Young's", True),
+        ('"{{ m }}"', "R&D; b", False),
+        ("{{ m }}", "-O2 -g", False),
+    ],
+)
+def test_a_script_that_would_run_part_of_a_choice_is_refused(tmp_path, field, value, is_run):
+    def refuses(line, **more):
+        (tmp_path / "run.sh").write_text(f"# it's a script\necho {line}")
+        command = Command(["sh", "run.sh"], ["run.sh"], folder=tmp_path, **more)
+        problem = Problem.define({"m": Choice(["a", value, "z"])})
+        try:
+            return check_levels([Fidelity("default", command)], problem, here=True)
+        except InputError as error:
+            return "Hand it over in env" in str(error)
+
+    assert bool(refuses(field)) == is_run
+    assert refuses('"$VALUE"', env={"VALUE": "{{ m }}"}) == []

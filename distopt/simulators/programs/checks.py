@@ -12,6 +12,7 @@ from distopt.problem.required import ErrorName, reported
 from distopt.problem.space import Params, Space
 from distopt.simulators.programs.definition import Definition, field_values
 from distopt.simulators.programs.listing import LARGEST
+from distopt.simulators.programs.shell import require_inert
 from distopt.simulators.programs.template import FIELD
 from distopt.util.formula import Formula
 from distopt.util.text import encoding_of
@@ -52,10 +53,13 @@ def names_used(command: Definition, params: Collection[str]) -> set[str]:
 def _fill_at_edges(command: Definition, problem: Problem, settings: Params) -> None:
     """That is where a field is likeliest to overflow."""
     known = field_values({**problem.space.filled(problem.space.centre()), **settings}, 0, Path())
+    in_files = [file.template for file in command.files if file.is_template]
     for template in command.templates():
         for params in filter(problem.allows, _edges(problem.space, template.names(known))):
             try:
-                template.fill(field_values({**params, **settings}, _LARGEST_SEED, Path()))
+                template.fill(values := field_values({**params, **settings}, _LARGEST_SEED, Path()))
+                if template in in_files:
+                    require_inert(template, values)
             except InputError as error:
                 # A division by zero at one point fails only the trials there.
                 if not isinstance(error.__cause__, ArithmeticError):

@@ -12,6 +12,7 @@ from pathlib import PurePath
 from distopt.simulators.programs.template import FIELD, Template, Values
 
 _SHELLS = {"sh", "ash", "bash", "dash", "ksh", "zsh"}
+_ACTIVE = {"": "$`;|&<>", '"': '$`"', "'": "'"}  # characters, by the quote that they stand in
 _HARMLESS = re.compile(r"[\w.+-]+|\{\{", re.ASCII)
 
 
@@ -49,6 +50,23 @@ def fill_script(script: Template, values: Values) -> str:
 
     body = script.fill(values, insert)
     return "".join(assignments) + body
+
+
+def require_inert(script: Template, values: Values) -> None:
+    """A script's file gets the bare text, since a choice may well be several flags."""
+    texts = {value for value in values.values() if isinstance(value, str)}
+
+    def insert(text: str, place: int) -> str:
+        quote = _open_quote(re.sub(r"(?m)(^|\s)#.*", "", FIELD.sub("x", script.text[:place])))
+        if text in texts and {*text} & {*_ACTIVE[quote]}:
+            raise ValueError(
+                f"the shell would run part of {text!r}. Hand it over in env, as "
+                'env = { VALUE = "{{ name }}" }, and write "$VALUE" here'
+            )
+        return text
+
+    if script.origin.endswith((".sh", ".bash")) or re.match(r"#!.*\b(ba|z|k)?sh\b", script.text):
+        script.fill(values, insert)
 
 
 def _open_quote(start: str) -> str:
