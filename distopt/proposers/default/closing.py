@@ -21,8 +21,7 @@ def is_due(step: Step) -> bool:
 def closing_run(step: Step, repeats: bool) -> Proposal | None:
     """Each has a seed of its own, since the answer's interval rests on them."""
     state, models, seen = step.state, step.models, step.state.observations
-    regions = Regions(step, models.target)
-    if not (criterion := regions.best() or regions.wide()):
+    if not (criterion := Regions(step, models.target).closing()):
         return None
     tried, helped = (
         state.history.by_kind[Kind.PREDICTED_BEST],

@@ -38,7 +38,12 @@ class Regions:
             wide = -(-runs // turns) * (not closing)
         else:
             wide = self._turn % turns == 0 and self.criterion.takes_turns and not closing
-        local = self.local() if wide < runs else None
+        # Under noise a cheap level's runs move the leader far from any point of the target.
+        helped = (
+            self.scope.level == step.models.target and step.models.helpers[step.models.objective]
+        )
+        astray = helped and self.scope.noisy and self.criterion.takes_turns
+        local = self.local() if wide < runs and not astray else None
         wide = wide if local else runs
         found = (local, runs - wide), (self.wide() if wide else None, wide)
         return [(criterion, count) for criterion, count in found if criterion]
@@ -71,10 +76,10 @@ class Regions:
         between = thinned and self.step.state.rng.random() < self.step.settings.intermediate_share
         return self.criterion.within(replace(scope, scale=Scale.INTERMEDIATE) if between else scope)
 
-    def best(self) -> Criterion | None:
-        """The search of the best basin, whatever it promises."""
-        if not len(self.scope.ranked):
-            return None
+    def closing(self) -> Criterion | None:
+        """The search whose leader is likeliest to be the best point of all."""
+        if self.criterion.takes_turns or not len(self.scope.ranked):
+            return self.wide()
         return self.criterion.within(replace(self.scope, scale=Scale.BEST))
 
     def _others(self, first: list[Scope]) -> Iterator[Scope]:

@@ -78,6 +78,8 @@ def _search(step: Step, batch: Batch, repeats: bool) -> Proposal | None:
         return cheap
     if target not in state.free or levels.should_wait(step, criterion.gain):
         return None
+    if step.target_only_confirms and len(state.observations) <= step.settings.target_design:
+        return fill(state)  # only points far apart can show that two levels have different means
     proposal = greedy.take(state, row, target, criterion.kind)
     levels.after_target_run(step, proposal, criterion.gain - criterion.lag, shares)
     return proposal
