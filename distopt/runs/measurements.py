@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,10 +45,6 @@ def _require_no_header(sheet: Sheet, keys: Sequence[Key]) -> None:
     """Refuses what columns by number leave open."""
     if keys == [1] and re.fullmatch(r"([^,\d]*\n)?(\s*-?\d+,\d+\s)+\s*", sheet.text + "\n"):
         cause = "a comma could be a decimal mark or a delimiter. Add a header, and use its names."
-        raise TableError(cause, 1)
-    top = "\n".join(",".join(map(str, line.own.cells)) for line in islice(sheet.lines(), 2))
-    if re.match(r"0,1(,2(,\d+)*\n.*\.|\n(-|0(\.0*)?,))", top):
-        cause = 'it may be a header, as pandas writes. Use names such as "0", or add one.'
         raise TableError(cause, 1)
 
 

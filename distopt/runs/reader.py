@@ -31,7 +31,7 @@ from distopt.tables.cells import BLANKS, Cells, blank
 from distopt.tables.headers import loosely
 from distopt.tables.numbers import BadCell, Numbers, Row
 from distopt.tables.shape import Shape
-from distopt.tables.summaries import HINT, is_summary, sums_up
+from distopt.tables.summaries import HINT, TOTAL, is_summary, sums_up
 from distopt.trials.outcome import Outcome, Status, Value
 from distopt.util.arrays import Array
 
@@ -144,7 +144,8 @@ class _Block:
 
     def _summaries(self) -> Iterator[tuple[int, str]]:
         """Yields the rows that sum up the others, with their labels."""
-        columns, first, last = self.columns, Cells(self.rows[0][1] if self.rows else [], None), None
+        columns, last, rows = self.columns, None, (Cells(cells, None) for _, cells in self.rows)
+        first = next((row for row in rows if not TOTAL.fullmatch(row.label)), Cells([""], None))
         read = {*columns.params.values(), *columns.outputs.values(), *columns.records.values()}
         for index, (number, cells) in enumerate(self.rows):
             row = Cells(cells, None)

@@ -2,7 +2,7 @@
 
 from enum import Enum, auto
 
-from distopt.tables.cells import Cells, Line, blank
+from distopt.tables.cells import BLANKS, Cells, Line, blank
 from distopt.tables.gap import Gap
 from distopt.tables.numbers import NUMBER
 from distopt.tables.table import Table
@@ -27,13 +27,18 @@ def belonging(table: Table, gap: Gap, line: Line, again: bool, bounded: bool) ->
     quiet = not (other or rivals) and (gap.new_page or not (gap.prose or gap.warning))
     near = table.is_near(line.own.first)
     top = table.shape.header.line if table.shape.header else Line(0)
-    retitled = top.is_comment and not near and any(header.line.is_comment for header in own)
     # A sentence may have as many words as a header, but is not padded as this table's is.
     last = gap.text[-1] if gap.text else top
     is_sentence = "  " in top.text.strip() and "  " not in last.text.strip()
+    mark = table.shape.header.delimiter if table.shape.header else None
+    marks = {header.delimiter for header in own if header.line.is_comment}
+    retitled = mark in marks and (mark != BLANKS or (top.is_comment and not is_sentence))
+    retitled |= bool(marks) and top.is_comment and not near
     if not table.shape.printed:
         return Verdict.ROW if quiet and not retitled else Verdict.OPEN
     if bounded:
+        if retitled and not (gap.prose or other):
+            return Verdict.OPEN
         if again or not (gap.prose or rivals or other):
             return Verdict.ROW
         if not aligned and (gap.prose or other):
@@ -46,6 +51,9 @@ def belonging(table: Table, gap: Gap, line: Line, again: bool, bounded: bool) ->
     onward = step >= 0 or gap.new_page or not (again or own or step < 0)
     if quiet and onward and not (restarts or retitled):
         return Verdict.ROW
+    # Where the header is not padded either, only the spelling or the rows below can tell.
+    is_bare = len(gap.text) == 1 and last.own.delimiter == BLANKS and "  " not in last.text.strip()
+    is_sentence |= last.is_prose or (is_bare and step > 0)
     # A header seldom has a blank line below it.
     tight = bool(gap.last and gap.last.text.strip()) and (step <= 0 or not is_sentence)
     # A run that goes on from a checkpoint also steps back, but says no more than its header.

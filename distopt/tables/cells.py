@@ -25,6 +25,10 @@ _TOUCHING = re.compile(
     r"(?<=[\d.*])(?=[-+]\d*\.\d|[-+]?(?:NaN|Inf))|(?<=[\d.N])(?=\*\*)|(?<=\*\*)(?=[-+.\d])"
 )
 DAMAGED = re.compile(r"\d\.\d|\w\*{3}|(?<!\S)-?\d+-\d+(?!\S)")  # a number in a cell that is none
+FAILED = re.compile(r"\b(err(or)?|fail(ed|ure)?|invalid|undefined|overflow)\b", re.I)
+_PROSE = re.compile(
+    r"\W*+[A-Z]\w*+,?( [a-z(]\S*+)++|(?i:(\S++ )*(done|end|finished|completed?|converged)\b.*)"
+)
 _TWO_NUMBERS = re.compile(
     r"[(+-]*+[\d.]++(?:[ED][-+]?\d++)?\s++[(+-]*+\.?\d[\d.ED+-]*+(?:[\s)]|$)", re.I
 )
@@ -95,6 +99,7 @@ class Line:
     def __init__(self, number: int, text: str = "", cells: Sequence[Any] | None = None) -> None:
         self.number, self.typed = number, None if cells is None else Cells(cells, None)
         self._text, self._splits = text, dict[str | None, Cells]()
+        self.first_empty = math.inf  # the first cell, from 1, that two tabs may have left empty
 
     @cached_property
     def text(self) -> str:
@@ -113,6 +118,11 @@ class Line:
     @cached_property
     def is_warning(self) -> bool:
         return bool(_WARNING.match(self.text)) and not self.text.lstrip()[0].isdigit()
+
+    @cached_property
+    def is_prose(self) -> bool:
+        """Whether it is spaced and spelt as a sentence is, or says that something is done."""
+        return bool(_PROSE.fullmatch(self.text.strip()))
 
     @cached_property
     def own(self) -> Cells:

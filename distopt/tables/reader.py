@@ -5,12 +5,13 @@ such line has to be one of its rows, a row of another table, or outside what `af
 `skip` leave. Where the text leaves that open, the table is refused.
 """
 
+import math
 import re
 from collections import deque
 from collections.abc import Sequence
 
 from distopt.tables.belonging import Verdict, belonging, may_be_damaged_row
-from distopt.tables.cells import BLANKS, Cells, Line
+from distopt.tables.cells import BLANKS, FAILED, Cells, Line
 from distopt.tables.gap import Gap
 from distopt.tables.headers import CUT_TO, Key, mentions, places_in, ways
 from distopt.tables.numbers import NUMBER
@@ -23,6 +24,10 @@ _SKIP = "give skip, a pattern for the lines that are no rows"
 _AFTER = "give after, a pattern for a line above the table that is meant"
 _SPLICED = "may begin another table. To settle it"
 _NO_ROWS = "has no rows that fit it. If it is no header"
+_AFRESH = "may begin another table, as its first cell starts afresh. To settle it"
+_JOIN = "give until to end the table above it, or skip to ignore the gap, as '^\\s*$' does"
+_PANDAS = 'it may be a header, as pandas writes. Use names such as "0", or add one.'
+_HELD_BACK = 1000  # rows that come one by one, while they may show that the first is no header
 
 _SCALE = re.compile(r"\s*1\.0+e[-+]\d+\s+\*\s*")  # as MATLAB puts above a matrix
 
@@ -62,6 +67,10 @@ class Reader:
             self._gap = Gap(self.keys, self.printed) if gap.last else gap
             if not (table := self.table) or table.last is not line:
                 return not gap.last and not (table and table.spliced and not table.ended)
+            if table.may_be_header and table.size < _HELD_BACK:
+                return False
+            if line.first_empty < math.inf and not table.shape.header:
+                return False
             mark = table.shape.first.delimiter  # between semicolons, a person's 1.234 is in doubt
             return not gap.last and mark == line.own.delimiter and (self.printed or mark != ";")
         if table and ends:
@@ -86,6 +95,10 @@ class Reader:
             raise self._doubt(self._awaited, _NO_ROWS, _SKIP)
         if until and not table.ended:
             raise TableError(f"has no line below its table that matches until, '{until.pattern}'.")
+        if table.may_be_header and table.size > 1:
+            raise TableError(_PANDAS, 1)
+        if table.starts_with_total():
+            raise self._doubt(table.top, "may sum up the rows below it. If it is no row", _SKIP)
         if not until and table.ends_in_total():
             raise self._doubt(table.last, "sums up the rows above it. If it is no row", UNTIL)
         return table
@@ -125,8 +138,16 @@ class Reader:
             if row and not (gap.text or gap.novel or gap.marked or table.other):
                 if table.size == 1 and row.kinds[0] == NUMBER and _may_be_units(first):
                     table.fail(self._doubt(table.last, "may hold units. If it is no row", _SKIP))
+                omits_rows = line.typed and line.number > table.last.number + 1  # a workbook does
+                if (gap.last or omits_rows) and table.starts_afresh(row):
+                    cure = _JOIN if self.printed else "remove the gap above it, or one of the two"
+                    table.fail(TableError(f"{line} {_AFRESH}, {cure}.", line.number))
                 table.add(line, row)
                 return True
+            if self.printed and not (gap.last or table.other) and table.shape.has_stray_word(line):
+                table.due = line
+                if first.is_labelled:  # rows that follow would not show that it is none
+                    table.fail(self._misfit(line, table.shape))
         if not (row or line.has_numbers or (not table and line.own.holds_place)):
             return False
         new = self._shape_from(line)
@@ -248,7 +269,8 @@ class Reader:
             return row.kinds[0] == NUMBER or not self.printed
         if shape.header and first.is_labelled and row.is_labelled and len(row.cells) == shape.width:
             wanted = shape.wanted(row).cells  # units, unless they are missing or meant as numbers
-            return not all(Cells([cell], None).is_labelled for cell in wanted)
+            failed = any(FAILED.fullmatch(str(cell)) for cell in wanted)
+            return failed or not all(Cells([cell], None).is_labelled for cell in wanted)
         if shape.header and first.kinds[0] == NUMBER and row.kinds.startswith(first.kinds):
             return True
         is_count = is_title or above.text.strip().isdigit()

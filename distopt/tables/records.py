@@ -20,6 +20,7 @@ def read_records(lines: Iterable[Line], locate: Locate, repeats: bool) -> list[B
     those are a header. With `repeats` it may come again, perhaps in another order."""
     found: list[Block] = []
     titles, settled, count = set[str](), False, 0
+    rival: Line | None = None  # a comment like a header, which matters once a row follows
     for line in lines:
         row = line.split(found[-1][0].first.delimiter) if found else line.own
         if not row.filled or (not line.typed and line.text.startswith("```")):
@@ -33,13 +34,16 @@ def read_records(lines: Iterable[Line], locate: Locate, repeats: bool) -> list[B
         if found and not again and not (new and _rank(new) >= _rank(found[-1][0])):
             new = None
             if is_comment and _heads_others(line, found[-1][0]):
-                cause = f"{line} may head other columns. If it is only a remark, remove it."
-                raise TableError(cause, line.number)
+                rival = line
+            elif rival and not is_comment:
+                cause = f"{rival} may head other columns. If it is only a remark, remove it."
+                raise TableError(cause, rival.number)
         # Until a row has a number, the header may prove to have been a title.
         if new and not settled and (not found or _rank(new) > _rank(found[-1][0])):
-            found, titles = [(new, [])], set(map(loosely, new.titles))
+            found, titles, rival = [(new, [])], set(map(loosely, new.titles)), None
         elif new and repeats:
             found.append((new, []))
+            rival = None
         elif row.has_open_quote and found:
             raise TableError("a quotation mark is not closed.", line.number)
         elif found:
@@ -59,8 +63,13 @@ def _shape(line: Line, locate: Locate) -> Shape | None:
 
 
 def _heads_others(line: Line, shape: Shape) -> bool:
-    headers = (h for h in ways(line) if len(h.titles) == shape.width and h.rivals(shape.titles))
-    return any(NUMBER not in header.cells.kinds for header in headers)
+    mark, commented = shape.first.delimiter, shape.header and shape.header.line.is_comment
+    return any(
+        header.rivals(shape.titles)
+        or (commented and header.delimiter == mark and all(header.titles))
+        for header in ways(line)
+        if len(header.titles) == shape.width and NUMBER not in header.cells.kinds
+    )
 
 
 def _rank(shape: Shape) -> tuple[int, bool]:

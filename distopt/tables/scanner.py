@@ -1,5 +1,6 @@
 """Cuts text into lines as it comes, and hands each to all the readers of a file."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -12,6 +13,7 @@ from distopt.tables.summaries import SUMMARY
 from distopt.util.arrays import Array
 
 FEWEST_ALIKE = 2  # rows one by one, before the rest are tried in bulk; and rows in a block
+_TABS = re.compile(r"\t[ \t]*\t")
 
 
 class Scanner:
@@ -24,10 +26,14 @@ class Scanner:
     def feed(self, piece: str) -> None:
         """Takes the next piece of text, whose lines end in \\n. It may stop anywhere."""
         text, start, slow_until = self._rest + piece, 0, 0
+        self._rest, before, padded = text[text.rfind("\n") + 1 :], self._count, list[str]()
         if "\t" in text and self._readers[0].printed:  # a program pads with tabs
-            text = re.sub(r"\t[ \t]*\t", "\t", f"\n{text}").replace("\n\t", "\n ")[1:]
+            padded = text.split("\n") if _TABS.search(text) else []
+            text = _TABS.sub("\t", f"\n{text}").replace("\n\t", "\n ")[1:]
         while (end := text.find("\n", start)) >= 0:
             line = Line(self._count + 1, text[start:end])
+            if padded:
+                line.first_empty = _first_empty(padded[self._count - before])
             self.take(line)
             start = end + 1
             if self._alike >= FEWEST_ALIKE and start >= slow_until:
@@ -40,7 +46,6 @@ class Scanner:
                     start += size
                 else:
                     slow_until = start + size
-        self._rest = text[start:]
 
     def take(self, line: Line) -> None:
         self._count = line.number
@@ -66,6 +71,13 @@ class Scanner:
             if (line := next(filter(pattern.search, lines), None)) is not None:
                 lines = lines[: max(lines.index(line) - 1, 0)]
         return lines
+
+
+def _first_empty(text: str) -> float:
+    """Finds the first cell between two tabs. Where many cells all stand so, that is padding."""
+    parts = _TABS.split(text.strip())
+    is_padded = len(parts) > 2 and not any("\t" in part for part in parts)
+    return math.inf if is_padded or len(parts) == 1 else parts[0].count("\t") + 2
 
 
 def _block(lines: list[str], row: Cells) -> Array | None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from distopt.tables.cells import BLANKS, DAMAGED, Cells, Line, blank
+from distopt.tables.cells import BLANKS, DAMAGED, FAILED, Cells, Line, blank
 from distopt.tables.headers import Header, Key
 from distopt.tables.numbers import EMPTY, NUMBER, WORD
 
@@ -77,6 +77,16 @@ class Shape:
 
     def _is_alike(self, row: Cells) -> bool:
         return row.is_data or (WORD, NUMBER) not in zip(row.kinds, self.first.kinds, strict=False)
+
+    def has_stray_word(self, line: Line) -> bool:
+        """Says whether a line would be a row but for a word in place of a number."""
+        first, row = self.first, self.split(line)
+        if not 1 < len(row.cells) == len(first.cells) or row.is_setting or line.is_warning:
+            return False
+        if not first.is_labelled:
+            return first.kinds[0] == NUMBER and row.is_labelled and row.kinds[1:] == first.kinds[1:]
+        is_text = line.is_prose and not FAILED.search(line.text)
+        return row.is_labelled and not (is_text or {*row.cells} & {*self.titles})
 
     def nearly_fits(self, line: Line, row: Line) -> bool:
         """Says whether a line may be a row in which cells touch, or a name has several words."""

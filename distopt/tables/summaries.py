@@ -9,8 +9,9 @@ from distopt.tables.cells import Cells
 from distopt.tables.numbers import NUMBER
 from distopt.util.arrays import Array
 
+TOTAL = re.compile(r"(grand |sub ?)?total[es]?|sum|summe|somme|gesamt|overall", re.IGNORECASE)
 _SURE = (
-    r"(grand |sub ?)?total[es]?|sum|summe|somme|gesamt|overall|means?|averages?|avg|mittelwert"
+    rf"{TOTAL.pattern}|means?|averages?|avg|mittelwert"
     r"|moyenne|median|st(an)?d(ard|\.)? ?dev(iation)?|stdev"
 )
 _LIKELY = r"(min|max)(imum)?|std|sd"

@@ -252,6 +252,7 @@ def test_what_is_no_table_is_refused(source, message):
     "text",
     [
         "run,x,y\nmin,1,5\nStd 1,2,3\nmax,4,9\nMin,1,3\nMax,4,9\ncount,3,3\n",
+        "run,x,y\nTotal,7,17\na,1,5\nb,2,3\nc,4,9\n",
         "x,y,done\n1,5,x\n2,3,x\n4,9,\n",
         "# x y\n1 5\n2 3\n# y x\n9 4\n",
         "x,y,failed,exit_status\n1,5,-,OK\n2,3,FALSCH,0\n4,9,no,\n5,0.5,WAHR,0\n",
@@ -263,6 +264,8 @@ def test_labels_and_marks_leave_just_the_runs(saved, text):
     assert rows(saved(text), problem) == [(1, 5), (2, 3), (4, 9)]
 
 
-def test_a_comment_that_heads_other_columns_is_refused(saved):
+@pytest.mark.parametrize("other", ["w y", "u v"])
+def test_a_comment_that_heads_other_columns_is_refused(saved, other):
+    problem = Problem.define({"x": Float(0, 9)}, objective="y")
     with pytest.raises(InputError, match=r"row 3.*may head other columns"):
-        rows(saved("# x y\n1 5\n# w y\n2 3\n"), Problem.define({"x": Float(0, 9)}, objective="y"))
+        rows(saved(f"# x y\n1 5\n# {other}\n2 3\n"), problem)

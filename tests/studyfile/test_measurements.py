@@ -88,6 +88,9 @@ def test_a_last_measurement_may_be_near_the_mean(column, labels):
         ("sample,v\nA,1.5\nB,2.5\nC,3\nVariance,0.58", "v", "row 5.*sums up"),
         ("t,v\n0,1.5\n1,2.5\n2,3\n,2.33", "v", "row 5.*sums up"),
         ("0,1\n0.0,1.5\n1.0,2.5", 2, "as pandas writes"),
+        ("0\n1.5\n2.5", 1, "as pandas writes"),
+        ("t,v\n0,1.5\n1,2.5\n\n0,7", "v", "row 5.*starts afresh"),
+        ("sample,v\nTotal,4\nA,1.5\nB,2.5", "v", "row 2.*may sum up"),
     ],
 )
 def test_a_row_that_may_be_no_measurement_is_refused(column, text, key, cause):

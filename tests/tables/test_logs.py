@@ -84,6 +84,13 @@ def read(text, column, after=None, until=None, skip=None):
         ("t,y,z\n1,5,0\n2,6,0\n0 errors, 2 warnings\n", ["y"], [5, 6]),
         ("t y z\n1 5 0\n2 6 0\n2024-05-01 12:30:11 finished\n", ["y"], [5, 6]),
         ('("Time Step" "y" "flow-time")\n1 0.5 0.1\n', ["y"], [0.5]),
+        ("# t,y\n0,1\n1,2\n# lamp changed\n2,3\n", ["y"], [1, 2, 3]),
+        ("x y z\n0 0 1\n0 1 2\n\n1 0 3\n1 1 4\n", ["z"], [1, 2, 3, 4]),
+        ("stat y\nMean 3\nRMS 4\nPeak 7\nWriting results\n", ["y"], [3, 4, 7]),
+        ("0\t\t5\t\t1\n1\t\t6\t\t1\n", [2], [5, 6]),
+        ("0,1\n0.5,0.6\n1,0.4\n1.5,0.2\n2.5,0.1\n3.5,0\n", [2], [1, 0.6, 0.4, 0.2, 0.1, 0]),
+        ("0,1\n0.5,1.5\n1.0,2.5\n", ["1"], [1.5, 2.5]),
+        ("0\n1.5\n2.5\n", ["0"], [1.5, 2.5]),
     ],
 )
 def test_a_column_is_read(text, how, values):
@@ -111,6 +118,10 @@ def test_a_column_is_read(text, how, values):
         ),
         ("y =\n\n  1.0e+03 *\n\n  0.001  1.5\n  0.002  2.5\n", [2], "scales the numbers"),
         ("", [1], "has no table"),
+        ("0\t\t5\t8\n1\t\t6\t9\n", [3], "line 1.* empty cell between tabs"),
+        ("0\t1\t\t9\n" * 9 + "1\t\t2\t9\n" + "0\t1\t\t9\n" * 9, [2], "line 10.* empty cell"),
+        ("0,1\n0.5,1.5\n1.0,2.5\n", [2], "line 1.* as pandas writes"),
+        ("0\n1.5\n2.5\n", [1], "line 1.* as pandas writes"),
     ],
 )
 def test_a_table_that_cannot_be_read_is_refused_with_the_cause(text, how, cause):
@@ -147,6 +158,15 @@ def test_a_table_that_cannot_be_read_is_refused_with_the_cause(text, how, cause)
         ("# t y\n0 1\n1 2\n2 3\n# t y\n1 4\n2 5", "y", 6, {"after": "t y"}, [4, 5]),
         ("a y\n0 1\n1 2\n\nComputing y\n a b\n 1 2", "y", None, {"after": "a y"}, [1, 2]),
         ("1 5\n2 6\n\nforces\n\n1 7 0\n2 8 0", 2, None, {"after": "forces"}, [7, 8]),
+        ("# t y\n0 1\n1 2\n# step u\n2 30", "y", 4, {"until": "step"}, [1, 2]),
+        ("t,y\n0,1\n1,2\n# step,u\n2,30", "y", 4, {"until": "step"}, [1, 2]),
+        ("t y\n0 1\n1 2\n2 3\n\n1 30", "y", 6, {"until": r"^\s*$"}, [1, 2, 3]),
+        ("part y\nTotal 5\nrib 2\nskin 3", "y", 2, {"skip": "Total"}, [2, 3]),
+        ("t y\n0 1\n1 2\nfinal 3.5", "y", 4, {"until": "final"}, [1, 2]),
+        ("part y\nrib 1\nskin 2\nspar ERR", "y", 4, {"until": "spar"}, [1, 2]),
+        ("part y\nspar ERR\nrib 1", "y", 2, {"skip": "spar"}, [1]),
+        ("t y\n0 1\n1 2\n\nmesh saved\n9 3", "y", 5, {"until": "saved"}, [1, 2]),
+        ("part y\na 1\nb 2\n\nMesh saved\nc 3", "y", 5, {"until": "saved"}, [1, 2]),
     ],
 )
 def test_a_doubt_shows_its_line_and_names_a_key_that_settles_it(text, column, line, cure, values):
@@ -161,6 +181,14 @@ def test_a_block_like_the_table_is_refused_until_skip_names_it():
     with pytest.raises(TableError, match=r"'bond length' may begin another table.*give skip"):
         read(text, "y", until="END")
     assert read(text, "y", until="END", skip=r"^(bond|[12] )").tolist() == [5, 6, 7]
+
+
+@pytest.mark.parametrize(("gap", "skip"), [("", r"^\s*$"), ("# step u", "step")])
+def test_until_alone_does_not_join_what_may_be_another_table(gap, skip):
+    text = f"# t y\n0 5\n1 6\n{gap}\n0 7\nEND"
+    with pytest.raises(TableError, match=r"may begin another table.* skip"):
+        read(text, "y", until="END")
+    assert read(text, "y", until="END", skip=skip).tolist() == [5, 6, 7]
 
 
 def test_a_last_run_that_has_no_rows_is_not_replaced_by_the_one_before():
