@@ -16,9 +16,10 @@ demo: install
 	$(BIN)/python examples/bracket/optimize.py
 
 # Compiled first, since the tests start hundreds of Python processes that may not write bytecode.
+# Three run at once, since those on Ray spend much of their time waiting.
 test: install
 	$(BIN)/python -m compileall -q distopt actors
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 quick: install
 	$(BIN)/python -m compileall -q distopt actors

@@ -96,8 +96,9 @@ def test_a_full_disk_stops_the_study_clearly_and_it_can_be_resumed(tmp_path):
     journal, caller = tmp_path / "journal.arrows", os.getpid()
 
     def fill_disk(params):  # `allowed` runs in the coordinator
-        if os.getpid() != caller and (size := journal.stat().st_size) > 5000:
-            resource.setrlimit(resource.RLIMIT_FSIZE, (size + 50, resource.RLIM_INFINITY))
+        if os.getpid() != caller and distopt.load(tmp_path).table.num_rows:
+            most = journal.stat().st_size + 50
+            resource.setrlimit(resource.RLIMIT_FSIZE, (most, resource.RLIM_INFINITY))
         return True
 
     def simulate(params):
