@@ -35,7 +35,7 @@ class Regions:
         # Up to the end a cheap level may point to a better basin, which takes a global step.
         closing = step.is_closing and not step.models.trusted
         if runs > 1:
-            wide = -(-runs // turns) * (not closing)
+            wide = runs // 2 * (not closing)  # one trust region has no use for many more
         else:
             wide = self._turn % turns == 0 and self.criterion.takes_turns and not closing
         # Under noise a cheap level's runs move the leader far from any point of the target.
