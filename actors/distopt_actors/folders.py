@@ -77,7 +77,7 @@ class Folders:
                     file.write(printed)
 
     def fetch_last_output(self, info: WorkerInfo) -> None:
-        """Of a worker that has ended."""
+        """The worker has to have ended."""
 
         async def fetch(log: Path) -> None:
             with suppress(RayError):  # its node has gone

@@ -57,7 +57,7 @@ class Recorder:
             await asyncio.shield(self._commit)
 
     def discard(self, ids: Iterable[int]) -> None:
-        """Of failures in an outage. `rows` keeps them as they came."""
+        """These failed in an outage. `rows` keeps them as they came."""
         if new := set(ids) - self._discarded:
             if self._store:
                 self._store.discard(sorted(new), REASON)

@@ -57,7 +57,7 @@ def log_success(models: ModelSet, fidelity: str) -> Acquisition:
     subset = cached(models.cache, ("subset of failures", fidelity), new_subset)
     rows = subset.of(np.r_[training.rows, training.cut_short, training.broken], seen.X, labels)
     data = Dataset(seen.X[rows], labels[rows], np.ones(len(rows)), np.zeros(len(rows)))
-    new_fitter = partial(Fitter, space.levels, [MATERN], noisy=True)
+    new_fitter = partial(Fitter, space.choice_counts, [MATERN], noisy=True)
     model = cached(models.cache, ("failures", fidelity), new_fitter).fit(data, seen.runs)
 
     def term(X: Array) -> Array:

@@ -16,7 +16,7 @@ from distopt.analysis.evaluations import evaluations_of, once
 from distopt.errors import InputError
 from distopt.gp.fitted import FittedGP
 from distopt.gp.selection import GAUSSIAN, MATERN
-from distopt.inference.fits import Chain
+from distopt.inference.chains import Chain
 from distopt.inference.model_set import ModelSet
 from distopt.inference.settings import DEFAULT_MODELS
 from distopt.problem.responses import Constraint

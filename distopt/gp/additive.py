@@ -11,9 +11,11 @@ from distopt.util.arrays import Array, Indices
 
 
 class Additive:
-    def __init__(self, blocks: Blocks, levels: Indices) -> None:
-        self._parts = [(list(block), Radial(matern52, levels[list(block)])) for block in blocks]
-        self._whole, self.dim = Radial(matern52, levels), len(levels)
+    def __init__(self, blocks: Blocks, choice_counts: Indices) -> None:
+        self._parts = [
+            (list(block), Radial(matern52, choice_counts[list(block)])) for block in blocks
+        ]
+        self._whole, self.dim = Radial(matern52, choice_counts), len(choice_counts)
         self.start = np.zeros(self.dim + len(blocks))
         for block, radial in self._parts:
             self.start[block] = radial.start

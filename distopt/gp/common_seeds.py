@@ -25,9 +25,11 @@ def _same(a: Indices, b: Indices) -> Array:
 class WithSharedNoise:
     """For the likelihood of `data`. Between any other points it is `kernel`, that of the mean."""
 
-    def __init__(self, kernel: Kernel, levels: Indices, data: Dataset, relative: Array) -> None:
+    def __init__(
+        self, kernel: Kernel, choice_counts: Indices, data: Dataset, relative: Array
+    ) -> None:
         assert data.seeds is not None
-        self._kernel, self._deviation = kernel, Radial(matern52, levels)
+        self._kernel, self._deviation = kernel, Radial(matern52, choice_counts)
         self._seeds, self._sd = data.seeds, np.sqrt(relative)
         self._weights = _same(data.seeds, data.seeds) * np.outer(self._sd, self._sd)
         np.fill_diagonal(self._weights, relative / data.count)

@@ -6,7 +6,7 @@ from distopt.util.arrays import Array, Mask
 
 
 def offsets(X: Array, centre: Array, categorical: Mask) -> Array:
-    """Of each row from `centre`, column by column."""
+    """Gives the offset of each row from `centre`, column by column."""
     found = X - centre
     found[:, categorical] = found[:, categorical] != 0
     return found

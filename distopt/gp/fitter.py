@@ -34,7 +34,7 @@ WARP_FROM = 5  # points for each variable, before a level on top of another has 
 class Fitter:
     def __init__(
         self,
-        levels: Indices,
+        choice_counts: Indices,
         specs: Sequence[KernelSpec],
         noisy: bool,
         warps: Warps = Warpings.plain,
@@ -44,12 +44,12 @@ class Fitter:
     ) -> None:
         """`seeded`: the data will come with their seeds. `zeros` is for `of_logarithms`.
         With `keep_if_right`, a model is kept as it is for as long as it foresees the data."""
-        self._zeros = np.full(len(levels), np.nan) if zeros is None else zeros
+        self._zeros = np.full(len(choice_counts), np.nan) if zeros is None else zeros
         specs = [s for s in specs if not (s.logarithmic and np.isnan(self._zeros).all())]
-        self._selection = ModelSelection(specs, levels, common_seeds.START[: 3 * seeded])
+        self._selection = ModelSelection(specs, choice_counts, common_seeds.START[: 3 * seeded])
         self._noisy, self._warps, self._keep_if_right = noisy, warps, keep_if_right
         self._refitted = self._selected = -np.inf
-        self._levels = levels
+        self._choice_counts = choice_counts
         self._heteroscedastic: HeteroscedasticNoise | None = None
         self._last: FittedGP | None = None
 
@@ -80,20 +80,20 @@ class Fitter:
         warps = ratio_warps if few and self._warps is exact_warps else self._warps
         warpings, nugget = warps(data, -centre / scale), NOISE if self._noisy else ROUGHNESS
         relative_noise = self._relative_noise(data.X)
-        if known := KnownNoise.of(data, self._levels > 0) if self._noisy else None:
+        if known := KnownNoise.of(data, self._choice_counts > 0) if self._noisy else None:
             warpings, nugget = Warpings.plain(data), known.nugget  # a warp would bend the errors
             relative_noise, self._heteroscedastic = known.relative, known.elsewhere
 
         def likelihood(candidate: Candidate) -> Likelihood:
             own, kernel = warpings if candidate.warped else None, candidate.kernel
             if candidate.rotated and last:
-                kernel = rotated(kernel, principal_axes(last, points, frame, self._levels))
+                kernel = rotated(kernel, principal_axes(last, points, frame, self._choice_counts))
             if candidate.logarithmic:
                 kernel = of_logarithms(kernel, frame(self._zeros))
             if isinstance(kernel, ShiftKernel) and below:
                 kernel = kernel.over(below)
             if data.seeds is not None:
-                kernel = WithSharedNoise(kernel, self._levels, data, relative_noise)
+                kernel = WithSharedNoise(kernel, self._choice_counts, data, relative_noise)
             found = Likelihood(
                 kernel, data, nugget, relative_noise=relative_noise, F=F, warpings=own
             )
@@ -131,7 +131,7 @@ class Fitter:
         """False if the noise was constant, and still is."""
         warped = replace(data, y=model.posterior.y, sd=data.sd * model.slopes)
         white = model.fit.noise * self._relative_noise(data.X) / data.count
-        found = fit_heteroscedastic(warped, model.posterior, self._levels > 0, white)
+        found = fit_heteroscedastic(warped, model.posterior, self._choice_counts > 0, white)
         before, self._heteroscedastic = self._heteroscedastic, found
         return bool(before or self._heteroscedastic)
 

@@ -26,7 +26,7 @@ class Joint:
 
     @classmethod
     def of(cls, mean: Array, covariance: Array, noise: Array) -> "Joint":
-        """Of runs that share no noise."""
+        """These runs share no noise."""
         return cls(mean, covariance, covariance, covariance, noise)
 
     def scaled(self, factor: float, mean: Array) -> "Joint":

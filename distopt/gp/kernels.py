@@ -1,9 +1,10 @@
 """Correlation functions of the distance between two points.
 
 X, A, B   points, a row each: numbers scaled to about [0, 1], and choices as indices
-levels    for each column, how many choices it has; 0 for a number
 theta     a kernel's parameters, on scales where they are unbounded or nearly so
 W         the derivative of some loss by each entry of the kernel matrix; symmetric
+
+`choice_counts` says for each column how many choices it has, and is 0 for a number.
 """
 
 import math
@@ -28,7 +29,7 @@ FEW_VARIABLES, DEPARTURE_SD_OF_MANY = 10, 0.3
 
 
 class Kernel(Protocol):
-    """Built from `levels`. Its variance is about 1: the likelihood finds the scale."""
+    """Built from `choice_counts`. Its variance is about 1: the likelihood finds the scale."""
 
     start: Array  # a typical theta
     bounds: list[tuple[float, float]]
@@ -80,9 +81,12 @@ class Radial:
     """A profile of the distance. theta holds a log length for each column. Two different choices
     are one unit apart, as in Gower's distance."""
 
-    def __init__(self, profile: Profile, levels: Indices) -> None:
-        self.profile, self.levels, self.dim = profile, levels, len(levels)
-        self._numeric, self._choices = np.flatnonzero(levels == 0), np.flatnonzero(levels)
+    def __init__(self, profile: Profile, choice_counts: Indices) -> None:
+        self.profile, self.choice_counts, self.dim = profile, choice_counts, len(choice_counts)
+        self._numeric, self._choices = (
+            np.flatnonzero(choice_counts == 0),
+            np.flatnonzero(choice_counts),
+        )
         self._typical = math.log(TYPICAL_LENGTH * math.sqrt(self.dim))
         self.start: Array = np.full(self.dim, self._typical)
         self.bounds = [(-6.0, 7.0)] * self.dim
@@ -137,8 +141,8 @@ class Radial:
 
     def _corners(self, X: Array, known: Array, column: int) -> Mask:
         """Of a long list of choices, all that `known` lacks can share one corner."""
-        if self.levels[column] <= MANY_CHOICES:
-            return np.asarray(X[:, [column]] == np.arange(self.levels[column]))
+        if self.choice_counts[column] <= MANY_CHOICES:
+            return np.asarray(X[:, [column]] == np.arange(self.choice_counts[column]))
         same = X[:, [column]] == np.unique(known[:, column])
         return np.column_stack([same, ~same.any(axis=1)])
 

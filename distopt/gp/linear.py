@@ -17,7 +17,7 @@ LOG_VARIANCE, PRIOR_SD = 1.0, 4.0
 
 class Linear:
     def __init__(self, radial: Radial) -> None:
-        self.radial, self._numbers = radial, radial.levels == 0
+        self.radial, self._numbers = radial, radial.choice_counts == 0
         self.start = np.append(radial.start, LOG_VARIANCE)
         self.bounds = [*radial.bounds, (-12.0, 16.0)]
         self._memo = Memo[tuple[Array, Array]]()

@@ -48,7 +48,7 @@ def of_logarithms(kernel: Kernel, zeros: Array) -> Mapped:
 
 
 def ordinal(
-    build: Callable[[Indices], Kernel], places: Mapping[int, Array], levels: Indices
+    build: Callable[[Indices], Kernel], places: Mapping[int, Array], choice_counts: Indices
 ) -> Mapped:
     """Takes choices to be in an order. `places` gives, for some columns of choices, where each
     choice lies from 0 to 1."""
@@ -59,4 +59,7 @@ def ordinal(
             X[:, column] = own[X[:, column].astype(int)]
         return X
 
-    return Mapped(build(np.where(np.isin(np.arange(len(levels)), list(places)), 0, levels)), placed)
+    return Mapped(
+        build(np.where(np.isin(np.arange(len(choice_counts)), list(places)), 0, choice_counts)),
+        placed,
+    )

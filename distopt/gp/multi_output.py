@@ -75,7 +75,7 @@ class MultiOutputGP:
         return means, self._coefficients.T @ self._gradients(Z, slope)
 
     def gradient_covariance(self) -> Array:
-        """Of an output's gradient at the centre, in the units of `predict`'s variance."""
+        """It is that of an output's gradient at the centre, in units of `predict`'s variance."""
         known = self._known_gradient
         return np.asarray(np.diag(self.weights + self.trend) - known.T @ known)
 

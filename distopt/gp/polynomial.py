@@ -29,7 +29,7 @@ _LEGENDRE = np.transpose(
 class Polynomial:
     def __init__(self, radial: Radial) -> None:
         self.radial, self._split = radial, len(radial.start)
-        self._numbers = numbers = np.flatnonzero(radial.levels == 0)
+        self._numbers = numbers = np.flatnonzero(radial.choice_counts == 0)
         pairs = list(combinations(numbers, 2)) if len(numbers) <= MOST_PAIRED else []
         self._pairs = np.array(pairs, np.intp).reshape(-1, 2).T
         terms = [(min(power, 2), [j]) for j in numbers for power in range(DEGREE)]

@@ -17,8 +17,12 @@ ANGLE_SD = 0.8
 class _Product:
     """theta starts with the log lengths. Two different choices are one unit apart."""
 
-    def __init__(self, levels: Indices) -> None:
-        self.levels, self.dim, self._radial = levels, len(levels), Radial(gaussian, levels)
+    def __init__(self, choice_counts: Indices) -> None:
+        self.choice_counts, self.dim, self._radial = (
+            choice_counts,
+            len(choice_counts),
+            Radial(gaussian, choice_counts),
+        )
         self.start, self.bounds = self._radial.start, self._radial.bounds
 
     def diagonal(self, theta: Array, X: Array) -> Array:
@@ -30,9 +34,9 @@ class _Product:
 
     def _gaps(self, theta: Array, A: Array, B: Array) -> Iterator[Array]:
         """For each column, the distances in units of its length."""
-        for column, levels in enumerate(self.levels):
+        for column, choice_counts in enumerate(self.choice_counts):
             gaps = np.abs(A[:, column, None] - B[:, column])
-            yield (np.sign(gaps) if levels else gaps) * np.exp(-theta[column])
+            yield (np.sign(gaps) if choice_counts else gaps) * np.exp(-theta[column])
 
 
 class PowerExponential(_Product):
@@ -43,8 +47,8 @@ class PowerExponential(_Product):
 
     STRETCH = 6.0  # without it, the search for the likeliest theta stalls short of p = 2
 
-    def __init__(self, levels: Indices) -> None:
-        super().__init__(levels)
+    def __init__(self, choice_counts: Indices) -> None:
+        super().__init__(choice_counts)
         self.start = np.append(self.start, np.full(self.dim, -4 / self.STRETCH))
         self.bounds = self.bounds + [(-25 / self.STRETCH, 0.0)] * self.dim
 
@@ -54,7 +58,7 @@ class PowerExponential(_Product):
 
     def with_pullback(self, theta: Array, X: Array) -> tuple[Array, Pullback]:
         slack, lengths = self._slack(theta), theta[: self.dim]
-        pairs, logs = _log_gaps(np.asarray(X, float).tobytes(), tuple(self.levels))
+        pairs, logs = _log_gaps(np.asarray(X, float).tobytes(), tuple(self.choice_counts))
         powers = logs - lengths[:, None]
         np.exp(np.multiply(powers, (2 - slack)[:, None], out=powers), out=powers)
         between, slopes = gaussian(powers.sum(axis=0))
@@ -74,12 +78,12 @@ class PowerExponential(_Product):
 
 
 @lru_cache(maxsize=1)  # a fit asks for the same points a hundred times
-def _log_gaps(points: bytes, levels: tuple[int, ...]) -> tuple[tuple[Indices, ...], Array]:
+def _log_gaps(points: bytes, choice_counts: tuple[int, ...]) -> tuple[tuple[Indices, ...], Array]:
     """Each pair of rows once, and for each column the logarithms of their distances."""
-    columns = np.frombuffer(points).reshape(-1, len(levels)).T
+    columns = np.frombuffer(points).reshape(-1, len(choice_counts)).T
     pairs = np.triu_indices(columns.shape[1], 1)
     gaps = np.ascontiguousarray(np.abs(columns[:, pairs[0]] - columns[:, pairs[1]]))
-    choices = np.flatnonzero(levels)
+    choices = np.flatnonzero(choice_counts)
     gaps[choices] = np.sign(gaps[choices])
     return pairs, np.log(np.maximum(gaps, 1e-40))
 
@@ -111,10 +115,10 @@ class Hypersphere:
     2011). Unlike Gower's distance, it can learn that two levels are alike and a third is their
     opposite. A choice of m levels adds m (m - 1) / 2 angles to theta."""
 
-    def __init__(self, levels: Indices) -> None:
-        self._numeric = np.flatnonzero(levels == 0)
+    def __init__(self, choice_counts: Indices) -> None:
+        self._numeric = np.flatnonzero(choice_counts == 0)
         self._radial = Radial(matern52, np.zeros(max(len(self._numeric), 1), dtype=np.intp))
-        self._choices = {int(c): int(levels[c]) for c in np.flatnonzero(levels)}
+        self._choices = {int(c): int(choice_counts[c]) for c in np.flatnonzero(choice_counts)}
         sizes = [m * (m - 1) // 2 for m in self._choices.values()]
         self._cuts = np.cumsum([self._radial.dim, *sizes])[:-1]
         self.start = np.append(self._radial.start, np.full(sum(sizes), 1.2))
@@ -136,11 +140,11 @@ class Hypersphere:
 
         def pullback(W: Array) -> Array:
             gradient = [by_lengths(W * product)]
-            for k, (column, levels) in enumerate(self._choices.items()):
+            for k, (column, choice_counts) in enumerate(self._choices.items()):
                 others = np.prod([radial, *factors[:k], *factors[k + 1 :]], axis=0)
-                at = X[:, column, None] == np.arange(levels)
+                at = X[:, column, None] == np.arange(choice_counts)
                 # A step along the imaginary axis gives a derivative that is exact.
-                steps = _correlations(angles[k] + 1e-20j * np.eye(len(angles[k])), levels)
+                steps = _correlations(angles[k] + 1e-20j * np.eye(len(angles[k])), choice_counts)
                 gradient.append(np.tensordot(steps.imag / 1e-20, at.T @ (W * others) @ at))
             return np.concatenate(gradient)
 
@@ -156,15 +160,17 @@ class Hypersphere:
 
     def _factors(self, angles: list[Array], A: Array, B: Array) -> list[Array]:
         return [
-            _correlations(own, levels)[np.ix_(A[:, column].astype(int), B[:, column].astype(int))]
-            for own, (column, levels) in zip(angles, self._choices.items(), strict=True)
+            _correlations(own, choice_counts)[
+                np.ix_(A[:, column].astype(int), B[:, column].astype(int))
+            ]
+            for own, (column, choice_counts) in zip(angles, self._choices.items(), strict=True)
         ]
 
 
-def _correlations(angles: Array, levels: int) -> Array:
+def _correlations(angles: Array, choice_counts: int) -> Array:
     """L L', where row r of L is a point on the unit sphere, given by r angles."""
-    table = np.zeros((*angles.shape[:-1], levels, levels), dtype=angles.dtype)
-    table[(..., *np.tril_indices(levels, -1))] = angles
+    table = np.zeros((*angles.shape[:-1], choice_counts, choice_counts), dtype=angles.dtype)
+    table[(..., *np.tril_indices(choice_counts, -1))] = angles
     L = np.cos(table)
     L[..., 1:] *= np.sin(table[..., :-1]).cumprod(axis=-1)
     return np.asarray(L @ L.swapaxes(-1, -2))

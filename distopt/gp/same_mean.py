@@ -78,13 +78,15 @@ def in_units_of(model: FittedGP, fitted_to: Dataset, data: Dataset) -> tuple[Dat
     return replace(data, X=model.frame(data.X), y=y, sd=data.sd * slopes, error=error), slopes
 
 
-def pool(lower: FittedGP, data: Dataset, slopes: Array, ratio: float, levels: Indices) -> Pooled:
+def pool(
+    lower: FittedGP, data: Dataset, slopes: Array, ratio: float, choice_counts: Indices
+) -> Pooled:
     """`data` is in the units of `lower`. `ratio` is the noise variance that is expected of it,
     relative to that of `lower`."""
     if warp := lower.warp:  # its bias goes with the noise
         warp = replace(warp, bias=ratio * warp.bias)
         data = replace(data, y=data.y + warp.bias / data.count)
-    X, n, kernel = data.X, len(data), Radial(matern52, levels)
+    X, n, kernel = data.X, len(data), Radial(matern52, choice_counts)
     noise = lower.noise(lower.frame.low + lower.frame.width * X)
     ratios, log_prior = ratio * np.exp(RATIO_SD * SCORES), -(SCORES**2) / 2
     if data.error is not None and data.error.all():

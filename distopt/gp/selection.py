@@ -35,29 +35,31 @@ class KernelSpec:
     rotated: bool = False  # to the axes of the last fit
     logarithmic: bool = False  # in the variables that are positive
 
-    def suits(self, levels: Indices) -> bool:
-        return len(levels) <= self.most_variables and (not self.rotated or _angles(levels) > 0)
+    def suits(self, choice_counts: Indices) -> bool:
+        return len(choice_counts) <= self.most_variables and (
+            not self.rotated or _angles(choice_counts) > 0
+        )
 
 
-def _angles(levels: Indices) -> int:
+def _angles(choice_counts: Indices) -> int:
     """How many it takes to turn the numbers' axes."""
-    return math.comb(int((levels == 0).sum()), 2)
+    return math.comb(int((choice_counts == 0).sum()), 2)
 
 
-def _with_trend(profile: Profile, levels: Indices) -> Kernel:
-    return Polynomial(Radial(profile, levels))
+def _with_trend(profile: Profile, choice_counts: Indices) -> Kernel:
+    return Polynomial(Radial(profile, choice_counts))
 
 
-def _with_plane(levels: Indices) -> Kernel:
-    return Linear(Radial(matern52, levels))
+def _with_plane(choice_counts: Indices) -> Kernel:
+    return Linear(Radial(matern52, choice_counts))
 
 
-def _shifted(levels: Indices) -> Kernel:
-    return ShiftKernel(Radial(matern52, levels), levels)
+def _shifted(choice_counts: Indices) -> Kernel:
+    return ShiftKernel(Radial(matern52, choice_counts), choice_counts)
 
 
-def _separable(levels: Indices) -> Kernel:
-    return Additive(tuple((column,) for column in range(len(levels))), levels)
+def _separable(choice_counts: Indices) -> Kernel:
+    return Additive(tuple((column,) for column in range(len(choice_counts))), choice_counts)
 
 
 MATERN = KernelSpec(partial(Radial, matern52))
@@ -79,12 +81,16 @@ def with_orders(specs: Sequence[KernelSpec], places: Mapping[int, Array]) -> lis
 
 
 class Candidate:
-    def __init__(self, spec: KernelSpec, levels: Indices, more: Array) -> None:
-        self.kernel, self.warped, self.rotated = spec.build(levels), spec.warped, spec.rotated
+    def __init__(self, spec: KernelSpec, choice_counts: Indices, more: Array) -> None:
+        self.kernel, self.warped, self.rotated = (
+            spec.build(choice_counts),
+            spec.warped,
+            spec.rotated,
+        )
         self.logarithmic = spec.logarithmic
-        self.penalty = spec.penalty + spec.rotated * ANGLE_PENALTY * _angles(levels)
+        self.penalty = spec.penalty + spec.rotated * ANGLE_PENALTY * _angles(choice_counts)
         self.fresh = self.kernel.start.copy()
-        self.fresh[len(levels) :] += spec.lift
+        self.fresh[len(choice_counts) :] += spec.lift
         self.fresh = np.append(self.fresh, more)
         self.parameters: Array | None = None
         self.spread: Array | None = None  # a root of their covariance
@@ -115,9 +121,11 @@ class Candidate:
 
 
 class ModelSelection:
-    def __init__(self, specs: Sequence[KernelSpec], levels: Indices, more: Array) -> None:
+    def __init__(self, specs: Sequence[KernelSpec], choice_counts: Indices, more: Array) -> None:
         """`more` is where the parameters start that the likelihood adds to each kernel's."""
-        self.candidates = [Candidate(spec, levels, more) for spec in specs if spec.suits(levels)]
+        self.candidates = [
+            Candidate(spec, choice_counts, more) for spec in specs if spec.suits(choice_counts)
+        ]
         self.winner = self.candidates[0]
         self._odds = np.full(len(self.candidates), 1 / len(self.candidates))
         self._rounds = 0

@@ -20,8 +20,10 @@ LOG_VARIANCE, PRIOR_SD = -3.0, 3.0
 class ShiftKernel:
     """Until it is put `over` a level it is `kernel`, with one idle parameter."""
 
-    def __init__(self, kernel: Kernel, levels: Indices, cheap: Posterior | None = None) -> None:
-        self._kernel, self._levels, self._cheap = kernel, levels, cheap
+    def __init__(
+        self, kernel: Kernel, choice_counts: Indices, cheap: Posterior | None = None
+    ) -> None:
+        self._kernel, self._choice_counts, self._cheap = kernel, choice_counts, cheap
         self.start = np.append(kernel.start, LOG_VARIANCE)
         self.bounds = [*kernel.bounds, (-12.0, 12.0)]
         self._memo = Memo[Array]()  # one prediction asks for the same slopes several times
@@ -30,7 +32,7 @@ class ShiftKernel:
         """The slopes are the cheapest level's: it has most runs, and slopes of slopes are slow."""
         while isinstance(lower.prior, Autoregressive):
             lower = lower.prior.lower
-        return ShiftKernel(self._kernel, self._levels, lower)
+        return ShiftKernel(self._kernel, self._choice_counts, lower)
 
     def __call__(self, theta: Array, A: Array, B: Array) -> Array:
         shift = np.exp(theta[-1]) * self._slopes(A) @ self._slopes(B).T
@@ -54,7 +56,7 @@ class ShiftKernel:
         return self._memo(self._computed_slopes, X)
 
     def _computed_slopes(self, X: Array) -> Array:
-        numbers = np.flatnonzero(self._levels == 0)
+        numbers = np.flatnonzero(self._choice_counts == 0)
         if self._cheap is None or not len(numbers):
             return np.zeros((len(X), 1))
         return with_gradients(self._cheap.mean, X, numbers, np.ones(len(numbers)))[1]

@@ -34,7 +34,7 @@ class Features:
         return np.hstack([offsets @ self.axes, chosen / np.sqrt(2), at_level])
 
     def jacobians(self, X: Array) -> Array:
-        """Of the numbers' features by the codes: (rows, features, codes)."""
+        """Differentiates the numbers' features by the codes: (rows, features, codes)."""
         slopes = 1 / (self._ratios(X) * (self.centre - self.zeros) * self._spans())
         return np.asarray(self.axes.T * np.where(np.isnan(self.zeros), 1, slopes)[:, None])
 

@@ -9,7 +9,7 @@ from distopt.util.arrays import Array
 
 
 class Model(Protocol):
-    """Of one response's true mean, in units of the model's own choosing. `X` holds codes."""
+    """It predicts one response's true mean, in units of its own choosing. `X` holds codes."""
 
     def mean(self, X: Array) -> Array: ...
 

@@ -13,7 +13,7 @@ import numpy as np
 from distopt.gp.autoregressive import of_run
 from distopt.gp.fitter import Fitter
 from distopt.inference import screening
-from distopt.inference.fits import Chain, Fits
+from distopt.inference.chains import Chain, Chains
 from distopt.inference.screening import Verdict
 from distopt.inference.training import spaced
 from distopt.inference.views import View
@@ -22,8 +22,8 @@ from distopt.state import cached
 from distopt.util.arrays import Array
 
 
-class ModelSet(Fits):
-    """Adds the choice of levels to the fits."""
+class ModelSet(Chains):
+    """It adds the choice of levels to the chains."""
 
     def drawn(self, rng: np.random.Generator) -> "ModelSet":
         return ModelSet(self.history, self.study_cache, self.settings, rng)
@@ -70,7 +70,7 @@ class ModelSet(Fits):
         return [*same, self.target] if same else []
 
     def alone(self, name: str, response: Response) -> Chain:
-        """Of a cheap level by itself; empty if it has too few values."""
+        """Models a cheap level by itself. The chain is empty if that has too few values."""
         return self.stack(self.whole, response, [name])
 
     def variance_removed(
@@ -122,7 +122,7 @@ class ModelSet(Fits):
         known = rows[screening.known(alone[name].posterior, data.X)]
         noisy, seeded = self.noisy(self.target, response), self.seeded(self.target, response)
         kernels = self.settings.difference_kernels
-        make = partial(Fitter, self.space.levels, kernels, noisy, seeded=seeded)
+        make = partial(Fitter, self.space.choice_counts, kernels, noisy, seeded=seeded)
         fitter = cached(self.cache, ("screening", name, response, noisy), make)
         runs = self.dataset(self.target, known, response)
         fit = fitter.fit(runs, training.seen.runs, lower=alone[name])

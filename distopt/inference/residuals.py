@@ -49,7 +49,7 @@ class ResidualModel:
         return self.gp.predict(self.features(X))
 
     def sum_of_squares(self, X: Array) -> Array:
-        """Of the predicted residuals."""
+        """Sums the squares of the predicted residuals."""
         return np.asarray(np.square(self.predict(X)[0]).sum(axis=1))
 
     def linearized(self, X: Array) -> tuple[Array, Array]:
@@ -84,7 +84,7 @@ class ResidualModel:
         return np.asarray(np.sqrt(self.spread) * gains @ inner)
 
     def draws(self, X: Array, count: int, rng: np.random.Generator) -> Array:
-        """Of the true residuals at all rows together: (draws, rows, residuals)."""
+        """Draws the true residuals at all rows together: (draws, rows, residuals)."""
         values, vectors = np.linalg.eigh(self.gp.covariance(self.features(X)))
         scatter = np.linalg.qr(self.gp.scatter, mode="r")
         scores = rng.standard_normal((count, len(X), len(scatter)))

@@ -28,7 +28,7 @@ class TrainingData:
         self.penalized: Indices = observed[penalized]
 
     def dataset(self, rows: Indices, response: Response | None = None) -> Dataset:
-        """Of the objective, unless another response is given."""
+        """The data are the objective's, unless another response is given."""
         moments = self.seen.objective if response is None else self.seen.of[response]
         rows = rows[moments.count[rows] > 0]
         X, error = self.seen.X[rows], moments.errors_at(rows)

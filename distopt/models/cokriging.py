@@ -60,7 +60,7 @@ class CoKriging(RegressorMixin, BaseEstimator):
                 raise InputError(f"Level {number} needs 3 different points; it has {len(data)}.")
             lower = lower if lower and can_regress_on(lower, data.X) else None
             F = None if lower is None else regressors(lower, data.X)
-            fit = best_fit(self.kernel, self.scaling_.levels, data, NUGGETS[self.noise], F=F)
+            fit = best_fit(self.kernel, self.scaling_.choice_counts, data, NUGGETS[self.noise], F=F)
             posterior = conditioned(fit, lower, data.X, data.y, fit.noise / data.count)
             if self.posteriors_:
                 self.rho_.append(float(posterior.beta[1:].sum() * scale / self.units_[-1][1]))

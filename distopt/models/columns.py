@@ -23,9 +23,9 @@ class Scaling:
     def __init__(self, X: Array, categorical: Columns) -> None:
         is_choice = column_mask(categorical, X.shape[1])
         self.choices = {int(c): np.unique(X[:, c]) for c in np.flatnonzero(is_choice)}
-        self.levels = np.zeros(X.shape[1], dtype=np.intp)
+        self.choice_counts = np.zeros(X.shape[1], dtype=np.intp)
         for column, values in self.choices.items():
-            self.levels[column] = len(values) + 1
+            self.choice_counts[column] = len(values) + 1
         self.low, span = X.min(axis=0), np.ptp(X, axis=0)
         self.span = np.where(span > 0, span, 1.0)
 
@@ -49,9 +49,9 @@ class OneHot:
         self.span = np.where(span > 0, span, 1.0)
         pairs = [(j, level) for j in np.flatnonzero(choices) for level in np.unique(X[:, j])]
         self.owners = np.array([j for j, _ in pairs], dtype=np.intp)
-        self.levels = np.array([level for _, level in pairs])
+        self.values = np.array([value for _, value in pairs])
         self.sources = np.append(self.numbers, self.owners)  # the column of X behind each new one
 
     def __call__(self, X: Array) -> Array:
         numbers = (X[:, self.numbers] - self.low) / self.span
-        return np.hstack([numbers, X[:, self.owners] == self.levels])
+        return np.hstack([numbers, X[:, self.owners] == self.values])

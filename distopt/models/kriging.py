@@ -73,12 +73,12 @@ class Kriging(RegressorMixin, BaseEstimator):
             data = replace(data, sd=np.zeros(len(data)))
 
         nugget, last = NUGGETS[self.noise], getattr(self, "fit_", None) if self.warm_start else None
-        self.fit_: Fit = best_fit(self.kernel, self.scaling_.levels, data, nugget, last)
+        self.fit_: Fit = best_fit(self.kernel, self.scaling_.choice_counts, data, nugget, last)
         self.posterior_ = Posterior(self.fit_, data.X, data.y, self.fit_.noise / data.count)
         self.heteroscedastic_: HeteroscedasticNoise | None = None
         if self.noise == "varying" or (self.noise == "auto" and data.sd.any()):
             self.heteroscedastic_ = fit_heteroscedastic(
-                data, self.posterior_, self.scaling_.levels > 0
+                data, self.posterior_, self.scaling_.choice_counts > 0
             )
         if self.heteroscedastic_ is not None:
             relative_noise = self.heteroscedastic_(data.X)
@@ -144,7 +144,7 @@ class Kriging(RegressorMixin, BaseEstimator):
 
 def best_fit(
     option: KernelOption,
-    levels: Indices,
+    choice_counts: Indices,
     data: Dataset,
     nugget: Nugget,
     last: Fit | None = None,
@@ -157,9 +157,9 @@ def best_fit(
         makers = [KERNELS[n] for n in (["matern52", "gaussian"] if option == "auto" else [option])]
     else:
         raise unknown("kernel", option, ["auto", *KERNELS])
-    kernels, fits = [make(levels) for make in makers], []
+    kernels, fits = [make(choice_counts) for make in makers], []
     if option == "auto" and F is not None:  # what one level adds to another is often a mere tilt
-        kernels.append(Polynomial(Radial(gaussian, levels)))
+        kernels.append(Polynomial(Radial(gaussian, choice_counts)))
     for kernel in kernels:
         # Smooth with noise, and wiggly without, are often two separate optima.
         starts = [np.append(kernel.start, -4.0), np.append(kernel.start - 1, -14.0)]

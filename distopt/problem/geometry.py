@@ -28,7 +28,7 @@ class Geometry:
         self.continuous: Mask = np.isinf(self.sizes)
         self.categorical: Mask = np.array([v.categorical for v in self.columns.values()], bool)
         # As kernels take it: how many choices each column has, or 0 for a number.
-        self.levels: Indices = np.where(self.categorical, self.sizes, 0).astype(int)
+        self.choice_counts: Indices = np.where(self.categorical, self.sizes, 0).astype(int)
         self.steps: Array = 1 / (self.sizes - 1)  # from one value to the next; 0 if continuous
         self._inactive_codes = self.rounded(np.where(self.categorical, 0, 0.5)[None])[0]
 
@@ -84,7 +84,7 @@ class Geometry:
         return distance.squared_distances(A, B, self.categorical)
 
     def offsets(self, X: Array, centre: Array) -> Array:
-        """Of each row from `centre`, column by column."""
+        """Gives the offset of each row from `centre`, column by column."""
         return distance.offsets(X, centre, self.categorical)
 
     def neighbours(self, X: Array) -> Array:

@@ -46,7 +46,7 @@ class Lattice:
         return np.asarray(self.listed[order[nearest]])
 
     def codes(self, numbers: Array) -> Array:
-        """Of the nearest values."""
+        """Gives the codes of the nearest values."""
         if isinstance(self.variable, Stepped):
             return self.variable.snap(self.variable.codes_of(self.at(self.rank(numbers))))
         ranks = np.clip(np.rint(self.rank(numbers)), 0, self.size - 1)

@@ -73,7 +73,7 @@ class Polytope:
         return np.asarray(codes)
 
     def slopes(self, V: Array) -> Array:
-        """Of the values by their codes."""
+        """Differentiates the values by their codes."""
         slopes = np.tile(self._ends[1] - self._ends[0], (len(V), 1))
         low, high = self._ends[:, self._logs]
         slopes[:, self._logs] = V[:, self._logs] * np.log(high / low)

@@ -11,7 +11,7 @@ from distopt.util.arrays import Array
 
 
 def allowed_among(problem: Problem, X: Array) -> Array:
-    """Of valid points of the space."""
+    """The rows have to be valid points of the space."""
     if not problem.has_opaque_rules:
         return X
     return X.compress([problem.allows(problem.space.decode(x)) for x in X], axis=0)

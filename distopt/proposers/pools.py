@@ -140,7 +140,7 @@ def _safe(context: Context, X: Array) -> Indices:
 
 
 def _centroids(state: State, fitted: FittedSurrogate) -> Array:
-    """Of the leaves of a regression tree."""
+    """Finds the centroids of the leaves of a regression tree."""
     from distopt.models.mars import leaves  # here, as it loads scikit-learn
 
     space, X = state.space, state.observations.X[fitted.rows]

@@ -37,7 +37,7 @@ DAKOTA = Layout(objective=r"(obj fn|response fn)( \d+)?")
 
 
 class Titles:
-    """Of one row, which may be the header."""
+    """It reads one row, which may be the header."""
 
     def __init__(self, titles: Sequence[str], problem: Problem) -> None:
         self._titles, self._problem = list(titles), problem

@@ -26,7 +26,7 @@ class _Wait:
 
 
 class Backoff:
-    """Of one pool. Times are seconds on any one clock."""
+    """It holds the waits of one pool. Times are seconds on any one clock."""
 
     def __init__(self, patience: float | None = None) -> None:
         self._patience = PATIENCE if patience is None else patience

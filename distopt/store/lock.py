@@ -92,7 +92,7 @@ def this_process() -> dict[str, Any]:
 
 
 def is_alive(process: dict[str, Any]) -> bool | None:
-    """Of what `this_process` gave. None for one on another host."""
+    """Takes what `this_process` gave, and gives None for one on another host."""
     if process["host"] != socket.gethostname():
         return None
     try:

@@ -137,7 +137,7 @@ class Stored:
 
     @property
     def costs(self) -> list[levels.Costs]:
-        """Of each run."""
+        """There is one for each run."""
         return [run["problem"]["fidelities"] for run in self.runs]
 
     @property

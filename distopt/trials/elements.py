@@ -70,7 +70,7 @@ class Elements:
         return {changed: self._choose(changed) for changed in (self._runs if anew else [row])}
 
     def values(self, row: int, run: Array) -> Array:
-        """Of one run at this row, for each segment."""
+        """Gives each segment's value in one run at this row."""
         return run[self._chosen[row] if row in self._means else self._extremes(run)]
 
     def _choose(self, row: int) -> Array:

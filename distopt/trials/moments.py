@@ -16,7 +16,7 @@ ROUND_OFF = 1e-10  # a threaded solver's repeats differ by about this share, and
 
 
 class Moments:
-    """Of one response at each point."""
+    """These sum up one response at each point."""
 
     def __init__(self, rounding: Callable[[int], float] = lambda row: 0.0) -> None:
         """`rounding` gives by how much a row's values may differ for want of digits."""
@@ -79,7 +79,7 @@ class Moments:
 
 
 def means_of(runs: Sequence[Outcome], responses: Responses) -> dict[str, float]:
-    """Of all numeric outputs; weighted by precision where the runs report theirs."""
+    """Averages all numeric outputs, weighted by precision where the runs report theirs."""
     values = defaultdict(list)
     for run in runs:
         for name, value in run.outputs.items():

@@ -129,7 +129,7 @@ def _number(value: Any) -> float | None:
 
 
 def _size(value: Any) -> int:
-    """Of an array, without building it."""
+    """Measures an array without building it."""
     size = 1
     for _ in range(64):  # NumPy's most dimensions; a list may hold itself
         if not isinstance(value, _SEQUENCES):

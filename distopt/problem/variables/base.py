@@ -101,7 +101,7 @@ class Variable(ABC):
         return self.snap(shares)
 
     def every_code(self) -> Array:
-        """Of a variable with a finite size."""
+        """The variable has to have a finite size."""
         return self.snap(np.linspace(0, 1, int(self.size)))
 
     def grid(self, steps: int) -> Array:

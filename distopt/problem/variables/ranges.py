@@ -54,7 +54,7 @@ class Range(Variable):
             raise InputError(f"a log scale needs low above 0, not {self.low}.")
 
     def codes_of(self, values: Any) -> Any:
-        """Of a number or an array, on the scale."""
+        """Places a number or an array on the scale."""
         if self.log and (low := math.log(self.low)) < (high := math.log(self.high)):
             return (np.log(values) - low) / (high - low)
         return (values - self.low) / (self.high - self.low)

@@ -16,7 +16,7 @@ from distopt.acquisition.feasibility import Limited
 from distopt.gp.fitted import FittedGP, Frame
 from distopt.gp.known_difference import KnownDifference
 from distopt.gp.selection import ROTATED
-from distopt.inference.fits import Chain
+from distopt.inference.chains import Chain
 from distopt.inference.training import TrainingData
 from distopt.inference.views import View
 from distopt.problem.region import Region

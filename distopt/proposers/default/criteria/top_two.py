@@ -43,7 +43,7 @@ class TopTwo(Criterion):
         self._X = self._leader  # the rows of the batch
 
     def predict(self, X: Array) -> Predictions:
-        """Of the difference from the leader."""
+        """Predicts the difference from the leader."""
         (mean, sd), (least, own_sd) = self.model.predict(X), self._at_leader
         variance = sd**2 + own_sd**2 - 2 * self.model.covariance(X, self._leader)[:, 0]
         return [(mean - least, np.sqrt(np.maximum(variance, 1e-12 * own_sd**2)))]

@@ -36,7 +36,7 @@ from distopt.util.arrays import Indices
 Chain = dict[str, FittedGP]  # one response, from the cheapest level that reports it to the target
 
 
-class Fits:
+class Chains:
     """With `rng`, a noisy response's model is one draw among the plausible ones.
 
     A `response` that is left out is the objective.
@@ -166,7 +166,7 @@ class Fits:
         below, model = list(lower.items())[-1]
         # The variance of a sample mean falls as its cost grows.
         ratio = min(self.relative_cost(below) / self.relative_cost(name), 1)
-        return pool(model, *in_units_of(lower[first[-1]], *data), ratio, self.space.levels)
+        return pool(model, *in_units_of(lower[first[-1]], *data), ratio, self.space.choice_counts)
 
     def relative_cost(self, name: str) -> float:
         own, target = self.history.unit_cost(name), self.history.unit_cost(self.target)
@@ -219,4 +219,4 @@ class Fits:
         specs = with_orders(kernels, self.space.numeric_choices)
         seeded = self.seeded(name, response)
         kept = response in self.constraints and not noisy
-        return Fitter(self.space.levels, specs, noisy, warps, seeded, self.space.zeros, kept)
+        return Fitter(self.space.choice_counts, specs, noisy, warps, seeded, self.space.zeros, kept)
