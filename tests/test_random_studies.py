@@ -18,7 +18,7 @@ from distopt.options import OptimizerOptions
 from distopt.testbed.clock import simulate
 from distopt.trials.trial import Kind
 
-QUICK = range(55)
+QUICK = [*range(55), 1085, 1226]  # the last two have shown faults
 SEEDS = range(*map(int, given.split(":"))) if (given := os.getenv("RANDOM_STUDIES")) else QUICK
 TIMES = np.linspace(0, 1, 6)
 OPTIONS = {}

@@ -71,7 +71,7 @@ def _widened(models: ModelSet, limit: Constraint, most: float) -> Constraint:
     if models.noisy(models.target, limit) or not models.varies(models.target, limit):
         return limit
     spread = np.median(np.abs(means[training.design] - means[training.around_best[0]]))
-    room = min(most, NEGLIGIBLE * float(spread))
+    room = float(min(most, NEGLIGIBLE * spread))
     return replace(limit, low=limit.low - room, high=limit.high + room)
 
 

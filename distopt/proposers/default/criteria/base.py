@@ -61,11 +61,12 @@ class Criterion(ABC):
     def ranked(cls, scope: Scope) -> Indices:
         """The level's rows, best first: by their own values where those tell, else by `merit`."""
         models, training = scope.step.models, scope.training
-        if not (scope.noisy or scope.on_behalf) or not scope.chain(models.objective):
+        by_model = (scope.noisy or scope.on_behalf) and len(training.ranked)
+        if not (by_model and scope.chain(models.objective)):
             return training.ranked
         rows = np.union1d(models.whole.rows[scope.level], training.pending)
         rows = rows[training.seen.eligible[rows]]
-        return rows[np.argsort(-merit_in(scope)(training.seen.X[rows]))] if len(rows) else rows
+        return rows[np.argsort(-merit_in(scope)(training.seen.X[rows]))]
 
     @abstractmethod
     def predict(self, X: Array) -> Predictions: ...
