@@ -7,6 +7,8 @@ from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
+KEEP_OLD_RUNS = "keep_old_runs=True (--keep-old-runs)"  # the cure that several refusals name
+
 
 class DistoptError(Exception):
     """Any error of distopt's own. Its message is written for the user."""

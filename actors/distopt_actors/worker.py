@@ -22,6 +22,7 @@ from distopt.simulators.calling import Runner, described
 from distopt.simulators.disk import means_no_space
 from distopt.simulators.own_folder import OwnFolder
 from distopt.simulators.processes.tree import ProcessTree
+from distopt.simulators.shipping.digest import is_command
 from distopt.store import batches
 from distopt.store.records import outcome_record
 from distopt.trials.outcome import Outcome
@@ -100,9 +101,9 @@ class Worker:
                 levels = pool.simulators.unpack()
                 pool.simulators.logging.apply()
                 simulators = {id(simulator): simulator for simulator, _ in levels.values()}
-                for command in filter(_is_command, simulators.values()):
+                for command in filter(is_command, simulators.values()):
                     command.require_program()
-                if not alone and not all(map(_is_command, simulators.values())):
+                if not alone and not all(map(is_command, simulators.values())):
                     spare = self._info.work / f"worker-{self._info.name.replace(':', '-')}"
                     self._folder = OwnFolder(spare, partial(self._tree.at_exit, "folder"))
                     self._tree.at_exit("spare", partial(blank_folder, spare, secrets_in()))
@@ -164,10 +165,6 @@ class Worker:
             outputs = {k: self._folder.with_final_paths(v) for k, v in outcome.outputs.items()}
             outcome = replace(outcome, outputs=outputs)
         return replace(outcome, worker=self._info.name)
-
-
-def _is_command(simulator: object) -> bool:
-    return type(simulator).__module__ == "distopt.simulators.command"  # saves an import
 
 
 def folder_name(trial_id: int, attempt: int) -> str:

@@ -32,7 +32,7 @@ def output_lines(
     limits = {limit.name: limit for limit in problem.responses.constraints}
     article = "an" if len(problem.objectives) > 1 else "the"
     for name, value in outcome.outputs.items():
-        if name.removesuffix(UNIT) in outcome.outputs.keys() - {name}:
+        if name.endswith(UNIT) and name.removesuffix(UNIT) in outcome.outputs:
             continue
         note = f"  ({article} objective)" if name in problem.objectives else ""
         if name in limits and (worst := limits[name].value(outcome.outputs)) is not None:

@@ -50,7 +50,7 @@ def decompositions(indices: Array, jumps: int = 3) -> list[Blocks]:
     A model's indices are never quite 0, so the true threshold is unknown. It is likely to lie in
     a large jump between the sorted indices. The whole graph and single variables are always tried.
     """
-    choice_counts = np.unique(np.append(indices, 0.0))
-    below_jumps = choice_counts[np.argsort(-np.diff(choice_counts))[:jumps]]
+    values = np.unique(np.append(indices, 0.0))
+    below_jumps = values[np.argsort(-np.diff(values))[:jumps]]
     thresholds = sorted([-np.inf, *below_jumps, np.inf])
     return list(dict.fromkeys(blocks(indices, threshold) for threshold in thresholds))

@@ -83,10 +83,8 @@ class Radial:
 
     def __init__(self, profile: Profile, choice_counts: Indices) -> None:
         self.profile, self.choice_counts, self.dim = profile, choice_counts, len(choice_counts)
-        self._numeric, self._choices = (
-            np.flatnonzero(choice_counts == 0),
-            np.flatnonzero(choice_counts),
-        )
+        self._numeric = np.flatnonzero(choice_counts == 0)
+        self._choices = np.flatnonzero(choice_counts)
         self._typical = math.log(TYPICAL_LENGTH * math.sqrt(self.dim))
         self.start: Array = np.full(self.dim, self._typical)
         self.bounds = [(-6.0, 7.0)] * self.dim

@@ -18,11 +18,8 @@ class _Product:
     """theta starts with the log lengths. Two different choices are one unit apart."""
 
     def __init__(self, choice_counts: Indices) -> None:
-        self.choice_counts, self.dim, self._radial = (
-            choice_counts,
-            len(choice_counts),
-            Radial(gaussian, choice_counts),
-        )
+        self.choice_counts, self.dim = choice_counts, len(choice_counts)
+        self._radial = Radial(gaussian, choice_counts)
         self.start, self.bounds = self._radial.start, self._radial.bounds
 
     def diagonal(self, theta: Array, X: Array) -> Array:
@@ -34,9 +31,9 @@ class _Product:
 
     def _gaps(self, theta: Array, A: Array, B: Array) -> Iterator[Array]:
         """For each column, the distances in units of its length."""
-        for column, choice_counts in enumerate(self.choice_counts):
+        for column, count in enumerate(self.choice_counts):
             gaps = np.abs(A[:, column, None] - B[:, column])
-            yield (np.sign(gaps) if choice_counts else gaps) * np.exp(-theta[column])
+            yield (np.sign(gaps) if count else gaps) * np.exp(-theta[column])
 
 
 class PowerExponential(_Product):
@@ -140,11 +137,11 @@ class Hypersphere:
 
         def pullback(W: Array) -> Array:
             gradient = [by_lengths(W * product)]
-            for k, (column, choice_counts) in enumerate(self._choices.items()):
+            for k, (column, count) in enumerate(self._choices.items()):
                 others = np.prod([radial, *factors[:k], *factors[k + 1 :]], axis=0)
-                at = X[:, column, None] == np.arange(choice_counts)
+                at = X[:, column, None] == np.arange(count)
                 # A step along the imaginary axis gives a derivative that is exact.
-                steps = _correlations(angles[k] + 1e-20j * np.eye(len(angles[k])), choice_counts)
+                steps = _correlations(angles[k] + 1e-20j * np.eye(len(angles[k])), count)
                 gradient.append(np.tensordot(steps.imag / 1e-20, at.T @ (W * others) @ at))
             return np.concatenate(gradient)
 
@@ -160,17 +157,15 @@ class Hypersphere:
 
     def _factors(self, angles: list[Array], A: Array, B: Array) -> list[Array]:
         return [
-            _correlations(own, choice_counts)[
-                np.ix_(A[:, column].astype(int), B[:, column].astype(int))
-            ]
-            for own, (column, choice_counts) in zip(angles, self._choices.items(), strict=True)
+            _correlations(own, count)[np.ix_(A[:, column].astype(int), B[:, column].astype(int))]
+            for own, (column, count) in zip(angles, self._choices.items(), strict=True)
         ]
 
 
-def _correlations(angles: Array, choice_counts: int) -> Array:
+def _correlations(angles: Array, count: int) -> Array:
     """L L', where row r of L is a point on the unit sphere, given by r angles."""
-    table = np.zeros((*angles.shape[:-1], choice_counts, choice_counts), dtype=angles.dtype)
-    table[(..., *np.tril_indices(choice_counts, -1))] = angles
+    table = np.zeros((*angles.shape[:-1], count, count), dtype=angles.dtype)
+    table[(..., *np.tril_indices(count, -1))] = angles
     L = np.cos(table)
     L[..., 1:] *= np.sin(table[..., :-1]).cumprod(axis=-1)
     return np.asarray(L @ L.swapaxes(-1, -2))

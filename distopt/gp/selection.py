@@ -82,12 +82,8 @@ def with_orders(specs: Sequence[KernelSpec], places: Mapping[int, Array]) -> lis
 
 class Candidate:
     def __init__(self, spec: KernelSpec, choice_counts: Indices, more: Array) -> None:
-        self.kernel, self.warped, self.rotated = (
-            spec.build(choice_counts),
-            spec.warped,
-            spec.rotated,
-        )
-        self.logarithmic = spec.logarithmic
+        self.kernel = spec.build(choice_counts)
+        self.warped, self.rotated, self.logarithmic = spec.warped, spec.rotated, spec.logarithmic
         self.penalty = spec.penalty + spec.rotated * ANGLE_PENALTY * _angles(choice_counts)
         self.fresh = self.kernel.start.copy()
         self.fresh[len(choice_counts) :] += spec.lift

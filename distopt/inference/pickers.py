@@ -37,11 +37,12 @@ class Picker:
 
     wording = Wording()
     least_gain = 0.0  # that counts as progress, unless the user names one
+    far_apart = False  # whether the points that it compares are
 
     def true_means(
         self, models: ModelSet, response: Response, rows: Indices, draws: Sequence[ModelSet]
     ) -> Means:
-        return true_means(models, response, rows, draws)
+        return true_means(models, response, rows, draws, self.far_apart)
 
     def shortlist(self, models: ModelSet, draws: int = MODELS) -> Shortlist:
         rng = np.random.default_rng(0)
@@ -109,11 +110,7 @@ class Picker:
 class FrontPicker(Picker):
     wording = FrontWording()
     least_gain = 0.002  # a continuous front always gains a little
-
-    def true_means(
-        self, models: ModelSet, response: Response, rows: Indices, draws: Sequence[ModelSet]
-    ) -> Means:
-        return true_means(models, response, rows, draws, far_apart=True)
+    far_apart = True
 
     def pick(self, models: ModelSet, blank: Answer) -> Answer:
         if not (members := tuple(front.members(models, self.shortlist(models)))):
@@ -147,7 +144,7 @@ class FitPicker(Picker):
         self, models: ModelSet, response: Response, rows: Indices, draws: Sequence[ModelSet]
     ) -> Means:
         sums = true_sums(models, rows) if response == models.objective else None
-        return sums or true_means(models, response, rows, draws)
+        return sums or super().true_means(models, response, rows, draws)
 
     def completed(self, summary: Summary, models: ModelSet) -> Summary:
         return parameters.with_parameters(summary, models, self.measurements)

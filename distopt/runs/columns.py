@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from itertools import islice
 from typing import Any
 
-from distopt.errors import InputError
+from distopt.errors import KEEP_OLD_RUNS, InputError
 from distopt.problem.definition import Problem
 from distopt.problem.required import reported
 from distopt.runs.layouts import EXPORT, Layout, Titles
@@ -19,7 +19,6 @@ from distopt.tables.headers import Header, Key, loosely, ways
 from distopt.tables.records import HEADER_WITHIN, Block, read_records
 from distopt.tables.table import TableError
 
-KEEP = "keep_old_runs=True (--keep-old-runs)"
 _IGNORED_IF_REPEATED = ("seed", "error", *STATUS_COLUMNS)
 _RECORDS = ("fidelity", *_IGNORED_IF_REPEATED)  # the columns that are neither params nor outputs
 
@@ -77,7 +76,7 @@ class Columns:
                     f"{name}: its runs differ in {gone!r}, which is no variable of this study. "
                     f"Keep only the rows whose {title!r} has the value that the simulator now "
                     f"uses, or make {gone!r} a variable. If it has no effect on the results, pass "
-                    f"{KEEP}."
+                    f"{KEEP_OLD_RUNS}."
                 )
             old = title.removeprefix("outputs.")
             if old != title and objectives and list(own) == objectives:

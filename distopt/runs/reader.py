@@ -5,7 +5,6 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from decimal import Decimal
 from functools import cached_property
 from itertools import pairwise
 from os import PathLike
@@ -13,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from distopt.errors import DistoptWarning, InputError, unknown
+from distopt.errors import KEEP_OLD_RUNS, DistoptWarning, InputError, unknown
 from distopt.problem.definition import ONLY_FIDELITY, Problem
 from distopt.problem.required import reported
 from distopt.problem.space import Params
 from distopt.problem.variables import LARGEST_INT, Choice, Range, Variable
 from distopt.runs.choices import read_choice
-from distopt.runs.columns import KEEP, Columns, blocks_in
+from distopt.runs.columns import Columns, blocks_in
 from distopt.runs.layouts import TUNE
 from distopt.runs.loading import Loaded, Run
 from distopt.runs.outcomes import modelled_output, other_output, outcome_of
@@ -29,7 +28,7 @@ from distopt.runs.statuses import Statuses, Verdict
 from distopt.runs.text import unescaped
 from distopt.tables.cells import BLANKS, Cells, blank
 from distopt.tables.headers import loosely
-from distopt.tables.numbers import BadCell, Numbers, Row
+from distopt.tables.numbers import BadCell, Numbers, Row, last_digit
 from distopt.tables.shape import Shape
 from distopt.tables.summaries import HINT, TOTAL, is_summary, sums_up
 from distopt.trials.outcome import Outcome, Status, Value
@@ -72,8 +71,7 @@ def _on_bound(number: float, variable: Range) -> float:
     bound = variable.low if number < variable.low else variable.high
     scale = (variable.high - variable.low) or abs(bound)
     miss, scale = abs(number - bound), min(scale, bound) if variable.log else scale
-    last_digit = 10.0 ** int(Decimal(repr(number)).as_tuple().exponent)
-    return bound if miss <= 1e-6 * scale or miss < min(last_digit, 1e-4 * scale) else number
+    return bound if miss <= 1e-6 * scale or miss < min(last_digit(number), 1e-4 * scale) else number
 
 
 def _are_units(cells: list[Any]) -> bool:
@@ -290,7 +288,8 @@ class _Block:
         if given == ONLY_FIDELITY:
             cause = (
                 "the runs are of a lone simulator, and nothing shows which level that is. Write "
-                f"the level's name in this column or, if they are the target's, pass {KEEP}."
+                f"the level's name in this column or, if they are the target's, pass "
+                f"{KEEP_OLD_RUNS}."
             )
         if list(known) == [ONLY_FIDELITY]:
             cause = "the runs are of several fidelities, but the study has one. Keep those of one."

@@ -25,7 +25,7 @@ def write(folder: Path, facts: dict[str, Any]) -> None:
 def read(folder: Path) -> dict[str, Any] | None:
     """What the study last said of itself; None if it is not running."""
     try:
-        said = json.loads((folder / STATUS).read_text())
+        said = _last_report(folder)
         if (alive := is_alive(said)) is False:
             return None
         if time.time() - said["time"] < (SILENT if alive else SILENT_ELSEWHERE):
@@ -39,14 +39,14 @@ def last_alive(folder: Path, run: dict[str, Any], ending: dict[str, Any] | None)
     """Gives the time at which the last call ended, or was killed."""
     known: float = (ending or {}).get("time") or run["time"]
     with suppress(OSError, ValueError, KeyError, TypeError):
-        return float(max(known, json.loads((folder / STATUS).read_text())["time"] + REPORTED_EVERY))
+        return float(max(known, _last_report(folder)["time"] + REPORTED_EVERY))
     return known
 
 
 def may_wake(folder: Path) -> bool:
     """Whether a study that is taken for dead may only be paused, on a host that cannot be seen."""
     try:
-        return is_alive(json.loads((folder / STATUS).read_text())) is None
+        return is_alive(_last_report(folder)) is None
     except (OSError, ValueError, KeyError, TypeError):
         return False
 
@@ -68,3 +68,7 @@ def clear(folder: Path) -> None:
     for name in (STATUS, STOP):
         with suppress(OSError):
             (folder / name).unlink()
+
+
+def _last_report(folder: Path) -> Any:
+    return json.loads((folder / STATUS).read_text())

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from distopt.engine import Engine
-from distopt.errors import InputError
+from distopt.errors import KEEP_OLD_RUNS, InputError
 from distopt.problem.definition import ONLY_FIDELITY, Problem
 from distopt.simulators.fingerprint import Call, Fingerprint, carried_on, changes
 from distopt.state import Proposal
@@ -67,7 +67,7 @@ def require_runs_hold(
     if doubts and not keep_old_runs:
         raise InputError(
             f"The runs in {folder} may no longer hold: {'; '.join(doubts)}. If they do, pass "
-            f"keep_old_runs=True (--keep-old-runs). {otherwise}"
+            f"{KEEP_OLD_RUNS}. {otherwise}"
         )
     return kept
 

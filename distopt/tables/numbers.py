@@ -67,6 +67,11 @@ def typed_number(cell: Any) -> float | None:
     return None
 
 
+def last_digit(number: float) -> float:
+    """Returns what a step in its last decimal is worth."""
+    return 10.0 ** int(Decimal(repr(number)).as_tuple().exponent)
+
+
 def kind_of(cell: Any) -> str:
     if not isinstance(cell, str):
         return EMPTY if cell is None else WORD if typed_number(cell) is None else NUMBER

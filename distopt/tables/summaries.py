@@ -1,12 +1,11 @@
 """Rows that sum up the others, such as a total or a mean."""
 
 import re
-from decimal import Decimal
 
 import numpy as np
 
 from distopt.tables.cells import Cells
-from distopt.tables.numbers import NUMBER
+from distopt.tables.numbers import NUMBER, last_digit
 from distopt.util.arrays import Array
 
 TOTAL = re.compile(r"(grand |sub ?)?total[es]?|sum|summe|somme|gesamt|overall", re.IGNORECASE)
@@ -50,5 +49,4 @@ def _is_statistic(above: Array, value: float, label: str) -> bool:
         known = [sd, sd**2, sd / size**0.5, above.std(), 100 * sd / (above.mean() or 1)]
     elif re.search(r"median|\d%", label, re.IGNORECASE):
         known = list(np.percentile(above, [25, 50, 75]))
-    digit = 10.0 ** int(Decimal(repr(value)).as_tuple().exponent)
-    return bool(np.isclose(known, value, rtol=1e-6, atol=1.01 * digit).any())
+    return bool(np.isclose(known, value, rtol=1e-6, atol=1.01 * last_digit(value)).any())

@@ -6,6 +6,7 @@ takes: the knowledge gradient at its best number of runs (Frazier and Powell 201
 nothing at a point that lies on its limit, where the plain chance would stay at a half for ever.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -32,6 +33,10 @@ class Limits:
 
     def log_feasible(self, X: Array) -> Array:
         return log_feasibility(self.all)(X)
+
+    def shortfall(self, X: Array) -> Array:
+        """By how much the log chance of being feasible misses that of `safe`, if it does."""
+        return np.asarray(np.maximum(math.log(self.safe) - self.log_feasible(X), 0))
 
     def log_accepted(self, X: Array) -> Array:
         """The log chance, for each run, of showing that a row is feasible."""

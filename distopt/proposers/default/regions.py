@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -12,9 +12,8 @@ from distopt.proposers.default.criteria.base import Criterion
 from distopt.proposers.default.scope import Scale, Scope
 from distopt.proposers.default.step import Step
 
-Surroundings = tuple[
-    int, int, bool
-]  # a basin's newest row and its runs, and whether it is polished
+# A basin's newest row and its runs, and whether it is polished.
+Surroundings = tuple[int, int, bool]
 
 
 class Regions:
@@ -56,8 +55,8 @@ class Regions:
         # By level and row: the surroundings in which that basin promised too little.
         settled: dict[tuple[str, int], Surroundings] = step.state.cached("settled basins", dict)
         polishing = step.is_closing or self._turn % settings.polishing_turn == 0
-        basins = [replace(scope, scale=Scale.BEST, polishing=polishing)]
-        for basin in islice(self._others(basins), settings.most_fits + 1):
+        best = replace(scope, scale=Scale.BEST, polishing=polishing)
+        for basin in islice(chain([best], self._others()), settings.most_fits + 1):
             key, now = (scope.level, basin.row), self._surroundings(basin)
             if settled.get(key) in (now, (*now[:2], True)):
                 continue
@@ -82,9 +81,8 @@ class Regions:
             return self.wide()
         return self.criterion.within(replace(self.scope, scale=Scale.BEST))
 
-    def _others(self, first: list[Scope]) -> Iterator[Scope]:
-        """After those, the rows that have no better point near them and have not been left."""
-        yield from first
+    def _others(self) -> Iterator[Scope]:
+        """The basins of the rows that have no better point near them and have not been left."""
         scope, state = self.scope, self.step.state
         modelled = np.isin(scope.ranked, self.step.models.whole.rows[scope.level])
         places = np.union1d([0], np.flatnonzero(modelled))
@@ -96,7 +94,6 @@ class Regions:
                 yield replace(scope, scale=Scale.OTHER, place=place)
 
     def _surroundings(self, basin: Scope) -> Surroundings:
-        seen, space, settings = basin.training.seen, self.step.state.space, self.step.settings
-        count = max(settings.neighbours_per_variable * space.dim, settings.fewest_neighbours)
-        rows = np.argsort(space.distances(seen.X, basin.near[:1])[:, 0])[:count]
+        seen, space = basin.training.seen, self.step.state.space
+        rows = np.argsort(space.distances(seen.X, basin.near[:1])[:, 0])[: self.step.neighbours]
         return int(rows.max()), int(seen.objective.count[rows].sum()), basin.polishing

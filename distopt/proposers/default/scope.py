@@ -128,8 +128,7 @@ class Scope:
         chain = self.chain(models.objective, models.whole)
         first = next(iter(chain.values()))
         lengths = np.minimum(first.lengths, settings.most_stretch * first.lengths.min())
-        count = max(settings.neighbours_per_variable * space.dim, settings.fewest_neighbours)
-        count = min(count, settings.models.capacity(space.dim))
+        count = min(self.step.neighbours, settings.models.capacity(space.dim))
         gap = self._gap(centre) if self.scale is Scale.INTERMEDIATE else 0.0
         names = [name for name in models.training if name in chain or name == self.level]
         found = {name: models.training[name].nearest(centre, count, lengths, gap) for name in names}

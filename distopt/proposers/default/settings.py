@@ -121,9 +121,7 @@ class Settings:
     feigned: float = 0.1  # of the noise's own squares: a gain that one run's noise could feign
     jacobian_error: float = 0.02  # the relative error at which it is sharp enough
     fit_cheap_share: float = 0.3  # in place of `first_search_share`
-    fit_in_doubt: float = (
-        0.1  # the model's error, over the gain, from which a cheap run may go first
-    )
+    fit_in_doubt: float = 0.1  # the model's error over the gain, from which a cheap run may lead
     worth_a_cheap_run: float = 0.3  # the share of the variance at a point that it has to remove
 
 

@@ -36,6 +36,12 @@ class Step:
         return self.models.any_noisy(self.models.target)
 
     @property
+    def neighbours(self) -> int:
+        """How many points around its centre make up a basin."""
+        wanted = self.settings.neighbours_per_variable * self.state.space.dim
+        return max(wanted, self.settings.fewest_neighbours)
+
+    @property
     def is_closing(self) -> bool:
         """Whether the rest of the budget goes to the best basin."""
         budget = self.state.budget

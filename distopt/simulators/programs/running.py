@@ -115,6 +115,7 @@ def _judge(definition: Definition, program: str, code: int, folder: Path, writte
 
 def _tails(definition: Definition, folder: Path, file: str = STDOUT) -> str:
     paths = [folder / name for name in dict.fromkeys([STDOUT, STDERR, file])]
+    secrets = secrets_in(definition.invocation.env)
     for path in paths:  # first, since a tail may begin within a secret
-        blank_file(path, secrets_in(definition.invocation.env))
+        blank_file(path, secrets)
     return "".join(map(logs.tail, paths))

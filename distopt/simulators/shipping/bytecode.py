@@ -30,7 +30,8 @@ class Uses:
             self.add(code)
 
     def reads(self, name: str) -> bool:
-        return name in self.read or self._reflects
+        """Leaves out the names that Python itself looks up."""
+        return name[:2] != "__" and (name in self.read or self._reflects)
 
     def keys_of(self, name: str) -> set[Any] | None:
         """Gives the keys that are looked up under this name, if it has no other use."""

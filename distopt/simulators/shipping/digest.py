@@ -166,6 +166,11 @@ def held_by(function: FunctionType) -> dict[str, Any]:
     return held | (function.__kwdefaults__ or {})
 
 
+def is_command(thing: object) -> bool:
+    """Goes by the module's name, so that a worker need not import it."""
+    return type(thing).__module__ == "distopt.simulators.command"
+
+
 def is_record(thing: object) -> bool:
     """Tells whether it is no more than its attributes."""
     kind = type(thing)

@@ -14,7 +14,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from distopt.simulators.shipping.bytecode import Uses, imports, nested
-from distopt.simulators.shipping.digest import Digest, held_by, is_record
+from distopt.simulators.shipping.digest import Digest, held_by, is_command, is_record
 from distopt.simulators.shipping.environment import without_inherited
 from distopt.simulators.shipping.own_modules import is_own_code, is_own_module, source_of
 
@@ -66,7 +66,7 @@ class Reach(Digest):
         if isinstance(thing, ModuleType):
             if is_own_module(thing.__name__):
                 self._visit(vars(thing))
-                read = {k: v for k, v in vars(thing).items() if self._is_read(k)}
+                read = {k: v for k, v in vars(thing).items() if self.uses.reads(k)}
                 self._parts(self._without_options(read))
             return [thing.__name__]
         if isinstance(thing, FunctionType) and is_own_code(thing):
@@ -75,7 +75,7 @@ class Reach(Digest):
             return [thing.__name__, *self._members(thing)]
         if isinstance(thing, partial):
             return [self.of(thing.func), self.of(thing.args), *self._fields(thing.keywords)]
-        if type(thing).__module__ == "distopt.simulators.command" and not self._to_ship:
+        if is_command(thing) and not self._to_ship:
             return self._command(thing.definition)
         if is_record(thing) and not isinstance(thing, dict | list | tuple | set):
             return self._record(thing)
@@ -102,7 +102,7 @@ class Reach(Digest):
         slots = [name for base in kind.__mro__ for name in vars(base).get("__slots__", ())]
         fields = {name: getattr(thing, name, None) for name in slots}
         fields |= getattr(thing, "__dict__", {})
-        read = {name: value for name, value in fields.items() if self._is_read(name)}
+        read = {name: value for name, value in fields.items() if self.uses.reads(name)}
         whole = not (read or self._searching) or _has_foreign_base(kind)  # a library reads it
         yield from self._fields(self._without_options(fields if whole else read))
 
@@ -111,7 +111,7 @@ class Reach(Digest):
         for base in filter(is_own_code, kind.__mro__):
             self.uses.read.update([base.__name__] * self._to_ship)
             for name, member in sorted(vars(base).items()):
-                used = callable(member) if name[:2] == "__" else whole or self._is_read(name)
+                used = callable(member) if name[:2] == "__" else whole or self.uses.reads(name)
                 if used and name not in left_out:
                     yield f"{name} {self.of(member)}"
 
@@ -153,9 +153,6 @@ class Reach(Digest):
     def _without_options(self, fields: Mapping[Any, Any]) -> dict[Any, Any]:
         unread = {key for key in fields if _OPTIONS.fullmatch(str(key))} - self.uses.read
         return {key: value for key, value in fields.items() if key not in unread}
-
-    def _is_read(self, name: str) -> bool:
-        return name[:2] != "__" and self.uses.reads(name)
 
     def _visit(self, scope: Mapping[str, Any]) -> None:
         self.modules.add(scope.get("__name__") or "")

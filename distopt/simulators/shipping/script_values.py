@@ -61,7 +61,7 @@ class Collector:
         for module in modules:
             for name, value in list(vars(module).items()):
                 wanted = name in self._uses.read or not isinstance(value, ModuleType)
-                if wanted and self._is_read(name) and not self._is_simulators_own(name):
+                if wanted and self._uses.reads(name) and not self._is_simulators_own(name):
                     self._add((module.__name__, name), value)
 
     def groups(self, in_simulator: Set[int]) -> tuple[dict[Address, Any], list[Group]]:
@@ -98,9 +98,6 @@ class Collector:
                     f"{module.__file__} has been edited since it was imported, so a worker would "
                     f"run another {code.co_qualname}. Restart Python, or reload the module."
                 )
-
-    def _is_read(self, name: str) -> bool:
-        return name[:2] != "__" and self._uses.reads(name)
 
     def _is_simulators_own(self, name: str) -> bool:
         """Tells whether only the simulator sets it, as it does the flag of a lazy start."""
@@ -139,7 +136,7 @@ class Collector:
             defaults = {"__defaults__": value.__defaults__, "__kwdefaults__": value.__kwdefaults__}
             return {name: own for name, own in defaults.items() if own}
         if isinstance(value, type) and value.__module__ == module and not issubclass(value, Enum):
-            members = {k: v for k, v in vars(value).items() if self._is_read(k)}
+            members = {k: v for k, v in vars(value).items() if self._uses.reads(k)}
             return {k: v for k, v in members.items() if callable(v) or not hasattr(v, "__get__")}
         if stays and isinstance(value, dict):
             return {(key,): item for key, item in value.items() if isinstance(key, str | int)}

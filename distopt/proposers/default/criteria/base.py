@@ -263,8 +263,7 @@ def merit_in(scope: Scope) -> Callable[[Array], Array]:
     success = log_success(models, scope.level)
 
     def merit(X: Array) -> Array:
-        unsafe = np.minimum(limits.log_feasible(X) - math.log(limits.safe), 0)
-        unsafe += np.minimum(success(X) + 0.5, 0)
+        unsafe = limits.shortfall(X) - np.minimum(success(X) + 0.5, 0)
         return np.asarray(-WALL / 10 * model.mean(X) - WALL * unsafe**2)
 
     return merit

@@ -166,11 +166,8 @@ class Hypervolume(Criterion):
         """For each repeatable row, the chance that it is on the front, times the most that a run
         would remove of any output's variance."""
         models, rows, scope = self.models, self.repeatable, self.scope.whole
-        X, (values, feasible), removed = (
-            self.seen.X[rows],
-            estimates(models, rows),
-            np.zeros(len(rows)),
-        )
+        X, removed = self.seen.X[rows], np.zeros(len(rows))
+        values, feasible = estimates(models, rows)
         dominates = np.tile(feasible, (len(rows), 1))  # the chance that column j dominates row i
         for column, response in enumerate(models.responses):
             if noisy := models.noisy(models.target, response) and len(models.at_target.rows) >= 3:
@@ -191,11 +188,12 @@ class Hypervolume(Criterion):
         """For each response that matters at `x`, the share of the gain that it puts in doubt, and
         its standard deviation."""
         doubts: dict[Response, tuple[float, float]] = {}
-        now = self.predict(x[None]) if self.has_incumbent else ()
-        for column, (mean, sd) in enumerate(now):
-            better = [*now[:column], (mean - sd, sd), *now[column + 1 :]]
-            change = (self.log_gain(better) - self.log_gain(now))[0]
-            doubts[self._objectives[column]] = min(change, 1), sd[0]
+        if self.has_incumbent:
+            log_gain = self.log_gain(now := self.predict(x[None]))
+            for column, (mean, sd) in enumerate(now):
+                better = [*now[:column], (mean - sd, sd), *now[column + 1 :]]
+                change = (self.log_gain(better) - log_gain)[0]
+                doubts[self._objectives[column]] = min(change, 1), sd[0]
         for constraint, limits in self._thresholds.items():
             mean, sd = self.scope.model(constraint).predict(x[None])
             if (chance := math.exp(log_within(mean, sd, *limits)[0])) < 0.99:

@@ -72,8 +72,8 @@ class SumOfSquares(WholeModels):
         model = scope.noisy and len(rows) and residual_model(models, scope.level, int(rows[0]))
         if not model:
             return rows
-        X, limits = scope.training.seen.X[rows[:MOST_COMPARED]], limits_in(scope)
-        risk = np.maximum(math.log(limits.safe) - limits.log_feasible(X), 0)
+        X = scope.training.seen.X[rows[:MOST_COMPARED]]
+        risk = limits_in(scope).shortfall(X)
         # The least sample mean may be mere luck.
         return np.append(rows[np.lexsort([model.sum_of_squares(X), risk])], rows[MOST_COMPARED:])
 
